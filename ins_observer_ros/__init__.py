@@ -1,0 +1,44 @@
+"""Inertial navigation from an IMU and a position source, from any initial attitude.
+
+The public API is the names in ``__all__``. Submodules are internal and may change.
+
+Conventions, everywhere in the package:
+
+- Units are SI and angles are radians, except latitude and longitude (``_deg``).
+- ``map`` is east, north, up at the datum. Bodies are x forward, y left, z up.
+- An accelerometer at rest reads +g upward.
+- ``R_a_b`` and ``q_a_b`` take vectors from frame ``b`` to frame ``a``.
+- Quaternions are x, y, z, w.
+- Absolute times are integer nanoseconds (``_ns``); durations are seconds (``_s``).
+"""
+
+from .config import Config
+from .errors import InputError
+from .estimate import Estimate, Status
+from .samples import (
+    GnssFix,
+    GnssVelocity,
+    Heading,
+    ImuSample,
+    MagneticField,
+    PositionFix,
+    StaticTransform,
+    WheelSpeed,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Config",
+    "Estimate",
+    "GnssFix",
+    "GnssVelocity",
+    "Heading",
+    "ImuSample",
+    "InputError",
+    "MagneticField",
+    "PositionFix",
+    "StaticTransform",
+    "Status",
+    "WheelSpeed",
+]

@@ -1,0 +1,1 @@
+"""The navigator: samples in, estimates out."""
