@@ -41,7 +41,7 @@ class Parameter:
         return f"{text}, or {AUTO}" if self.default == AUTO else text
 
     def checked(self, value: object) -> Value:
-        """``value`` in this parameter's type. Text, as from a command line, is read as that type."""
+        """``value`` in this parameter's type. Text from a command line is read as that type."""
         result = self._converted(value.strip() if isinstance(value, str) else value)
         if result is None:
             raise InputError(f"{self.name} is {value!r:.80}, but must be {self.expectation}")
