@@ -1,0 +1,145 @@
+"""Motions: the base's velocity and attitude as smooth functions of time.
+
+All start at the origin with zero yaw, in a frame with z up, and go on for ever.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..core.geodesy import STANDARD_GRAVITY_MPS2
+from ..core.rotation import Array
+from .columns import about, inverse, multiply, rotate, stack
+
+Motion = Callable[[Array], tuple[Array, Array]]
+"""N times in seconds to velocities (3 x N) and attitudes (4 x N)."""
+
+
+def steady(forward_mps: float = 0.0, left_mps: float = 0.0, yaw_rate_radps: float = 0.0) -> Motion:
+    """Parked, cruising, circling or turning on the spot."""
+
+    def motion(t_s: Array) -> tuple[Array, Array]:
+        q = about(2, yaw_rate_radps * t_s)
+        return rotate(q, (forward_mps, left_mps, 0.0)), q
+
+    return motion
+
+
+def drive(legs: Sequence[tuple[float, float, float]]) -> Motion:
+    """Wheels on level ground. Each leg is (duration in s, speed in m/s, yaw rate in rad/s).
+
+    A leg eases from the values of the leg before it to its own, and the first follows the last.
+    """
+    schedule = _Schedule(legs)
+
+    def motion(t_s: Array) -> tuple[Array, Array]:
+        (speed_mps, _), _, (_, yaw_rad) = schedule(t_s)
+        q = about(2, yaw_rad)
+        return rotate(q, (speed_mps, 0.0, 0.0)), q
+
+    return motion
+
+
+def crabbing(motion: Motion, angle_rad: float) -> Motion:
+    """The same path with the nose turned away from it: pi is backward, pi / 2 sideways."""
+
+    def turned(t_s: Array) -> tuple[Array, Array]:
+        velocity_mps, q = motion(t_s)
+        turn = about(2, np.full_like(t_s, angle_rad))
+        return rotate(inverse(turn), velocity_mps), multiply(multiply(inverse(turn), q), turn)
+
+    return turned
+
+
+def paper(t_s: Array) -> tuple[Array, Array]:
+    """The paper's p'' = 2 R e1 - 0.75 p in closed form, turned half a turn about x to z up."""
+    w = math.sqrt(0.75)
+    east = 8.0 * (np.sin(t_s) - w * np.sin(w * t_s))
+    north = 8.0 * (np.cos(t_s) - np.cos(w * t_s))
+    return stack(east, north, 0.0), about(2, -t_s)
+
+
+def figure_eight(t_s: Array) -> tuple[Array, Array]:
+    """60 m by 30 m in 30 s, nose first: 4 to 9 m/s and up to 2.8 m/s^2."""
+    w = math.tau / 30.0
+    along, across = 30.0 * w * np.cos(w * t_s), 30.0 * w * np.cos(2.0 * w * t_s)
+    east, north = (along + across) / math.sqrt(2.0), (across - along) / math.sqrt(2.0)
+    return stack(east, north, 0.0), about(2, np.arctan2(north, east))
+
+
+def car(*, reversing: bool = False) -> Motion:
+    """Town driving at up to 14 m/s with a stop every minute, after backing out if asked."""
+    back_out = [(2, -3, 0), (3, -3, -0.4), (2, -3, 0), (2, 0, 0)] if reversing else []
+    return drive([
+        (2, 0, 0), *back_out,
+        (7, 12, 0), (3, 12, 0), (4, 6, 0), (2, 6, 0.45), (1.5, 6, 0.45), (2, 6, 0),
+        (6, 14, 0), (3, 14, -0.15), (3, 14, 0.15), (3, 14, 0),
+        (5, 7, 0), (2, 7, -0.4), (4, 7, -0.4), (2, 7, 0), (5, 0, 0), (5.5, 0, 0),
+    ])  # fmt: skip
+
+
+def slow_robot() -> Motion:
+    """A differential drive at 1 m/s, with bends and turns on the spot."""
+    return drive([
+        (1, 0, 0), (2, 1, 0), (12, 1, 0), (1, 1, 0.3), (4, 1, 0.3), (1, 1, 0), (8, 1, 0),
+        (2, 0, 0), (1, 0, -0.6), (3, 0, -0.6), (1, 0, 0),
+        (2, 1, 0), (12, 1, 0), (2, 0, 0), (1, 0, 0.6), (2, 0, 0.6), (1, 0, 0), (4, 0, 0),
+    ])  # fmt: skip
+
+
+def multirotor() -> Motion:
+    """Climbs, dashes, hovers from 25 s to 35 s of each minute, and leans into its thrust."""
+    schedule = _Schedule([
+        # duration, velocity east, north and up, yaw rate
+        (3, 0, 0, 2, 0), (4, 7, 0, 0, 0), (4, 3, 6, 0.5, 0.4), (5, -6, 3, 0, 0.3),
+        (5, -3, -6, 0, 0), (4, 0, 0, 0, 0), (10, 0, 0, 0, 0),
+        (4, 0, -7, 0, -0.5), (5, 6, 2, 0, 0), (5, -4, 5, -1, -0.3), (4, -5, -2, -0.8, 0),
+        (4, 2, -1, 0, 0.2), (3, 0, 0, 0, 0),
+    ])  # fmt: skip
+
+    def motion(t_s: Array) -> tuple[Array, Array]:
+        values, rates, integrals = schedule(t_s)
+        x, y, z = rates[0], rates[1], rates[2] + STANDARD_GRAVITY_MPS2
+        lean = stack(-y, x, 0.0, z + np.sqrt(x * x + y * y + z * z))
+        lean /= np.linalg.norm(lean, axis=0)
+        return values[:3], multiply(lean, about(2, integrals[3]))
+
+    return motion
+
+
+class _Schedule:
+    """Repeating legs of (duration, values...), joined so that two derivatives are continuous."""
+
+    def __init__(self, legs: Sequence[Sequence[float]]) -> None:
+        table = np.array(legs, dtype=float).T
+        self._durations_s, ends = table[0], table[1:]
+        self._starts = np.roll(ends, 1, axis=1)
+        self._changes = ends - self._starts
+        self._times_s = np.cumsum([0.0, *self._durations_s])
+        areas = np.cumsum(0.5 * (self._starts + ends) * self._durations_s, axis=1)
+        self._areas = np.pad(areas, ((0, 0), (1, 0)))
+
+    def __call__(self, t_s: Array) -> tuple[Array, Array, Array]:
+        """The values, their rates and their integrals."""
+        laps, within_s = np.divmod(t_s, self._times_s[-1])
+        leg = np.searchsorted(self._times_s[1:-1], within_s, side="right")
+        start, change = self._starts[:, leg], self._changes[:, leg]
+        duration_s = self._durations_s[leg]
+        s = (within_s - self._times_s[leg]) / duration_s
+        s2 = s * s
+        area = duration_s * (start * s + change * s2 * s2 * (2.5 - 3.0 * s + s2))
+        return (
+            start + change * s2 * s * (10.0 - 15.0 * s + 6.0 * s2),
+            change * 30.0 * s2 * (1.0 - s) ** 2 / duration_s,
+            laps * self._areas[:, -1:] + self._areas[:, leg] + area,
+        )
+
+
+TRAJECTORIES: dict[str, Motion] = {
+    "paper": paper,
+    "figure_eight": figure_eight,
+    "car": car(),
+    "slow_robot": slow_robot(),
+    "multirotor": multirotor(),
+}

@@ -1,0 +1,210 @@
+"""The sensors on the simulated vehicle, and how they err."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.rotation import FORWARD, ZERO, Array, Vector, from_rpy, wrap
+from ..samples import (
+    GnssFix,
+    GnssVelocity,
+    Heading,
+    ImuSample,
+    MagneticField,
+    PositionFix,
+    StaticTransform,
+    WheelSpeed,
+)
+from .columns import inverse, multiply, rotate
+from .world import World
+
+BASE_FRAME, IMU_FRAME, ANTENNA_FRAME = "base_link", "imu_link", "gnss_link"
+AIDS = ("wheel", "velocity", "heading", "mag")
+_LEAST_REPORTED_SD = 0.01  # zero would mean "not reported"
+
+
+@dataclass(frozen=True)
+class Rig:
+    """Which sensors there are, how often they speak and where they sit on the base."""
+
+    imu_rate_hz: float = 100.0
+    fix_rate_hz: float = 5.0
+    """Also of GNSS velocity and heading."""
+    aid_rate_hz: float = 20.0
+    """Of wheel speed and magnetometer."""
+    aids: tuple[str, ...] = ()
+    """Any of wheel, velocity, heading and mag."""
+    imu_rpy_rad: Vector = ZERO
+    imu_offset_m: Vector = ZERO
+    antenna_offset_m: Vector = ZERO
+
+
+@dataclass(frozen=True)
+class SensorErrors:
+    """By default a MEMS IMU and a plain GNSS receiver. Deviations are per axis."""
+
+    gyro_noise_radps_rthz: float = 3e-4
+    accel_noise_mps2_rthz: float = 3e-3
+    gyro_bias_radps: float | Vector = 0.005
+    """Constant, in the IMU's frame: the bias itself, or the deviation to draw it with."""
+    accel_bias_mps2: float | Vector = 0.05
+    fix_sd_m: float = 1.0
+    fix_wander_m: float = 0.0
+    """The deviation of a further fix error that is correlated over ``fix_wander_s``."""
+    fix_wander_s: float = 30.0
+    reported_sd_m: float | None = None
+    """What the fixes claim; None for the truth."""
+    delay_s: float = 0.0
+    """How much later than their measurement fixes and GNSS velocities are stamped."""
+    lateness_s: float = 0.0
+    """How much later than their stamp they arrive."""
+    outages_s: tuple[tuple[float, float], ...] = ()
+    """Start and end of each span without them."""
+    velocity_sd_mps: float = 0.1
+    wheel_sd_mps: float = 0.02
+    wheel_scale: float = 1.0
+    """Reported speed over true speed."""
+    heading_sd_rad: float = 0.02
+    mag_sd_tesla: float = 3e-7
+    declination_rad: float = 0.0
+
+
+PERFECT = SensorErrors(
+    gyro_noise_radps_rthz=0.0,
+    accel_noise_mps2_rthz=0.0,
+    gyro_bias_radps=0.0,
+    accel_bias_mps2=0.0,
+    fix_sd_m=0.0,
+    velocity_sd_mps=0.0,
+    wheel_sd_mps=0.0,
+    heading_sd_rad=0.0,
+    mag_sd_tesla=0.0,
+)
+
+
+class Sensors:
+    """Makes the samples. Each sensor has its own random stream, so adding one changes no other."""
+
+    def __init__(
+        self, world: World, rig: Rig, errors: SensorErrors, seed: int, start_ns: int
+    ) -> None:
+        self._world, self._rig, self._errors = world, rig, errors
+        self._seed, self._start_ns = seed, start_ns
+        self._q_base_imu = from_rpy(*rig.imu_rpy_rad)
+        self.gyro_bias_radps = self._bias("gyro bias", errors.gyro_bias_radps)
+        self.accel_bias_mps2 = self._bias("accel bias", errors.accel_bias_mps2)
+
+    def transforms(self) -> list[StaticTransform]:
+        rig = self._rig
+        return [
+            StaticTransform(BASE_FRAME, IMU_FRAME, rig.imu_offset_m, self._q_base_imu),
+            StaticTransform(BASE_FRAME, ANTENNA_FRAME, rig.antenna_offset_m, from_rpy(*ZERO)),
+        ]
+
+    def imu(self, t_s: Array, position_m: Array) -> list[ImuSample]:
+        world, errors, root_hz = self._world, self._errors, math.sqrt(self._rig.imu_rate_hz)
+        gyro = rotate(inverse(self._q_base_imu), world.rate_base_radps(t_s))
+        gyro += self._noise("gyro", errors.gyro_noise_radps_rthz * root_hz, t_s)
+        force = world.acceleration_mps2(t_s, self._rig.imu_offset_m)
+        accel = self._in_imu_frame(force - world.gravity_mps2(position_m), t_s)
+        accel += self._noise("accel", errors.accel_noise_mps2_rthz * root_hz, t_s)
+        rates = _vectors(gyro + np.array(self.gyro_bias_radps)[:, None])
+        forces = _vectors(accel + np.array(self.accel_bias_mps2)[:, None])
+        return [
+            ImuSample(stamp_ns, rate, force, IMU_FRAME, stamp_ns)
+            for stamp_ns, rate, force in zip(self.stamps_ns(t_s), rates, forces, strict=True)
+        ]
+
+    def fixes(self, t_s: Array) -> list[GnssFix] | list[PositionFix]:
+        world, errors = self._world, self._errors
+        position_m = world.position_m(t_s, self._rig.antenna_offset_m)
+        position_m += self._noise("fix", errors.fix_sd_m, t_s) + self._wander_m(t_s)
+        sd_m = errors.reported_sd_m
+        if sd_m is None:
+            sd_m = max(math.hypot(errors.fix_sd_m, errors.fix_wander_m), _LEAST_REPORTED_SD)
+        sd = (sd_m, sd_m, sd_m)
+        if world.map_frame is None:
+            return [
+                PositionFix(stamp_ns, point, sd, ANTENNA_FRAME, arrival_ns)
+                for stamp_ns, point, arrival_ns in self._received(t_s, position_m)
+            ]
+        geodetic = world.map_frame.to_geodetic_rows(position_m.T).T
+        return [
+            GnssFix(stamp_ns, *place, sd, 0, ANTENNA_FRAME, arrival_ns)
+            for stamp_ns, place, arrival_ns in self._received(t_s, geodetic)
+        ]
+
+    def velocities(self, t_s: Array) -> list[GnssVelocity]:
+        velocity = self._in_enu(self._world.velocity_mps(t_s, self._rig.antenna_offset_m), t_s)
+        velocity += self._noise("velocity", self._errors.velocity_sd_mps, t_s)
+        sd = max(self._errors.velocity_sd_mps, _LEAST_REPORTED_SD)
+        return [
+            GnssVelocity(stamp_ns, value, (sd, sd, sd), arrival_ns)
+            for stamp_ns, value, arrival_ns in self._received(t_s, velocity)
+        ]
+
+    def wheel_speeds(self, t_s: Array) -> list[WheelSpeed]:
+        true_mps = rotate(inverse(self._world.q_map_base(t_s)), self._world.velocity_mps(t_s))[0]
+        # Encoders that do not turn count nothing.
+        noise_mps = self._noise("wheel", self._errors.wheel_sd_mps, t_s)[0] * (true_mps != 0.0)
+        speeds_mps = (self._errors.wheel_scale * true_mps + noise_mps).tolist()
+        return [WheelSpeed(t, v, t) for t, v in zip(self.stamps_ns(t_s), speeds_mps, strict=True)]
+
+    def headings(self, t_s: Array) -> list[Heading]:
+        east, north, _ = self._in_enu(rotate(self._world.q_map_base(t_s), FORWARD), t_s)
+        yaws = np.arctan2(north, east) + self._noise("heading", self._errors.heading_sd_rad, t_s)[0]
+        sd = max(self._errors.heading_sd_rad, _LEAST_REPORTED_SD)
+        pairs = zip(self.stamps_ns(t_s), yaws.tolist(), strict=True)
+        return [Heading(stamp_ns, wrap(yaw), sd, stamp_ns) for stamp_ns, yaw in pairs]
+
+    def fields(self, t_s: Array) -> list[MagneticField]:
+        field = self._world.field_tesla(self._world.position_m(t_s), self._errors.declination_rad)
+        field = self._in_imu_frame(field, t_s) + self._noise("mag", self._errors.mag_sd_tesla, t_s)
+        pairs = zip(self.stamps_ns(t_s), _vectors(field), strict=True)
+        return [MagneticField(stamp_ns, value, IMU_FRAME, stamp_ns) for stamp_ns, value in pairs]
+
+    def stamps_ns(self, t_s: Array) -> list[int]:
+        stamps: list[int] = (self._start_ns + np.rint(1e9 * t_s).astype(np.int64)).tolist()
+        return stamps
+
+    def _received(self, t_s: Array, values: Array) -> list[tuple[int, Vector, int]]:
+        """Stamp, value and arrival of what the GNSS receiver measures at these times."""
+        errors = self._errors
+        heard = np.ones(len(t_s), dtype=bool)
+        for start_s, end_s in errors.outages_s:
+            heard &= (t_s < start_s) | (t_s >= end_s)
+        stamp_s = t_s[heard] + errors.delay_s
+        arrivals_ns = self.stamps_ns(stamp_s + errors.lateness_s)
+        values = values[:, heard]
+        return list(zip(self.stamps_ns(stamp_s), _vectors(values), arrivals_ns, strict=True))
+
+    def _in_imu_frame(self, vectors_map: Array, t_s: Array) -> Array:
+        return rotate(inverse(multiply(self._world.q_map_base(t_s), self._q_base_imu)), vectors_map)
+
+    def _in_enu(self, vectors_map: Array, t_s: Array) -> Array:
+        return rotate(inverse(self._world.q_map_enu(self._world.position_m(t_s))), vectors_map)
+
+    def _noise(self, stream: str, sd: float, t_s: Array) -> Array:
+        random = np.random.default_rng([self._seed, *stream.encode()])
+        return sd * random.standard_normal((len(t_s), 3)).T
+
+    def _bias(self, stream: str, bias: float | Vector) -> Vector:
+        if isinstance(bias, int | float):
+            return _vectors(self._noise(stream, bias, np.zeros(1)))[0]
+        return bias
+
+    def _wander_m(self, t_s: Array) -> Array:
+        """A first-order Gauss-Markov process."""
+        wander_m = self._noise("wander", self._errors.fix_wander_m, t_s)
+        if self._errors.fix_wander_m:
+            kept = math.exp(-1.0 / (self._rig.fix_rate_hz * self._errors.fix_wander_s))
+            for k in range(1, len(t_s)):
+                wander_m[:, k] = kept * wander_m[:, k - 1] + math.sqrt(1 - kept**2) * wander_m[:, k]
+        return wander_m
+
+
+def _vectors(columns: Array) -> list[Vector]:
+    rows: Any = zip(*columns.tolist(), strict=True)
+    return list(rows)

@@ -1,0 +1,83 @@
+"""One simulated run."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.geodesy import LocalFrame
+from ..core.rotation import ZERO, Array, Vector
+from ..errors import InputError
+from ..samples import Aid, GnssFix, ImuSample, PositionFix, Sample
+from .motion import TRAJECTORIES, Motion
+from .sensors import AIDS, Rig, SensorErrors, Sensors
+from .truth import Truth
+from .world import World
+
+_RIG, _ERRORS = Rig(), SensorErrors()
+
+
+class Simulation(NamedTuple):
+    samples: list[Sample]
+    """In order of arrival, after the static transforms of the IMU and the antenna."""
+    truth: Truth
+    parameters: dict[str, object]
+    """What a user who knew the site and the receiver would set: datum, delay, declination."""
+
+
+def simulate(
+    trajectory: str | Motion,
+    *,
+    duration_s: float = 60.0,
+    seed: int = 0,
+    errors: SensorErrors = _ERRORS,
+    rig: Rig = _RIG,
+    datum: Vector | None = (48.0, 11.0, 500.0),
+    start_m: Vector = ZERO,
+    start_yaw_rad: float = 0.0,
+    start_ns: int = 1_700_000_000 * 10**9,
+) -> Simulation:
+    """Runs a named trajectory or any motion. IMU samples are the values at their stamps.
+
+    ``datum`` is the latitude, longitude and altitude of the map's origin; with None the fixes are
+    local positions. ``start_m`` is east and north of it, and above its altitude.
+    """
+    if isinstance(trajectory, str) and trajectory not in TRAJECTORIES:
+        raise InputError(f"no trajectory is called {trajectory!r}: use {', '.join(TRAJECTORIES)}")
+    if unknown := set(rig.aids) - set(AIDS):
+        raise InputError(f"no aid is called {min(unknown)!r}: use {', '.join(AIDS)}")
+    motion = TRAJECTORIES[trajectory] if isinstance(trajectory, str) else trajectory
+    world = World(motion, LocalFrame(*datum) if datum else None, start_m, start_yaw_rad)
+    sensors = Sensors(world, rig, errors, seed, start_ns)
+
+    def times_s(rate_hz: float) -> Array:
+        return np.arange(int(duration_s * rate_hz + 1e-6) + 1) / rate_hz
+
+    t_s, fix_s, aid_s = times_s(rig.imu_rate_hz), times_s(rig.fix_rate_hz), times_s(rig.aid_rate_hz)
+    position_m = world.position_m(t_s)
+    timed: list[ImuSample | GnssFix | PositionFix | Aid] = [
+        *sensors.imu(t_s, position_m),
+        *sensors.fixes(fix_s),
+        *(sensors.velocities(fix_s) if "velocity" in rig.aids else ()),
+        *(sensors.headings(fix_s) if "heading" in rig.aids else ()),
+        *(sensors.wheel_speeds(aid_s) if "wheel" in rig.aids else ()),
+        *(sensors.fields(aid_s) if "mag" in rig.aids else ()),
+    ]
+    timed.sort(key=lambda sample: sample.arrival_ns or 0)
+    truth = Truth(
+        np.array(sensors.stamps_ns(t_s)),
+        t_s,
+        position_m.T,
+        world.velocity_mps(t_s).T,
+        world.q_map_base(t_s).T,
+        world.rate_base_radps(t_s).T,
+        sensors.gyro_bias_radps,
+        sensors.accel_bias_mps2,
+        world.map_frame,
+    )
+    parameters: dict[str, object] = {
+        "gnss.delay": errors.delay_s,
+        "mag.declination": errors.declination_rad,
+    }
+    if datum:
+        parameters.update(datum=datum[:2], datum_altitude=datum[2])
+    return Simulation([*sensors.transforms(), *timed], truth, parameters)
