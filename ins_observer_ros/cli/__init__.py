@@ -1,0 +1,86 @@
+"""The ``ins-observer`` command. A subcommand's module is imported only when it is asked for."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from .. import __version__
+from ..errors import InputError
+from ..outputs.folder import on_stop_signals
+from .terminal import complain
+
+_DISTRIBUTIONS = {"yaml": "PyYAML"}
+
+
+class _Stopped(BaseException):
+    """Unwinds the stack on a signal, so that unfinished files are removed."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        complain("error", f"{message} (see {self.prog} --help)")
+        raise SystemExit(2)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        with on_stop_signals(_stop):
+            importlib.import_module(f"{__name__}.{arguments.command}").main(arguments)
+            sys.stdout.flush()
+    except _Stopped as stop:
+        complain("error", "interrupted")
+        return 128 + int(stop.args[0])
+    except BrokenPipeError:  # as under `| head`; Python would complain again when it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except InputError as error:
+        complain("error", str(error))
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        complain("error", f"{where}{error.strerror or error}")
+    except ModuleNotFoundError as error:
+        name = (error.name or "").partition(".")[0]
+        complain("error", f"this needs a library: pip install {_DISTRIBUTIONS.get(name, name)}")
+    else:
+        return 0
+    return 1
+
+
+def _stop(signal_number: int) -> None:
+    raise _Stopped(signal_number)
+
+
+# fmt: off
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="ins-observer", allow_abbrev=False,
+                     description="Inertial navigation on recorded logs. It needs no ROS.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, *, reads_log: bool = True) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, allow_abbrev=False,
+                                  description=f"{purpose[0].upper()}{purpose[1:]}.")
+        if reads_log:
+            sub.add_argument("input", type=Path, metavar="INPUT", help="a ROS 2 or ROS 1 bag, a "
+                             "PX4 ULog, an ArduPilot log, or a folder of CSV files")
+            sub.add_argument("--config", type=Path, metavar="FILE", help="the node's YAML")
+            sub.add_argument("--set", action="append", nargs="+", default=[], metavar="NAME=VALUE",
+                             help="a parameter, which overrides --config; may be repeated")
+        return sub
+
+    run = command("run", "estimate a log's trajectory, and write it with a report")
+    run.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    run.add_argument("--no-report", action="store_true", help="leave out report.html")
+    run.add_argument("--tum", action="store_true", help="also write trajectory.tum, for evo")
+    run.add_argument("--geojson", action="store_true", help="also write trajectory.geojson")
+    run.add_argument("--mcap", action="store_true",
+                     help="also write trajectory_bag, a ROS 2 bag with Odometry and TF")
+
+    paper = command("paper", "run the paper's simulation and draw its figures", reads_log=False)
+    paper.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    return parser
+# fmt: on

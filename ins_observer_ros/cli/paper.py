@@ -1,0 +1,14 @@
+"""``ins-observer paper``."""
+
+from argparse import Namespace
+
+from ..outputs.folder import staged
+from ..sim.paper_figures import write_paper_results
+from .terminal import say
+
+
+def main(arguments: Namespace) -> None:
+    with staged(arguments.out) as scratch:
+        write_paper_results(scratch)
+        names = sorted(entry.name for entry in scratch.iterdir())
+    say(f"Wrote {', '.join(names)} in {arguments.out}")

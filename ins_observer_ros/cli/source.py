@@ -1,0 +1,29 @@
+"""From INPUT, ``--config`` and ``--set`` to an open log and its configuration."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+
+from ..config import Config
+from ..config.yaml_file import read_values
+from ..errors import InputError
+from ..logs import Log, open_log
+
+
+@contextmanager
+def opened(arguments: Namespace) -> Iterator[tuple[Log, Config]]:
+    values = dict(read_values(arguments.config)) if arguments.config else {}
+    for setting in chain.from_iterable(arguments.set):
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, such as gnss.delay=0.1, not {setting!r}")
+        values[name.strip().removesuffix(":")] = value  # NAME:=VALUE is a habit from ROS
+    config = Config(values)
+    with open_log(arguments.input, config) as log:
+        yield log, config.updated(log.suggested)
+
+
+def input_paths(arguments: Namespace) -> list[Path]:
+    return [path for path in (arguments.input, arguments.config) if path]

@@ -1,0 +1,1 @@
+"""The files of a run. Writers take estimates in batches, so that memory stays flat."""

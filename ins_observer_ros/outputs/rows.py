@@ -1,0 +1,96 @@
+"""Estimates as arrays, a batch at a time."""
+
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import groupby, islice, starmap
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.rotation import Array
+from ..estimate import Estimate, Status
+
+BATCH = 2000  # not a power of two, which would make transposing miss the cache
+STATUSES = tuple(Status)
+CODES = {status: code for code, status in enumerate(STATUSES)}
+
+
+class Rows:
+    """Successive estimates, one row each. ``status`` holds indices into ``STATUSES``."""
+
+    def __init__(self, estimates: Sequence[Estimate], previous: "Rows | None" = None) -> None:
+        self.estimates = estimates
+        fields = dict(zip(Estimate._fields, zip(*estimates, strict=True), strict=True))
+        self.stamp_ns = np.fromiter(fields["stamp_ns"], np.int64, len(estimates))
+        self.position_m = _stacked(fields["position_map_m"])
+        self.velocity_mps = _stacked(fields["velocity_map_mps"])
+        self.q_map_base = _stacked(fields["q_map_base"])
+        self._frames = _runs(fields["map_frame"])
+
+        statuses, counts = _runs(fields["status"])
+        self.status: NDArray[np.intp] = np.repeat([CODES[s] for s in statuses], counts)
+
+        uncertainties, counts = _runs(fields["uncertainty"])
+        variances = np.array([u.covariance for u in uncertainties]).diagonal(axis1=1, axis2=2)
+        sd = np.sqrt(variances).repeat(counts, axis=0)
+        self.sd_attitude_rad, self.sd_velocity_mps, self.sd_position_m = np.hsplit(sd, 3)
+
+        before_ns = previous.stamp_ns[-1] if previous else self.stamp_ns[0]
+        self.step_s: Array = 1e-9 * np.maximum(np.diff(self.stamp_ns, prepend=before_ns), 0)
+        self.elapsed_s: Array = self.step_s.cumsum() + (previous.elapsed_s[-1] if previous else 0.0)
+        """Since the first row of the run. Unlike the stamps of a looped bag, it never goes back."""
+
+    @cached_property
+    def located(self) -> NDArray[np.bool_]:
+        """Whether the position means anything."""
+        return np.not_equal(self.status, CODES[Status.WAITING])
+
+    @cached_property
+    def geodetic(self) -> Array:
+        """Latitude, longitude and altitude; NaN while unknown."""
+        geodetic = np.full_like(self.position_m, np.nan)
+        end = 0
+        for frame, count in zip(*self._frames, strict=True):
+            start, end = end, end + count
+            if frame is not None:
+                geodetic[start:end] = frame.to_geodetic_rows(self.position_m[start:end])
+        geodetic[~self.located] = np.nan
+        return geodetic
+
+    @cached_property
+    def rpy_rad(self) -> Array:
+        return to_rpy_rows(self.q_map_base)
+
+
+def in_batches(estimates: Iterable[Estimate]) -> Iterator[Rows]:
+    rows, remaining = None, iter(estimates)
+    while batch := list(islice(remaining, BATCH)):
+        rows = Rows(batch, rows)
+        yield rows
+
+
+def wrapped(angles_rad: Array) -> Array:
+    result: Array = angles_rad - 2.0 * np.pi * np.rint(angles_rad / (2.0 * np.pi))
+    return result
+
+
+def to_rpy_rows(quaternions: Array) -> Array:
+    """``rotation.to_rpy`` for each row."""
+    x, y, z, w = quaternions.T
+    total, difference = np.arctan2(z + x, w - y), np.arctan2(z - x, w + y)
+    pitch = 2.0 * np.arctan2(np.hypot(z - x, w + y), np.hypot(z + x, w - y)) - 0.5 * np.pi
+    return wrapped(np.column_stack([total - difference, pitch, total + difference]))
+
+
+def _stacked(tuples: Sequence[tuple[float, ...]]) -> Array:
+    """Several times as fast as ``np.array``."""
+    packed = b"".join(starmap(struct.Struct(f"{len(tuples[0])}d").pack, tuples))
+    return np.frombuffer(packed).reshape(len(tuples), -1)
+
+
+def _runs(items: Sequence[Any]) -> tuple[list[Any], list[int]]:
+    """Each item that differs from the one before, and how many times in a row it stands."""
+    runs = [(item, len(list(run))) for item, run in groupby(items)]
+    return [item for item, _ in runs], [count for _, count in runs]
