@@ -1,0 +1,158 @@
+"""Parameter files: the node's ROS YAML, or the same names without the wrapping."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..text_file import open_text
+from . import PARAMETERS, Config, describe_unknown
+
+_MAX_CHARACTERS = 1 << 20
+_MAX_ENTRIES = 100_000
+"""Aliases let a small file stand for an endless one."""
+_SECTION = "ros__parameters"
+_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+
+
+class _Entry(NamedTuple):
+    node: str
+    """The ROS node whose section this is in; empty outside of any."""
+    name: str
+    value: Any
+    line: int
+
+
+def read_values(path: str | Path) -> dict[str, object]:
+    """The parameters that the file sets, checked, by their dotted names."""
+    path = Path(path)
+    try:
+        entries = _ours(_parse(path))
+        config = _checked(entries)
+    except _LineError as error:
+        raise InputError(f"{path}, line {error.args[0]}: {error.args[1]}") from None
+    return {name: config[name] for name in entries}
+
+
+def to_yaml(config: Config, *, changed_only: bool = False) -> str:
+    """A parameter file for the node, under any name and namespace."""
+    lines = [
+        f"    {name}: {_to_text(value)}\n"
+        for name, value in config.items()
+        if not changed_only or value != PARAMETERS[name].default
+    ]
+    # ROS refuses a section with nothing in it.
+    body = "".join(lines) or f"    estimator: {_to_text(config['estimator'])}\n"
+    return f"/**:\n  {_SECTION}:\n{body}"
+
+
+def _to_text(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_to_text, value))}]"
+    if isinstance(value, float):
+        return np.format_float_positional(value, trim="0")  # YAML 1.1 takes 1e-06 for text
+    return json.dumps(value, ensure_ascii=False)
+
+
+class _LineError(Exception):
+    """A line number, and what is wrong there."""
+
+
+def _parse(path: Path) -> list[_Entry]:
+    try:
+        import yaml
+    except ImportError:
+        raise InputError(f"reading {path} needs PyYAML: pip install pyyaml") from None
+    with open_text(path) as file:
+        text = file.read(_MAX_CHARACTERS + 1).replace("\N{NO-BREAK SPACE}", " ")
+    if len(text) > _MAX_CHARACTERS:
+        raise InputError(f"{path} is over 1 MB, too large for a parameter file")
+    text = re.sub(r"(?<=\S)[ \t]*\t", " ", text)  # YAML allows these tabs and PyYAML does not
+    entries = []
+    try:
+        # Nodes keep their text, so that 010 is not eight, 1:30 not ninety, and 1e-3 a number.
+        for document in yaml.compose_all(text, yaml.SafeLoader):
+            for entry in _flatten(document, "", ""):
+                entries.append(entry)
+                if len(entries) > _MAX_ENTRIES:
+                    raise RecursionError
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        cure = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
+        raise _LineError(line, f"this is not valid YAML: {cure}") from None
+    except (yaml.YAMLError, RecursionError):
+        raise InputError(f"{path} is not a YAML parameter file") from None
+    return entries
+
+
+def _flatten(tree: Any, node: str, name: str) -> Iterator[_Entry]:
+    if tree.id != "mapping" or not tree.value:
+        yield _Entry(node, name, tree, tree.start_mark.line + 1)
+        return
+    own_keys = {key.value for key, _ in tree.value if key.id == "scalar"}
+    for key, value in tree.value:
+        if key.id != "scalar":
+            raise _LineError(key.start_mark.line + 1, "expected a parameter's name")
+        if key.value == "<<":
+            for merged in value.value if value.id == "sequence" else [value]:
+                for entry in _flatten(merged, node, name):
+                    if entry.name.removeprefix(f"{name}.").split(".")[0] not in own_keys:
+                        yield entry
+        elif key.value == _SECTION:
+            yield from _flatten(value, name or "/**", "")
+        else:
+            yield from _flatten(value, node, f"{name}.{key.value}" if name else key.value)
+
+
+def _ours(entries: list[_Entry]) -> dict[str, _Entry]:
+    """The entries for every node, overridden by those of the observer's own section."""
+    named = {entry.node: entry.line for entry in entries if entry.node[-1:] not in ("", "*")}
+    sections = [node for node in named if "observer" in node] or list(named)
+    if len(sections) > 1:
+        problem = f"there are sections for {' and '.join(sections):.200}: keep only the observer's"
+        raise _LineError(named[sections[1]], problem)
+    ours: dict[str, _Entry] = {}
+    for entry in sorted(entries, key=lambda entry: entry.node in named):
+        if entry.node in named and entry.node not in sections:
+            continue
+        if entry.name.startswith(_ROS_OWN) or _is_empty_group(entry):
+            continue
+        earlier = ours.get(entry.name)
+        if earlier and earlier.node == entry.node:
+            raise _LineError(entry.line, f"{entry.name:.80} is also set on line {earlier.line}")
+        ours[entry.name] = entry
+    return ours
+
+
+def _is_empty_group(entry: _Entry) -> bool:
+    """A heading such as ``imu:`` whose lines are all commented out."""
+    is_group = not entry.name or any(name.startswith(f"{entry.name}.") for name in PARAMETERS)
+    return is_group and not entry.value.value
+
+
+def _checked(entries: dict[str, _Entry]) -> Config:
+    values = {name: _value(entry) for name, entry in entries.items()}
+    try:
+        return Config(values)
+    except InputError as error:
+        lines = (entry.line for name, entry in entries.items() if str(error).startswith(f"{name} "))
+        raise _LineError(next(lines, 1), str(error)) from None
+
+
+def _value(entry: _Entry) -> object:
+    if not entry.name:
+        raise _LineError(entry.line, "expected lines such as 'gnss.delay: 0.1'")
+    if entry.name not in PARAMETERS:
+        raise _LineError(entry.line, describe_unknown(entry.name))
+    tree = entry.value
+    if tree.id == "sequence":
+        return [item.value if item.id == "scalar" else None for item in tree.value]
+    if tree.id == "mapping" or tree.tag.endswith(":null"):
+        return ""
+    if not tree.value.isascii():
+        raise _LineError(entry.line, f"{entry.name} is {tree.value!r:.80}: use plain ASCII")
+    return tree.value

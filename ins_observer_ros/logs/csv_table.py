@@ -1,0 +1,157 @@
+"""One CSV file as exact stamps and numbers in our units."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import islice, pairwise
+from operator import itemgetter, mul
+from pathlib import Path
+from statistics import median
+
+from ..errors import InputError
+from ..text_file import open_text
+from . import csv_cells
+from .csv_columns import COLUMNS, TIME, Column
+from .csv_lines import find_header, is_filler, line_error, read_cells
+
+_HEAD_ROWS = 1000
+"""These show the decimal mark and the unit of time."""
+_TIME_UNITS = {10**9: "s", 10**6: "ms", 10**3: "us", 1: "ns"}
+_RECENT_NS = (0.9e18, 4.2e18)
+"""Unix time from 1998 to 2103."""
+_LONGEST_STEP_NS = 100e9
+
+
+class Table:
+    """The file of one sensor, whose ``kind`` is a key of ``COLUMNS``."""
+
+    def __init__(
+        self, path: Path, kind: str, warn: Callable[..., None], imu: "Table | None" = None
+    ) -> None:
+        self.path, self.kind, self._warn = path, kind, warn
+        self._columns = (TIME, *COLUMNS[kind])
+        self._header = header = find_header(path, self._columns)
+        found = zip(self._columns, header.places, header.units, strict=True)
+        self._used = [(column, place, unit) for column, place, unit in found if place is not None]
+        self.names = [column.names[0] for column, _, _ in self._used[1:]]
+        """Of the values in each row."""
+        self.states_unit = [bool(unit) for _, _, unit in self._used[1:]]
+        time_factor, *self.factors = (self._factor(*used) for used in self._used)
+        self._pick = itemgetter(*(place for _, place, _ in self._used))
+        self.progress = 0.0
+
+        head = [cells for _, cells in islice(self._cells(), _HEAD_ROWS) if not self._skip(cells)]
+        self.is_empty = not head
+        self._mark = csv_cells.decimal_mark(cell for cells in head for cell in cells)
+        self._has_dates = bool(head) and csv_cells.is_date(head[0][0])
+        self._unit_ns, self._step_ns = round(time_factor) or 10**9, 0.0
+        self._read_clock([cells[0] for cells in head], bool(time_factor), imu)
+
+    def rows(self) -> Iterator[tuple[int, list[float]]]:
+        """The stamp and the values of each row, in the file's order."""
+        factors = self.factors if any(factor != 1.0 for factor in self.factors) else None
+        is_plain = self._mark != "," and not self._has_dates
+        unit_ns, number_ns, timeless = self._unit_ns, csv_cells.number_ns, 0
+        for line, cells in self._cells():
+            try:
+                if not is_plain:
+                    raise ValueError
+                stamp_ns, values = number_ns(cells[0], unit_ns), list(map(float, cells[1:]))
+            except ValueError:
+                if self._skip(cells):
+                    continue
+                stamp_ns, values = self._convert(line, cells)
+            if stamp_ns is None:
+                timeless += 1
+                message = f"rows left out for want of a time: {timeless}, the last in line {line}"
+                self._warn(f"{self.path}: {message}", f"timeless {self.kind}")
+                continue
+            yield stamp_ns, list(map(mul, values, factors)) if factors else values
+
+    def _cells(self) -> Iterator[tuple[int, tuple[str, ...]]]:
+        needed = 1 + max(place for column, place, _ in self._used if column.required)
+        with open_text(self.path) as file:
+            size, pick = max(self.path.stat().st_size, 1), self._pick
+            for line, cells in read_cells(self.path, file, self._header, needed, self._warn):
+                if not line % 1024:
+                    self.progress = file.buffer.tell() / size
+                yield line, pick(cells)
+        self.progress = 1.0
+
+    def _skip(self, cells: tuple[str, ...]) -> bool:
+        """A blank row, a comment, or the header again where two files were joined."""
+        heading = self._pick(self._header.headings)[-1]
+        return csv_cells.tidy(cells[-1]) == heading or is_filler(list(cells))
+
+    def _convert(self, line: int, cells: tuple[str, ...]) -> tuple[int | None, list[float]]:
+        """The slow way, for any row that ``float`` does not read."""
+        stamp_ns, values = None, []
+        for cell, (column, place, _) in zip(cells, self._used, strict=True):
+            try:
+                if column is TIME:
+                    stamp_ns = self._stamp_ns(cell)
+                else:
+                    values.append(float(csv_cells.plain(cell, self._mark)))
+            except ValueError as error:
+                if column.names[0] != "status":  # often a word that means something else
+                    problem = f"{cell.strip()!r:.40} under {self._header.headings[place]!r} {error}"
+                    raise line_error(self.path, line, problem) from None
+                values.append(math.nan)
+        return stamp_ns, values
+
+    def _stamp_ns(self, cell: str) -> int | None:
+        if self._has_dates:
+            return csv_cells.date_ns(cell)
+        return csv_cells.number_ns(csv_cells.plain(cell, self._mark), self._unit_ns)
+
+    def _factor(self, column: Column, place: int, unit: str) -> float:
+        if unit in column.units:
+            return column.units[unit]
+        if not unit or not column.units:
+            return 0.0 if column is TIME else 1.0
+        problem = f"{self._header.headings[place]!r} is in a unit that is not known ({unit:.20})"
+        raise line_error(self.path, self._header.line, f"{problem}: convert it to SI")
+
+    def _read_clock(self, cells: list[str], unit_is_stated: bool, imu: "Table | None") -> None:
+        """Check that time goes forward, and find its unit."""
+        times = list(self._finite_times(cells))
+        steps = [later - earlier for earlier, later in pairwise(times)]
+        forward = [step for step in steps if step > 0.0]
+        if len(steps) >= 10 and len(forward) < 0.1 * len(steps):
+            raise InputError(
+                f"{self.path}: the time does not go forward from row to row; "
+                "sort the rows oldest first and save the time with all its digits"
+            )
+        if self._has_dates:
+            self._unit_ns = 1
+        elif times and not unit_is_stated:
+            self._unit_ns = _unit_ns(median(times), median(forward or [0.0]), imu)
+            if self._unit_ns not in (10**9, 1):
+                unit = _TIME_UNITS[self._unit_ns]
+                self._warn(f"{self.path}: the time was read as {unit}; name it t_{unit} to say so")
+        self._step_ns = median(forward or [0.0]) * self._unit_ns
+
+    def _finite_times(self, cells: list[str]) -> Iterator[float]:
+        read = csv_cells.date_ns if self._has_dates else self._number
+        for cell in cells:
+            try:
+                time = read(cell)
+            except ValueError:
+                continue  # reported with its line when the row is read
+            if time is not None and math.isfinite(time):
+                yield time
+
+    def _number(self, cell: str) -> float:
+        return float(csv_cells.plain(cell, self._mark))
+
+
+def _unit_ns(time: float, step: float, imu: Table | None) -> int:
+    """The unit in which the time is a recent date, or else the step is usual for the sensor."""
+    fitting = [unit for unit in _TIME_UNITS if _RECENT_NS[0] < time * unit < _RECENT_NS[1]]
+    if imu:
+        fitting.append(imu._unit_ns)
+    shortest_ns = imu._step_ns / 5.0 if imu else 1e4
+    for unit in fitting:
+        if not step or shortest_ns <= step * unit <= _LONGEST_STEP_NS:
+            return unit
+    usual_ns = 2e8 if imu else 2e7
+    return min(_TIME_UNITS, key=lambda unit: abs(math.log((step or 1.0) * unit / usual_ns)))

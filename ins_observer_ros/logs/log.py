@@ -1,0 +1,74 @@
+"""What every reader gives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+from ..core.rotation import Quaternion, Vector
+from ..samples import Sample
+
+
+class Stream(NamedTuple):
+    """A topic, a message name or a file."""
+
+    name: str
+    type: str
+    count: int | None  # type: ignore[assignment]  # hides tuple.count
+    """None where only reading it all would tell."""
+    used_as: str | None
+    """The navigator's input that it feeds: imu, fix, velocity, wheel, heading, mag or tf_static."""
+
+
+class Reference(NamedTuple):
+    """A part of the log's own on-board estimate. It is for comparison, and never an input."""
+
+    stamp_ns: int
+    q_enu_base: Quaternion | None = None
+    geodetic: Vector | None = None
+    velocity_enu_mps: Vector | None = None
+
+
+class Log(ABC):
+    """An open recording. Use it in a ``with`` block."""
+
+    format: str
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.streams: list[Stream] = []
+        self.suggested: dict[str, object] = {}
+        """Parameter values that the log implies, such as the topics that were found."""
+        self._warnings: dict[str, str] = {}
+        self._resources = ExitStack()
+
+    @abstractmethod
+    def samples(self) -> Iterator[Sample]:
+        """The samples in their order of arrival, from the start on each call."""
+
+    @abstractmethod
+    def progress(self) -> float:
+        """How much of the log the latest ``samples()`` has read, from 0 to 1."""
+
+    def reference(self) -> Iterator[Reference]:
+        """The on-board estimate, if there is one."""
+        return iter(())
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was wrong with the file so far, a line each. More may come while reading."""
+        return list(self._warnings.values())
+
+    def warn(self, message: str, key: str = "") -> None:
+        """Add a warning, or replace the earlier one of the same key."""
+        self._warnings[key or message] = message
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def __enter__(self) -> "Log":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
