@@ -1,0 +1,38 @@
+# Each target sets up what it needs. See docs/development.md.
+
+PYTHON ?= python3
+# Where ROS 2 comes from: sourced, kilted or jazzy (wheels), or none.
+ROS ?= $(if $(ROS_DISTRO),sourced,kilted)
+VENV ?= $(if $(filter kilted,$(ROS)),.venv,.venv-$(ROS))
+
+SETUP = $(PYTHON) scripts/environment.py $(VENV) --ros $(ROS)
+RUN = $(VENV)/bin/python
+
+export OPENBLAS_NUM_THREADS = 1
+
+.PHONY: setup demo test lint bench docs
+
+setup:
+	@$(SETUP)
+
+demo: setup
+	@$(RUN) -m scripts.demo
+
+test:
+	@$(SETUP) --extra test
+	$(RUN) -m pytest $(PYTEST_ARGS)
+
+lint:
+	@$(SETUP) --extra test
+	$(RUN) -m ruff check .
+	$(RUN) -m ruff format --check .
+	$(RUN) -m mypy
+
+bench:
+	@$(SETUP) --extra bench
+	$(RUN) -m benchmarks.navigator
+	$(RUN) -m benchmarks.node
+	$(RUN) -m benchmarks.offline
+
+docs: setup
+	$(RUN) -m scripts.parameter_page > docs/parameters.md

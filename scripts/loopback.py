@@ -1,0 +1,54 @@
+"""Runs nodes for the demo, tests and benchmarks, with all DDS traffic kept on this machine.
+
+Made-up fixes must never reach a real robot on the same network.
+"""
+
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+
+def confine() -> None:
+    """Confines this process and its children to 127.0.0.1 and a domain of their own."""
+    profile = str(Path(__file__).with_name("loopback.xml").resolve())
+    for name in ("ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY", "ROS_STATIC_PEERS"):
+        os.environ.pop(name, None)
+    os.environ.update(
+        RMW_IMPLEMENTATION="rmw_fastrtps_cpp",
+        FASTDDS_DEFAULT_PROFILES_FILE=profile,
+        FASTRTPS_DEFAULT_PROFILES_FILE=profile,
+        ROS_AUTOMATIC_DISCOVERY_RANGE="SYSTEM_DEFAULT",
+        ROS_DOMAIN_ID=str(20 + os.getpid() % 80),
+    )
+
+
+def node_command(
+    executable: str, parameters: Mapping[str, object] | None = None, *ros_arguments: str
+) -> list[str]:
+    """The command line of observer_node or replay_node."""
+    command = [sys.executable, "-m", f"ins_observer_ros.ros.{executable}", "--ros-args"]
+    for name, value in (parameters or {}).items():
+        text = yaml.safe_dump([value], default_flow_style=True, width=10**6).strip()[1:-1]
+        command += ["-p", f"{name}:={text}"]
+    return [*command, *ros_arguments]
+
+
+@contextmanager
+def running(command: list[str], **options: Any) -> Iterator["subprocess.Popen[str]"]:
+    """A child process that gets a Ctrl-C on leaving, and is killed if that does not end it."""
+    with subprocess.Popen(command, text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.send_signal(signal.SIGINT)
+            try:
+                process.wait(timeout=10.0)
+            except subprocess.TimeoutExpired:
+                process.kill()

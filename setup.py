@@ -1,0 +1,58 @@
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+NAME = "ins_observer_ros"
+MANIFEST = ElementTree.parse("package.xml").getroot()
+
+
+def files(folder, pattern="*"):
+    return sorted(str(path) for path in Path(folder).glob(pattern))
+
+
+# pip puts executables in bin/; colcon puts them in lib/<package>/, where `ros2 run` looks.
+# Forwarding scripts fill in the other place.
+if "bdist_wheel" in sys.argv:
+    FORWARDERS = (f"lib/{NAME}", files("resource/wheel"))
+else:
+    FORWARDERS = ("bin", files("resource/colcon"))
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    maintainer=MANIFEST.findtext("maintainer"),
+    maintainer_email=MANIFEST.find("maintainer").get("email"),
+    license=MANIFEST.findtext("license"),
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={"": ["py.typed", "*.css", "*.html", "*.js"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", files("launch", "*.launch.py")),
+        (f"share/{NAME}/config", files("config")),
+        FORWARDERS,
+    ],
+    python_requires=">=3.10",
+    # The nodes need only NumPy. The others are imported when a file or a plot calls for them.
+    install_requires=[
+        "numpy>=1.21",
+        "matplotlib",
+        "mcap",
+        "pymavlink",
+        "pyulog",
+        "pyyaml",
+        "rosbags",
+        "tqdm",
+    ],
+    entry_points={
+        "console_scripts": [
+            f"ins-observer = {NAME}.cli:main",
+            f"observer_node = {NAME}.ros.observer_node:main",
+            f"replay_node = {NAME}.ros.replay_node:main",
+        ]
+    },
+    zip_safe=False,
+)
