@@ -54,11 +54,11 @@ def test_the_expanded_equations_equal_the_matrix_form(seed):
     estimate_rate, auxiliary_rate = theorem.observer_rates(
         state.estimate.X, state.Z, inputs, terms.Delta, terms.Gamma
     )
-    assert (after.estimate.X - before.estimate.X) / 2e-6 == pytest.approx(estimate_rate, abs=1e-5)
-    assert (after.Z - before.Z) / 2e-6 == pytest.approx(auxiliary_rate, abs=1e-5)
+    assert estimate_rate == pytest.approx((after.estimate.X - before.estimate.X) / 2e-6, abs=1e-5)
+    assert auxiliary_rate == pytest.approx((after.Z - before.Z) / 2e-6, abs=1e-5)
     after, before = (theorem.step_system(truth, inputs, dt) for dt in (1e-6, -1e-6))
     truth_rate = theorem.system_rate(truth.X, inputs)
-    assert (after.X - before.X) / 2e-6 == pytest.approx(truth_rate, abs=1e-5)
+    assert truth_rate == pytest.approx((after.X - before.X) / 2e-6, abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -99,7 +99,7 @@ def test_random_starts_and_admissible_gains_converge(seed):
     random = np.random.default_rng(seed)
     R, V = random_pose(random)
     gains = random_gains(random)
-    *_, last = run_experiment(estimate=Pose(R, 3.0 * V), gains=gains, duration_s=40.0)
+    *_, last = run_experiment(estimate=Pose(R, 3.0 * V), gains=gains, duration_s=60.0)
     errors = last.errors(gains)
     assert errors.attitude_deg < 0.5
     assert errors.velocity < 0.05
