@@ -5,14 +5,39 @@ from pathlib import Path
 from ..config import Config
 from ..errors import InputError
 from .csv_folder import CsvFolder
+from .formats import format_of
 from .log import Log, Reference, Stream
 
 __all__ = ["Log", "Reference", "Stream", "open_log"]
+
+_PACKAGES = {"bag": "rosbags mcap pyyaml", "ulog": "pyulog", "dataflash": "pymavlink"}
 
 
 def open_log(path: str | Path, config: Config) -> Log:
     """Open a bag, an autopilot's log or a folder of CSV files. Raises InputError if it is bad."""
     path = Path(path)
-    if not path.is_dir():
-        raise InputError(f"{path} is not a folder")
-    return CsvFolder(path, config)
+    try:
+        return _reader(format_of(path))(path, config)
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from None
+
+
+def _reader(name: str) -> type[Log]:
+    """Each format's libraries are loaded only for that format."""
+    try:
+        if name == "bag":
+            from .bag import Bag
+
+            return Bag
+        if name == "ulog":
+            from .px4 import Px4Log
+
+            return Px4Log
+        if name == "dataflash":
+            from .ardupilot import ArduPilotLog
+
+            return ArduPilotLog
+    except ImportError as error:
+        cure = f"pip install {_PACKAGES[name]}"
+        raise InputError(f"reading this log needs {error.name}: {cure}") from None
+    return CsvFolder

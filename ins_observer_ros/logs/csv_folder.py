@@ -55,12 +55,11 @@ def find_files(folder: Path) -> dict[str, Path]:
 class CsvFolder(Log):
     format = "CSV folder"
 
-    def __init__(self, path: Path, config: Config) -> None:
-        super().__init__(path)
-        files = find_files(path)
+    def _open(self, config: Config) -> None:
+        files = find_files(self.path)
         self._reference_path = files.get("heading")
         if "imu" not in files:
-            raise InputError(f"{path} has no imu.csv (t,gx,gy,gz,ax,ay,az)")
+            raise InputError(f"{self.path} has no imu.csv (t,gx,gy,gz,ax,ay,az)")
         self._imu = Table(files["imu"], "imu", self.warn)
         self._keep_configured_units(config)
         fix_kind = self._choose_fixes(files, config)

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
+from ..config import Config
 from ..core.rotation import Quaternion, Vector
 from ..samples import Sample
 
@@ -35,13 +36,19 @@ class Log(ABC):
 
     format: str
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, config: Config) -> None:
         self.path = path
         self.streams: list[Stream] = []
         self.suggested: dict[str, object] = {}
         """Parameter values that the log implies, such as the topics that were found."""
         self._warnings: dict[str, str] = {}
-        self._resources = ExitStack()
+        with ExitStack() as self._resources:
+            self._open(config)
+            self._resources = self._resources.pop_all()
+
+    @abstractmethod
+    def _open(self, config: Config) -> None:
+        """Find what there is to read. Whatever must be closed goes into ``_resources``."""
 
     @abstractmethod
     def samples(self) -> Iterator[Sample]:

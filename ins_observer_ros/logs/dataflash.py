@@ -1,0 +1,91 @@
+"""The messages in an ArduPilot dataflash file.
+
+pymavlink decodes them. The walk from one to the next is done here, because its reader first
+indexes the whole file, stops at the first unknown message, and prints a line for each bad byte.
+"""
+
+import struct
+from collections import Counter
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+from pymavlink.DFReader import FORMAT_TO_STRUCT, DFFormat, DFMessage, null_term
+
+_SYNC = b"\xa3\x95"
+_FMT = DFFormat(0x80, "FMT", 89, "BBnNZ", "Type,Length,Name,Format,Columns")
+_FMT_HEADER = _SYNC + bytes([_FMT.type])
+_HEADER_BYTES = 3
+_LONGEST_MESSAGE_BYTES = 255
+_BLOCK_BYTES = 1 << 20
+_INSTANCE_FIELDS = ("I", "Instance", "C")
+
+
+class Dataflash:
+    """A stream is named as in ArduPilot's tools: "GPS[1]", or "GPS2" before instance fields."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._size = path, path.stat().st_size
+        self.progress = 0.0
+        self.skipped_bytes = 0
+        """Between messages, found by the latest reading."""
+        self.columns: dict[str, list[str]] = {}
+        self.counts = Counter(name for name, _, _ in self._records())
+
+    def messages(self, names: Collection[str]) -> Iterator[tuple[str, Any]]:
+        for name, layout, body in self._records():
+            if name in names:
+                yield name, DFMessage(layout, struct.unpack(layout.msg_struct, body), True, None)
+
+    def _records(self) -> Iterator[tuple[str, Any, bytes]]:
+        layouts = {_FMT_HEADER: (_FMT, 0)}
+        for header, body in self._frames(layouts):
+            layout, instance_at = layouts[header]
+            if header == _FMT_HEADER:
+                self._define(body, layouts)
+            yield (
+                f"{layout.name}[{body[instance_at]}]" if instance_at else layout.name,
+                layout,
+                body,
+            )
+
+    def _define(self, body: bytes, layouts: dict[bytes, tuple[Any, int]]) -> None:
+        number, length, *texts = struct.unpack(_FMT.msg_struct, body)
+        name, codes, columns = map(null_term, texts)
+        if number == _FMT.type or not set(codes) <= FORMAT_TO_STRUCT.keys():
+            return
+        layout = DFFormat(number, name, length, codes, columns)
+        if struct.calcsize(layout.msg_struct) + _HEADER_BYTES != length:
+            return
+        self.columns[name] = layout.columns = layout.columns[: len(codes)]
+        # An instance number is the byte that follows the time.
+        has_instances = codes[1:2] == "B" and any(
+            f in layout.columns[1:2] for f in _INSTANCE_FIELDS
+        )
+        instance_at = struct.calcsize(FORMAT_TO_STRUCT[codes[0]][0]) if has_instances else 0
+        layouts[_SYNC + bytes([number])] = layout, instance_at
+
+    def _frames(self, layouts: dict[bytes, tuple[Any, int]]) -> Iterator[tuple[bytes, bytes]]:
+        """The header and body of each whole message. ``layouts`` may grow on the way."""
+        data, offset, at, skipped = b"", 0, 0, 0
+        with self._path.open("rb") as file:
+            while True:
+                block = file.read(_BLOCK_BYTES)
+                data, at = data[at:] + block, 0
+                stop = len(data) - (_LONGEST_MESSAGE_BYTES + len(_SYNC) if block else 0)
+                while at < stop:
+                    header = data[at : at + _HEADER_BYTES]
+                    end = at + layouts[header][0].len if header in layouts else at
+                    # There is no checksum: a message counts if the next starts where it should.
+                    if at < end <= len(data) and _SYNC.startswith(data[end : end + len(_SYNC)]):
+                        self.skipped_bytes, self.progress = skipped, (offset + end) / self._size
+                        yield header, data[at + _HEADER_BYTES : end]
+                    else:
+                        found = data.find(_SYNC, at + 1)
+                        end = found if found > 0 else stop
+                        skipped += end - at
+                    at = end
+                offset += at
+                if not block:
+                    self.progress = 1.0
+                    return
