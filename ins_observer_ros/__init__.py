@@ -15,6 +15,8 @@ Conventions, everywhere in the package:
 from .config import Config
 from .errors import InputError
 from .estimate import Estimate, Status
+from .health import FixOutcome, Health, Notice
+from .navigation.navigator import Navigator
 from .samples import (
     GnssFix,
     GnssVelocity,
@@ -31,12 +33,16 @@ __version__ = "0.1.0"
 __all__ = [
     "Config",
     "Estimate",
+    "FixOutcome",
     "GnssFix",
     "GnssVelocity",
     "Heading",
+    "Health",
     "ImuSample",
     "InputError",
     "MagneticField",
+    "Navigator",
+    "Notice",
     "PositionFix",
     "StaticTransform",
     "Status",

@@ -1,0 +1,67 @@
+"""The inertial model, dR/dt = R skew(rate), dv/dt = R force + g, dp/dt = v, in plain floats."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from .rotation import Quaternion, Vector
+
+Step = tuple[float, float, float, float, float, float, float]
+"""A duration in seconds, then the mean angular rate and specific force over it."""
+
+
+class Motion(NamedTuple):
+    """The IMU's attitude, velocity and position: an element of SE2(3)."""
+
+    q: Quaternion
+    velocity_mps: Vector
+    position_m: Vector
+
+
+def integrate(
+    motion: Motion,
+    steps: Iterable[Step],
+    gyro_bias_radps: Vector,
+    accel_bias_mps2: Vector,
+    gravity_mps2: Vector,
+) -> Motion:
+    """The motion after ``steps``, to second order. Negative durations run time backward."""
+    (x, y, z, w), (vx, vy, vz), (px, py, pz) = motion
+    bgx, bgy, bgz = gyro_bias_radps
+    bax, bay, baz = accel_bias_mps2
+    gx, gy, gz = gravity_mps2
+    for dt, rx, ry, rz, fx, fy, fz in steps:
+        half = 0.5 * dt
+        rx, ry, rz = (rx - bgx) * half, (ry - bgy) * half, (rz - bgz) * half
+        fx, fy, fz = fx - bax, fy - bay, fz - baz
+        # The force acts at the attitude half-way through the step.
+        fx, fy, fz = fx + ry * fz - rz * fy, fy + rz * fx - rx * fz, fz + rx * fy - ry * fx
+        tx, ty, tz = y * fz - z * fy, z * fx - x * fz, x * fy - y * fx
+        ax = (fx + gx + 2.0 * (w * tx + y * tz - z * ty)) * dt
+        ay = (fy + gy + 2.0 * (w * ty + z * tx - x * tz)) * dt
+        az = (fz + gz + 2.0 * (w * tz + x * ty - y * tx)) * dt
+        px += vx * dt + ax * half
+        py += vy * dt + ay * half
+        pz += vz * dt + az * half
+        vx, vy, vz = vx + ax, vy + ay, vz + az
+        # With angle / tan(angle) as its scalar part, the turn is exact once normalised.
+        angle_2 = rx * rx + ry * ry + rz * rz
+        rw = 1.0 - angle_2 * (1.0 / 3.0 + angle_2 / 45.0)
+        x, y, z, w = (
+            w * rx + x * rw + y * rz - z * ry,
+            w * ry - x * rz + y * rw + z * rx,
+            w * rz + x * ry - y * rx + z * rw,
+            w * rw - x * rx - y * ry - z * rz,
+        )
+        norm = math.hypot(x, y, z, w)
+        x, y, z, w = x / norm, y / norm, z / norm, w / norm
+    return tuple.__new__(Motion, ((x, y, z, w), (vx, vy, vz), (px, py, pz)))
+
+
+def mean_rate_and_force(steps: Iterable[Step]) -> tuple[Vector, Vector]:
+    total = rx = ry = rz = fx = fy = fz = 0.0
+    for dt, a, b, c, d, e, f in steps:
+        total += dt
+        rx, ry, rz = rx + a * dt, ry + b * dt, rz + c * dt
+        fx, fy, fz = fx + d * dt, fy + e * dt, fz + f * dt
+    return (rx / total, ry / total, rz / total), (fx / total, fy / total, fz / total)

@@ -1,0 +1,246 @@
+"""Samples in, estimates out. The node and the command line both drive this one class."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Mapping
+
+from ..config import PARAMETERS, Config
+from ..config.parameter import AUTO
+from ..core import rotation as rot
+from ..core.cascade import Cascade, Outcome, Settings
+from ..core.gate import Innovation, Verdict
+from ..core.geodesy import LocalFrame
+from ..core.measurements import Gap, Measurement, Pose, Position
+from ..core.paper_gains import PaperGains
+from ..core.rotation import ZERO, Quaternion, Vector
+from ..errors import InputError
+from ..estimate import Estimate, Status
+from ..health import FixOutcome, Health, Notice
+from ..samples import ImuSample, Sample, StaticTransform
+from .earth import Earth
+from .intake.ledger import Ledger
+from .intake.stage import Intake
+from .output import Output
+from .timeline import Event, Timeline
+
+GAP_S = 0.15
+EARLY_MEASUREMENTS = 64
+
+
+class Navigator:
+    """Feed it samples in the order of their arrival; each IMU sample returns an estimate."""
+
+    def __init__(
+        self,
+        config: Config | None = None,
+        *,
+        on_notice: Callable[[Notice], None] | None = None,
+        on_fix: Callable[[FixOutcome], None] | None = None,
+    ) -> None:
+        self._config = Config() if config is None else config
+        self._on_fix = on_fix
+        self._ledger = Ledger(on_notice)
+        self._earth = Earth(self._config)
+        self._intake = Intake(self._config, self._ledger, self._earth, self.reset, self._void)
+        self._early: deque[tuple[int, str, Measurement]] = deque(maxlen=EARLY_MEASUREMENTS)
+        self._timeline: Timeline | None = None
+        self._output: Output | None = None
+        self._last_imu: tuple[int, Vector, Vector] = (0, ZERO, ZERO)
+        self._reviewed_ns = 0
+        self._resets = self._earlier_restarts = 0
+
+    def add(self, sample: Sample) -> Estimate | None:
+        """Takes any sample. Returns an estimate for each usable IMU sample, and else None."""
+        if isinstance(sample, ImuSample):
+            imu = self._intake.imu.admit(sample)
+            return self._step(imu) if imu else None
+        if isinstance(sample, StaticTransform):
+            self._intake.mounting.add(sample)
+        elif admitted := self._intake.admit(sample):
+            self._schedule(*admitted)
+        return None
+
+    def _step(self, imu: tuple[int, Vector, Vector]) -> Estimate:
+        time_ns, rate, force = imu
+        timeline, output = self._timeline, self._output
+        if timeline is None or output is None:
+            self._last_imu = imu
+            return self._start(time_ns, force).estimate(time_ns, (), rate, force)
+        last_ns, (rx, ry, rz), (fx, fy, fz) = self._last_imu
+        self._last_imu = imu
+        dt = (time_ns - last_ns) * 1e-9
+        step = (
+            dt,
+            0.5 * (rx + rate[0]), 0.5 * (ry + rate[1]), 0.5 * (rz + rate[2]),
+            0.5 * (fx + force[0]), 0.5 * (fy + force[1]), 0.5 * (fz + force[2]),
+        )  # fmt: skip
+        timeline.times_ns.append(time_ns)
+        timeline.steps.append(step)
+        if dt > GAP_S:
+            timeline.insert(time_ns, "", Gap(dt))
+        if time_ns < timeline.due_ns:
+            return output.estimate(time_ns, (step,), rate, force)
+        return self._catch_up(timeline).estimate(time_ns, (), rate, force)
+
+    def _start(self, time_ns: int, force_mps2: Vector) -> Output:
+        settings = self._settings()
+        self._timeline = Timeline(time_ns, Cascade(force_mps2, settings), settings, self._record)
+        self._reviewed_ns = time_ns
+        while self._early:
+            self._schedule(*self._early.popleft())
+        return self._catch_up(self._timeline)
+
+    def _catch_up(self, timeline: Timeline) -> Output:
+        now_ns, intake = timeline.times_ns[-1], self._intake
+        if timeline.settings.chassis is not intake.mounting.chassis:
+            timeline.settings = self._settings()
+        timeline.memory_ns = intake.reach_ns
+        timeline.catch_up()
+        steps = timeline.steps_between(timeline.estimator_time_ns, now_ns)
+        output = Output(
+            timeline.estimator, steps, self._earth, intake.mounting, intake.imu.is_plausible
+        )
+        self._output = output
+        elapsed_s, self._reviewed_ns = (now_ns - self._reviewed_ns) * 1e-9, now_ns
+        intake.imu.review(timeline.steps, elapsed_s)
+        return output
+
+    def _schedule(self, time_ns: int, source: str, measurement: Measurement) -> None:
+        if self._timeline is None:
+            if len(self._early) == EARLY_MEASUREMENTS:
+                self._ledger.drop(self._early[0][1], "no_imu")
+            self._early.append((time_ns, source, measurement))
+        elif reason := self._timeline.insert(time_ns, source, measurement):
+            self._ledger.drop(source, reason)
+
+    def _void(self, source: str) -> None:
+        if self._timeline:
+            self._ledger.drop(source, "ahead_of_imu", self._timeline.discard_future(source))
+
+    def _record(self, event: Event, outcome: Outcome) -> None:
+        if isinstance(outcome, Innovation) and isinstance(event.measurement, Position):
+            used = outcome.verdict is not Verdict.REJECT
+            if self._on_fix:
+                east, north, up = map(math.sqrt, outcome.variance_m2)
+                position_m = self._earth.to_map(event.measurement.position_m)
+                self._on_fix(
+                    FixOutcome(
+                        event.time_ns, position_m, outcome.residual_m, (east, north, up), used
+                    )
+                )
+            outcome = None if used else "outlier"
+        if isinstance(outcome, str):
+            self._ledger.drop(event.source, outcome)
+        else:
+            self._ledger.tallies[event.source].used += 1
+
+    def _settings(self) -> Settings:
+        config = self._config
+        gains = PaperGains(config["paper.l_p"], config["paper.l_v"], config["paper.c"])
+        gyro_noise, accel_noise = config["imu.gyro_noise"], config["imu.accel_noise"]
+        return Settings(
+            use_filter=config["estimator"] == "cascade",
+            paper_gains=gains if config["estimator"] == "paper" else None,
+            chassis=self._intake.mounting.chassis,
+            wheeled=config["vehicle"] == "wheeled",
+            standstill=config["standstill"],
+            gyro_noise=None if gyro_noise == AUTO else gyro_noise,
+            accel_noise=None if accel_noise == AUTO else accel_noise,
+        )
+
+    @property
+    def config(self) -> Config:
+        return self._config
+
+    @property
+    def map_frame(self) -> LocalFrame | None:
+        """Where ``map`` is on the Earth; None until there is a datum."""
+        return self._earth.map_frame
+
+    def reconfigure(self, values: Mapping[str, object]) -> None:
+        """Changes parameters in mid-run. Raises InputError, changing nothing, if one cannot be."""
+        config = self._config.updated(values)
+        for name in values:
+            if config[name] != self._config[name] and not PARAMETERS[name].live:
+                raise InputError(f"{name} cannot change in mid-run: restart with the new value")
+        self._config = config
+        self._intake.configure(config)
+        if self._timeline:
+            self._timeline.settings = self._settings()
+
+    def reset(self) -> None:
+        """Forgets the estimate. The datum and the transforms stay."""
+        if self._timeline:
+            self._resets += 1
+            self._earlier_restarts += self._timeline.estimator.restarts
+        self._timeline = self._output = None
+        self._intake.forget()
+
+    def set_pose(
+        self,
+        position_map_m: Vector,
+        q_map_base: Quaternion,
+        sd_position_m: float,
+        sd_heading_rad: float,
+    ) -> None:
+        """Starts again from this pose of the base. Fixes that contradict it still win."""
+        if not (math.hypot(*position_map_m) < 1e6 and 0.5 < math.hypot(*q_map_base) < 2.0):
+            raise InputError("the pose needs a position within 1000 km and a unit quaternion")
+        if not (0.0 <= sd_position_m < math.inf and 0.0 <= sd_heading_rad < math.inf):
+            raise InputError("the pose's deviations must be finite and not negative")
+        mounting = self._intake.mounting
+        position_m, q = self._earth.to_world(position_map_m, rot.normalised(q_map_base))
+        pose = Pose(
+            rot.add(position_m, rot.rotate(q, mounting.imu_offset_m)),
+            rot.multiply(q, mounting.q_base_imu),
+            min(max(sd_position_m, 1e-3), 1e3) ** 2,
+            min(max(sd_heading_rad, 1e-3), 1.8) ** 2,
+        )
+        if self._timeline:
+            self._schedule(self._last_imu[0], "", pose)
+
+    def set_datum(self, latitude_deg: float, longitude_deg: float, altitude_m: float) -> None:
+        """Moves ``map``. The vehicle stays where it is on the Earth."""
+        Config({"datum": (latitude_deg, longitude_deg), "datum_altitude": altitude_m})
+        self._earth.set_datum(latitude_deg, longitude_deg, altitude_m)
+        if self._timeline:
+            self._catch_up(self._timeline)
+
+    def to_map(
+        self, latitude_deg: float, longitude_deg: float, altitude_m: float | None = None
+    ) -> Vector | None:
+        """A place in ``map``, by default at the vehicle's height; None until there is a datum."""
+        frame = self._earth.map_frame
+        if frame is None:
+            return None
+        if altitude_m is None:
+            altitude_m = (self._earth.place or frame.origin)[2]
+        return frame.to_local(latitude_deg, longitude_deg, altitude_m)
+
+    def transform(self, parent: str, child: str) -> tuple[Vector, Quaternion] | None:
+        """The pose of one frame in another, from the static transforms added so far."""
+        return self._intake.mounting.tree.lookup(parent, child)
+
+    def health(self, now_ns: int | None = None) -> Health:
+        """``now_ns`` is on the clock of the samples' arrival; by default, the latest arrival."""
+        estimator = self._timeline.estimator if self._timeline else None
+        filters = estimator.filters if estimator else ()
+        gyro_variance, accel_variance = filters[0].imu_variances if filters else (0.0, 0.0)
+        notices = self._ledger.notices
+        return Health(
+            status=self._output.status if self._output else Status.WAITING,
+            sd_heading_rad=self._output.uncertainty.sd_attitude_rad[2]
+            if self._output
+            else math.pi / 3**0.5,
+            inputs=self._ledger.inputs(now_ns),
+            gyro_bias_radps=estimator.best.gyro_bias_radps if estimator else ZERO,
+            accel_bias_mps2=estimator.best.accel_bias_mps2 if estimator else ZERO,
+            gyro_noise_radps_rthz=math.sqrt(gyro_variance),
+            accel_noise_mps2_rthz=math.sqrt(accel_variance),
+            wheel_scale=1.0 + float(filters[0].x[21]) if filters else 1.0,
+            standing_still=bool(estimator and estimator.standstill.holds),
+            filter_restarts=self._earlier_restarts + (estimator.restarts if estimator else 0),
+            resets=self._resets,
+            notices=tuple(notices.values()),
+            active_notices=tuple(n for code, n in notices.items() if code in self._ledger.active),
+        )

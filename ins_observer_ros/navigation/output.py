@@ -1,0 +1,110 @@
+"""Carries the estimator's latest state forward to each IMU sample, as the base's, in ``map``."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core import rotation as rot
+from ..core.cascade import Cascade
+from ..core.observer import UNKNOWN_HEADING_RAD2
+from ..core.rotation import IDENTITY, ZERO, Array, Vector
+from ..core.strapdown import Motion, Step, integrate
+from ..estimate import Estimate, Status, Uncertainty
+from .earth import Earth
+from .intake.mounting import Mounting
+
+COASTING_AFTER_S = 2.5
+LOST_AFTER_S = 60.0
+NAVIGATING_BELOW_RAD = 0.35
+UNKNOWN_COVARIANCE = np.diag([1.0, 1.0, UNKNOWN_HEADING_RAD2] + [1e4] * 3 + [1e12] * 3)
+RATE_VARIANCE_RAD2PS2 = 0.01**2
+
+
+class Output:
+    """Lives from one event of the estimator to the next."""
+
+    def __init__(
+        self,
+        estimator: Cascade,
+        steps: Sequence[Step],
+        earth: Earth,
+        mounting: Mounting,
+        imu_is_plausible: bool,
+    ) -> None:
+        best = estimator.best
+        motion, gravity_mps2 = best.motion, estimator.gravity_mps2
+        trusted = estimator.has_position and imu_is_plausible
+        covariance = estimator.covariance() if trusted else UNKNOWN_COVARIANCE
+        self.status = _status(estimator, covariance, sum(s[0] for s in steps), imu_is_plausible)
+        if earth.map_from_world and estimator.has_position:
+            q = earth.map_from_world[0]
+            gravity_mps2 = rot.rotate(q, gravity_mps2)
+            motion = Motion(
+                rot.multiply(q, motion.q),
+                rot.rotate(q, motion.velocity_mps),
+                earth.to_map(motion.position_m),
+            )
+        self._constants = (best.gyro_bias_radps, best.accel_bias_mps2, gravity_mps2)
+        self._motion = integrate(motion, steps, *self._constants)
+        self._map_frame = earth.map_frame
+        chassis = mounting.chassis
+        self._chassis = None if chassis == (IDENTITY, ZERO) else chassis
+        self._q_base_imu = mounting.q_base_imu
+        if trusted and chassis.lever_m != ZERO:
+            shift = np.eye(9)
+            shift[6:, :3] = -rot.skew(rot.rotate(motion.q, chassis.lever_m))
+            covariance = shift @ covariance @ shift.T
+        q_map_base = rot.multiply(motion.q, chassis.q_imu_base)
+        self.uncertainty = Uncertainty(
+            covariance, q_map_base, motion.velocity_mps, RATE_VARIANCE_RAD2PS2
+        )
+
+    def estimate(
+        self, time_ns: int, steps: Sequence[Step], rate: Vector, force: Vector
+    ) -> Estimate:
+        """Advances by ``steps``. Rate and force are the newest sample's."""
+        gyro_bias, accel_bias, gravity = self._constants
+        q, velocity, position = self._motion = integrate(
+            self._motion, steps, gyro_bias, accel_bias, gravity
+        )
+        rate = (rate[0] - gyro_bias[0], rate[1] - gyro_bias[1], rate[2] - gyro_bias[2])
+        force = (force[0] - accel_bias[0], force[1] - accel_bias[1], force[2] - accel_bias[2])
+        if self._chassis:
+            q_imu_base, lever_m = self._chassis
+            position = rot.add(position, rot.rotate(q, lever_m))
+            velocity = rot.add(velocity, rot.rotate(q, rot.cross(rate, lever_m)))
+            q = rot.multiply(q, q_imu_base)
+            rate, force = rot.rotate(self._q_base_imu, rate), rot.rotate(self._q_base_imu, force)
+        if self.status is _WAITING:
+            position = velocity = ZERO
+        fields = (
+            time_ns,
+            self.status,
+            position,
+            velocity,
+            q,
+            rate,
+            force,
+            self.uncertainty,
+            self._map_frame,
+        )
+        return tuple.__new__(Estimate, fields)
+
+
+_WAITING = Status.WAITING
+
+
+def _status(
+    estimator: Cascade, covariance: Array, ahead_s: float, imu_is_plausible: bool
+) -> Status:
+    if not estimator.has_position:
+        return Status.WAITING
+    since_fix_s = estimator.best.since_used_fix_s + ahead_s
+    if since_fix_s > LOST_AFTER_S or not imu_is_plausible:
+        return Status.LOST
+    if since_fix_s > COASTING_AFTER_S:
+        return Status.COASTING
+    if math.sqrt(covariance[2, 2]) > NAVIGATING_BELOW_RAD:
+        return Status.HEADING_UNKNOWN
+    return Status.NAVIGATING

@@ -1,0 +1,137 @@
+"""Applies each measurement at its own time, however late it arrives.
+
+The estimator advances from event to event, and a snapshot is kept after each. A late measurement
+goes back to the snapshot before it and replays the rest, so the result is the in-order one.
+"""
+
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..core.cascade import Cascade, Outcome, Settings
+from ..core.measurements import Measurement
+from ..core.strapdown import Step
+
+TICK_NS = 300_000_000  # the longest that the estimator goes without an event
+AIDED_TICK_NS = 200_000_000  # the same with a standstill or no-slip constraint to apply
+MAX_EVENTS = 4000
+
+
+class Event(NamedTuple):
+    time_ns: int
+    source: str
+    """Breaks ties, so that the order does not depend on arrival."""
+    serial: int
+    measurement: Measurement
+
+
+class Timeline:
+    def __init__(
+        self,
+        start_ns: int,
+        estimator: Cascade,
+        settings: Settings,
+        on_outcome: Callable[[Event, Outcome], None],
+    ) -> None:
+        self.settings = settings
+        self.memory_ns = 0
+        """How far back a measurement may reach."""
+        self.times_ns = [start_ns]
+        self.steps: list[Step] = []
+        """``steps[i]`` leads from ``times_ns[i]`` to ``times_ns[i + 1]``. The caller appends."""
+        self.due_ns = start_ns
+        """``catch_up`` has nothing to do before the IMU reaches this time."""
+        self._on_outcome = on_outcome
+        self._snapshots = [(start_ns, 0, estimator)]  # time, events applied, state
+        self._events: list[Event] = []
+        self._forgotten_events = 0
+        self._unreported: set[int] = set()
+        self._serial = 0
+
+    @property
+    def estimator(self) -> Cascade:
+        return self._snapshots[-1][2]
+
+    @property
+    def estimator_time_ns(self) -> int:
+        return self._snapshots[-1][0]
+
+    def insert(self, time_ns: int, source: str, measurement: Measurement) -> str | None:
+        """Schedules a measurement, or says why not."""
+        if time_ns < self._snapshots[0][0] + bool(self._snapshots[0][1]):
+            return "too_late"
+        if len(self._events) >= MAX_EVENTS:
+            return "flood"
+        self._serial += 1
+        event = Event(time_ns, source, self._serial, measurement)
+        insort(self._events, event)
+        self._unreported.add(event.serial)
+        earlier = self._forgotten_events + bisect_left(self._events, event)
+        while len(self._snapshots) > 1:
+            at_ns, applied, _ = self._snapshots[-1]
+            last = applied - self._forgotten_events - 1
+            is_event = last >= 0 and applied > self._snapshots[-2][1]
+            if applied <= earlier and (is_event or at_ns < time_ns):
+                break
+            self._snapshots.pop()
+        self.due_ns = min(self.due_ns, time_ns)
+        return None
+
+    def discard_future(self, source: str) -> int:
+        """Forgets measurements that the IMU has not reached yet; returns how many."""
+        now_ns = self.times_ns[-1]
+        gone = {e.serial for e in self._events if e.source == source and e.time_ns > now_ns}
+        self._events = [event for event in self._events if event.serial not in gone]
+        self._unreported -= gone
+        return len(gone)
+
+    def catch_up(self) -> None:
+        """Applies everything up to the newest IMU time."""
+        settings, now_ns = self.settings, self.times_ns[-1]
+        tick_ns = AIDED_TICK_NS if settings.wheeled or settings.standstill else TICK_NS
+        while True:
+            start_ns, applied, estimator = self._snapshots[-1]
+            index = applied - self._forgotten_events
+            event = self._events[index] if index < len(self._events) else None
+            if event and event.time_ns > start_ns + tick_ns:
+                event = None
+            end_ns = event.time_ns if event else start_ns + tick_ns
+            if end_ns > now_ns:
+                self.due_ns = end_ns
+                break
+            estimator = estimator.copy()
+            outcome = estimator.advance(
+                self.steps_between(start_ns, end_ns),
+                (end_ns - start_ns) * 1e-9,
+                event.measurement if event else None,
+                settings,
+            )
+            self._snapshots.append((end_ns, applied + bool(event), estimator))
+            if event and event.serial in self._unreported:
+                self._unreported.remove(event.serial)
+                self._on_outcome(event, outcome)
+        self._forget(now_ns - self.memory_ns)
+
+    def steps_between(self, start_ns: int, end_ns: int) -> list[Step]:
+        if end_ns <= start_ns:
+            return []
+        times_ns = self.times_ns
+        first, last = bisect_right(times_ns, start_ns) - 1, bisect_left(times_ns, end_ns)
+        steps = self.steps[first:last]
+        first_ns = min(times_ns[first + 1], end_ns) - start_ns
+        steps[0] = (first_ns * 1e-9, *steps[0][1:])
+        if len(steps) > 1:
+            steps[-1] = ((end_ns - times_ns[last - 1]) * 1e-9, *steps[-1][1:])
+        return steps
+
+    def _forget(self, before_ns: int) -> None:
+        stale = 0
+        while stale + 1 < len(self._snapshots) and self._snapshots[stale + 1][0] < before_ns:
+            stale += 1
+        if stale:
+            del self._snapshots[:stale]
+            oldest_ns, applied, _ = self._snapshots[0]
+            del self._events[: applied - self._forgotten_events]
+            self._forgotten_events = applied
+            first = bisect_right(self.times_ns, oldest_ns) - 1
+            del self.times_ns[:first], self.steps[:first]
