@@ -50,8 +50,8 @@ setup(
     entry_points={
         "console_scripts": [
             f"ins-observer = {NAME}.cli:main",
-            f"observer_node = {NAME}.ros.observer_node:main",
-            f"replay_node = {NAME}.ros.replay_node:main",
+            f"observer_node = {NAME}.ros.entry:observer_node",
+            f"replay_node = {NAME}.ros.entry:replay_node",
         ]
     },
     zip_safe=False,

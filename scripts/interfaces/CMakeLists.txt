@@ -9,12 +9,13 @@ foreach(dependency ${DEPENDENCIES})
   find_package(${dependency} REQUIRED)
 endforeach()
 
+file(GLOB definitions RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} msg/*.msg srv/*.srv)
+rosidl_generate_interfaces(${PROJECT_NAME} ${definitions} DEPENDENCIES ${DEPENDENCIES})
+
 # The wheels' targets name include folders of the host that built them.
 get_directory_property(imported IMPORTED_TARGETS)
 list(FILTER imported INCLUDE REGEX "__rosidl_generator_py$")
 set_target_properties(${imported} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "")
 
-file(GLOB definitions RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} msg/*.msg srv/*.srv)
-rosidl_generate_interfaces(${PROJECT_NAME} ${definitions} DEPENDENCIES ${DEPENDENCIES})
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

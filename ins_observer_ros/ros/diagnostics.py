@@ -1,0 +1,87 @@
+"""The navigator's health and the node's own notices, in the log and on /diagnostics."""
+
+import math
+import time
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from ..core.rotation import Vector
+from ..estimate import Status
+from ..health import Health, Notice
+from . import typed
+
+_NOTICE_LIFE_S = 3.0
+_MEANINGS = {
+    Status.WAITING: (DiagnosticStatus.WARN, "waiting for data"),
+    Status.HEADING_UNKNOWN: (DiagnosticStatus.WARN, "heading unknown"),
+    Status.NAVIGATING: (DiagnosticStatus.OK, "navigating"),
+    Status.COASTING: (DiagnosticStatus.WARN, "coasting"),
+    Status.LOST: (DiagnosticStatus.ERROR, "lost"),
+}
+
+
+class Diagnostics:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._notices: dict[str, tuple[Notice, float]] = {}
+        self._status = Status.WAITING
+
+    def log(self, notice: Notice) -> None:
+        self._node.get_logger().warning(notice.message)
+
+    def name(self, notice: Notice) -> None:
+        """Logs one of the node's own notices the first time, and counts it active for a while."""
+        if notice.code not in self._notices:
+            self.log(notice)
+        self._notices[notice.code] = (notice, time.monotonic())
+
+    def report(self, health: Health, now_ns: int) -> None:
+        if health.status is not self._status:
+            self._status = health.status
+            self._node.get_logger().info(f"status: {_MEANINGS[health.status][1]}")
+        if self._publisher.get_subscription_count():
+            header = typed.header(now_ns, "")
+            self._publisher.publish(DiagnosticArray(header=header, status=[self._entry(health)]))
+
+    def _entry(self, health: Health) -> DiagnosticStatus:
+        since_s = time.monotonic() - _NOTICE_LIFE_S
+        seen = [*health.notices, *(notice for notice, _ in self._notices.values())]
+        active = [*health.active_notices, *(n for n, t in self._notices.values() if t > since_s)]
+        level, summary = _MEANINGS[health.status]
+        values = _values(health) | {f"notice.{notice.code}": notice.message for notice in seen}
+        node_name = self._node.get_fully_qualified_name()
+        return DiagnosticStatus(
+            level=max(level, DiagnosticStatus.WARN) if active else level,
+            name=f"{node_name.lstrip('/')}: navigation",
+            message="; ".join([summary, *(notice.message for notice in active)]),
+            hardware_id=node_name,
+            values=[KeyValue(key=key, value=value) for key, value in values.items()],
+        )
+
+
+def _values(health: Health) -> dict[str, str]:
+    values = {
+        "status": health.status.value,
+        "heading_sd_deg": f"{math.degrees(health.sd_heading_rad):.2f}",
+        "gyro_bias_radps": _text(health.gyro_bias_radps),
+        "accel_bias_mps2": _text(health.accel_bias_mps2),
+        "gyro_noise_radps_rthz": f"{health.gyro_noise_radps_rthz:.3g}",
+        "accel_noise_mps2_rthz": f"{health.accel_noise_mps2_rthz:.3g}",
+        "wheel_scale": f"{health.wheel_scale:.4f}",
+        "standing_still": str(health.standing_still).lower(),
+        "filter_restarts": str(health.filter_restarts),
+        "resets": str(health.resets),
+    }
+    for name, source in health.inputs.items():
+        values[f"{name}.rate_hz"] = f"{source.rate_hz:.1f}"
+        values[f"{name}.age_s"] = f"{source.age_s:.2f}"
+        values[f"{name}.received"] = str(source.received)
+        values[f"{name}.used"] = str(source.used)
+        values.update({f"{name}.dropped.{why}": str(n) for why, n in source.dropped.items()})
+    return values
+
+
+def _text(vector: Vector) -> str:
+    return " ".join(f"{value:.5f}" for value in vector)

@@ -1,0 +1,39 @@
+"""The executables. ROS is imported late, so that its absence and an early Ctrl-C end tidily."""
+
+import importlib
+import signal
+import sys
+from threading import Event
+
+from ..errors import InputError
+
+
+def observer_node() -> int:
+    return _run("observer_node")
+
+
+def replay_node() -> int:
+    return _run("replay_node")
+
+
+def _run(name: str) -> int:
+    # A flag, unlike KeyboardInterrupt, survives the second Ctrl-C that `ros2 launch` passes on.
+    stop = Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.is_set() or stop.set())
+    try:
+        importlib.import_module(f"{__package__}.{name}").main(stop)
+    except InputError as error:
+        problem = str(error)
+    except ModuleNotFoundError as error:
+        missing = (error.name or "").partition(".")[0]
+        is_ros = missing == "rclpy" or missing.endswith(("_msgs", "_srvs", "_interfaces"))
+        cure = "source ROS 2's setup.bash" if is_ros else f"pip install {missing}"
+        problem = f"this needs {missing}: {cure}"
+    else:
+        return 0
+    finally:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+    print(f"{name}: error: {' '.join(problem.split())}", file=sys.stderr)
+    return 1

@@ -1,0 +1,120 @@
+"""A subscription that hears any publisher, and says when it hears none."""
+
+import importlib
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.validate_topic_name import validate_topic_name
+
+from ..errors import InputError
+from ..health import Notice
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
+
+QUEUE_DEPTH = 2000
+LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_SILENT_CHECKS = 3
+_MAX_TOPICS_NAMED = 8
+
+
+def message_class(message_type: str) -> Any:
+    """The class for a name such as sensor_msgs/msg/Imu."""
+    module, _, name = message_type.rpartition("/")
+    return getattr(importlib.import_module(module.replace("/", ".")), name)
+
+
+class Listener:
+    """Reliable, so that nothing is lost, until a best-effort publisher turns up.
+
+    A reliable subscription cannot hear such a publisher, while a best-effort one hears both kinds.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        parameter: str,
+        topic: str,
+        message_type: str,
+        callback: Callable[[Any], None],
+        raw: bool = False,
+    ) -> None:
+        try:
+            validate_topic_name(topic)
+        except InvalidTopicNameException as error:
+            cause = str(error).splitlines()[0].rstrip(":")
+            raise InputError(f"{parameter} is {topic!r:.80}. {cause}") from None
+        self._node = node
+        self._parameter = parameter
+        self._topic = topic
+        self._message_type = message_type
+        self._callback = callback
+        self._raw = raw
+        self._silent_checks = 0
+        self._resolved: str = node.resolve_topic_name(topic)
+        offers = [info.qos_profile.reliability for info in self._publishers(self._resolved)]
+        self._reliable = ReliabilityPolicy.BEST_EFFORT not in offers
+        self._subscription = self._subscribe()
+
+    def check(self) -> Notice | None:
+        """To be called every second. Gives a notice while nothing arrives."""
+        self._silent_checks += 1
+        if self._silent_checks <= _SILENT_CHECKS:
+            return None
+        return Notice(
+            f"silent:{self._parameter}", f"nothing is arriving on {self._resolved}: {self._cure()}"
+        )
+
+    def _subscribe(self) -> Any:
+        policy = ReliabilityPolicy.RELIABLE if self._reliable else ReliabilityPolicy.BEST_EFFORT
+        return self._node.create_subscription(
+            message_class(self._message_type),
+            self._topic,
+            self._on_message,
+            QoSProfile(depth=QUEUE_DEPTH, reliability=policy),
+            event_callbacks=SubscriptionEventCallbacks(incompatible_qos=self._on_mismatch),
+            raw=self._raw,
+        )
+
+    def _on_message(self, message: Any) -> None:
+        self._silent_checks = 0
+        self._callback(message)
+
+    def _on_mismatch(self, _event: Any) -> None:
+        if self._reliable:
+            self._reliable = False
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = self._subscribe()
+            self._node.get_logger().info(f"listening to {self._resolved} as best-effort")
+
+    def _cure(self) -> str:
+        types = {info.topic_type for info in self._publishers(self._resolved)}
+        if self._message_type in types:
+            return "it has a publisher, which is silent"
+        others = [
+            topic
+            for topic, topic_types in sorted(self._node.get_topic_names_and_types())
+            if self._message_type in topic_types
+            and any(info.topic_type == self._message_type for info in self._publishers(topic))
+        ]
+        wrong_type = f"it carries {', '.join(sorted(types))}; " if types else ""
+        if not others:
+            return (
+                f"{wrong_type}no topic carries {self._message_type}, so start the driver, "
+                f"then check {self._parameter}"
+            )
+        return (
+            f"{wrong_type}set {self._parameter} to a topic that carries {self._message_type}: "
+            + ", ".join(others[:_MAX_TOPICS_NAMED])
+        )
+
+    def _publishers(self, topic: str) -> list[Any]:
+        """Other than this node, whose outputs are no inputs."""
+        me = (self._node.get_namespace(), self._node.get_name())
+        infos = self._node.get_publishers_info_by_topic(topic)
+        return [info for info in infos if (info.node_namespace, info.node_name) != me]

@@ -1,0 +1,93 @@
+"""Everything that is published from estimates. A message nobody subscribes to is never built."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from functools import cached_property
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry, Path
+from rclpy.node import Node
+from sensor_msgs.msg import Imu, NavSatFix
+from tf2_msgs.msg import TFMessage
+
+from ..config import Config
+from ..estimate import Estimate, Status
+from ..frames.planar import Flattener
+from ..frames.pose import Edge, Pose
+from ..frames.rate_limit import RateLimit
+from ..frames.tree import Tree
+from . import raw, typed
+
+_QUEUE_DEPTH = 1000
+PATH_POSES = 1000
+_PATH_RATE_HZ = 5.0
+_PATH_STEP_M = 0.05
+
+
+@dataclass
+class _Footprint:
+    stamp_ns: int
+    frame: str
+    pose: Pose
+
+    @cached_property
+    def message(self) -> PoseStamped:
+        header = typed.header(self.stamp_ns, self.frame)
+        return PoseStamped(header=header, pose=typed.pose(self.pose))
+
+
+class Outputs:
+    def __init__(self, node: Node, config: Config, tree: Tree, fast: bool) -> None:
+        self._tree = tree
+        self._flatten = Flattener() if config["planar"] else None
+        self._encode_odometry = raw.odometry if fast else typed.odometry
+        self._encode_edges = raw.transforms if fast else typed.transforms
+        self.rate_limit = RateLimit(config["max_output_rate"])
+        self._odometry = node.create_publisher(Odometry, "odometry/filtered", _QUEUE_DEPTH)
+        self._fix = node.create_publisher(NavSatFix, "gps/filtered", 100)
+        self._imu = node.create_publisher(Imu, "imu/filtered", 100)
+        self._path = node.create_publisher(Path, "odometry/path", 1)
+        if config["tf.mode"] != "none":
+            self._tf = node.create_publisher(TFMessage, "/tf", 100)
+        self._footprints: deque[_Footprint] = deque(maxlen=PATH_POSES)
+        self._footprint_limit = RateLimit(_PATH_RATE_HZ)
+
+    def publish(self, estimate: Estimate) -> None:
+        tree = self._tree
+        due = self.rate_limit.allows(estimate.stamp_ns)
+        if due and self._odometry.get_subscription_count():
+            shown = self._flatten(estimate) if self._flatten else estimate
+            self._odometry.publish(self._encode_odometry(shown, tree.map, tree.base))
+        self.publish_edges(tree.add_estimate(estimate, due))
+        if due and self._fix.get_subscription_count() and (geodetic := estimate.geodetic):
+            self._fix.publish(typed.fix(estimate, geodetic, tree.base))
+        if due and self._imu.get_subscription_count():
+            self._imu.publish(typed.imu(estimate, tree.base))
+        if self._footprint_limit.allows(estimate.stamp_ns):
+            self._leave_footprint(estimate)
+
+    def publish_edges(self, edges: list[Edge]) -> None:
+        if edges and self._tf.get_subscription_count():
+            self._tf.publish(self._encode_edges(edges))
+
+    def publish_path(self) -> None:
+        if self._footprints and self._path.get_subscription_count():
+            poses = [footprint.message for footprint in self._footprints]
+            self._path.publish(Path(header=poses[-1].header, poses=poses))
+
+    def forget_map(self) -> None:
+        """Drops what is held in ``map``, after that frame or the estimate has been moved."""
+        self._footprints.clear()
+        self._tree.forget_map()
+
+    def _leave_footprint(self, estimate: Estimate) -> None:
+        if estimate.status is Status.WAITING:
+            return
+        pose = self._tree.shown(Pose(estimate.position_map_m, estimate.q_map_base))
+        last = self._footprints[-1] if self._footprints else None
+        if last and estimate.stamp_ns < last.stamp_ns:
+            self._footprints.clear()  # a bag has looped
+        elif last and math.dist(pose.position_m, last.pose.position_m) < _PATH_STEP_M:
+            return
+        self._footprints.append(_Footprint(estimate.stamp_ns, self._tree.map, pose))

@@ -1,0 +1,112 @@
+"""The companion node: plays a simulated trajectory or a recording, with /clock."""
+
+import time
+from threading import Event
+from typing import Any
+
+from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+
+from ..config import PARAMETERS, Config
+from ..config.replay import REPLAY_PARAMETERS, replay_options
+from ..estimate import Estimate
+from ..frames.pose import Edge, Pose
+from ..messages import TF_STATIC, subscriptions
+from ..playback import Playback, open_playback
+from ..samples import Sample, StaticTransform
+from . import parameters, runtime, sample_messages, typed
+from .listener import LATCHED, QUEUE_DEPTH, message_class
+
+_DISCOVERY_S = 0.5  # for the first subscriber's other topics, and for other subscribers
+_SERVE_EVERY_S = 0.1
+
+
+class ReplayNode(Node):  # type: ignore[misc]
+    def __init__(self, stop: Event) -> None:
+        super().__init__("replay_node")
+        self.options = replay_options(parameters.given(self, REPLAY_PARAMETERS))
+        # The observer's own parameters say which topics to read and to publish.
+        self.config = Config(parameters.given(self, PARAMETERS))
+        parameters.declare(self, REPLAY_PARAMETERS, self.options)
+        for notice in parameters.misspelt(self, [*REPLAY_PARAMETERS, *PARAMETERS]):
+            self.get_logger().warning(notice.message)
+        self._stop = stop
+        self._spinner = runtime.make_executor(self, fast=False)
+        self._served_s = 0.0
+        self._outlets: dict[str, Any] = {}
+        self._static_edges: dict[str, Edge] = {}
+
+    def advertise(self, config: Config, with_truth: bool) -> None:
+        self.config = config
+        for source in subscriptions(config):
+            qos = LATCHED if source is TF_STATIC else QUEUE_DEPTH
+            kind = message_class(source.message_type)
+            self._outlets[source.input] = self.create_publisher(kind, source.topic, qos)
+        self._outlets["clock"] = self.create_publisher(Clock, "/clock", 10)
+        if with_truth:
+            self._outlets["truth"] = self.create_publisher(Odometry, "ground_truth", QUEUE_DEPTH)
+
+    def wait_for_subscribers(self) -> None:
+        needed = [self._outlets["imu"], self._outlets["fix"]]
+        topics = " and ".join(outlet.topic_name for outlet in needed)
+        self.get_logger().info(f"waiting for subscribers to {topics}")
+        while not self._stop.is_set() and not all(o.get_subscription_count() for o in needed):
+            self._sleep_until(time.monotonic() + 0.05)
+        self._sleep_until(time.monotonic() + _DISCOVERY_S)
+
+    def play(self, playback: Playback) -> None:
+        speed = self.options["speed"]
+        clock_ns, due_s = None, 0.0
+        for time_ns, item in playback.items:
+            if time_ns != clock_ns and not isinstance(item, StaticTransform):
+                step_s = 0.0 if clock_ns is None else max(time_ns - clock_ns, 0) * 1e-9 / speed
+                # After a stall, carry on from now: a burst to catch up would overflow queues.
+                due_s = max(due_s + step_s, time.monotonic() - _SERVE_EVERY_S)
+                self._sleep_until(due_s)
+                clock_ns = time_ns
+                if self._outlets["clock"].get_subscription_count():
+                    self._outlets["clock"].publish(Clock(clock=typed.time(time_ns)))
+            if self._stop.is_set():
+                return
+            self._send(item)
+        for outlet in self._outlets.values():
+            outlet.wait_for_all_acked(Duration(seconds=5))
+        self.get_logger().info("finished")
+
+    def _send(self, item: Sample | Estimate) -> None:
+        config = self.config
+        if isinstance(item, StaticTransform):
+            # Only the last message is kept for late joiners, so each holds every transform.
+            pose = Pose(item.translation_m, item.q_parent_child)
+            self._static_edges[item.child] = Edge(0, item.parent, item.child, pose)
+            self._outlets["tf_static"].publish(typed.transforms([*self._static_edges.values()]))
+        elif isinstance(item, Estimate):
+            if (outlet := self._outlets["truth"]).get_subscription_count():
+                outlet.publish(typed.odometry(item, config["map_frame"], config["base_frame"]))
+        elif outlet := self._outlets.get(sample_messages.INPUTS[type(item)]):
+            outlet.publish(sample_messages.fill(outlet.msg_type(), item, config))
+
+    def _sleep_until(self, due_s: float) -> None:
+        """Answers parameter requests meanwhile."""
+        while not self._stop.is_set():
+            if time.monotonic() > self._served_s + _SERVE_EVERY_S:
+                self._spinner.spin_once(timeout_sec=0.0)
+                self._served_s = time.monotonic()
+            if (left_s := due_s - time.monotonic()) <= 0.0:
+                return
+            time.sleep(min(left_s, _SERVE_EVERY_S))
+
+
+def main(stop: Event) -> None:
+    with runtime.ros_context():
+        node = ReplayNode(stop)
+        with open_playback(node.options, node.config) as playback:
+            node.advertise(playback.config, with_truth=playback.log is None)
+            if node.options["wait_for_subscribers"]:
+                node.wait_for_subscribers()
+            node.play(playback)
+            for warning in playback.log.warnings if playback.log else ():
+                node.get_logger().warning(warning)
+        node.destroy_node()

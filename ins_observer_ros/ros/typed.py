@@ -1,0 +1,110 @@
+"""Estimates as ROS messages, and the small conversions that the nodes share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from geometry_msgs import msg as geometry
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
+from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
+
+from ..core import rotation
+from ..core.rotation import Vector
+from ..estimate import Estimate, Status
+from ..frames.pose import Edge, Pose
+from ..frames.tree import checked_pose
+
+
+def time(stamp_ns: int) -> Time:
+    sec, nanosec = divmod(stamp_ns, 1_000_000_000)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def header(stamp_ns: int, frame: str) -> Header:
+    return Header(stamp=time(stamp_ns), frame_id=frame)
+
+
+def stamp_ns(message: Any) -> int:
+    return int(message.header.stamp.sec * 1_000_000_000 + message.header.stamp.nanosec)
+
+
+def point(v: Vector) -> geometry.Point:
+    return geometry.Point(x=float(v[0]), y=float(v[1]), z=float(v[2]))
+
+
+def vector(v: Vector) -> geometry.Vector3:
+    return geometry.Vector3(x=float(v[0]), y=float(v[1]), z=float(v[2]))
+
+
+def quaternion(q: rotation.Quaternion) -> geometry.Quaternion:
+    return geometry.Quaternion(x=float(q[0]), y=float(q[1]), z=float(q[2]), w=float(q[3]))
+
+
+def pose(value: Pose) -> geometry.Pose:
+    return geometry.Pose(position=point(value.position_m), orientation=quaternion(value.q))
+
+
+def read_pose(message: Any) -> Pose | None:
+    """None if the numbers make no pose."""
+    p, q = message.position, message.orientation
+    return checked_pose((p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
+
+
+def twist(linear: Vector, angular: Vector) -> geometry.Twist:
+    return geometry.Twist(linear=vector(linear), angular=vector(angular))
+
+
+def odometry(estimate: Estimate, map_frame: str, base_frame: str) -> Odometry:
+    return Odometry(
+        header=header(estimate.stamp_ns, map_frame),
+        child_frame_id=base_frame,
+        pose=geometry.PoseWithCovariance(
+            pose=pose(Pose(estimate.position_map_m, estimate.q_map_base)),
+            covariance=estimate.uncertainty.pose_covariance.ravel(),
+        ),
+        twist=geometry.TwistWithCovariance(
+            twist=twist(estimate.velocity_base_mps, estimate.rate_base_radps),
+            covariance=estimate.uncertainty.twist_covariance.ravel(),
+        ),
+    )
+
+
+def transforms(edges: Sequence[Edge]) -> TFMessage:
+    return TFMessage(
+        transforms=[
+            geometry.TransformStamped(
+                header=header(stamp_ns, parent),
+                child_frame_id=child,
+                transform=geometry.Transform(translation=vector(place_m), rotation=quaternion(q)),
+            )
+            for stamp_ns, parent, child, (place_m, q) in edges
+        ]
+    )
+
+
+def fix(estimate: Estimate, geodetic: Vector, base_frame: str) -> NavSatFix:
+    lost = estimate.status is Status.LOST
+    return NavSatFix(
+        header=header(estimate.stamp_ns, base_frame),
+        status=NavSatStatus(status=NavSatStatus.STATUS_NO_FIX if lost else NavSatStatus.STATUS_FIX),
+        latitude=geodetic[0],
+        longitude=geodetic[1],
+        altitude=geodetic[2],
+        position_covariance=estimate.uncertainty.pose_covariance[:3, :3].ravel(),
+        position_covariance_type=NavSatFix.COVARIANCE_TYPE_KNOWN,
+    )
+
+
+def imu(estimate: Estimate, base_frame: str) -> Imu:
+    """The acceleration's covariance is left at zero, which means unknown."""
+    uncertainty = estimate.uncertainty
+    return Imu(
+        header=header(estimate.stamp_ns, base_frame),
+        orientation=quaternion(estimate.q_map_base),
+        orientation_covariance=uncertainty.pose_covariance[3:, 3:].ravel(),
+        angular_velocity=vector(estimate.rate_base_radps),
+        angular_velocity_covariance=uncertainty.twist_covariance[3:, 3:].ravel(),
+        linear_acceleration=vector(estimate.specific_force_base_mps2),
+    )

@@ -1,0 +1,191 @@
+"""The other end of the wire: a node that feeds the observer and records what comes back."""
+
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+
+rclpy = pytest.importorskip("rclpy")
+pytest.importorskip("tf2_msgs")
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.time import Time
+
+from ins_observer_ros import Config, StaticTransform
+from ins_observer_ros.frames.pose import Edge, Pose
+from ins_observer_ros.messages import TF_STATIC, subscriptions
+from ins_observer_ros.ros import runtime, sample_messages, typed
+from ins_observer_ros.ros.listener import LATCHED, message_class
+from ins_observer_ros.ros.observer_node import ObserverNode
+from ins_observer_ros.ros.typed import stamp_ns
+from scripts import loopback
+
+TIME_LIMIT_S = 30.0
+RELIABLE = QoSProfile(depth=10_000)
+BEST_EFFORT = QoSProfile(depth=10_000, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def edges(tf_messages):
+    """The transforms in these messages."""
+    return [
+        Edge(stamp_ns(t), s.parent, s.child, Pose(s.translation_m, s.q_parent_child))
+        for message in tf_messages
+        for t, s in zip(message.transforms, TF_STATIC.convert(message, 0), strict=True)
+    ]
+
+
+def pose_of(odometry):
+    return typed.read_pose(odometry.pose.pose)
+
+
+class Process:
+    """A node in a process of its own."""
+
+    def __init__(self, stack, command):
+        self._file = stack.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
+        self.popen = stack.enter_context(
+            loopback.running(command, stdout=self._file, stderr=subprocess.STDOUT)
+        )
+
+    @property
+    def output(self):
+        return Path(self._file.name).read_text()
+
+    def wait(self):
+        return self.popen.wait(timeout=TIME_LIMIT_S)
+
+
+class Probe:
+    def __init__(self, stack):
+        self.stack = stack
+        self.node = rclpy.create_node("probe", start_parameter_services=False)
+        self.executor = runtime.make_executor(self.node, runtime.HAS_FAST_PATH)
+        stack.callback(self._remove, self.executor, self.node)
+
+    @staticmethod
+    def _remove(executor, node):
+        executor.remove_node(node)
+        executor.shutdown()
+        node.destroy_node()
+
+    def launch(self, executable, parameters=None, *ros_arguments):
+        return Process(self.stack, loopback.node_command(executable, parameters, *ros_arguments))
+
+    def observer(self, parameters=None, qos=RELIABLE):
+        return LocalObserver(self, parameters or {}, qos)
+
+    def record(self, message_type, topic, qos=RELIABLE):
+        messages = []
+        self.node.create_subscription(message_type, topic, messages.append, qos)
+        return messages
+
+    def spin(self, timeout_s=0.0):
+        self.executor.spin_once(timeout_sec=timeout_s)
+
+    def until(self, condition, spin=None):
+        deadline_s = time.monotonic() + TIME_LIMIT_S
+        while not (result := condition()):
+            assert time.monotonic() < deadline_s, "timed out"
+            (spin or self.spin)(0.002)
+        return result
+
+    def until_heard(self, *topics):
+        """Waits until what another process publishes on these topics would reach the probe."""
+        self.until(lambda: all(self.node.count_publishers(topic) for topic in topics))
+        # That process has to discover the probe as well, and nothing here shows when it has.
+        settled_s = time.monotonic() + 0.3
+        self.until(lambda: time.monotonic() > settled_s)
+
+    def call(self, service_type, name, spin=None, wait=True, **fields):
+        client = self.node.create_client(service_type, name)
+        assert client.wait_for_service(TIME_LIMIT_S)
+        future = client.call_async(service_type.Request(**fields))
+        if not wait:
+            return future
+        self.until(future.done, spin)
+        return future.result()
+
+
+class Feeder:
+    """Publishes samples as the drivers of a robot with this configuration would."""
+
+    def __init__(self, probe, config, qos=RELIABLE, namespace=""):
+        self._probe, self._config, self._static = probe, config, []
+        self.publishers = {
+            source.input: probe.node.create_publisher(
+                message_class(source.message_type),
+                source.topic if source.topic.startswith("/") else f"{namespace}/{source.topic}",
+                LATCHED if source is TF_STATIC else qos,
+            )
+            for source in subscriptions(config)
+        }
+
+    def connect(self, spin=None):
+        publishers = self.publishers.values()
+        self._probe.until(lambda: all(p.get_subscription_count() for p in publishers), spin)
+
+    def send(self, sample, edit=None):
+        if isinstance(sample, StaticTransform):
+            pose = Pose(sample.translation_m, sample.q_parent_child)
+            self._static.append(Edge(0, sample.parent, sample.child, pose))
+            self.publishers["tf_static"].publish(typed.transforms(self._static))
+            return
+        publisher = self.publishers[sample_messages.INPUTS[type(sample)]]
+        message = sample_messages.fill(publisher.msg_type(), sample, self._config)
+        if edit:
+            edit(message)
+        publisher.publish(message)
+
+
+class LocalObserver:
+    """The real node in this process, on its own executor and on the samples' clock.
+
+    Within one process DDS delivers as it publishes, so each sample is handled before the next.
+    """
+
+    def __init__(self, probe, parameters, qos):
+        self._probe = probe
+        overrides = [
+            Parameter(name, value=list(value) if isinstance(value, tuple) else value)
+            for name, value in {**parameters, "use_sim_time": True}.items()
+        ]
+        self.node = ObserverNode(parameter_overrides=overrides)
+        self.executor = runtime.make_executor(self.node, self.node.fast)
+        probe.stack.callback(probe._remove, self.executor, self.node)
+        self.config = Config(self.node.navigator.config)
+        self.feeder = Feeder(probe, self.config, qos)
+        self.feeder.connect(self.spin)
+
+    def spin(self, timeout_s=0.0):
+        self.executor.spin_once(timeout_sec=timeout_s)
+        self._probe.spin()
+
+    def until(self, condition):
+        return self._probe.until(condition, self.spin)
+
+    def call(self, service_type, name, **fields):
+        return self._probe.call(service_type, name, self.spin, **fields)
+
+    def settle(self):
+        """Handles whatever is waiting, on both sides."""
+        for executor in (self.executor, self._probe.executor):
+            for _ in range(4):
+                executor.spin_once(timeout_sec=0.0)
+
+    def feed(self, samples, edit=None):
+        for sample in samples:
+            if arrival_ns := getattr(sample, "arrival_ns", None):
+                self.node.get_clock().set_ros_time_override(Time(nanoseconds=arrival_ns))
+            self.feeder.send(sample, edit)
+            self.settle()
+
+    def diagnostics(self):
+        """The next report: its entry, and its values by key."""
+        reports = self._probe.record(DiagnosticArray, "/diagnostics")
+        self.until(lambda: reports)
+        (entry,) = reports[0].status
+        return entry, {pair.key: pair.value for pair in entry.values}
