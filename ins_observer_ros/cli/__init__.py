@@ -80,6 +80,15 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--mcap", action="store_true",
                      help="also write trajectory_bag, a ROS 2 bag with Odometry and TF")
 
+    check = command("check", "say what a log holds and what is wrong with the set-up")
+    check.add_argument("--yaml", type=Path, metavar="FILE", help="write the node's YAML here")
+    check.add_argument("--json", action="store_true", help="print JSON in place of text")
+
+    evaluate = command("evaluate", "compare the estimators on a log, without ground truth")
+    evaluate.add_argument("--outage", type=float, default=5.0, metavar="SECONDS",
+                          help="how long fixes are withheld each time (default: 5)")
+    evaluate.add_argument("--json", action="store_true", help="print JSON in place of a table")
+
     paper = command("paper", "run the paper's simulation and draw its figures", reads_log=False)
     paper.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
     return parser

@@ -10,11 +10,14 @@ from .. import Navigator
 from ..config import Config
 from ..config.yaml_file import to_yaml
 from ..errors import InputError
+from ..estimate import Estimate
 from ..logs import Log
 from ..outputs import folder, summary
 from ..outputs.geojson import geojson_writer
 from ..outputs.rows import in_batches
 from ..outputs.tables import Write, csv_writer, tum_writer
+from ..report.history import History
+from ..report.page import write_report
 from .source import input_paths, opened
 from .terminal import complain, progress_bar, say
 
@@ -40,17 +43,26 @@ def main(arguments: Namespace) -> None:
     say(summary.heading_verdict(result))
     for line in (*summary.sample_verdicts(result), summary.status_verdict(result)):
         say(line)
+    fixes = result["samples"]["fix"]
+    outliers = fixes["dropped"].get("outlier", 0)
+    if result["heading_found_after_s"] is None or outliers > 0.05 * fixes["used"]:
+        say("`ins-observer check` on the same input looks for the cause.")
     say(f"Wrote {', '.join(names)} in {arguments.out}")
 
 
 def _navigate(
     path: Path, log: Log, config: Config, scratch: Path, names: list[str]
 ) -> summary.Summary:
-    navigator, tally = Navigator(config), summary.Tally()
+    history = History() if folder.REPORT in names else None
+    navigator = Navigator(config, on_fix=history.add_fix if history else None)
+    tally = summary.Tally()
     with _rare_collections(), ExitStack() as stack:
         writers = [stack.enter_context(w) for w in _writers(scratch, names, config)]
         samples = stack.enter_context(progress_bar(log.samples(), log.progress))
-        estimates = filter(None, map(navigator.add, samples))
+        estimates: Iterator[Estimate] = filter(None, map(navigator.add, samples))
+        if history:
+            estimates = history.watch(estimates, navigator.health)
+            writers.append(history.add)
         for rows in in_batches(estimates):
             for write in (tally.add, *writers):
                 write(rows)
@@ -58,6 +70,10 @@ def _navigate(
     result = summary.summarise(path, log, config["estimator"], tally, navigator.health())
     if not tally.rows:
         raise InputError(_explained(path, result))
+    if history:
+        history.add_onboard(log.reference())
+        changed = to_yaml(config, changed_only=True)
+        write_report(scratch / folder.REPORT, result, history, log.streams, changed)
     (scratch / folder.PARAMETERS).write_text(to_yaml(config), "utf-8")
     (scratch / folder.SUMMARY).write_text(summary.to_json(result | {"files": names}), "utf-8")
     return result

@@ -10,6 +10,8 @@ from ..config import Config
 from ..config.yaml_file import read_values
 from ..errors import InputError
 from ..logs import Log, open_log
+from ..samples import Sample
+from .terminal import progress_bar
 
 
 @contextmanager
@@ -22,7 +24,15 @@ def opened(arguments: Namespace) -> Iterator[tuple[Log, Config]]:
         values[name.strip().removesuffix(":")] = value  # NAME:=VALUE is a habit from ROS
     config = Config(values)
     with open_log(arguments.input, config) as log:
-        yield log, config.updated(log.suggested)
+        # The topics and types that the log found are the resolved form of those asked for.
+        asked = {name for name in values if not name.endswith((".topic", ".type"))}
+        yield log, config.updated({k: v for k, v in log.suggested.items() if k not in asked})
+
+
+def watched_samples(log: Log) -> Iterator[Sample]:
+    """One reading of the log, with a progress bar."""
+    with progress_bar(log.samples(), log.progress) as samples:
+        yield from samples
 
 
 def input_paths(arguments: Namespace) -> list[Path]:

@@ -59,5 +59,5 @@ def _messages(estimate: Estimate, map_frame: str, base_frame: str) -> tuple[Any,
     return odometry, _STORE.types["tf2_msgs/msg/TFMessage"]([edge])
 
 
-def _geometry(name: str, *fields: object) -> Any:
+def _geometry(name: str, *fields: Any) -> Any:
     return _STORE.types[f"geometry_msgs/msg/{name}"](*fields)

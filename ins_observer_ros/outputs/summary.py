@@ -1,7 +1,6 @@
 """What a run came to: as ``summary.json``, and in words for the terminal and the report."""
 
 import json
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..core.rotation import Array
 from ..estimate import Estimate, Status
 from ..health import Health
 from ..logs import Log
@@ -25,6 +25,7 @@ class Tally:
         self.rows = 0
         self.first: Estimate | None = None
         self.last: Estimate | None = None
+        self.position_found_after_s: float | None = None
         self.heading_found_after_s: float | None = None
         self._time_in_status_s = np.zeros(len(STATUSES))
 
@@ -32,9 +33,11 @@ class Tally:
         self.rows += len(rows.estimates)
         self.first, self.last = self.first or rows.estimates[0], rows.estimates[-1]
         self._time_in_status_s += np.bincount(rows.status, rows.step_s, len(STATUSES))
-        navigating_s = rows.elapsed_s[rows.status == CODES[Status.NAVIGATING]]
-        if self.heading_found_after_s is None and len(navigating_s):
-            self.heading_found_after_s = round(float(navigating_s[0]), 6)
+        if self.position_found_after_s is None:
+            self.position_found_after_s = _first(rows.elapsed_s[rows.located])
+        if self.heading_found_after_s is None:
+            navigating = rows.status == CODES[Status.NAVIGATING]
+            self.heading_found_after_s = _first(rows.elapsed_s[navigating])
 
     @property
     def time_in_status_s(self) -> dict[str, float]:
@@ -54,6 +57,7 @@ def summarise(path: Path, log: Log, estimator: str, tally: Tally, health: Health
         "end_ns": tally.last and tally.last.stamp_ns,
         "duration_s": round(sum(tally.time_in_status_s.values()), 6),
         "datum": frame and dict(zip(datum_names, frame.origin, strict=True)),
+        "position_found_after_s": tally.position_found_after_s,
         "heading_found_after_s": tally.heading_found_after_s,
         "time_in_status_s": tally.time_in_status_s,
         "samples": {
@@ -93,8 +97,8 @@ def failure(summary: Summary) -> str | None:
         if counts is None or not counts["received"]:
             return f"the log holds no {noun}"
         if not counts["used"]:
-            reasons = _reasons(counts["dropped"]) or "none came while the IMU ran"
-            return f"no usable {noun} among {counts['received']:,} ({reasons})"
+            why = reasons(counts["dropped"]) or "none came while the IMU ran"
+            return f"no usable {noun} among {counts['received']:,} ({why})"
     return None
 
 
@@ -103,21 +107,23 @@ def heading_verdict(summary: Summary) -> str:
     if found_s is None:
         return "The heading is unknown: it was not found in this log."
     found = f"The heading was found after {duration(found_s)}"
+    if (first_fix_s := summary["position_found_after_s"]) > 2.0:
+        found += f" ({duration(found_s - first_fix_s)} after the first fix)"
     if final["status"] == Status.LOST:
         return f"{found}, but the estimate is lost at the end."
     if final["status"] in (Status.HEADING_UNKNOWN, Status.WAITING):
         return f"{found}, but is unknown again at the end."
-    return f"{found}, and its deviation at the end is {math.degrees(final['sd_heading_rad']):.1f}°."
+    return f"{found}."
 
 
 def sample_verdicts(summary: Summary) -> list[str]:
     """A line for the fixes, and one for every other input that lost samples."""
     lines = []
-    for name, counts in summary["samples"].items():
-        dropped = sum(counts["dropped"].values())
+    for name, counts in sorted(summary["samples"].items(), key=lambda item: item[0] != "fix"):
+        dropped = sum(faults(counts["dropped"]).values())
         if dropped or name == "fix":
             noun = {"fix": "fixes", "imu": "IMU samples"}.get(name, f"{name} samples")
-            why = f" ({_reasons(counts['dropped'])})" if dropped else ""
+            why = f" ({reasons(faults(counts['dropped']))})" if dropped else ""
             lines.append(
                 f"{counts['used']:,} of {counts['received']:,} {noun} were used, "
                 f"{dropped:,} dropped{why}."
@@ -145,6 +151,15 @@ def spoken(code: str) -> str:
     return code.replace("_", " ")
 
 
-def _reasons(dropped: Mapping[str, int]) -> str:
+def _first(times_s: Array) -> float | None:
+    return round(float(times_s[0]), 6) if len(times_s) else None
+
+
+def faults(dropped: Mapping[str, int]) -> dict[str, int]:
+    """Without the samples that were merely more frequent than the navigator needs."""
+    return {reason: count for reason, count in dropped.items() if reason != "thinned"}
+
+
+def reasons(dropped: Mapping[str, int]) -> str:
     ranked = sorted(dropped.items(), key=lambda item: -item[1])
     return ", ".join(f"{spoken(reason)}: {count:,}" for reason, count in ranked if count)

@@ -1,0 +1,1 @@
+"""What a whole log says about its set-up and about the estimators."""

@@ -1,0 +1,103 @@
+"""``check``: reads a log a few times, mending its configuration from what each reading shows."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from ..config import PARAMETERS, Config
+from ..core.rotation import UP, Array, between
+from ..health import Notice
+from ..samples import Sample
+from .clock_offset import likely_offsets_s
+from .delay import Delay, estimate_delay
+from .heading import Outcome, try_heading_sources
+from .paths import ImuPath
+from .survey import Survey
+
+UPRIGHT_RAD = 0.5
+_CURES: dict[str, dict[str, object]] = {
+    "accel_unit": {"imu.accel_unit": "g"},
+    "gyro_unit": {"imu.gyro_unit": "deg/s"},
+    "fix_status": {"gnss.accept_unknown_status": True},
+}
+"""By the code of the navigator's notice."""
+_VAGUEST_SD_S = 0.2
+
+
+@dataclass(frozen=True)
+class Check:
+    config: Config
+    """With everything mended that a parameter can mend."""
+    survey: Survey
+    notices: list[Notice]
+    position_delay: Delay | None
+    velocity_delay: Delay | None
+    clock_offset: Delay | None
+    """How far the fixes' stamps are ahead of the IMU's, where that is more than a delay can be."""
+    tilt_rad: float
+    """Between the base's z axis and the mean specific force."""
+    heading: dict[str, Outcome]
+    """Empty where faults must be mended before it can be tried."""
+
+    def has_notice(self, *codes: str) -> bool:
+        return any(notice.code in codes for notice in self.notices)
+
+
+def check(read: Callable[[], Iterable[Sample]], config: Config) -> Check:
+    """``read`` gives the log's samples from the start."""
+    survey, config, notices = _survey_and_cure(read, config)
+    path, fixes = survey.integrator.path(), survey.applied_fixes.rows()
+    codes = {notice.code for notice in notices}
+    position_delay = _lag(path, fixes)
+    clock_offset = velocity_delay = None
+    # Where the log has arrival times, the navigator has taken an offset out already.
+    if (position_delay and not _can_configure(position_delay)) or "fix_clock" in codes:
+        clock_offset = _lag(path, survey.stamped_fixes.rows())
+    if position_delay and not _can_configure(position_delay):
+        position_delay = None
+    elif not codes & {"velocity_clock", "imu_stamps"}:
+        near_s = [round(position_delay.delay_s) if position_delay else 0.0]
+        velocity_delay = estimate_delay(path, survey.velocities.rows(), near_s, is_velocity=True)
+
+    delays = {"gnss.delay": position_delay, "velocity.delay": velocity_delay}
+    config = config.updated(
+        {
+            name: round(delay.delay_s, 2) + 0.0  # not -0.0
+            for name, delay in delays.items()
+            if delay and delay.is_sharp and _can_configure(delay)
+        }
+    )
+    tilt_rad = math.hypot(*between(survey.force_sum_base_mps2, UP))
+    heading = {}
+    if len(fixes) and (position_delay or not clock_offset) and "gravity_removed" not in codes:
+        aids = [name for name in survey.health.inputs if name not in ("imu", "fix")]
+        heading = try_heading_sources(read(), config, aids, try_wheeled=tilt_rad < UPRIGHT_RAD)
+    return Check(
+        config, survey, notices, position_delay, velocity_delay, clock_offset, tilt_rad, heading
+    )
+
+
+def _survey_and_cure(
+    read: Callable[[], Iterable[Sample]], config: Config
+) -> tuple[Survey, Config, list[Notice]]:
+    """A wrong unit hides every other finding, so the log is read again with it put right."""
+    cured: dict[str, Notice] = {}
+    while True:
+        survey = Survey(read(), config)
+        curable = [n for n in survey.health.notices if n.code in _CURES and n.code not in cured]
+        if not curable:
+            others = [notice for notice in survey.health.notices if notice.code not in cured]
+            return survey, config, [*cured.values(), *others]
+        cured[curable[0].code] = curable[0]
+        config = config.updated(_CURES[curable[0].code])
+
+
+def _lag(path: ImuPath, fixes: Array) -> Delay | None:
+    """How much later the fixes' times are than the IMU's, be it by a delay or by another clock."""
+    lag = estimate_delay(path, fixes, [0.0, *likely_offsets_s(path, fixes)])
+    return lag if lag and lag.sd_s < _VAGUEST_SD_S else None
+
+
+def _can_configure(delay: Delay) -> bool:
+    low_s, high_s = PARAMETERS["gnss.delay"].limits or (0.0, 0.0)
+    return low_s <= delay.delay_s <= high_s

@@ -1,0 +1,196 @@
+"""A check's results in plain words."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.rotation import Vector
+from ..logs import Stream
+from ..outputs.summary import duration, faults, reasons
+from .check import UPRIGHT_RAD, Check
+from .delay import Delay
+from .heading import MOTION, WHEELED, Outcome
+
+OK, NOTE, PROBLEM = "ok", "note", "problem"
+_AID_NAMES = {
+    WHEELED: "vehicle=wheeled (only for a base that does not slip sideways)",
+    "wheel": "the wheel speed",
+    "velocity": "the GNSS velocity",
+    "mag": "the magnetometer",
+    "heading": "the heading input",
+}
+_AID_TYPES = {"Odometry": "wheel.topic", "MagneticField": "mag.topic"}
+
+
+class Finding(NamedTuple):
+    level: str
+    subject: str
+    message: str
+
+
+def findings(check: Check, streams: Sequence[Stream], log_warnings: Sequence[str]) -> list[Finding]:
+    """The problems first. The navigator's notices keep their codes as subjects."""
+    found = [
+        *(Finding(PROBLEM, "log", warning) for warning in log_warnings),
+        *(Finding(PROBLEM, notice.code, notice.message) for notice in check.notices),
+        *_counts(check),
+        *_imu(check),
+        *_up_axis(check),
+        *_fixes(check),
+        *_clocks(check),
+        *_delays(check),
+        *_heading(check, streams),
+    ]
+    return sorted(found, key=lambda finding: (PROBLEM, NOTE, OK).index(finding.level))
+
+
+def _counts(check: Check) -> Iterator[Finding]:
+    for name in ("imu", "fix"):
+        if name not in check.survey.health.inputs:
+            yield Finding(PROBLEM, name, f"The log holds no {name} sample.")
+    for name, counts in check.survey.health.inputs.items():
+        if dropped := sum(faults(counts.dropped).values()):
+            level = PROBLEM if dropped > 0.2 * counts.received else NOTE
+            what = f"{dropped:,} of {counts.received:,} {name} samples were dropped"
+            yield Finding(level, name, f"{what} ({reasons(faults(counts.dropped))}).")
+    for name, meter in check.survey.meters.items():
+        timing = meter.timing()
+        if timing.gaps:
+            longest = f"{duration(timing.longest_gap_s)} from t = {timing.longest_gap_at_s:.1f} s"
+            some = "a gap of" if timing.gaps == 1 else f"{timing.gaps:,} gaps, the longest"
+            yield Finding(NOTE, "gaps", f"The {name} samples have {some} {longest}.")
+
+
+def _imu(check: Check) -> Iterator[Finding]:
+    survey = check.survey
+    used = survey.health.inputs["imu"].used if "imu" in survey.health.inputs else 0
+    if survey.repeated_imu > 0.05 * used:
+        share = f"{survey.repeated_imu / used:.0%} of the IMU samples repeat the one before"
+        yield Finding(NOTE, "imu", f"{share}: the driver may publish faster than it measures.")
+    if used and not check.has_notice("accel_unit", "gyro_unit", "gravity_removed"):
+        mean = f"The accelerometer reads {survey.force_size_sum_mps2 / used:.2f} m/s^2 on average"
+        yield Finding(OK, "units", f"{mean}, and nothing suggests a wrong unit or removed gravity.")
+
+
+def _up_axis(check: Check) -> Iterator[Finding]:
+    survey = check.survey
+    steady = math.hypot(*survey.force_sum_imu_mps2) > 0.5 * survey.force_size_sum_mps2
+    if not steady or check.has_notice("gravity_removed"):
+        yield Finding(NOTE, "up_axis", "Which axis is up: cannot tell, with no steady gravity.")
+        return
+    up = f"The IMU's {_nearest_axis(survey.force_sum_imu_mps2)} axis is up"
+    tilt = f"the base is tilted by {math.degrees(check.tilt_rad):.0f}° on average"
+    if check.tilt_rad < UPRIGHT_RAD:
+        yield Finding(OK, "up_axis", f"{up}, and {tilt}.")
+        return
+    x, y, z = survey.force_sum_imu_mps2
+    roll, pitch = math.atan2(y, z), math.atan2(-x, math.hypot(y, z))
+    yield Finding(
+        PROBLEM,
+        "up_axis",
+        f"{up}, and {tilt}, so the mounting is missing or wrong. Publish it on /tf_static, or set "
+        f"imu.rpy to [{roll:.2f}, {pitch:.2f}, YAW], with the yaw that turns x forward.",
+    )
+
+
+def _nearest_axis(vector: Vector) -> str:
+    axis = int(np.abs(vector).argmax())
+    return f"{'+' if vector[axis] > 0.0 else '-'}{'xyz'[axis]}"
+
+
+def _fixes(check: Check) -> Iterator[Finding]:
+    survey = check.survey
+    if count := survey.fixes_without_altitude:
+        yield Finding(NOTE, "fix_quality", f"{count:,} fixes have no altitude.")
+    reported, innovations = survey.reported_sd_m.rows()[:, 1:], survey.innovations_m.rows()[:, 1:]
+    if not len(innovations):
+        return
+    sizes = []
+    for verb, rows in (
+        ("claim a deviation of", reported),
+        ("differ from the prediction by", innovations),
+    ):
+        if len(rows):
+            across_m, up_m = np.median(np.abs(rows[:, :2])), np.median(np.abs(rows[:, 2]))
+            sizes.append(f"{verb} {across_m:.2g} m horizontally and {up_m:.2g} m vertically")
+    yield Finding(OK, "fix_quality", f"In the median, the fixes {', and '.join(sizes)}.")
+
+
+def _clocks(check: Check) -> Iterator[Finding]:
+    meters = check.survey.meters
+    imu_s, fix_s = (meters[n].timing().latency_s if n in meters else None for n in ("imu", "fix"))
+    if offset := check.clock_offset:
+        yield Finding(
+            PROBLEM,
+            "clock_offset",
+            f"By the motion, the fixes' times are {abs(offset.delay_s):.2f} s "
+            f"{'ahead of' if offset.delay_s > 0.0 else 'behind'} the IMU's. Put both on one clock, "
+            f"or add {-offset.delay_s:.2f} s to the fixes' times, and check again.",
+        )
+    elif check.has_notice("fix_clock", "fix_stamps", "imu_stamps"):
+        return
+    elif imu_s is not None and fix_s is not None:
+        apart = f"their stamps are {abs(imu_s - fix_s):.3f} s apart on arrival"
+        yield Finding(OK, "clock_offset", f"The IMU and the fixes share a clock: {apart}.")
+    elif check.position_delay:
+        yield Finding(OK, "clock_offset", "The IMU and the fixes share a clock, by the motion.")
+    else:
+        why = "the log has no arrival times, and the motion does not show it"
+        yield Finding(
+            NOTE, "clock_offset", f"A clock offset of the fixes: cannot tell, since {why}."
+        )
+
+
+def _delays(check: Check) -> Iterator[Finding]:
+    if check.clock_offset and not check.position_delay:
+        return
+    yield _delay("position", "gnss.delay", check.position_delay)
+    if "velocity" in check.survey.meters:
+        yield _delay("velocity", "velocity.delay", check.velocity_delay)
+
+
+def _delay(name: str, parameter: str, delay: Delay | None) -> Finding:
+    subject, what = f"{name}_delay", f"The {name} delay"
+    if delay and delay.is_sharp:
+        size = f"{delay.delay_s:.3f} ± {delay.sd_s:.3f} s"
+        return Finding(OK, subject, f"{what} is {size}, and is set below as {parameter}.")
+    why = "the motion is too gentle or too short for the noise"
+    if delay:
+        why = f"the best fit, {delay.delay_s:.2f} ± {delay.sd_s:.2f} s, is too vague"
+    cure = "A few minutes of sharp speeding up and braking would show it."
+    return Finding(NOTE, subject, f"{what}: cannot tell, since {why}. {cure}")
+
+
+def _heading(check: Check, streams: Sequence[Stream]) -> Iterator[Finding]:
+    if not check.heading:
+        yield Finding(NOTE, "heading", "The heading cannot be tried until the problems are mended.")
+        return
+    motion = check.heading[MOTION]
+    if motion.is_enough:
+        yield Finding(OK, "heading", f"The motion is enough to find the heading: {_how(motion)}.")
+        return
+    helping = [name for name, outcome in check.heading.items() if outcome.is_enough]
+    in_use = set(helping) - {WHEELED} or (helping and check.config["vehicle"] == WHEELED)
+    lines = [
+        f"The motion is not enough to find the heading from the IMU and fixes: {_how(motion)}."
+    ]
+    lines += [f"With {_AID_NAMES[name]}, {_how(check.heading[name])}." for name in helping]
+    if not helping:
+        on_wheels = "; on wheels, also wheel speed or vehicle=wheeled" * motion.moves
+        lines.append(f"What would do: a magnetometer or a dual-antenna heading{on_wheels}.")
+    if not in_use:
+        lines += [
+            f"The log also has {stream.name}: try --set {parameter}={stream.name}."
+            for stream in streams
+            if not stream.used_as and (parameter := _AID_TYPES.get(stream.type.split("/")[-1]))
+        ][:3]
+    yield Finding(NOTE if in_use else PROBLEM, "heading", " ".join(lines))
+
+
+def _how(outcome: Outcome) -> str:
+    if outcome.found_after_s is None:
+        return "it stays unknown" + ", and the vehicle hardly moves" * (not outcome.moves)
+    known = f"known {outcome.known_share:.0%} of the time{' in motion' * outcome.moves}"
+    return f"it is found {duration(outcome.found_after_s)} after the first fix and {known}"

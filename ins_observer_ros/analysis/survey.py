@@ -1,0 +1,88 @@
+"""One reading of a log: the navigator judges the samples, and this measures them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+
+from .. import Navigator
+from ..config import Config
+from ..core.geodesy import STANDARD_GRAVITY_MPS2
+from ..core.rotation import ZERO, Vector, add, scaled
+from ..estimate import Estimate
+from ..health import FixOutcome
+from ..navigation.intake.stage import SOURCES
+from ..samples import GnssFix, GnssVelocity, ImuSample, PositionFix, Sample, StaticTransform
+from .paths import ImuIntegrator, Series
+from .timing import TimingMeter
+
+_GNSS_STEP_S = 0.09
+
+
+class Survey:
+    """Times are seconds since the first usable IMU sample."""
+
+    def __init__(self, samples: Iterable[Sample], config: Config) -> None:
+        self.meters: defaultdict[str, TimingMeter] = defaultdict(TimingMeter)
+        self.integrator = ImuIntegrator()
+        self.applied_fixes = Series(3, _GNSS_STEP_S)
+        """At the times that the navigator gave them, were no delay configured."""
+        self.stamped_fixes, self.velocities = Series(3, _GNSS_STEP_S), Series(3, _GNSS_STEP_S)
+        self.reported_sd_m, self.innovations_m = Series(3, _GNSS_STEP_S), Series(3, _GNSS_STEP_S)
+        self.force_sum_imu_mps2 = self.force_sum_base_mps2 = ZERO
+        self.force_size_sum_mps2 = 0.0
+        self.repeated_imu = self.fixes_without_altitude = 0
+
+        self._config = config
+        self._navigator = Navigator(config, on_fix=self._add_outcome)
+        self._rate_scale = math.radians(1.0) if config["imu.gyro_unit"] == "deg/s" else 1.0
+        self._force_scale = STANDARD_GRAVITY_MPS2 if config["imu.accel_unit"] == "g" else 1.0
+        self._first_ns: int | None = None
+        self._last_reading: tuple[Vector, Vector] | None = None
+        for sample in samples:
+            self._add(sample)
+        self.health = self._navigator.health()
+
+    def _add(self, sample: Sample) -> None:
+        estimate = self._navigator.add(sample)
+        if isinstance(sample, StaticTransform):
+            return
+        self.meters[SOURCES.get(type(sample), "imu")].add(sample.stamp_ns, sample.arrival_ns)
+        if isinstance(sample, ImuSample) and estimate:
+            self._add_imu(sample, estimate)
+        elif isinstance(sample, GnssFix) and sample.status != -1:
+            self.fixes_without_altitude += math.isnan(sample.altitude_m)
+            self._keep(self.reported_sd_m, sample.stamp_ns, sample.sd_enu_m)
+            if abs(sample.latitude_deg) <= 90.0 and abs(sample.longitude_deg) <= 360.0:
+                altitude_m = sample.altitude_m if math.isfinite(sample.altitude_m) else None
+                place = self._navigator.to_map(*sample[1:3], altitude_m)
+                self._keep(self.stamped_fixes, sample.stamp_ns, place)
+        elif isinstance(sample, PositionFix):
+            self._keep(self.reported_sd_m, sample.stamp_ns, sample.sd_map_m)
+            self._keep(self.stamped_fixes, sample.stamp_ns, sample.position_map_m)
+        elif isinstance(sample, GnssVelocity):
+            east, north, up = sample.velocity_enu_mps
+            self._keep(
+                self.velocities, sample.stamp_ns, (east, north, 0.0 if math.isnan(up) else up)
+            )
+
+    def _add_imu(self, sample: ImuSample, estimate: Estimate) -> None:
+        if self._first_ns is None:
+            self._first_ns = estimate.stamp_ns
+        # Not the estimate's rate and force: a wrong delay would leak in through their biases.
+        reading = sample.gyro_radps, sample.accel_mps2
+        rate, force = scaled(reading[0], self._rate_scale), scaled(reading[1], self._force_scale)
+        self.integrator.add(1e-9 * (estimate.stamp_ns - self._first_ns), rate, force)
+        self.force_sum_imu_mps2 = add(self.force_sum_imu_mps2, force)
+        self.force_sum_base_mps2 = add(self.force_sum_base_mps2, estimate.specific_force_base_mps2)
+        self.force_size_sum_mps2 += math.hypot(*force)
+        self.repeated_imu += reading == self._last_reading
+        self._last_reading = reading
+
+    def _add_outcome(self, fix: FixOutcome) -> None:
+        stamp_ns = fix.stamp_ns + round(1e9 * self._config["gnss.delay"])
+        self._keep(self.applied_fixes, stamp_ns, fix.position_map_m)
+        self._keep(self.innovations_m, stamp_ns, fix.innovation_m)
+
+    def _keep(self, series: Series, stamp_ns: int, values: Vector | None) -> None:
+        if self._first_ns is not None and values and math.hypot(*values) < 1e8:
+            series.add(1e-9 * (stamp_ns - self._first_ns), values)

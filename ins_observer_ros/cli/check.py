@@ -1,0 +1,88 @@
+"""``ins-observer check``."""
+
+import shutil
+import textwrap
+from argparse import Namespace
+
+from ..analysis.check import Check, check
+from ..analysis.delay import Delay
+from ..analysis.findings import PROBLEM, Finding, findings
+from ..config import PARAMETERS
+from ..config.yaml_file import to_yaml
+from ..logs import Log
+from ..outputs.folder import refuse_to_touch, staged
+from ..outputs.summary import FORMAT_VERSION, to_json
+from .source import input_paths, opened, watched_samples
+from .terminal import say, say_table
+
+
+def main(arguments: Namespace) -> None:
+    target = arguments.yaml
+    if target:
+        refuse_to_touch(input_paths(arguments), target.parent, [target.name])
+    with opened(arguments) as (log, config):
+        result = check(lambda: watched_samples(log), config)
+    found = findings(result, log.streams, log.warnings)
+    yaml = to_yaml(result.config, changed_only=True)
+    if target:
+        with staged(target.parent) as scratch:
+            (scratch / target.name).write_text(yaml, "utf-8")
+    if arguments.json:
+        print(to_json(_document(log, result, found)), end="")
+        return
+    _say_inventory(log, result)
+    _say_findings(found)
+    say(f"The node's parameters, written to {target}:" if target else "The node's parameters:")
+    say()
+    for line in yaml.splitlines():
+        say(line)
+
+
+def _say_inventory(log: Log, result: Check) -> None:
+    say(f"{log.path}: {log.format}")
+    say()
+    rows = [("Name", "Type", "Messages", "Used as")]
+    rows += [(s.name, s.type, _cell(s.count, ","), s.used_as or "-") for s in log.streams]
+    say_table(rows, "<<><")
+    say()
+    timings = [("Input", "Samples", "Rate (Hz)", "Gaps", "Arrival after stamp (s)")]
+    for name, meter in result.survey.meters.items():
+        t = meter.timing()
+        rate, latency = _cell(t.rate_hz, ".1f"), _cell(t.latency_s, ".3f")
+        timings.append((name, f"{t.samples:,}", rate, f"{t.gaps:,}", latency))
+    say_table(timings, "<>>>>")
+    say()
+
+
+def _say_findings(found: list[Finding]) -> None:
+    width = max(shutil.get_terminal_size((10_000, 0)).columns - 10, 40)  # unwrapped in a pipe
+    for finding in found:
+        label = finding.level.upper() if finding.level == PROBLEM else finding.level
+        for line in textwrap.wrap(
+            finding.message, width, break_long_words=False, break_on_hyphens=False
+        ):
+            say(f"{label:9}{line}")
+            label = ""
+    say()
+
+
+def _cell(number: float | None, layout: str) -> str:
+    return "-" if number is None else format(number, layout)
+
+
+def _document(log: Log, result: Check, found: list[Finding]) -> dict[str, object]:
+    def sharp(delay: Delay | None) -> object:
+        return delay._asdict() if delay and delay.is_sharp else None
+
+    changed = {k: value for k, value in result.config.items() if value != PARAMETERS[k].default}
+    return {
+        "format_version": FORMAT_VERSION,
+        "input": {"path": str(log.path), "format": log.format},
+        "streams": [stream._asdict() for stream in log.streams],
+        "timing": {name: meter.timing()._asdict() for name, meter in result.survey.meters.items()},
+        "position_delay": sharp(result.position_delay),
+        "velocity_delay": sharp(result.velocity_delay),
+        "clock_offset_s": result.clock_offset and result.clock_offset.delay_s,
+        "findings": [finding._asdict() for finding in found],
+        "parameters": changed,
+    }

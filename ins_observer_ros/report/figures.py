@@ -1,0 +1,118 @@
+"""The report's figures, each as a piece of HTML."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..core.rotation import Array
+from ..outputs.rows import STATUSES
+from .extremes import Extremes
+from .history import History
+from .plot import INNER_WIDTH, Axis, Plot, decade_axis, linear_axis, padded_axis, time_axis
+
+_HEIGHT, _MAP_HEIGHT = 104, 440
+_GAP_S = 2.0
+_COMPASS = ("East", "North", "Up")
+_FULL_TURN = Axis(-190.0, 190.0, [(angle, str(angle)) for angle in range(-180, 181, 90)])
+
+
+class Figures:
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._time = time_axis(history.status.rows[-1, 0])
+
+    def status(self) -> str:
+        plot = Plot("", self._time, Axis(0.0, 1.0, []), 22)
+        for status, rows in _by_status(self._history.status.rows):
+            plot.band(rows[[0, -1], 0], np.zeros(2), np.ones(2), status)
+        return plot.svg()
+
+    def track(self) -> str:
+        history = self._history
+        seen = np.vstack([history.track.rows[:, 1:3], history.used_fixes.rows[:, 1:]])
+        centre, span = 0.5 * (seen.min(axis=0) + seen.max(axis=0)), np.ptp(seen, axis=0)
+        size = np.array([INNER_WIDTH, _MAP_HEIGHT])
+        half = 0.55 * size * max(*(span / size), 2.0 / _MAP_HEIGHT)  # one scale for both axes
+        east, north = map(linear_axis, centre - half, centre + half, size / 90)
+        plot = Plot("North against east of the datum (m)", east, north, _MAP_HEIGHT)
+        plot.dots(history.used_fixes.rows[:, 1:], "fix")
+        plot.line(history.onboard_track.rows[:, 1:], "onboard")
+        for status, rows in _by_status(history.track.rows):
+            plot.line(rows[:, 1:3], status)
+        plot.dots(history.dropped_fixes.rows[:, 1:], "dropped")
+        plot.dots(history.track.rows[:1, 1:3], "start")
+        return plot.svg()
+
+    def attitude(self) -> str:
+        titles = ("Roll (°)", "Pitch (°)", "Yaw (°, counter-clockwise from east)")
+        pairs = self._history.attitude_deg, self._history.onboard_attitude_deg
+        return "".join(map(self._banded, titles, *pairs, [True] * 3))
+
+    def velocity(self) -> str:
+        pairs = self._history.velocity_mps, self._history.onboard_velocity_mps
+        return "".join(map(self._banded, [f"{name} (m/s)" for name in _COMPASS], *pairs))
+
+    def deviations(self) -> str:
+        history = self._history
+        heading = self._logarithmic("Heading (°)", history.sd_heading_deg)
+        return heading + self._logarithmic("Horizontal position (m)", history.sd_horizontal_m)
+
+    def biases(self) -> str:
+        gyro = self._three_axes("Gyro (°/s)", self._history.gyro_bias_degps)
+        return gyro + self._three_axes("Accelerometer (m/s²)", self._history.accel_bias_mps2)
+
+    def innovations(self) -> str:
+        pairs = self._history.innovation_m, self._history.dropped_innovation_m
+        return "".join(map(self._innovation, [f"{name} (m)" for name in _COMPASS], *pairs))
+
+    def _banded(self, title: str, ours: Extremes, onboard: Extremes, wraps: bool = False) -> str:
+        values = np.r_[ours.rows[:, 1], onboard.rows[:, 1]]
+        axis = padded_axis(values, 1.5 * float(np.median(ours.rows[:, 3] - ours.rows[:, 2])) + 0.01)
+        if wraps and axis.high - axis.low > 300.0:
+            axis = _FULL_TURN
+        plot, jump = Plot(title, self._time, axis, _HEIGHT), 180.0 if wraps else np.inf
+        for rows in _unbroken(ours, jump):
+            plot.band(rows[:, 0], rows[:, 2], rows[:, 3])
+        for series, style in ((onboard, "onboard"), (ours, "estimate")):
+            for rows in _unbroken(series, jump):
+                plot.line(rows, style)
+        return plot.svg()
+
+    def _logarithmic(self, title: str, series: Extremes) -> str:
+        pieces = [np.c_[r[:, 0], np.log10(np.maximum(r[:, 1], 1e-6))] for r in _unbroken(series)]
+        plot = Plot(title, self._time, decade_axis(np.vstack(pieces)[:, 1]), _HEIGHT)
+        for rows in pieces:
+            plot.line(rows, "estimate")
+        return plot.svg()
+
+    def _three_axes(self, title: str, axes: Sequence[Extremes]) -> str:
+        values = np.concatenate([series.rows[:, 1] for series in axes])
+        plot = Plot(title, self._time, padded_axis(values, 0.01), _HEIGHT)
+        for series, name in zip(axes, "xyz", strict=True):
+            plot.line(series.rows, f"axis_{name}")
+        return plot.svg()
+
+    def _innovation(self, title: str, used: Extremes, dropped: Extremes) -> str:
+        # A few large ones, at the start or after an outage, would flatten all the others.
+        sizes = np.abs(used.rows[:, [1, 3]]) if len(used.rows) else np.ones((1, 2))
+        reach = 1.5 * max(np.percentile(sizes[:, 0], 98), np.median(sizes[:, 1]))
+        plot = Plot(title, self._time, padded_axis(np.array([-reach, reach]), 0.001), _HEIGHT)
+        for rows in _unbroken(used):
+            plot.band(rows[:, 0], rows[:, 2], rows[:, 3])
+        plot.dots(used.rows, "innovation")
+        plot.dots(dropped.rows, "dropped")
+        return plot.svg()
+
+
+def _by_status(rows: Array) -> Iterator[tuple[str, Array]]:
+    """Stretches with one status in the last column, each reaching to the start of the next."""
+    starts = np.flatnonzero(np.diff(rows[:, -1], prepend=-1.0))
+    for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
+        yield STATUSES[int(rows[start, -1])].value, rows[start : end + 1]
+
+
+def _unbroken(series: Extremes, jump: float = np.inf) -> list[Array]:
+    """Cut where data are missing, or an angle wraps."""
+    steps = np.abs(np.diff(series.rows[:, :2], axis=0))
+    breaks = (steps[:, 0] > max(_GAP_S, 2.5 * series.slot_s)) | (steps[:, 1] > jump)
+    return np.split(series.rows, np.flatnonzero(breaks) + 1)
