@@ -7,6 +7,8 @@ from pathlib import Path
 
 import yaml
 
+from ..errors import InputError
+
 _INTEGER = re.compile(r"[-+]?\d+")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
@@ -19,22 +21,29 @@ def with_uniform_lists(arguments: Sequence[str], scratch: Path) -> list[str]:
             name, separator, text = value.partition(":=")
             result[index] = name + separator + _mended(text)
         elif flag == "--params-file":
-            try:
-                text = Path(value).read_text(encoding="utf-8")
-            except (OSError, UnicodeError):
-                continue  # ROS will say what is wrong with it
-            if (mended := _mended(text)) != text:
-                copy = scratch / f"{index}-{Path(value).name}"
-                copy.write_text(mended, encoding="utf-8")
-                result[index] = str(copy)
+            result[index] = str(_mended_file(Path(value), scratch / str(index)))
     return result
+
+
+def _mended_file(path: Path, folder: Path) -> Path:
+    try:
+        text = path.read_text(encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot read the parameter file {path}: {error.strerror}") from None
+    except UnicodeError:
+        return path  # ROS reads UTF-16 too
+    if (mended := _mended(text)) == text:
+        return path
+    folder.mkdir()
+    (folder / path.name).write_text(mended, encoding="utf-8")
+    return folder / path.name
 
 
 def _mended(text: str) -> str:
     try:
         ends = sorted(_ends_of_stray_integers(text), reverse=True)
     except yaml.YAMLError:
-        return text
+        return text  # ROS will say what is wrong with it
     for end in ends:
         text = f"{text[:end]}.0{text[end:]}"
     return text
@@ -45,12 +54,12 @@ def _ends_of_stray_integers(text: str) -> Iterator[int]:
     for event in yaml.parse(text):
         if isinstance(event, yaml.SequenceStartEvent):
             items = []
-        elif not isinstance(event, yaml.SequenceEndEvent):
-            items.append(event)
-        elif all(_matches(_NUMBER, item) for item in items):
+            continue
+        if isinstance(event, yaml.SequenceEndEvent) and all(_matches(_NUMBER, i) for i in items):
             integers = [item for item in items if _matches(_INTEGER, item)]
             if len(integers) < len(items):
                 yield from (item.end_mark.index for item in integers if item.end_mark)
+        items.append(event)
 
 
 def _matches(pattern: re.Pattern[str], event: yaml.Event) -> bool:

@@ -20,7 +20,7 @@ def _run(name: str) -> int:
     # A flag, unlike KeyboardInterrupt, survives the second Ctrl-C that `ros2 launch` passes on.
     stop = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.is_set() or stop.set())
+        signal.signal(number, lambda *_: stop.set())
     try:
         importlib.import_module(f"{__package__}.{name}").main(stop)
     except InputError as error:

@@ -97,8 +97,11 @@ class Probe:
         """Waits until what another process publishes on these topics would reach the probe."""
         self.until(lambda: all(self.node.count_publishers(topic) for topic in topics))
         # That process has to discover the probe as well, and nothing here shows when it has.
-        settled_s = time.monotonic() + 0.3
-        self.until(lambda: time.monotonic() > settled_s)
+        self.wait(0.3)
+
+    def wait(self, duration_s):
+        end_s = time.monotonic() + duration_s
+        self.until(lambda: time.monotonic() > end_s)
 
     def call(self, service_type, name, spin=None, wait=True, **fields):
         client = self.node.create_client(service_type, name)
@@ -118,7 +121,7 @@ class Feeder:
         self.publishers = {
             source.input: probe.node.create_publisher(
                 message_class(source.message_type),
-                source.topic if source.topic.startswith("/") else f"{namespace}/{source.topic}",
+                f"{namespace}/{source.topic.lstrip('/')}",
                 LATCHED if source is TF_STATIC else qos,
             )
             for source in subscriptions(config)
