@@ -11,13 +11,14 @@ from rclpy.node import Node
 from sensor_msgs.msg import Imu, NavSatFix
 from tf2_msgs.msg import TFMessage
 
+from .. import cdr_output
 from ..config import Config
 from ..estimate import Estimate, Status
 from ..frames.planar import Flattener
 from ..frames.pose import Edge, Pose
 from ..frames.rate_limit import RateLimit
 from ..frames.tree import Tree
-from . import raw, typed
+from . import typed
 
 _QUEUE_DEPTH = 1000
 PATH_POSES = 1000
@@ -41,8 +42,8 @@ class Outputs:
     def __init__(self, node: Node, config: Config, tree: Tree, fast: bool) -> None:
         self._tree = tree
         self._flatten = Flattener() if config["planar"] else None
-        self._encode_odometry = raw.odometry if fast else typed.odometry
-        self._encode_edges = raw.transforms if fast else typed.transforms
+        self._encode_odometry = cdr_output.odometry if fast else typed.odometry
+        self._encode_edges = cdr_output.transforms if fast else typed.transforms
         self.rate_limit = RateLimit(config["max_output_rate"])
         self._odometry = node.create_publisher(Odometry, "odometry/filtered", _QUEUE_DEPTH)
         self._fix = node.create_publisher(NavSatFix, "gps/filtered", 100)

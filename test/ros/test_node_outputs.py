@@ -14,10 +14,10 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu, NavSatFix
 from tf2_msgs.msg import TFMessage
 
-from ins_observer_ros import GnssFix, ImuSample, Navigator
+from ins_observer_ros import GnssFix, ImuSample, Navigator, cdr_output
 from ins_observer_ros.core.rotation import rotate, to_rpy
 from ins_observer_ros.frames.pose import Edge, Pose
-from ins_observer_ros.ros import outputs, raw, runtime, typed
+from ins_observer_ros.ros import outputs, runtime, typed
 from ins_observer_ros.ros.typed import stamp_ns
 from ins_observer_ros.sim import PERFECT, Rig, simulate
 
@@ -58,10 +58,12 @@ def test_raw_bytes_are_the_typed_messages_for_every_alignment(ros):
     for parent in names:
         for child in names:
             arguments = (estimate, parent, child)
-            decoded = deserialize_message(raw.odometry(*arguments), Odometry)
+            decoded = deserialize_message(cdr_output.odometry(*arguments), Odometry)
             assert decoded == typed.odometry(*arguments)
             two = [Edge(-5, parent, child, pose), Edge(estimate.stamp_ns, child, "base", pose)]
-            assert deserialize_message(raw.transforms(two), TFMessage) == typed.transforms(two)
+            assert deserialize_message(cdr_output.transforms(two), TFMessage) == typed.transforms(
+                two
+            )
 
 
 def test_fix_imu_and_path_tell_the_truth_and_the_path_is_bounded(probe, monkeypatch):
@@ -89,7 +91,7 @@ def test_fix_imu_and_path_tell_the_truth_and_the_path_is_bounded(probe, monkeypa
 @pytest.mark.parametrize("fast_path", [True, False])
 def test_nothing_is_built_without_a_subscriber(probe, monkeypatch, fast_path):
     built = []
-    for module, names in ((raw, "odometry transforms"), (typed, "odometry fix imu pose")):
+    for module, names in ((cdr_output, "odometry transforms"), (typed, "odometry fix imu pose")):
         for name in names.split():
             monkeypatch.setattr(module, name, lambda *_, name=name: built.append(name))
     observer = probe.observer({"fast_path": fast_path})

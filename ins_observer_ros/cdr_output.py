@@ -1,4 +1,4 @@
-"""Odometry and TF straight to little-endian CDR bytes: the fast twin of two builders in typed.py.
+"""Odometry and TF straight to little-endian CDR bytes, for the node and for bags.
 
 Fields follow a four-byte preamble, each aligned to its own size. A string is its length, its text
 and a zero. Past the frame names both messages are nothing but doubles.
@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from struct import Struct
 
-from ..estimate import Estimate, Uncertainty
-from ..frames.pose import Edge
+from .estimate import Estimate, Uncertainty
+from .frames.pose import Edge
 
 _PREAMBLE = b"\x00\x01\x00\x00"
 _COUNT = Struct("<I")
