@@ -23,16 +23,18 @@ def admit_aid(
     if isinstance(aid, GnssVelocity):
         return _velocity(aid, earth, antenna_lever_m)
     if isinstance(aid, WheelSpeed):
-        return Speed(aid.speed_mps) if abs(aid.speed_mps) < MAX_SPEED_MPS else "out_of_range"
+        return (
+            Speed(aid.speed_mps) if abs(aid.speed_mps) < MAX_SPEED_MPS else _refuse(aid.speed_mps)
+        )
     if isinstance(aid, Heading):
         sd_rad = aid.sd_rad if aid.sd_rad and aid.sd_rad > 0.0 else config["heading.default_sd"]
         if not (abs(aid.yaw_enu_rad) < 100.0 and sd_rad < 1.0):
-            return "out_of_range"
+            return _refuse(aid.yaw_enu_rad)
         yaw_rad = earth.yaw_in_world(aid.yaw_enu_rad + config["heading.offset"])
         forward = rot.rotate(mounting.chassis.q_imu_base, FORWARD)
         return Bearing(forward, yaw_rad, max(sd_rad, MIN_HEADING_SD_RAD) ** 2)
     if not math.hypot(*aid.field_tesla) < 1e9:
-        return "out_of_range"
+        return _refuse(*aid.field_tesla)
     return Field(
         mounting.to_imu_axes(aid.field_tesla, aid.frame_id),
         earth.yaw_in_world(0.5 * math.pi - config["mag.declination"]),
@@ -44,7 +46,7 @@ def _velocity(aid: GnssVelocity, earth: Earth, lever_m: Vector) -> Velocity | st
     east, north, up = aid.velocity_enu_mps
     has_up = not math.isnan(up)
     if not math.hypot(east, north, up if has_up else 0.0) < MAX_SPEED_MPS:
-        return "out_of_range"
+        return _refuse(east, north)
     x, y, z = rot.rotate(earth.q_world_enu, (east, north, up if has_up else 0.0))
     sd_x, sd_y, sd_z = (
         min(max(sd, MIN_VELOCITY_SD_MPS), MAX_SPEED_MPS) if sd > 0.0 else DEFAULT_VELOCITY_SD_MPS
@@ -52,3 +54,7 @@ def _velocity(aid: GnssVelocity, earth: Earth, lever_m: Vector) -> Velocity | st
     )
     variance = (sd_x**2, sd_y**2, sd_z**2 if has_up else math.inf)
     return Velocity((x, y, z if has_up else math.nan), variance, lever_m)
+
+
+def _refuse(*values: float) -> str:
+    return "out_of_range" if all(map(math.isfinite, values)) else "not_finite"

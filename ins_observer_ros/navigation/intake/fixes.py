@@ -5,19 +5,20 @@ from collections.abc import Callable
 
 from ...config import Config
 from ...core.measurements import Position
-from ...core.rotation import IDENTITY, Vector
+from ...core.rotation import IDENTITY, ZERO, Vector
 from ...samples import GnssFix, PositionFix
 from ..earth import Earth
 from .ledger import Ledger
 from .mounting import Mounting
+from .track import FreezeCheck, JumpCheck
 
 STATUS_UNKNOWN = -2
 MAX_DISTANCE_M = 500e3
 MAX_ALTITUDE_M = 100e3
 MAX_SD_M = 1000.0
 MIN_GNSS_SD_M, MIN_LOCAL_SD_M = 0.005, 1e-4
-FAR_FIXES_TO_MOVE = 10
-MISSING_ALTITUDES_TO_HOLD = 10
+FIXES_TO_SETTLE_DATUM = 5
+FIXES_TO_NAME = 10
 HELD_ALTITUDE_SD_M = 30.0
 
 
@@ -31,74 +32,32 @@ class FixIntake:
         on_break: Callable[[], None],
     ) -> None:
         self.config = config
-        self.lever_m = mounting.antenna_lever_m("")
-        self._ledger, self._mounting, self._earth, self._on_break = (
-            ledger,
-            mounting,
-            earth,
-            on_break,
-        )
-        self._far_fixes = self._missing_altitudes = 0
+        self.lever_m = ZERO
+        self._ledger, self._mounting, self._earth = ledger, mounting, earth
+        self._on_break = on_break
+        self._jumps, self._freezes = JumpCheck(), FreezeCheck()
+        self._since_anchor = self._without_altitude = self._without_fix = 0
+        self._has_had_altitude = False
 
-    def admit(self, fix: GnssFix | PositionFix) -> Position | str:
-        """The measurement, or the reason for dropping the fix."""
-        located = self._locate(fix) if isinstance(fix, GnssFix) else self._place(fix)
-        if isinstance(located, str):
-            return located
-        position_m, (east, north, up) = located
-        self.lever_m = self._mounting.antenna_lever_m(fix.frame_id)
-        variance_m2 = (east * east, north * north, up * up)
-        return Position(position_m, variance_m2, self.lever_m, self._earth.gravity_world_mps2)
-
-    def _place(self, fix: PositionFix) -> tuple[Vector, Vector] | str:
-        if not all(map(math.isfinite, fix.position_map_m)):
-            return "not_finite"
-        if math.hypot(*fix.position_map_m) > MAX_DISTANCE_M:
-            return self._too_far("Subtract an origin from the positions.")
-        sd_m = self._deviations(fix.sd_map_m, "position.default_sd", 1.0, MIN_LOCAL_SD_M)
-        return self._earth.to_world(fix.position_map_m, IDENTITY)[0], sd_m
-
-    def _locate(self, fix: GnssFix) -> tuple[Vector, Vector] | str:
-        earth = self._earth
-        if reason := self._fault(fix):
-            return reason
-        east, north, up = self._deviations(fix.sd_enu_m, "gnss.default_sd", 2.0, MIN_GNSS_SD_M)
-        if max(east, north) >= MAX_SD_M:
-            return "too_uncertain"
-        altitude_m = fix.altitude_m
-        if abs(altitude_m) < MAX_ALTITUDE_M:
-            self._missing_altitudes = 0
-        else:
-            # A short lack is bridged by the IMU. In a long one the height must not run away.
-            self._missing_altitudes += 1
-            known = earth.place or (earth.map_frame.origin if earth.map_frame else None)
-            altitude_m = known[2] if known else 0.0
-            held = self._missing_altitudes > MISSING_ALTITUDES_TO_HOLD or earth.place is None
-            up = HELD_ALTITUDE_SD_M if held else math.inf
-        place = (fix.latitude_deg, fix.longitude_deg, altitude_m)
-        if earth.map_frame and math.hypot(*earth.map_frame.to_local(*place)) > MAX_DISTANCE_M:
-            self._far_fixes += 1
-            if earth.has_given_datum or self._far_fixes < FAR_FIXES_TO_MOVE:
-                return self._too_far("Set datum nearer to the vehicle.")
-            earth.world_frame = None
-            self._on_break()
-        self._far_fixes = 0
-        self._ledger.clear("far_from_datum")
-        if earth.world_frame is None:
-            earth.anchor(place)
-        return earth.visit(place), (east, north, up)
-
-    def _fault(self, fix: GnssFix) -> str | None:
+    def fault(self, fix: GnssFix | PositionFix) -> str | None:
+        """The reason for dropping a fix that is void in itself, whatever its time."""
+        if isinstance(fix, PositionFix):
+            return None if all(map(math.isfinite, fix.position_map_m)) else "not_finite"
         if fix.status < 0 and fix.status != STATUS_UNKNOWN:
+            self._without_fix += 1
+            if self._without_fix >= FIXES_TO_NAME:
+                message = "The receiver reports no fix. Check the antenna and its view of the sky."
+                self._ledger.note("no_fix", message)
             return "no_fix"
+        self._without_fix = 0
         if not (math.isfinite(fix.latitude_deg) and math.isfinite(fix.longitude_deg)):
             return "not_finite"
         if abs(fix.latitude_deg) > 90.0 or abs(fix.longitude_deg) > 360.0:
             return "out_of_range"
-        if fix.latitude_deg == fix.longitude_deg == 0.0:
+        if math.hypot(fix.latitude_deg, fix.longitude_deg) < 1e-7:
             return "zero_position"
         if fix.status == STATUS_UNKNOWN and not self.config["gnss.accept_unknown_status"]:
-            self._ledger.name(
+            self._ledger.note(
                 "fix_status",
                 "Fixes with status -2 (unknown) are dropped. If the driver never sets the status, "
                 "set gnss.accept_unknown_status to true.",
@@ -106,18 +65,98 @@ class FixIntake:
             return "unknown_status"
         return None
 
+    def admit(self, fix: GnssFix | PositionFix, time_ns: int) -> Position | str:
+        """The measurement of a fix without a fault, or the reason for dropping it."""
+        located = self._locate(fix, time_ns) if isinstance(fix, GnssFix) else self._place(fix)
+        if isinstance(located, str):
+            return located
+        position_m, (east, north, up) = located
+        if self._freezes.is_frozen(position_m, time_ns):
+            if self._freezes.repeats >= FIXES_TO_NAME:
+                self._ledger.note(
+                    "fix_frozen",
+                    "The fixes repeat one position although the vehicle was moving, so they are "
+                    "dropped. Make the driver stay silent when it has lost track.",
+                )
+            return "frozen"
+        self.lever_m = self._mounting.antenna_lever_m(fix.frame_id)
+        variance_m2 = (east * east, north * north, up * up)
+        return Position(position_m, variance_m2, self.lever_m, self._earth.gravity_world_mps2)
+
+    def _place(self, fix: PositionFix) -> tuple[Vector, Vector] | str:
+        if math.hypot(*fix.position_map_m) > MAX_DISTANCE_M:
+            return self._too_far("Subtract an origin from the positions.")
+        sd_m = self._deviations(fix.sd_map_m, "position.default_sd", 1.0, MIN_LOCAL_SD_M)
+        return self._earth.to_world(fix.position_map_m, IDENTITY)[0], sd_m
+
+    def _locate(self, fix: GnssFix, time_ns: int) -> tuple[Vector, Vector] | str:
+        earth = self._earth
+        east, north, up = self._deviations(fix.sd_enu_m, "gnss.default_sd", 2.0, MIN_GNSS_SD_M)
+        if max(east, north) >= MAX_SD_M:
+            return "too_uncertain"
+        has_altitude = abs(fix.altitude_m) < MAX_ALTITUDE_M
+        known = earth.place or (earth.map_frame.origin if earth.map_frame else ZERO)
+        place = (fix.latitude_deg, fix.longitude_deg, fix.altitude_m if has_altitude else known[2])
+        distance_m = math.hypot(*earth.map_frame.to_local(*place)) if earth.map_frame else 0.0
+        is_far = distance_m > MAX_DISTANCE_M
+        if is_far and earth.has_given_datum:
+            return self._too_far("Set datum nearer to the vehicle.")
+        if has_altitude and not self._has_had_altitude:
+            self._take_first_altitude(fix.altitude_m)
+        if self._jumps.is_jump(place, time_ns, is_far):
+            if not self._jumps.has_lasted:
+                return "jump"
+            self._relocate(moves_datum=is_far or self._since_anchor < FIXES_TO_SETTLE_DATUM)
+        if earth.world_frame is None:
+            earth.anchor(place)
+            self._since_anchor = 0
+        self._since_anchor += 1
+        self._without_altitude = 0 if has_altitude else self._without_altitude + 1
+        return earth.visit(place), (east, north, up if has_altitude else self._held_altitude_sd_m())
+
+    def _take_first_altitude(self, altitude_m: float) -> None:
+        """Until now the height was a guess, and so was that of a datum taken from the fixes."""
+        self._has_had_altitude = True
+        if frame := self._earth.world_frame:
+            if self._since_anchor < FIXES_TO_SETTLE_DATUM:
+                self._earth.anchor((*frame.origin[:2], altitude_m))
+            self._jumps = JumpCheck()
+            self._on_break()
+
+    def _held_altitude_sd_m(self) -> float:
+        """A short lack is bridged by the IMU. In a long one the height must not run away."""
+        if self._without_altitude > FIXES_TO_NAME:
+            self._ledger.note(
+                "fix_altitude",
+                "The fixes have no altitude, so the height is held and means little. Make the "
+                "receiver give three-dimensional fixes.",
+            )
+        elif self._has_had_altitude:
+            return math.inf
+        return HELD_ALTITUDE_SD_M
+
+    def _relocate(self, moves_datum: bool) -> None:
+        if moves_datum:
+            self._earth.world_frame = None
+        self._ledger.note(
+            "fix_jump",
+            "The fixes moved by kilometres, or off the map, and stayed there, so navigation starts "
+            "again. Set datum, so that the map does not depend on the first fixes.",
+        )
+        self._on_break()
+
     def _too_far(self, cure: str) -> str:
-        self._ledger.name(
+        self._ledger.note(
             "far_from_datum",
-            f"Fixes more than {MAX_DISTANCE_M / 1e3:.0f} km from the map's origin are dropped. {cure}",
+            f"Fixes over {MAX_DISTANCE_M / 1e3:.0f} km from the map's origin are dropped. {cure}",
         )
         return "too_far"
 
     def _deviations(self, sd_m: Vector | None, name: str, upward: float, least_m: float) -> Vector:
         default_m: float = self.config[name]
-        east, north, up = sd_m or (0.0, 0.0, 0.0)
+        east, north, up = sd_m or ZERO
         if not (east > 0.0 and north > 0.0):
-            self._ledger.name(
+            self._ledger.note(
                 "fix_covariance",
                 f"The fixes report no usable covariance, so a deviation of {default_m:g} m is "
                 f"assumed. Set {name} to the sensor's accuracy.",

@@ -1,4 +1,4 @@
-"""IMU samples: their units, their range, and whether they look like an IMU's at all."""
+"""IMU samples, one at a time: their units, their range, their time and their frame."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,14 +8,18 @@ from ...core.geodesy import STANDARD_GRAVITY_MPS2
 from ...core.rotation import Vector, scaled
 from ...core.strapdown import Step
 from ...samples import ImuSample
-from .clocks import ImuClock
+from .imu_clock import SECOND_NS, ImuClock
+from .imu_signals import SignalCheck
 from .ledger import Ledger
 from .mounting import Mounting
 
 MAX_RATE_RADPS = 70.0  # 4000 deg/s, the widest range on sale
 MAX_FORCE_MPS2 = 400.0
-REVIEW_S = 2.0
-TRANSFORM_WAIT_S = 3.0
+RATE_LEAP_RADPS = 3.0
+FORCE_LEAP_MPS2 = 80.0
+REVIEW_S = 1.0
+SAMPLES_TO_CHANGE_FRAME = 20
+_NOTHING = (math.inf, math.inf, math.inf)
 
 
 class ImuIntake:
@@ -26,12 +30,16 @@ class ImuIntake:
         self.is_plausible = True
         """False while the data cannot be rate and specific force in the configured units."""
         self._ledger, self._mounting, self._on_break = ledger, mounting, on_break
+        self._signals = SignalCheck(ledger)
         self._tally = ledger.tallies["imu"]
         rate_scale = math.radians(1.0) if config["imu.gyro_unit"] == "deg/s" else 1.0
         force_scale = STANDARD_GRAVITY_MPS2 if config["imu.accel_unit"] == "g" else 1.0
         self._scales = None if rate_scale == force_scale == 1.0 else (rate_scale, force_scale)
-        self._reviewed: list[tuple[float, float]] = []
-        self._reviewed_s = self._total_s = 0.0
+        self._rate: Vector = _NOTHING
+        self._force: Vector = _NOTHING
+        self._leap_ns: int | None = None
+        self._strangers = self._used_at_stranger = self._used_at_review = 0
+        self._unreviewed_s = 0.0
 
     def admit(self, sample: ImuSample) -> tuple[int, Vector, Vector] | None:
         """The sample's time, rate and force in SI units, or None if it is dropped."""
@@ -41,53 +49,67 @@ class ImuIntake:
         tally.last_ns = stamp_ns if arrival_ns is None else arrival_ns
         if self._scales:
             rate, force = scaled(rate, self._scales[0]), scaled(force, self._scales[1])
-        if not (math.hypot(*rate) < MAX_RATE_RADPS and math.hypot(*force) < MAX_FORCE_MPS2):
-            finite = all(map(math.isfinite, (*rate, *force)))
-            self._ledger.drop("imu", "out_of_range" if finite else "not_finite")
+        # A value close to the last one needs no other check. NaN is close to nothing.
+        is_smooth = (
+            math.dist(rate, self._rate) < RATE_LEAP_RADPS
+            and math.dist(force, self._force) < FORCE_LEAP_MPS2
+        )
+        if not (is_smooth or self._is_in_range(rate, force)):
+            return None
+        if frame_id != self._mounting.imu_frame and not self._takes_frame(frame_id):
             return None
         time_ns = self.clock.time_of(stamp_ns, arrival_ns)
         if time_ns is None:
             return None
-        if frame_id != self._mounting.imu_frame:
-            self._mounting.place_imu(frame_id)
+        if not is_smooth and self._is_spike(time_ns):
+            return time_ns, self._rate, self._force
+        self._rate, self._force = rate, force
         tally.used += 1
         return time_ns, rate, force
 
     def review(self, steps: Sequence[Step], elapsed_s: float) -> None:
-        """The checks that need more than one sample. Called a few times a second."""
-        self._tally.measure_rate()
-        self._total_s += elapsed_s
-        if self._total_s > TRANSFORM_WAIT_S:
-            self._mounting.name_missing()
-        if steps:
-            self._reviewed.append((math.hypot(*steps[-1][1:4]), math.hypot(*steps[-1][4:])))
-        self._reviewed_s += elapsed_s
-        if self._reviewed_s < REVIEW_S or not self._reviewed:
+        """The checks that need more than one sample. Call it often, with the latest steps."""
+        self._unreviewed_s += elapsed_s
+        if self._unreviewed_s < REVIEW_S:
             return
-        rate_radps, force_mps2 = (sorted(c)[len(c) // 2] for c in zip(*self._reviewed, strict=True))
-        self._reviewed, self._reviewed_s = [], 0.0
-        was_plausible, self.is_plausible = self.is_plausible, False
-        if 0.9 < force_mps2 < 1.15:
-            self._ledger.name(
-                "accel_unit",
-                f"The accelerometer reads {force_mps2:.2f} where 9.8 is expected, so its unit is "
-                "probably g. Set imu.accel_unit to g.",
-            )
-        elif force_mps2 < 4.0:
-            self._ledger.name(
-                "gravity_removed",
-                f"The accelerometer reads {force_mps2:.2f} m/s^2 where 9.8 is expected. Make the "
-                "driver publish the raw acceleration, with gravity left in.",
-            )
-        elif rate_radps > 7.0:
-            self._ledger.name(
-                "gyro_unit",
-                f"The gyro keeps reading {rate_radps:.0f} rad/s, so its unit is probably deg/s. "
-                "Set imu.gyro_unit to deg/s.",
-            )
-        else:
-            self.is_plausible = True
-            for code in ("accel_unit", "gravity_removed", "gyro_unit"):
-                self._ledger.clear(code)
-            if not was_plausible:
-                self._on_break()
+        self._tally.measure_rate()
+        self._ledger.age(self._unreviewed_s)
+        fresh = steps[-1 - (self._tally.used - self._used_at_review) :]
+        self._unreviewed_s, self._used_at_review = 0.0, self._tally.used
+        if not fresh:
+            return
+        was_plausible = self.is_plausible
+        self.is_plausible = self._signals.judge(fresh, self._mounting.up_imu)
+        self._mounting.review(self._signals.force_mps2 if self.is_plausible else None)
+        if self.is_plausible and not was_plausible:
+            self._on_break()
+
+    def _is_in_range(self, rate: Vector, force: Vector) -> bool:
+        if math.hypot(*rate) < MAX_RATE_RADPS and math.hypot(*force) < MAX_FORCE_MPS2:
+            return True
+        is_finite = all(map(math.isfinite, (*rate, *force)))
+        self._ledger.drop("imu", "out_of_range" if is_finite else "not_finite")
+        return False
+
+    def _is_spike(self, time_ns: int) -> bool:
+        """A leap out of a quiet second is held back. A real one shows in the next sample too."""
+        last_ns, self._leap_ns = self._leap_ns, time_ns
+        if last_ns is None or abs(time_ns - last_ns) < SECOND_NS:
+            return False
+        self._ledger.drop("imu", "spike")
+        return True
+
+    def _takes_frame(self, frame_id: str) -> bool:
+        """Two IMUs on one topic must not be mixed, so another frame has to be heard alone first."""
+        mounting, used = self._mounting, self._tally.used
+        if used and frame_id.lstrip("/") != mounting.imu_frame.lstrip("/"):
+            self._strangers = self._strangers + 1 if used == self._used_at_stranger else 1
+            self._used_at_stranger = used
+            if self._strangers < SAMPLES_TO_CHANGE_FRAME:
+                self._ledger.drop("imu", "other_frame")
+                return False
+        q_before = mounting.q_base_imu
+        mounting.place_imu(frame_id)
+        if used and mounting.q_base_imu != q_before:
+            self._on_break()
+        return True

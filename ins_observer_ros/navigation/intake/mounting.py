@@ -6,55 +6,13 @@ from ...config import Config
 from ...config.parameter import AUTO
 from ...core import rotation as rot
 from ...core.measurements import Chassis
-from ...core.rotation import IDENTITY, ZERO, Quaternion, Vector
+from ...core.rotation import IDENTITY, UP, ZERO, Vector
 from ...samples import StaticTransform
+from .frame_tree import FrameTree, Transform
 from .ledger import Ledger
 
-Transform = tuple[Vector, Quaternion]
-MAX_FRAMES = 1000
-MAX_OFFSET_M = 1000.0
-
-
-class FrameTree:
-    def __init__(self) -> None:
-        self._parents: dict[str, tuple[str, Transform]] = {}
-
-    def add(self, edge: StaticTransform) -> bool:
-        parent, child = edge.parent.lstrip("/"), edge.child.lstrip("/")
-        sound = (
-            math.hypot(*edge.translation_m) < MAX_OFFSET_M
-            and abs(math.hypot(*edge.q_parent_child) - 1.0) < 0.1
-            and child not in self._ancestors(parent)
-            and (child in self._parents or len(self._parents) < MAX_FRAMES)
-        )
-        if sound:
-            self._parents[child] = (
-                parent,
-                (edge.translation_m, rot.normalised(edge.q_parent_child)),
-            )
-        return sound
-
-    def lookup(self, parent: str, child: str) -> Transform | None:
-        """The pose of ``child`` in ``parent``."""
-        above_parent = self._ancestors(parent.lstrip("/"))
-        for frame, (child_m, q_frame_child) in self._ancestors(child.lstrip("/")).items():
-            if frame in above_parent:
-                parent_m, q_frame_parent = above_parent[frame]
-                q = rot.inverse(q_frame_parent)
-                return rot.rotate(q, rot.subtract(child_m, parent_m)), rot.multiply(
-                    q, q_frame_child
-                )
-        return None
-
-    def _ancestors(self, frame: str) -> dict[str, Transform]:
-        """The frame's pose in itself and in each frame above it."""
-        position_m, q = ZERO, IDENTITY
-        poses = {frame: (position_m, q)}
-        while frame in self._parents:
-            frame, (offset_m, turn) = self._parents[frame]
-            position_m, q = rot.add(offset_m, rot.rotate(turn, position_m)), rot.multiply(turn, q)
-            poses[frame] = (position_m, q)
-        return poses
+TRANSFORM_WAIT_S = 3
+_SENSORS = {"imu": ("IMU", "imu.rpy and imu.offset"), "gnss": ("antenna", "gnss.offset")}
 
 
 class Mounting:
@@ -64,9 +22,15 @@ class Mounting:
         self.imu_offset_m, self.q_base_imu = ZERO, IDENTITY
         self.chassis = Chassis(IDENTITY, ZERO)
         self._config, self._ledger = config, ledger
+        self._reviews = self._tilted_reviews = 0
         self._unplaced: dict[str, str] = {}
         self._levers: dict[str, Vector] = {}
         self.place_imu("")
+
+    @property
+    def up_imu(self) -> Vector:
+        """The base's z axis in the IMU's frame."""
+        return rot.rotate(self.chassis.q_imu_base, UP)
 
     def add(self, edge: StaticTransform) -> None:
         if self.tree.add(edge):
@@ -96,29 +60,41 @@ class Mounting:
 
     def to_imu_axes(self, vector: Vector, frame_id: str) -> Vector:
         """Without a transform, the sensor is taken to share the IMU's axes."""
-        found = frame_id != self.imu_frame and self.tree.lookup(
-            self._config["base_frame"], frame_id
-        )
-        if not found:
+        found = self.tree.lookup(self._config["base_frame"], frame_id)
+        if not found or frame_id.lstrip("/") == self.imu_frame.lstrip("/"):
             return vector
         return rot.rotate(self.chassis.q_imu_base, rot.rotate(found[1], vector))
 
-    def name_missing(self) -> None:
-        """Call once the transforms have had time to arrive."""
+    def review(self, force_imu_mps2: Vector | None) -> None:
+        """Names missing mountings once transforms have had time to arrive. Call once a second."""
+        self._reviews += 1
+        if force_imu_mps2 and force_imu_mps2[2] < 0.5 * math.hypot(*force_imu_mps2):
+            self._tilted_reviews += 1
+        if self._reviews < TRANSFORM_WAIT_S:
+            return
         for sensor, frame_id in self._unplaced.items():
-            what, cure = (
-                ("IMU", "imu.rpy and imu.offset") if sensor == "imu" else ("antenna", "gnss.offset")
-            )
-            self._ledger.name(
-                f"{sensor}_mounting",
-                f"No static transform leads from {self._config['base_frame']!r} to the {what}'s "
-                f"frame {frame_id!r:.60}, so the two are taken to coincide. Publish one on "
-                f"/tf_static, or set {cure}.",
-            )
+            # A level IMU without a name, and no transforms at all, is just a plain log.
+            is_tilted = sensor == "imu" and self._tilted_reviews == self._reviews
+            if frame_id or len(self.tree) or is_tilted:
+                self._name_missing(sensor, frame_id)
+
+    def _name_missing(self, sensor: str, frame_id: str) -> None:
+        what, parameters = _SENSORS[sensor]
+        base = self._config["base_frame"]
+        cause, cure = f"The {what}'s messages have no frame_id", "Make the driver fill it in"
+        if frame_id:
+            cause = f"No static transform leads from {base!r} to the {what}'s {frame_id!r:.60}"
+            cure = "Publish one on /tf_static"
+        self._ledger.name(
+            f"{sensor}_mounting",
+            f"{cause}, so the {what} is taken to coincide with {base!r}. {cure}, or set "
+            f"{parameters}.",
+        )
 
     def _find(self, sensor: str, frame_id: str, needed: bool) -> Transform:
         found = self.tree.lookup(self._config["base_frame"], frame_id)
-        if found is None and needed and frame_id:
+        # A position without a frame_id is the base's own.
+        if found is None and needed and (frame_id or sensor == "imu"):
             self._unplaced[sensor] = frame_id
         else:
             self._unplaced.pop(sensor, None)

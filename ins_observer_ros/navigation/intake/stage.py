@@ -9,11 +9,12 @@ from ...core.measurements import Measurement
 from ...samples import Aid, GnssFix, GnssVelocity, Heading, MagneticField, PositionFix, WheelSpeed
 from ..earth import Earth
 from .aids import admit_aid
-from .clocks import SECOND_NS, SensorClock
 from .fixes import FixIntake
 from .imu import ImuIntake
+from .imu_clock import SECOND_NS
 from .ledger import Ledger
 from .mounting import Mounting
+from .sensor_clock import SensorClock
 
 SOURCES: dict[type, str] = {
     GnssFix: "fix",
@@ -25,11 +26,11 @@ SOURCES: dict[type, str] = {
 }
 AID_PERIOD_NS = 90_000_000  # faster aids repeat their errors, and only cost time
 MAX_AHEAD_NS = 30 * SECOND_NS
-REMEMBERED_STAMPS = 32
+REMEMBERED_TIMES = 32
 
 
 class Intake:
-    """``on_break`` starts navigation again; ``on_clock_change`` voids a source's waiting samples."""
+    """``on_break`` starts navigation again. ``on_clock_change`` voids a source's queued samples."""
 
     def __init__(
         self,
@@ -44,9 +45,8 @@ class Intake:
         self._fixes = FixIntake(config, ledger, self.mounting, earth, on_break)
         self._ledger, self._earth = ledger, earth
         self._clocks = {s: SensorClock(s, ledger, on_clock_change) for s in SOURCES.values()}
-        self._seen: dict[str, deque[int]] = {
-            s: deque(maxlen=REMEMBERED_STAMPS) for s in self._clocks
-        }
+        self._slots = {source: deque[int](maxlen=REMEMBERED_TIMES) for source in self._clocks}
+        self._previous: dict[str, object] = {}
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -60,41 +60,54 @@ class Intake:
 
     def forget(self) -> None:
         """Time starts again, so the same stamps may come again."""
-        for stamps in self._seen.values():
-            stamps.clear()
+        self._previous.clear()
+        for source, clock in self._clocks.items():
+            clock.forget()
+            self._slots[source].clear()
 
     def admit(self, sample: GnssFix | PositionFix | Aid) -> tuple[int, str, Measurement] | None:
         """The time of measurement on the IMU's clock, the source's name and the measurement."""
-        source = SOURCES[type(sample)]
-        self._ledger.receive(
-            source, sample.stamp_ns if sample.arrival_ns is None else sample.arrival_ns
-        )
-        if isinstance(sample, GnssFix | PositionFix):
-            measurement: Measurement | str = self._fixes.admit(sample)
-        else:
-            measurement = admit_aid(
-                sample, self._config, self.mounting, self._earth, self._fixes.lever_m
-            )
-        if isinstance(measurement, str):
-            self._ledger.drop(source, measurement)
+        source, arrival_ns = SOURCES[type(sample)], sample.arrival_ns
+        self._ledger.receive(source, sample.stamp_ns if arrival_ns is None else arrival_ns)
+        judged = self._judge(source, sample)
+        if isinstance(judged, str):
+            self._ledger.drop(source, judged)
             return None
+        return judged[0] - self._delays_ns.get(source, 0), source, judged[1]
+
+    def _judge(
+        self, source: str, sample: GnssFix | PositionFix | Aid
+    ) -> tuple[int, Measurement] | str:
+        if isinstance(sample, GnssFix | PositionFix) and (reason := self._fixes.fault(sample)):
+            return reason
+        content = sample[:-1]  # all but the arrival time
+        if sample.stamp_ns and content == self._previous.get(source):
+            return "repeated"
+        self._previous[source] = content
         time_ns = self._time_of(source, sample.stamp_ns, sample.arrival_ns)
         if isinstance(time_ns, str):
-            self._ledger.drop(source, time_ns)
-            return None
-        return time_ns - self._delays_ns.get(source, 0), source, measurement
+            return time_ns
+        slot = time_ns if source == "fix" else time_ns // AID_PERIOD_NS
+        if slot in self._slots[source]:
+            return "repeated" if source == "fix" else "thinned"
+        measurement: Measurement | str
+        if isinstance(sample, GnssFix | PositionFix):
+            measurement = self._fixes.admit(sample, time_ns)
+        else:
+            lever_m = self._fixes.lever_m
+            measurement = admit_aid(sample, self._config, self.mounting, self._earth, lever_m)
+        if isinstance(measurement, str):
+            return measurement
+        self._slots[source].append(slot)
+        return time_ns, measurement
 
     def _time_of(self, source: str, stamp_ns: int, arrival_ns: int | None) -> int | str:
         imu_ns, now_ns = self.imu.clock.time_ns, self.imu.clock.now_ns(arrival_ns)
-        time_ns = stamp_ns
-        if imu_ns is not None and now_ns is not None:
-            time_ns = self._clocks[source].time_of(stamp_ns, now_ns, imu_ns, self._lateness_ns)
-            if time_ns < imu_ns - self._lateness_ns:
-                return "too_late"
-            if time_ns > imu_ns + MAX_AHEAD_NS:
-                return "ahead_of_imu"
-        slot = time_ns if source == "fix" else time_ns // AID_PERIOD_NS
-        if slot in self._seen[source]:
-            return "repeated" if source == "fix" else "thinned"
-        self._seen[source].append(slot)
-        return time_ns
+        if imu_ns is None or now_ns is None:
+            return stamp_ns
+        time_ns = self._clocks[source].time_of(
+            stamp_ns, now_ns, imu_ns, self._lateness_ns, self._delays_ns.get(source, 0)
+        )
+        if time_ns < imu_ns - self._lateness_ns:
+            return "too_late"
+        return "ahead_of_imu" if time_ns > imu_ns + MAX_AHEAD_NS else time_ns

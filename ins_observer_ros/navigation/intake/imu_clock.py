@@ -1,0 +1,120 @@
+"""The navigator's clock: the IMU's stamps where they can be used, and else its arrival times."""
+
+from collections.abc import Callable
+
+from .ledger import Ledger
+
+SECOND_NS = 1_000_000_000
+MAX_STEP_NS = SECOND_NS // 4
+MAX_BRIDGED_GAP_NS = SECOND_NS  # across a longer silence the attitude must be found again
+MAX_UNWITNESSED_GAP_NS = 10 * SECOND_NS
+SAMPLES_TO_CONFIRM = 4
+SAMPLES_TO_TRUST_AGAIN = 20
+
+
+class ImuClock:
+    """Gives each IMU sample a time later than the last, or declares a break."""
+
+    def __init__(self, ledger: Ledger, on_break: Callable[[], None]) -> None:
+        self.time_ns: int | None = None
+        self._arrival_ns: int | None = None
+        self._ledger, self._on_break = ledger, on_break
+        self._is_calm = False
+        self._first_ns: int | None = None
+        # Kept only while not calm: the last stamp, and how long each kind of run has lasted.
+        self._stamp_ns: int | None = None
+        self._repeating = self._advancing = self._behind = 0
+        self._lag_ns: int | None = None
+        """Arrival minus time, while arrival times stand in for the stamps."""
+
+    def time_of(self, stamp_ns: int, arrival_ns: int | None) -> int | None:
+        """The sample's time, or None if it is dropped."""
+        last_ns = self.time_ns
+        if self._is_calm and last_ns is not None and 0 < stamp_ns - last_ns <= MAX_STEP_NS:
+            self.time_ns, self._arrival_ns = stamp_ns, arrival_ns
+            return stamp_ns
+        self._follow(stamp_ns, arrival_ns)
+        if self._lag_ns is not None and arrival_ns is not None:
+            stamp_ns = arrival_ns - self._lag_ns
+        if reason := self._objection(stamp_ns, arrival_ns):
+            self._ledger.drop("imu", reason)
+            return None
+        if last_ns is None:
+            self._first_ns = stamp_ns
+        else:
+            self._cross(stamp_ns - last_ns, self._waited_ns(arrival_ns))
+        self.time_ns, self._arrival_ns, self._behind = stamp_ns, arrival_ns, 0
+        self._is_calm = self._lag_ns is None
+        return stamp_ns
+
+    def now_ns(self, arrival_ns: int | None) -> int | None:
+        """The time on this clock at which another sensor's sample arrived."""
+        return None if self.time_ns is None else self.time_ns + (self._waited_ns(arrival_ns) or 0)
+
+    def _waited_ns(self, arrival_ns: int | None) -> int | None:
+        if arrival_ns is None or self._arrival_ns is None:
+            return None
+        return arrival_ns - self._arrival_ns
+
+    def _follow(self, stamp_ns: int, arrival_ns: int | None) -> None:
+        """Counts runs of stamps, and changes to arrival times while the stamps stand still."""
+        if self._is_calm:
+            self._is_calm, self._stamp_ns, self._repeating = False, self.time_ns, 0
+            self._advancing = 0
+        step_ns = -1 if self._stamp_ns is None else stamp_ns - self._stamp_ns
+        self._stamp_ns = stamp_ns
+        self._repeating = self._repeating + 1 if step_ns == 0 else 0
+        self._advancing = self._advancing + 1 if 0 < step_ns <= MAX_STEP_NS else 0
+        if self._lag_ns is not None:
+            if self._advancing >= SAMPLES_TO_TRUST_AGAIN:
+                self._lag_ns = None
+                self._ledger.clear("imu_stamps")
+        elif self._repeating + 1 >= SAMPLES_TO_CONFIRM and arrival_ns is not None:
+            # Carry on from stamps that did run. Ones that never ran say nothing about the time.
+            now_ns = self.now_ns(arrival_ns)
+            never_ran = now_ns is None or self.time_ns == self._first_ns
+            self._lag_ns = 0 if never_ran else arrival_ns - (now_ns or 0)
+            self._ledger.name(
+                "imu_stamps",
+                "The IMU's stamps do not advance, so its arrival times are used, which is less "
+                "accurate. Make the driver fill in header.stamp for every sample.",
+            )
+
+    def _objection(self, time_ns: int, arrival_ns: int | None) -> str | None:
+        if self.time_ns is None:
+            is_unset = time_ns == 0 and (arrival_ns or 0) > SECOND_NS
+            return "stamp_not_increasing" if is_unset else None
+        step_ns, waited_ns = time_ns - self.time_ns, self._waited_ns(arrival_ns)
+        if -MAX_BRIDGED_GAP_NS <= step_ns <= 0:
+            self._behind += 1
+            return "stamp_not_increasing"
+        if 0 < step_ns <= MAX_STEP_NS or self._lag_ns is not None:
+            return None
+        # One wild stamp must not move the clock: a jump needs the arrival times to have jumped
+        # too, or the following stamps to carry on from it.
+        if waited_ns is None:
+            is_witnessed = 0 < step_ns < MAX_UNWITNESSED_GAP_NS
+        else:
+            is_witnessed = abs(step_ns - waited_ns) < min(abs(step_ns) // 2, SECOND_NS)
+        return None if is_witnessed or self._advancing + 1 >= SAMPLES_TO_CONFIRM else "stamp_jump"
+
+    def _cross(self, step_ns: int, waited_ns: int | None) -> None:
+        """Names what lay between two accepted samples, and starts again if it is not bridged."""
+        slip_ns = 0 if waited_ns is None else step_ns - waited_ns
+        was_set_back = self._behind >= SAMPLES_TO_CONFIRM and slip_ns < -MAX_STEP_NS
+        if step_ns < 0 or was_set_back or slip_ns > MAX_BRIDGED_GAP_NS:
+            jump_ns = step_ns if step_ns < 0 else slip_ns
+            self._ledger.note(
+                "time_jump",
+                f"The IMU's stamps jumped by {jump_ns * 1e-9:+.1f} s, as when a bag loops or a "
+                "clock is set, so navigation starts again with the same datum. On a vehicle, set "
+                "the clock before starting.",
+            )
+        elif step_ns > MAX_STEP_NS:
+            self._ledger.note(
+                "imu_gap",
+                f"No usable IMU sample came for {step_ns * 1e-9:.1f} s. Check the IMU's driver, "
+                "its cable and the load on the computer.",
+            )
+        if was_set_back or not 0 < step_ns <= MAX_BRIDGED_GAP_NS:
+            self._on_break()

@@ -1,0 +1,91 @@
+"""Brings another sensor's stamps onto the IMU's clock."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .imu_clock import SECOND_NS
+from .ledger import Ledger
+
+MAX_LEAD_NS = SECOND_NS // 2  # a sample cannot arrive before it is measured, but the IMU's can lag
+JITTER_NS = SECOND_NS // 2
+PATIENCE_NS = SECOND_NS
+PATIENCE_SAMPLES = 3
+BACKLOG_PATIENCE_NS = 30 * SECOND_NS
+
+
+class _Suspicion(NamedTuple):
+    offset_ns: int
+    since_ns: int
+    samples: int
+
+
+class SensorClock:
+    """Uses stamps as they are while they fit the arrival times. A lasting offset is removed."""
+
+    def __init__(self, source: str, ledger: Ledger, on_change: Callable[[str], None]) -> None:
+        self._source, self._ledger, self._on_change = source, ledger, on_change
+        self._offset_ns = 0
+        self._suspicion: _Suspicion | None = None
+        self._stamp_ns = self._step_ns = self._stuck = 0
+        self._has_fitted = False
+        """Whether the stamps have fitted, and neither clock has jumped since."""
+
+    def forget(self) -> None:
+        self._suspicion, self._has_fitted = None, False
+
+    def time_of(
+        self, stamp_ns: int, now_ns: int, imu_ns: int, lateness_ns: int, delay_ns: int
+    ) -> int:
+        """``now_ns`` is the sample's arrival and ``imu_ns`` the newest IMU time, on that clock."""
+        if self._stands_still(stamp_ns) or (stamp_ns == 0 and abs(now_ns) > lateness_ns):
+            self._ledger.note(
+                f"{self._source}_stamps",
+                f"The {self._source} stamps are zero or do not advance, so arrival times are used, "
+                "which is less accurate. Make the driver fill in header.stamp for every sample.",
+            )
+            return now_ns
+        offset_ns = stamp_ns - now_ns
+        # The narrower limit keeps an offset near the wider one from being taken on and off.
+        lead_ns = max(delay_ns, 0) + (MAX_LEAD_NS // 2 if self._offset_ns else MAX_LEAD_NS)
+        if -lateness_ns <= offset_ns <= lead_ns:
+            if self._offset_ns:
+                self._ledger.clear(f"{self._source}_clock")
+            self._offset_ns, self._suspicion, self._has_fitted = 0, None, True
+        elif self._offset_ns and abs(excess_ns := offset_ns - self._offset_ns) < JITTER_NS:
+            # Follow the drift of the two clocks, by the samples that arrive soonest.
+            self._offset_ns += excess_ns // (4 if excess_ns > 0 else 100)
+            self._suspicion = None
+        else:
+            self._suspect(offset_ns, imu_ns)
+        return stamp_ns - self._offset_ns
+
+    def _stands_still(self, stamp_ns: int) -> bool:
+        step_ns, self._stamp_ns = stamp_ns - self._stamp_ns, stamp_ns
+        if not 0 <= step_ns < 2 * self._step_ns + JITTER_NS // 2:
+            self._has_fitted = False
+        self._step_ns = max(step_ns, 0)
+        self._stuck = min(self._stuck + 2, 6) if step_ns == 0 else max(self._stuck - 1, 0)
+        return self._stuck > 2
+
+    def _suspect(self, offset_ns: int, imu_ns: int) -> None:
+        old = self._suspicion
+        if old is None or abs(offset_ns - old.offset_ns) >= JITTER_NS:
+            self._suspicion = _Suspicion(offset_ns, imu_ns, 1)
+            return
+        offset_ns = max(offset_ns, old.offset_ns)
+        self._suspicion = _Suspicion(offset_ns, old.since_ns, old.samples + 1)
+        # A lead that built up without any jump is more likely a queue of IMU samples.
+        patience_ns = BACKLOG_PATIENCE_NS if offset_ns > 0 and self._has_fitted else PATIENCE_NS
+        if old.samples + 1 >= PATIENCE_SAMPLES and imu_ns - old.since_ns >= patience_ns:
+            self._adopt(offset_ns)
+
+    def _adopt(self, offset_ns: int) -> None:
+        self._offset_ns, self._suspicion, self._has_fitted = offset_ns, None, False
+        self._on_change(self._source)
+        side = "ahead of" if offset_ns > 0 else "behind"
+        other_cure = "" if offset_ns > 0 else ", or raise max_lateness if they really are that late"
+        self._ledger.name(
+            f"{self._source}_clock",
+            f"The {self._source} stamps are {abs(offset_ns) * 1e-9:.1f} s {side} the IMU's, so "
+            f"arrival times are used. Put both drivers on one clock{other_cure}.",
+        )
