@@ -24,13 +24,14 @@ def decode_imu(data: bytes, arrival_ns: int | None) -> ImuSample:
     """The sample in a CDR message of either byte order. Raises ValueError if it is no Imu."""
     unpack, frame_end = _layout(data[:2] + data[12:_FRAME_AT], len(data))
     sec, nanosec, gx, gy, gz, gyro_variance, ax, ay, az, accel_variance = unpack(data)
-    return ImuSample(
+    fields = (
         sec * 1_000_000_000 + nanosec,
         NO_VECTOR if gyro_variance == ABSENT else (gx, gy, gz),
         NO_VECTOR if accel_variance == ABSENT else (ax, ay, az),
         data[_FRAME_AT:frame_end].decode(),
         arrival_ns,
     )
+    return tuple.__new__(ImuSample, fields)  # ImuSample(*fields), in half the time
 
 
 @lru_cache(maxsize=16)

@@ -45,11 +45,11 @@ def deviation(variance: float) -> float | None:
 
 def _deviations(covariance: Sequence[float], size: int) -> Vector | None:
     """From the first three variances. An unknown vertical one alone is NaN."""
-    x, y, z = (deviation(covariance[axis * (size + 1)]) for axis in range(3))
+    x, y, z = map(deviation, covariance[: 3 * size : size + 1])
     return (x, y, z or math.nan) if x and y else None
 
 
-def _stamp_ns(message: Any) -> int:
+def stamp_ns(message: Any) -> int:
     stamp = message.header.stamp
     return int(stamp.sec * 1_000_000_000 + stamp.nanosec)
 
@@ -73,40 +73,40 @@ def _imu(m: Any, arrival_ns: int) -> Sequence[Sample]:
     no_accel = m.linear_acceleration_covariance[0] == ABSENT
     gyro = NO_VECTOR if no_gyro else _vector(m.angular_velocity)
     accel = NO_VECTOR if no_accel else _vector(m.linear_acceleration)
-    return (ImuSample(_stamp_ns(m), gyro, accel, m.header.frame_id, arrival_ns),)
+    return (ImuSample(stamp_ns(m), gyro, accel, m.header.frame_id, arrival_ns),)
 
 
 def _fix(m: Any, arrival_ns: int) -> Sequence[Sample]:
     known = m.position_covariance_type != _COVARIANCE_TYPE_UNKNOWN
     sd = _deviations(m.position_covariance, 3) if known else None
     place = (m.latitude, m.longitude, m.altitude)
-    return (GnssFix(_stamp_ns(m), *place, sd, m.status.status, m.header.frame_id, arrival_ns),)
+    return (GnssFix(stamp_ns(m), *place, sd, m.status.status, m.header.frame_id, arrival_ns),)
 
 
 def _point(m: Any, arrival_ns: int) -> Sequence[Sample]:
-    return (PositionFix(_stamp_ns(m), _vector(m.point), None, "", arrival_ns),)
+    return (PositionFix(stamp_ns(m), _vector(m.point), None, "", arrival_ns),)
 
 
 def _pose(m: Any, arrival_ns: int) -> Sequence[Sample]:
-    return (PositionFix(_stamp_ns(m), _vector(m.pose.position), None, "", arrival_ns),)
+    return (PositionFix(stamp_ns(m), _vector(m.pose.position), None, "", arrival_ns),)
 
 
 def _pose_with_covariance(m: Any, arrival_ns: int) -> Sequence[Sample]:
     position, sd = _vector(m.pose.pose.position), _deviations(m.pose.covariance, 6)
     tracked_frame = getattr(m, "child_frame_id", "")  # only Odometry has one
-    return (PositionFix(_stamp_ns(m), position, sd, tracked_frame, arrival_ns),)
+    return (PositionFix(stamp_ns(m), position, sd, tracked_frame, arrival_ns),)
 
 
 def _ublox_velocity(m: Any, arrival_ns: int) -> Sequence[Sample]:
     """East, north and up, although the header names the antenna's frame."""
     sd = _deviations(m.twist.covariance, 6)
-    return (GnssVelocity(_stamp_ns(m), _vector(m.twist.twist.linear), sd, arrival_ns),)
+    return (GnssVelocity(stamp_ns(m), _vector(m.twist.twist.linear), sd, arrival_ns),)
 
 
 def _nmea_velocity(m: Any, arrival_ns: int) -> Sequence[Sample]:
     """NMEA sentences give speed over ground only: the driver's z of zero is no measurement."""
     velocity = (m.twist.linear.x, m.twist.linear.y, math.nan)
-    return (GnssVelocity(_stamp_ns(m), velocity, None, arrival_ns),)
+    return (GnssVelocity(stamp_ns(m), velocity, None, arrival_ns),)
 
 
 def _wheel_twist(m: Any, arrival_ns: int) -> Sequence[Sample]:
@@ -115,30 +115,30 @@ def _wheel_twist(m: Any, arrival_ns: int) -> Sequence[Sample]:
 
 
 def _wheel_twist_stamped(m: Any, arrival_ns: int) -> Sequence[Sample]:
-    return (WheelSpeed(_stamp_ns(m), m.twist.linear.x, arrival_ns),)
+    return (WheelSpeed(stamp_ns(m), m.twist.linear.x, arrival_ns),)
 
 
 def _wheel_twist_with_covariance(m: Any, arrival_ns: int) -> Sequence[Sample]:
-    return (WheelSpeed(_stamp_ns(m), m.twist.twist.linear.x, arrival_ns),)
+    return (WheelSpeed(stamp_ns(m), m.twist.twist.linear.x, arrival_ns),)
 
 
 def _compass_heading(m: Any, arrival_ns: int) -> Sequence[Sample]:
     yaw_enu_rad = wrap(0.5 * math.pi - _yaw_rad(m.quaternion))
-    return (Heading(_stamp_ns(m), yaw_enu_rad, None, arrival_ns),)
+    return (Heading(stamp_ns(m), yaw_enu_rad, None, arrival_ns),)
 
 
 def _quaternion_heading(m: Any, arrival_ns: int) -> Sequence[Sample]:
-    return (Heading(_stamp_ns(m), _yaw_rad(m.quaternion), None, arrival_ns),)
+    return (Heading(stamp_ns(m), _yaw_rad(m.quaternion), None, arrival_ns),)
 
 
 def _imu_heading(m: Any, arrival_ns: int) -> Sequence[Sample]:
     covariance = m.orientation_covariance
     yaw_enu_rad = math.nan if covariance[0] == ABSENT else _yaw_rad(m.orientation)
-    return (Heading(_stamp_ns(m), yaw_enu_rad, deviation(covariance[8]), arrival_ns),)
+    return (Heading(stamp_ns(m), yaw_enu_rad, deviation(covariance[8]), arrival_ns),)
 
 
 def _magnetic_field(m: Any, arrival_ns: int) -> Sequence[Sample]:
-    return (MagneticField(_stamp_ns(m), _vector(m.magnetic_field), m.header.frame_id, arrival_ns),)
+    return (MagneticField(stamp_ns(m), _vector(m.magnetic_field), m.header.frame_id, arrival_ns),)
 
 
 def _transforms(m: Any, _arrival_ns: int) -> Sequence[Sample]:

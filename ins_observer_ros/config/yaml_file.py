@@ -69,6 +69,8 @@ def _parse(path: Path) -> list[_Entry]:
         raise InputError(f"reading {path} needs PyYAML: pip install pyyaml") from None
     with open_text(path) as file:
         text = file.read(_MAX_CHARACTERS + 1).replace("\N{NO-BREAK SPACE}", " ")
+    if not text.strip():
+        raise InputError(f"{path} is empty")
     if len(text) > _MAX_CHARACTERS:
         raise InputError(f"{path} is over 1 MB, too large for a parameter file")
     text = re.sub(r"(?<=\S)[ \t]*\t", " ", text)  # YAML allows these tabs and PyYAML does not

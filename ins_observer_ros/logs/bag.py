@@ -50,13 +50,12 @@ class Bag(Log):
     def samples(self) -> Iterator[Sample]:
         self._done = 0
         unreadable: Counter[str] = Counter()
-        batches = (self._batches(storage, unreadable) for storage in self._storages)
-        return chain.from_iterable(chain.from_iterable(batches))
+        return chain.from_iterable(self._read(storage, unreadable) for storage in self._storages)
 
     def progress(self) -> float:
         return min(self._done / self._total, 1.0)
 
-    def _batches(self, storage: Storage, unreadable: Counter[str]) -> Iterator[list[Sample]]:
+    def _read(self, storage: Storage, unreadable: Counter[str]) -> Iterator[Sample]:
         decoders: dict[int, Decoder] = {}
         imu_keys = set()
         for key, topic in storage.topics.items():
@@ -66,17 +65,15 @@ class Bag(Log):
                 if topic.encoding == "cdr" and [each.input for each in listeners] == ["imu"]:
                     imu_keys.add(key)
         for records in storage.batches(decoders) if decoders else ():
-            samples: list[Sample] = []
             for arrival_ns, key, data in records:
                 try:
                     if key in imu_keys and not data[0]:  # plain CDR starts with a zero
-                        samples.append(decode_imu(data, arrival_ns))
+                        yield decode_imu(data, arrival_ns)
                     else:
-                        samples += decoders[key](data, arrival_ns)
+                        yield from decoders[key](data, arrival_ns)
                 except _UNREADABLE:
                     self._count_unreadable(storage.topics[key], unreadable)
             self._done += len(records)
-            yield samples
 
     def _count_unreadable(self, topic: Topic, counts: Counter[str]) -> None:
         counts[topic.name] += 1

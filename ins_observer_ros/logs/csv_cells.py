@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
 
-_MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}
+SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!")
+_MISSING = {"", "-", "na", "n/a", "nat", "null", "none", *map(str.lower, SPREADSHEET_ERRORS)}
 _NUMBER_WITH_MARK = re.compile(r"[-+]?[\d.,' ]*([.,])\d+(e[-+]?\d+)?", re.IGNORECASE)
 _DATE = re.compile(
     r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ]+(\d\d?):(\d\d):(\d\d)(?:[.,](\d+))?"
@@ -64,7 +65,7 @@ def is_date(cell: str) -> bool:
 def date_ns(cell: str) -> int | None:
     """Since 1970, from ISO 8601; UTC unless it says else. None if it is missing."""
     text = tidy(cell)
-    if text.lower() in _MISSING:
+    if text.lower() in _MISSING or text.lower() == "nan":
         return None
     date = _DATE.fullmatch(text)
     if not date:

@@ -4,9 +4,7 @@ import heapq
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from itertools import chain, islice
 from pathlib import Path
-from statistics import median_low
 
 from ..config import Config
 from ..core.rotation import Vector, from_rpy
@@ -21,6 +19,7 @@ from ..samples import (
     Sample,
     WheelSpeed,
 )
+from .csv_clocks import clock_offset_ns, timeline
 from .csv_columns import COLUMNS, FORCE, RATE, squash
 from .csv_table import Table
 from .log import Log, Reference, Stream
@@ -34,8 +33,6 @@ _INPUTS = {
     "imu": "imu",
 }
 """In the order that rows of equal time are given out: the IMU last, so that it includes them."""
-_JUMP_NS = 3_000_000_000
-"""A step in time beyond this is a wrong stamp, an outage or a restart, and not mere disorder."""
 
 Maker = Callable[[int, list[float], int | None], Sample | None]
 
@@ -76,7 +73,7 @@ class CsvFolder(Log):
             self.streams.append(Stream(file.name, "CSV", None, used_as))
         if len(self._makers[fix_kind]) > 1:
             self.streams.append(Stream(f"{files['gnss'].name} (ve,vn,vu)", "CSV", None, "velocity"))
-        self._offsets_ns = {table.kind: self._clock_offset_ns(table) for table in self._tables}
+        self._offsets_ns = {t.kind: clock_offset_ns(t, self._imu, self.warn) for t in self._tables}
 
     def samples(self) -> Iterator[Sample]:
         has_arrivals = any(self._offsets_ns.values())
@@ -112,7 +109,7 @@ class CsvFolder(Log):
             return "position"
         if "gnss" in files:
             if "position" in files:
-                self.warn("position.csv is not used beside gnss.csv; --set position.type=point to")
+                self.warn("gnss.csv is used; for position.csv instead, --set position.type=point")
             return "gnss"
         if "position" not in files:
             raise InputError(
@@ -121,26 +118,11 @@ class CsvFolder(Log):
         self.suggested["position.type"] = "point"
         return "position"
 
-    def _clock_offset_ns(self, table: Table) -> int:
-        """What takes this file's first row to the IMU's, if their times do not overlap at all."""
-        if table is self._imu:
-            return 0
-        own, imu = ([stamp for stamp, _ in islice(t.rows(), 5)] or [0] for t in (table, self._imu))
-        earlier = table if median_low(own) < median_low(imu) else self._imu
-        later_start_ns = max(min(own), min(imu)) - _JUMP_NS
-        if any(time_ns >= later_start_ns for _, time_ns, _, _ in _timeline(earlier)):
-            return 0
-        self.warn(
-            f"the times of {table.path.name} are {(own[0] - imu[0]) / 1e9:+.3f} s from the IMU's "
-            "and do not overlap them, so their first rows were paired: put both on one clock"
-        )
-        return imu[0] - own[0]
-
     @cached_property
     def _is_looped(self) -> bool:
         """Whether the IMU and the fixes start over equally often. Asked only once one does."""
         fixes, imu = (
-            max(lap for lap, _, _, _ in _timeline(table)) for table in (self._tables[0], self._imu)
+            max(lap for lap, _, _, _ in timeline(table)) for table in (self._tables[0], self._imu)
         )
         return fixes == imu > 0
 
@@ -148,30 +130,11 @@ class CsvFolder(Log):
         self, table: Table, rank: int, has_arrivals: bool
     ) -> Iterator[tuple[int, int, int, Sample]]:
         offset_ns, makers = self._offsets_ns[table.kind], self._makers[table.kind]
-        for lap, time_ns, stamp_ns, values in _timeline(table):
+        for lap, time_ns, stamp_ns, values in timeline(table):
             time_ns += offset_ns
             for make in makers:
                 if sample := make(stamp_ns, values, time_ns if has_arrivals else None):
                     yield lap if lap and self._is_looped else 0, time_ns, rank, sample
-
-
-def _timeline(table: Table) -> Iterator[tuple[int, int, int, list[float]]]:
-    """Each row with its lap and the time to merge it at, so that no wild stamp holds a file up."""
-    rows = table.rows()
-    head = list(islice(rows, 3))
-    if not head:
-        return
-    lap, time_ns = 0, median_low(stamp for stamp, _ in head)
-    stamp_ns, values = head[0]
-    for following in chain(head[1:], rows, [None]):
-        step_ns = stamp_ns - time_ns
-        if -_JUMP_NS < step_ns < _JUMP_NS or not following:
-            time_ns = stamp_ns
-        elif abs(following[0] - stamp_ns) < abs(following[0] - time_ns):  # the next row agrees
-            lap, time_ns = lap + (step_ns < 0), stamp_ns
-        yield lap, time_ns, stamp_ns, values
-        if following:
-            stamp_ns, values = following
 
 
 def _makers(table: Table) -> list[Maker]:

@@ -1,7 +1,7 @@
 """A text file as lists of cells, with the header found and every row checked against it."""
 
 import csv
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import NamedTuple, TextIO
 
 from ..errors import InputError
 from ..text_file import open_text
-from .csv_cells import tidy
+from .csv_cells import SPREADSHEET_ERRORS, tidy
 from .csv_columns import Column, match, squash
 
 MAX_LINE_CHARACTERS = 65_536
@@ -49,6 +49,8 @@ def find_header(path: Path, columns: tuple[Column, ...]) -> Header:
                     return _with_unit_row(header, columns, next(lines, (0, ""))[1])
                 if len(missing) < len(nearest):
                     nearest, nearest_line = missing, number
+    if not path.stat().st_size:
+        raise InputError(f"{path} is empty")
     names = ", ".join(column.names[0] for column in nearest)
     raise line_error(path, nearest_line, f"no column is named {names}; the header needs {expected}")
 
@@ -93,29 +95,29 @@ def read_cells(
     delimiter, width = header.delimiter, len(header.headings)
     lines = _lines(path, file)
     for number, line in islice(lines, header.line, None):
-        if '"' in line and not line.startswith("#"):
+        if line[0] in "#%/" and not line.startswith(SPREADSHEET_ERRORS):
+            continue
+        if '"' in line:
             cells = _split(chain([line], (text for _, text in lines)), delimiter)
             if not cells or any(_holds_rows(cell, delimiter, width) for cell in cells):
                 raise line_error(path, number, "a quotation mark is not closed")
         else:
             cells = line.split(delimiter)
         if len(cells) != width:
-            if is_filler(cells):
+            if is_blank(cells):
                 continue
             if len(cells) < width and not line.endswith("\n"):
                 warn(f"{path} is cut short in line {number}, which was left out")
                 return
             if len(cells) < needed or any(map(tidy, cells[width:])):
-                problem = f"there are {len(cells)} cells, but the header has {width}"
+                problem = f"the header has {width} cells, but {line.strip()!r:.40} has {len(cells)}"
                 raise line_error(path, number, problem)
             cells += [""] * (width - len(cells))
         yield number, cells
 
 
-def is_filler(cells: list[str]) -> bool:
-    """A blank row or a comment."""
-    text = "".join(map(tidy, cells)).strip("\x1a")  # DOS ends a file with that
-    return not text or (text.startswith(("#", "%", "//")) and not text.startswith(("#N/A", "##")))
+def is_blank(cells: Iterable[str]) -> bool:
+    return not "".join(map(tidy, cells)).strip("\x1a")  # DOS ends a file with that
 
 
 def _holds_rows(cell: str, delimiter: str | None, width: int) -> bool:
@@ -128,7 +130,7 @@ def _lines(path: Path, file: TextIO) -> Iterator[tuple[int, str]]:
             # A power loss can leave zeros where the last lines should be.
             rest = iter(partial(file.read, MAX_LINE_CHARACTERS), "")
             if line.endswith("\0") and not any(block.strip("\0") for block in rest):
-                yield number, line.rstrip("\0")
+                yield number, line.rstrip("\0") or "\n"
                 return
             problem = f"this is not text in lines of under {MAX_LINE_CHARACTERS} characters"
             raise line_error(path, number, f"{problem}: save the file as CSV")

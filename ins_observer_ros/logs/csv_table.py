@@ -11,14 +11,14 @@ from ..errors import InputError
 from ..text_file import open_text
 from . import csv_cells
 from .csv_columns import COLUMNS, TIME, Column
-from .csv_lines import find_header, is_filler, line_error, read_cells
+from .csv_lines import find_header, is_blank, line_error, read_cells
 
 _HEAD_ROWS = 1000
 """These show the decimal mark and the unit of time."""
 _TIME_UNITS = {10**9: "s", 10**6: "ms", 10**3: "us", 1: "ns"}
 _RECENT_NS = (0.9e18, 4.2e18)
 """Unix time from 1998 to 2103."""
-_LONGEST_STEP_NS = 100e9
+_SHORTEST_STEP_NS, _LONGEST_STEP_NS = 2e4, 100e9
 
 
 class Table:
@@ -42,7 +42,7 @@ class Table:
         head = [cells for _, cells in islice(self._cells(), _HEAD_ROWS) if not self._skip(cells)]
         self.is_empty = not head
         self._mark = csv_cells.decimal_mark(cell for cells in head for cell in cells)
-        self._has_dates = bool(head) and csv_cells.is_date(head[0][0])
+        self._has_dates = 2 * sum(csv_cells.is_date(cells[0]) for cells in head) >= len(head)
         self._unit_ns, self._step_ns = round(time_factor) or 10**9, 0.0
         self._read_clock([cells[0] for cells in head], bool(time_factor), imu)
 
@@ -78,9 +78,9 @@ class Table:
         self.progress = 1.0
 
     def _skip(self, cells: tuple[str, ...]) -> bool:
-        """A blank row, a comment, or the header again where two files were joined."""
+        """A blank row, or the header again where two files were joined."""
         heading = self._pick(self._header.headings)[-1]
-        return csv_cells.tidy(cells[-1]) == heading or is_filler(list(cells))
+        return csv_cells.tidy(cells[-1]) == heading or is_blank(cells)
 
     def _convert(self, line: int, cells: tuple[str, ...]) -> tuple[int | None, list[float]]:
         """The slow way, for any row that ``float`` does not read."""
@@ -114,21 +114,26 @@ class Table:
     def _read_clock(self, cells: list[str], unit_is_stated: bool, imu: "Table | None") -> None:
         """Check that time goes forward, and find its unit."""
         times = list(self._finite_times(cells))
-        steps = [later - earlier for earlier, later in pairwise(times)]
-        forward = [step for step in steps if step > 0.0]
-        if len(steps) >= 10 and len(forward) < 0.1 * len(steps):
+        if len(times) > 10 and sum(b > a for a, b in pairwise(times)) < 0.1 * len(times):
             raise InputError(
                 f"{self.path}: the time does not go forward from row to row; "
                 "sort the rows oldest first and save the time with all its digits"
             )
+        # Over many rows, since a driver may stamp its samples in bursts.
+        span = max(len(times) // 10, 1)
+        steps = [(b - a) / span for a, b in zip(times, times[span:], strict=False) if b > a]
+        step = median(steps or [0.0])
         if self._has_dates:
             self._unit_ns = 1
         elif times and not unit_is_stated:
-            self._unit_ns = _unit_ns(median(times), median(forward or [0.0]), imu)
+            self._unit_ns = _unit_ns(median(times), step, imu)
+            if 0.0 < step * self._unit_ns < _SHORTEST_STEP_NS:
+                problem = f"the time goes up by only {step:.2g} a row, as if it were in days"
+                raise InputError(f"{self.path}: {problem}; give it in seconds")
             if self._unit_ns not in (10**9, 1):
                 unit = _TIME_UNITS[self._unit_ns]
                 self._warn(f"{self.path}: the time was read as {unit}; name it t_{unit} to say so")
-        self._step_ns = median(forward or [0.0]) * self._unit_ns
+        self._step_ns = step * self._unit_ns
 
     def _finite_times(self, cells: list[str]) -> Iterator[float]:
         read = csv_cells.date_ns if self._has_dates else self._number
@@ -149,9 +154,10 @@ def _unit_ns(time: float, step: float, imu: Table | None) -> int:
     fitting = [unit for unit in _TIME_UNITS if _RECENT_NS[0] < time * unit < _RECENT_NS[1]]
     if imu:
         fitting.append(imu._unit_ns)
-    shortest_ns = imu._step_ns / 5.0 if imu else 1e4
+    shortest_ns = imu._step_ns / 5.0 if imu else _SHORTEST_STEP_NS
     for unit in fitting:
         if not step or shortest_ns <= step * unit <= _LONGEST_STEP_NS:
             return unit
-    usual_ns = 2e8 if imu else 2e7
-    return min(_TIME_UNITS, key=lambda unit: abs(math.log((step or 1.0) * unit / usual_ns)))
+    # The units are a thousand apart: an IMU is taken to run at 3 Hz to 3 kHz, others slower.
+    longest_ns = 5e9 if imu else 0.33e9
+    return next((unit for unit in _TIME_UNITS if step * unit < longest_ns), 1)

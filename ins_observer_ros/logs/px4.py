@@ -172,8 +172,8 @@ def _altitude(c: Columns, ellipsoid: str, sea_level: str) -> Any:
 
 def _stamps_us(c: Columns) -> Any:
     """When it was measured if that is known, or else when it was published."""
-    sampled_us = c.get("timestamp_sample", c["timestamp"])
-    return np.where(sampled_us > 0, sampled_us, c["timestamp"]).astype(np.int64)
+    sampled_us = c["timestamp_sample" if "timestamp_sample" in c else "timestamp"]
+    return np.asarray(np.where(sampled_us > 0, sampled_us, c["timestamp"]), np.int64)
 
 
 def _rows(stamps_us: Any, *columns: Any) -> Iterator[tuple[Any, ...]]:
