@@ -51,15 +51,18 @@ class SignalCheck:
         self._watch_for_unfelt_turn(rate, force)
         self.force_mps2 = force
 
-        is_weak = force_mps2 < 0.75 * G
+        is_weak, could_be_gravity = force_mps2 < 0.75 * G, _could_be_gravity(force, rate, up_imu)
+        lacked_gravity = "gravity_removed" in self._ledger.active
         if self._is_frozen(steps):
             code, is_blatant = "imu_frozen", True
         elif is_weak or force_mps2 > 8.0 * G:
-            in_g = 0.85 < force_mps2 < 1.7 and self._points_up(force, rate, up_imu)
+            in_g = 0.85 < force_mps2 < 1.7 and could_be_gravity and not lacked_gravity
             code = "accel_unit" if in_g or not is_weak else "gravity_removed"
             is_blatant = self._good_s < PROVEN_AFTER_S and not 0.4 * G < force_mps2 < G
         elif rate_radps > (PROVEN_SPIN_RADPS if self._has_rested else SPIN_RADPS):
             code, is_blatant = "gyro_unit", self._good_s < PROVEN_AFTER_S
+        elif lacked_gravity and self._doubt_s and not could_be_gravity:
+            code, is_blatant = "gravity_removed", True
         else:
             self._has_rested |= 1e-6 < rate_radps < REST_RADPS
             self._good_s, self._bad_s = self._good_s + 1, 0
@@ -74,14 +77,6 @@ class SignalCheck:
             self._doubt_s = min(self._doubt_s + DOUBT_PER_SECOND_S, most_s)
             self._good_s = 0
         return not self._doubt_s
-
-    def _points_up(self, force: Vector, rate: Vector, up_imu: Vector) -> bool:
-        """Tells gravity in g from 1 m/s^2 without gravity, which lies across the axis of a turn."""
-        if "gravity_removed" in self._ledger.active:
-            return False
-        if _alignment(force, up_imu) > 0.7:
-            return True
-        return math.hypot(*rate) < 0.05 or _alignment(force, rate) > 0.5
 
     def _is_frozen(self, steps: Sequence[Step]) -> bool:
         """Only a signal that was noisy can freeze: a simulated one may really be constant."""
@@ -106,6 +101,12 @@ class SignalCheck:
         self._unfelt_s = self._unfelt_s + 1 if is_unfelt else 0
         if self._unfelt_s >= PATIENCE_S:
             self._ledger.note("gyro_unit", _MESSAGES["gyro_unit"].format(rate=rate_radps))
+
+
+def _could_be_gravity(force: Vector, rate: Vector, up_imu: Vector) -> bool:
+    """A vehicle's own acceleration lies across its z axis, and across the axis of its turns."""
+    is_turning = math.hypot(*rate) > 0.05
+    return _alignment(force, up_imu) > 0.7 or not is_turning or _alignment(force, rate) > 0.5
 
 
 def _median(values: Sequence[float]) -> float:
