@@ -1,4 +1,4 @@
-# replay.launch.py gives this file to both nodes. Topics are found by type, as by `ins-observer run`.
+# The observer's parameters for replay.launch.py. Topics are found by type, as by `ins-observer run`.
 /**:
   ros__parameters:
     estimator: cascade

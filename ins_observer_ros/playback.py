@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .config import Config
+from .config import PARAMETERS, Config
 from .config.yaml_file import read_values
 from .core.rotation import ZERO
 from .estimate import Estimate, Status, Uncertainty
@@ -43,11 +43,12 @@ def open_playback(options: Mapping[str, Any], config: Config) -> Iterator[Playba
         yield Playback(_config_for(log, config), _timed(log.samples(), options["duration"]), log)
 
 
-def implied_by_recording(path: str, params_file: str) -> dict[str, object]:
-    """The parameters that an observer with this file needs besides, to hear the recording."""
+def parameters_for(path: str, params_file: str) -> dict[str, object]:
+    """The file's parameters, with those that the observer needs besides to hear the recording."""
     config = Config(read_values(params_file))
     with open_log(path, config) as log:
-        return {name: v for name, v in _config_for(log, config).items() if v != config[name]}
+        config = _config_for(log, config)
+    return {name: value for name, value in config.items() if value != PARAMETERS[name].default}
 
 
 def _config_for(log: Log, config: Config) -> Config:

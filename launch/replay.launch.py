@@ -7,26 +7,26 @@ from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
-from ins_observer_ros.playback import implied_by_recording
+from ins_observer_ros.playback import parameters_for
 
 CONFIG = PathJoinSubstitution([FindPackageShare("ins_observer_ros"), "config"])
 
 
 def nodes(context):
     path, params_file = (LaunchConfiguration(n).perform(context) for n in ("path", "params_file"))
+    shared = parameters_for(path, params_file)  # with the topics found in the recording
     rviz = LaunchConfiguration("rviz")
     observer = Node(
         package="ins_observer_ros",
         executable="observer_node",
-        # The topics found in the recording are the ones to listen to.
-        parameters=[params_file, {**implied_by_recording(path, params_file), "use_sim_time": True}],
+        parameters=[{**shared, "use_sim_time": True}],
         output="screen",
         on_exit=Shutdown(),
     )
     replay = Node(
         package="ins_observer_ros",
         executable="replay_node",
-        parameters=[params_file, {"path": path, "speed": LaunchConfiguration("speed")}],
+        parameters=[{**shared, "path": path, "speed": LaunchConfiguration("speed")}],
         output="screen",
         on_exit=Shutdown(condition=UnlessCondition(rviz)),
     )
@@ -49,7 +49,7 @@ def generate_launch_description():
         DeclareLaunchArgument(
             "params_file",
             default_value=[CONFIG, "/replay.yaml"],
-            description="The parameters of both nodes, under /**.",
+            description="The observer's parameters.",
         ),
         DeclareLaunchArgument("speed", default_value="1.0", description="Playback speed."),
         DeclareLaunchArgument("rviz", default_value="false", description="Show the track in RViz."),

@@ -39,7 +39,8 @@ def edges(tf_messages):
 
 
 def pose_of(odometry):
-    return typed.read_pose(odometry.pose.pose)
+    p, q = odometry.pose.pose.position, odometry.pose.pose.orientation
+    return Pose((p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
 
 
 class Process:
@@ -78,9 +79,9 @@ class Probe:
     def observer(self, parameters=None, qos=RELIABLE):
         return LocalObserver(self, parameters or {}, qos)
 
-    def record(self, message_type, topic, qos=RELIABLE):
+    def record(self, message_type, topic, raw=False):
         messages = []
-        self.node.create_subscription(message_type, topic, messages.append, qos)
+        self.node.create_subscription(message_type, topic, messages.append, RELIABLE, raw=raw)
         return messages
 
     def spin(self, timeout_s=0.0):

@@ -14,7 +14,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu
 
 from ins_observer_ros.cli import main as command_line
-from ins_observer_ros.playback import implied_by_recording
+from ins_observer_ros.playback import parameters_for
 from ins_observer_ros.ros.typed import stamp_ns
 
 
@@ -52,9 +52,8 @@ def test_a_minute_of_a_real_drive_gives_the_offline_result(probe, data_dir, tmp_
     offline = np.array([row for row in rows if row[0] <= rows[0][0] + 60.0])
 
     odometry, clock = probe.record(Odometry, "odometry/filtered"), probe.record(Clock, "/clock")
-    implied = implied_by_recording(str(recording), str(params_file))
-    from_file = ("--params-file", str(params_file))
-    probe.launch("observer_node", {**implied, "use_sim_time": True}, *from_file)
+    values = parameters_for(str(recording), str(params_file))
+    probe.launch("observer_node", {**values, "use_sim_time": True})
     probe.until_heard("odometry/filtered")
     replay = probe.launch("replay_node", {"path": str(recording), "speed": 6, "duration": 65})
     probe.until(lambda: len(odometry) >= len(offline))
