@@ -20,7 +20,7 @@ from ..errors import InputError
 from ..estimate import Status
 from ..health import Notice
 from ..logs import Reference
-from ..outputs.rows import to_rpy_rows, wrapped
+from ..outputs.rows import Stopwatch, to_rpy_rows, wrapped
 from ..samples import Sample
 from .heading import MOVING_MPS
 from .paths import Series
@@ -44,19 +44,17 @@ class _FullRuns:
         navigators = [Navigator(config.updated({"estimator": name})) for name in ESTIMATORS]
         yardstick = ESTIMATORS.index(config["estimator"])
         marks = Series(5 + 4 * len(navigators), _MARK_S)
-        elapsed_ns, last_ns = 0, None
+        stopwatch = Stopwatch()
         for count, sample in enumerate(samples, 1):
             estimates = [e for navigator in navigators if (e := navigator.add(sample))]
             if len(estimates) < len(navigators):
                 continue
             stamp_ns, status, _, (east, north, _), *_ = estimates[yardstick]
-            elapsed_ns += 0 if last_ns is None else max(stamp_ns - last_ns, 0)
-            last_ns = stamp_ns
-            if marks.wants(1e-9 * elapsed_ns):
+            if marks.wants(t_s := stopwatch.elapsed_s(stamp_ns)):
                 knows = status is Status.NAVIGATING
                 has_fixes = knows or status is Status.HEADING_UNKNOWN
                 state = [count, 1e-9 * stamp_ns, has_fixes, knows, math.hypot(east, north)]
-                marks.add(1e-9 * elapsed_ns, state + [x for e in estimates for x in e.q_map_base])
+                marks.add(t_s, state + [x for e in estimates for x in e.q_map_base])
         rows = marks.rows()
         self.t_s, self.counts, self.stamp_s, has_fixes, knows, speed_mps = rows[:, :6].T
         self.has_fixes, self.knows_heading = has_fixes > 0.0, knows > 0.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.rotation import Vector
 from ..logs import Stream
-from ..outputs.summary import duration, faults, reasons
+from ..outputs.summary import ESSENTIALS, duration, faults, reasons
 from .check import UPRIGHT_RAD, Check
 from .delay import Delay
 from .heading import MOTION, WHEELED, Outcome
@@ -38,19 +38,18 @@ def findings(check: Check, streams: Sequence[Stream], log_warnings: Sequence[str
         *_counts(check),
         *_imu(check),
         *_up_axis(check),
-        *_fixes(check),
-        *_clocks(check),
-        *_delays(check),
-        *_heading(check, streams),
     ]
+    if len(check.survey.applied_fixes.rows()):
+        found += [*_fixes(check), *_clocks(check), *_delays(check), *_heading(check, streams)]
     return sorted(found, key=lambda finding: (PROBLEM, NOTE, OK).index(finding.level))
 
 
 def _counts(check: Check) -> Iterator[Finding]:
-    for name in ("imu", "fix"):
-        if name not in check.survey.health.inputs:
-            yield Finding(PROBLEM, name, f"The log holds no {name} sample.")
-    for name, counts in check.survey.health.inputs.items():
+    inputs = check.survey.health.inputs
+    for name, noun in ESSENTIALS.items():
+        if name not in inputs or not inputs[name].used:
+            yield Finding(PROBLEM, name, f"The log holds no usable {noun}.")
+    for name, counts in inputs.items():
         if dropped := sum(faults(counts.dropped).values()):
             level = PROBLEM if dropped > 0.2 * counts.received else NOTE
             what = f"{dropped:,} of {counts.received:,} {name} samples were dropped"
@@ -105,8 +104,6 @@ def _fixes(check: Check) -> Iterator[Finding]:
     if count := survey.fixes_without_altitude:
         yield Finding(NOTE, "fix_quality", f"{count:,} fixes have no altitude.")
     reported, innovations = survey.reported_sd_m.rows()[:, 1:], survey.innovations_m.rows()[:, 1:]
-    if not len(innovations):
-        return
     sizes = []
     for verb, rows in (
         ("claim a deviation of", reported),
@@ -126,8 +123,8 @@ def _clocks(check: Check) -> Iterator[Finding]:
             PROBLEM,
             "clock_offset",
             f"By the motion, the fixes' times are {abs(offset.delay_s):.2f} s "
-            f"{'ahead of' if offset.delay_s > 0.0 else 'behind'} the IMU's. Put both on one clock, "
-            f"or add {-offset.delay_s:.2f} s to the fixes' times, and check again.",
+            f"{'ahead of' if offset.delay_s > 0.0 else 'behind'} the IMU's, delay included. "
+            f"Put both on one clock, or add {-offset.delay_s:.2f} s to the fixes' times.",
         )
     elif check.has_notice("fix_clock", "fix_stamps", "imu_stamps"):
         return

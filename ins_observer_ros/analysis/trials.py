@@ -91,8 +91,12 @@ class ColdStarts:
                 self._running[mark][0].add(transform)
 
     def times_s(self) -> list[float]:
-        """How long each took until its attitude agreed for ``HOLD_S``."""
-        return list(self._times_s.values())
+        """How long each took until its attitude agreed for ``HOLD_S``, or half that at the end."""
+        t_s, times_s = self._t_s, dict(self._times_s)
+        for start, (_, disagreed) in self._running.items():
+            if t_s[-1] - t_s[disagreed] > 0.5 * HOLD_S:
+                times_s[start] = float(t_s[disagreed + 1] - t_s[start])
+        return list(times_s.values())
 
     def _agrees(self, estimate: Estimate, mark: int) -> bool:
         return bool(abs(self._attitude[mark] @ estimate.q_map_base) > math.cos(0.5 * AGREEMENT_RAD))

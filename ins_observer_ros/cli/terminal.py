@@ -8,6 +8,7 @@ from typing import TextIO, TypeVar
 
 T = TypeVar("T")
 _ITEMS_PER_UPDATE = 5000
+_QUIET_S = 0.5  # a shorter run shows no bar
 
 
 def say(line: str = "", stream: TextIO | None = None) -> None:
@@ -50,6 +51,6 @@ def progress_bar(items: Iterable[T], progress: Callable[[], float]) -> Iterator[
             yield first
             yield from islice(remaining, _ITEMS_PER_UPDATE)
 
-    layout = "{percentage:3.0f}% {bar} {elapsed}, {remaining} left"
-    with tqdm(total=1.0, bar_format=layout, delay=0.5, leave=False, miniters=0) as bar:
+    layout = "{percentage:3.0f}% |{bar:40}| {elapsed}, {remaining} left"
+    with tqdm(total=1.0, bar_format=layout, delay=_QUIET_S, leave=False, miniters=0) as bar:
         yield watched()

@@ -10,11 +10,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.rotation import Array
+from ..errors import InputError
 from ..estimate import Estimate, Status
 
 BATCH = 2000  # not a power of two, which would make transposing miss the cache
+_LONGEST_GAP_NS = 3600 * 10**9
 STATUSES = tuple(Status)
 CODES = {status: code for code, status in enumerate(STATUSES)}
+
+
+class Stopwatch:
+    """The time since the first stamp, less the jumps of a looped bag or of a clock being set."""
+
+    def __init__(self) -> None:
+        self.zero_ns = 0
+        """The stamp that now stands for time zero."""
+        self._last_ns: int | None = None
+
+    def elapsed_s(self, stamp_ns: int) -> float:
+        if self._last_ns is None:
+            self.zero_ns = stamp_ns
+        elif not _is_time_passing(stamp_ns - self._last_ns):
+            self.zero_ns += stamp_ns - self._last_ns
+        self._last_ns = stamp_ns
+        return 1e-9 * (stamp_ns - self.zero_ns)
 
 
 class Rows:
@@ -23,7 +42,10 @@ class Rows:
     def __init__(self, estimates: Sequence[Estimate], previous: "Rows | None" = None) -> None:
         self.estimates = estimates
         fields = dict(zip(Estimate._fields, zip(*estimates, strict=True), strict=True))
-        self.stamp_ns = np.fromiter(fields["stamp_ns"], np.int64, len(estimates))
+        try:
+            self.stamp_ns = np.fromiter(fields["stamp_ns"], np.int64, len(estimates))
+        except OverflowError:
+            raise InputError("the log's times are past the year 2262: check their unit") from None
         self.position_m = _stacked(fields["position_map_m"])
         self.velocity_mps = _stacked(fields["velocity_map_mps"])
         self.q_map_base = _stacked(fields["q_map_base"])
@@ -38,9 +60,10 @@ class Rows:
         self.sd_attitude_rad, self.sd_velocity_mps, self.sd_position_m = np.hsplit(sd, 3)
 
         before_ns = previous.stamp_ns[-1] if previous else self.stamp_ns[0]
-        self.step_s: Array = 1e-9 * np.maximum(np.diff(self.stamp_ns, prepend=before_ns), 0)
+        steps_ns = np.diff(self.stamp_ns, prepend=before_ns)
+        self.step_s: Array = 1e-9 * steps_ns * _is_time_passing(steps_ns)
         self.elapsed_s: Array = self.step_s.cumsum() + (previous.elapsed_s[-1] if previous else 0.0)
-        """Since the first row of the run. Unlike the stamps of a looped bag, it never goes back."""
+        """Since the first row of the run, as a ``Stopwatch`` counts."""
 
     @cached_property
     def located(self) -> NDArray[np.bool_]:
@@ -82,6 +105,10 @@ def to_rpy_rows(quaternions: Array) -> Array:
     total, difference = np.arctan2(z + x, w - y), np.arctan2(z - x, w + y)
     pitch = 2.0 * np.arctan2(np.hypot(z - x, w + y), np.hypot(z + x, w - y)) - 0.5 * np.pi
     return wrapped(np.column_stack([total - difference, pitch, total + difference]))
+
+
+def _is_time_passing(step_ns: Any) -> Any:
+    return (step_ns >= 0) & (step_ns < _LONGEST_GAP_NS)
 
 
 def _stacked(tuples: Sequence[tuple[float, ...]]) -> Array:

@@ -16,6 +16,7 @@ from .rows import CODES, STATUSES, Rows
 
 Summary = dict[str, Any]
 FORMAT_VERSION = 1
+ESSENTIALS = {"imu": "IMU sample", "fix": "fix"}
 
 
 class Tally:
@@ -92,7 +93,7 @@ def warnings(summary: Summary) -> list[str]:
 
 def failure(summary: Summary) -> str | None:
     """Why the run has no position at all, if it has none."""
-    for name, noun in (("imu", "IMU sample"), ("fix", "fix")):
+    for name, noun in ESSENTIALS.items():
         counts = summary["samples"].get(name)
         if counts is None or not counts["received"]:
             return f"the log holds no {noun}"

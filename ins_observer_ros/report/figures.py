@@ -70,7 +70,8 @@ class Figures:
         axis = padded_axis(values, 1.5 * float(np.median(ours.rows[:, 3] - ours.rows[:, 2])) + 0.01)
         if wraps and axis.high - axis.low > 300.0:
             axis = _FULL_TURN
-        plot, jump = Plot(title, self._time, axis, _HEIGHT), 180.0 if wraps else np.inf
+        plot = Plot(title, self._time, axis, _HEIGHT)
+        jump = 180.0 if wraps and ours.slot_s < 5.0 else np.inf  # a longer slot can hold a turn
         for rows in _unbroken(ours, jump):
             plot.band(rows[:, 0], rows[:, 2], rows[:, 3])
         for series, style in ((onboard, "onboard"), (ours, "estimate")):

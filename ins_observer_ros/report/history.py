@@ -10,12 +10,12 @@ from ..core.rotation import Array
 from ..estimate import Estimate
 from ..health import FixOutcome, Health
 from ..logs import Reference
-from ..outputs.rows import BATCH, Rows, to_rpy_rows
+from ..outputs.rows import BATCH, Rows, Stopwatch, to_rpy_rows
 from .extremes import Extremes
 
 BAND_SD = 2.0
-_POINTS, _MAP_POINTS = 900, 5000
-_HEALTH_STEP_NS = 250_000_000
+_POINTS, _MAP_POINTS = 1800, 8000
+_HEALTH_STEP_S = 0.25
 
 
 def _axes(width: int = 2) -> list[Extremes]:
@@ -36,9 +36,9 @@ class History:
         self.innovation_m, self.dropped_innovation_m = _axes(4), _axes()
         self.onboard_track = Extremes(3, _MAP_POINTS)
         self.onboard_attitude_deg, self.onboard_velocity_mps = _axes(), _axes()
-        self._first_ns = 0
-        self._zero_ns = 0  # the stamp that stands for time zero; it moves when the clock goes back
+        self._stopwatch = Stopwatch()
         self._frame: LocalFrame | None = None
+        self._untimed: list[FixOutcome] = []
         self._fixes: list[tuple[float, ...]] = []
         self._biases: list[tuple[float, ...]] = []
 
@@ -46,25 +46,19 @@ class History:
         self, estimates: Iterable[Estimate], health: Callable[[], Health]
     ) -> Iterator[Estimate]:
         """Passes the estimates on as they are made, and notes the biases on the way."""
-        last_ns, due_ns = None, 0
+        due_s = 0.0
         for estimate in estimates:
-            stamp_ns = estimate.stamp_ns
-            if last_ns is None:
-                self._first_ns = self._zero_ns = stamp_ns
-            elif stamp_ns < last_ns:
-                self._zero_ns += stamp_ns - last_ns
-            last_ns, elapsed_ns = stamp_ns, stamp_ns - self._zero_ns
-            if elapsed_ns >= due_ns:
-                now, due_ns = health(), elapsed_ns + _HEALTH_STEP_NS
-                self._biases.append((1e-9 * elapsed_ns, *now.gyro_bias_radps, *now.accel_bias_mps2))
+            t_s = self._stopwatch.elapsed_s(estimate.stamp_ns)
+            if t_s >= due_s:
+                now, due_s = health(), t_s + _HEALTH_STEP_S
+                self._biases.append((t_s, *now.gyro_bias_radps, *now.accel_bias_mps2))
+            while self._untimed:
+                self._time_fix(self._untimed.pop())
             yield estimate
 
     def add_fix(self, fix: FixOutcome) -> None:
-        t_s = max(1e-9 * (fix.stamp_ns - self._zero_ns), 0.0)
-        east_north_m = fix.position_map_m[:2]
-        self._fixes.append((t_s, fix.used, *east_north_m, *fix.innovation_m, *fix.sd_innovation_m))
-        if len(self._fixes) >= BATCH:
-            self._store_fixes()
+        """Timed at the next estimate, since the clock may have jumped just now."""
+        self._untimed.append(fix)
 
     def add(self, rows: Rows) -> None:
         self._frame = rows.estimates[-1].map_frame
@@ -85,7 +79,7 @@ class History:
         """The log's own estimate. Call it after the run, when the datum is known."""
         remaining, end_s = iter(references), self.status.rows[-1, 0]
         while batch := list(islice(remaining, BATCH)):
-            t_s = np.array([1e-9 * (r.stamp_ns - self._first_ns) for r in batch])
+            t_s = np.array([1e-9 * (r.stamp_ns - self._stopwatch.zero_ns) for r in batch])
             t_s[(t_s < 0.0) | (t_s > end_s)] = np.nan
             quaternions = np.array([r.q_enu_base or [np.nan] * 4 for r in batch])
             rpy_deg = np.degrees(to_rpy_rows(quaternions))
@@ -96,6 +90,11 @@ class History:
             if frame := self._frame:
                 places = [r.geodetic and frame.to_local(*r.geodetic)[:2] for r in batch]
                 self.onboard_track.add(t_s, np.array([p or [np.nan] * 2 for p in places]))
+
+    def _time_fix(self, fix: FixOutcome) -> None:
+        t_s = 1e-9 * (fix.stamp_ns - self._stopwatch.zero_ns)
+        east_north_m = fix.position_map_m[:2]
+        self._fixes.append((t_s, fix.used, *east_north_m, *fix.innovation_m, *fix.sd_innovation_m))
 
     def _store_fixes(self) -> None:
         fixes, self._fixes = np.array(self._fixes).reshape(-1, 10), []

@@ -33,7 +33,8 @@ def write_report(
 {_figures(summary, history)}
 {_section("Inputs", _inputs(streams))}
 {_section("Parameters that differ from the defaults", f"<pre>{escape(parameters)}</pre>")}
-<footer>{escape(source["path"])} · ins-observer {summary["ins_observer_version"]}</footer>
+<footer>Long series are thinned to their highs and lows, joined by straight lines.<br>
+{escape(source["path"])} · ins-observer {summary["ins_observer_version"]}</footer>
 </body></html>
 """
     path.write_text(page, "utf-8", "backslashreplace")  # a file's name need not be valid text
@@ -43,6 +44,8 @@ def _verdict(summary: Summary) -> str:
     failure, status = words.failure(summary), summary["final"]["status"]
     headline = f"There is no position: {failure}." if failure else words.heading_verdict(summary)
     mood = {Status.NAVIGATING: "good", Status.LOST: "bad"}.get(status, "doubtful")
+    if mood == "good" and summary["time_in_status_s"][Status.LOST]:
+        mood = "doubtful"
     lines = [*words.sample_verdicts(summary), words.status_verdict(summary)]
     if status in (Status.NAVIGATING, Status.COASTING):
         sd_deg = math.degrees(summary["final"]["sd_heading_rad"])

@@ -1,0 +1,148 @@
+"""``check`` against simulated faults, and against the delays known for real recordings."""
+
+import json
+import math
+
+import pytest
+
+from ins_observer_ros import Config, GnssFix, ImuSample
+from ins_observer_ros.analysis.clock_offset import likely_offsets_s
+from ins_observer_ros.analysis.delay import estimate_delay
+from ins_observer_ros.analysis.survey import Survey
+from ins_observer_ros.analysis.timing import TimingMeter
+from ins_observer_ros.config.yaml_file import read_values
+from ins_observer_ros.logs import open_log
+from ins_observer_ros.sim import Rig, SensorErrors, simulate, steady
+
+RTK = {"fix_sd_m": 0.02, "velocity_sd_mps": 0.03}
+
+
+def run(trajectory="multirotor", duration_s=30.0, delay_s=0.0, **rig):
+    errors, rig = SensorErrors(**RTK, delay_s=delay_s), Rig(imu_rate_hz=40.0, **rig)
+    return simulate(trajectory, duration_s=duration_s, errors=errors, rig=rig).samples
+
+
+def changed(samples, kind, **changes):
+    return [
+        s._replace(**{k: f(getattr(s, k)) for k, f in changes.items()})
+        if isinstance(s, kind)
+        else s
+        for s in samples
+    ]
+
+
+def times(factor):
+    return lambda vector: tuple(factor * x for x in vector)
+
+
+@pytest.fixture
+def check(cli, as_folder):
+    def call(samples):
+        result = cli("check", as_folder(samples), "--json")
+        assert result.code == 0, result.err
+        document = json.loads(result.out)
+        document["said"] = {f["subject"]: f["message"] for f in document["findings"]}
+        document["problems"] = [
+            f["subject"] for f in document["findings"] if f["level"] == "problem"
+        ]
+        return document
+
+    return call
+
+
+def test_a_sound_log_gives_its_delays_as_a_parameter_file(cli, as_folder, tmp_path):
+    log = as_folder(run(delay_s=0.2, aids=("velocity",), antenna_offset_m=(0.3, 0.0, 0.2)))
+    result = cli("check", log, "--yaml", tmp_path / "robot.yaml")
+    assert read_values(tmp_path / "robot.yaml") == {
+        "gnss.delay": pytest.approx(0.2, abs=0.021),
+        "velocity.delay": pytest.approx(0.2, abs=0.021),
+    }
+    assert result.out.endswith((tmp_path / "robot.yaml").read_text())
+    assert "+z axis is up" in result.out
+    assert "The motion is enough to find the heading" in result.out
+    assert "PROBLEM" not in result.out
+
+
+def test_wrong_units_are_mended_before_the_rest_is_judged(check):
+    in_other_units = {"gyro_radps": times(math.degrees(1.0)), "accel_mps2": times(1 / 9.80665)}
+    found = check(changed(run(delay_s=0.1), ImuSample, **in_other_units))
+    assert sorted(found["problems"]) == ["accel_unit", "gyro_unit"]
+    assert found["parameters"] == {
+        "imu.accel_unit": "g",
+        "imu.gyro_unit": "deg/s",
+        "gnss.delay": pytest.approx(0.1, abs=0.021),
+    }
+
+
+def test_gravity_removed(check):
+    samples = run("car", 10.0)
+    found = check(changed(samples, ImuSample, accel_mps2=lambda a: (a[0], a[1], a[2] - 9.81)))
+    assert "gravity_removed" in found["problems"]
+    assert "units" not in found["said"]
+
+
+def test_an_imu_on_its_side(check):
+    found = check(run("car", 10.0, imu_rpy_rad=(-math.pi / 2, 0.0, 0.0)))
+    assert "up_axis" in found["problems"]
+    assert "-y axis is up" in found["said"]["up_axis"]
+    assert "imu.rpy to [-1.5" in found["said"]["up_axis"]
+
+
+@pytest.mark.parametrize("offset_s", [18.0, -7200.0])
+def test_a_clock_offset_is_found_from_the_motion(check, offset_s):
+    shifted = changed(run(duration_s=60.0), GnssFix, stamp_ns=lambda t: t + int(offset_s * 1e9))
+    found = check(shifted)
+    assert "clock_offset" in found["problems"]
+    assert found["clock_offset_s"] == pytest.approx(offset_s, abs=0.05)
+
+
+def test_a_steady_cruise_shows_no_delay_and_needs_an_aid(check):
+    found = check(run(steady(5.0), delay_s=0.3))
+    assert "cannot tell" in found["said"]["position_delay"]
+    assert found["parameters"] == {}
+    assert "not enough" in found["said"]["heading"]
+    assert "With vehicle=wheeled" in found["said"]["heading"]
+
+
+def test_a_steady_circle_shows_no_delay():
+    """There, a lag and a turn of the heading look the same."""
+    survey = Survey(run(steady(5.0, 0.0, 0.8), delay_s=0.3), Config())
+    delay = estimate_delay(survey.integrator.path(), survey.applied_fixes.rows())
+    assert delay is None or not delay.is_sharp
+
+
+def test_at_rest_only_a_compass_would_do(check):
+    heading = check(run(steady(), 10.0))["said"]["heading"]
+    assert "magnetometer" in heading
+    assert "wheel" not in heading
+
+
+def test_rate_and_gaps_of_a_driver_that_sends_in_pairs():
+    meter, ms = TimingMeter(), 10**6
+    for t_ms in range(1000, 21_000, 200):
+        if not 5000 < t_ms < 8000:
+            meter.add(t_ms * ms, (t_ms + 30) * ms)
+            meter.add((t_ms + 1) * ms, (t_ms + 31) * ms)
+    assert meter.timing() == pytest.approx((172, 170 / 16.802, 1, 2.999, 5.001, 0.03))
+
+
+@pytest.mark.parametrize("name", ["car_rtk", "copter_ardupilot", "plane_ardupilot", "husky"])
+def test_position_delay_of_real_recordings(data_dir, name):
+    folder = data_dir / "recordings" / name
+    config = Config({"estimator": "paper"})  # the quickest: only its input stage matters here
+    with open_log(folder, config) as log:
+        survey = Survey((s for s in log.samples() if isinstance(s, ImuSample | GnssFix)), config)
+    path, fixes = survey.integrator.path(), survey.applied_fixes.rows()
+    delay = estimate_delay(path, fixes, [0.0, *likely_offsets_s(path, fixes)])
+    if name == "husky":
+        assert delay is None or not delay.is_sharp
+    else:
+        known_s = json.loads((folder / "about.json").read_text())["delay"]
+        assert delay.is_sharp
+        assert delay.delay_s == pytest.approx(known_s, abs=0.06)
+
+
+def test_a_ulog_at_rest_has_no_heading(cli, data_dir, tmp_path):
+    log = data_dir / "logs/px4_at_rest.ulg"
+    assert "The heading is unknown" in cli("run", log, "--out", tmp_path).out
+    assert "hardly moves" in cli("check", log).out
