@@ -95,39 +95,47 @@ def _flatten(tree: Any, node: str, name: str) -> Iterator[_Entry]:
     if tree.id != "mapping" or not tree.value:
         yield _Entry(node, name, tree, tree.start_mark.line + 1)
         return
-    own_keys = {key.value for key, _ in tree.value if key.id == "scalar"}
+    prefix = f"{name}." if name else ""
+    own = tuple(f"{prefix}{key.value}." for key, _ in tree.value if key.id == "scalar")
     for key, value in tree.value:
         if key.id != "scalar":
             raise _LineError(key.start_mark.line + 1, "expected a parameter's name")
         if key.value == "<<":
             for merged in value.value if value.id == "sequence" else [value]:
-                for entry in _flatten(merged, node, name):
-                    if entry.name.removeprefix(f"{name}.").split(".")[0] not in own_keys:
-                        yield entry
+                entries = _flatten(merged, node, name)
+                yield from (entry for entry in entries if not f"{entry.name}.".startswith(own))
         elif key.value == _SECTION:
             yield from _flatten(value, name or "/**", "")
         else:
-            yield from _flatten(value, node, f"{name}.{key.value}" if name else key.value)
+            yield from _flatten(value, node, prefix + key.value)
 
 
 def _ours(entries: list[_Entry]) -> dict[str, _Entry]:
     """The entries for every node, overridden by those of the observer's own section."""
-    named = {entry.node: entry.line for entry in entries if entry.node[-1:] not in ("", "*")}
-    sections = [node for node in named if "observer" in node] or list(named)
-    if len(sections) > 1:
-        problem = f"there are sections for {' and '.join(sections):.200}: keep only the observer's"
-        raise _LineError(named[sections[1]], problem)
+    shared: list[_Entry] = []
+    sections: dict[str, list[_Entry]] = {}
+    for entry in entries:
+        if not entry.name.startswith(_ROS_OWN) and not _is_empty_group(entry):
+            is_shared = entry.node[-1:] in ("", "*")
+            (shared if is_shared else sections.setdefault(entry.node, [])).append(entry)
+    nodes = [node for node in sections if "observer" in node]
+    nodes = nodes or [node for node, own in sections.items() if _is_mostly_known(own)]
+    if not nodes and not shared:
+        nodes = list(sections)
+    if len(nodes) > 1:
+        problem = f"there are sections for {nodes[0]!r:.80} and {nodes[1]!r:.80}"
+        raise _LineError(sections[nodes[1]][0].line, f"{problem}: keep only the observer's")
     ours: dict[str, _Entry] = {}
-    for entry in sorted(entries, key=lambda entry: entry.node in named):
-        if entry.node in named and entry.node not in sections:
-            continue
-        if entry.name.startswith(_ROS_OWN) or _is_empty_group(entry):
-            continue
+    for entry in shared + (sections[nodes[0]] if nodes else []):
         earlier = ours.get(entry.name)
         if earlier and earlier.node == entry.node:
-            raise _LineError(entry.line, f"{entry.name:.80} is also set on line {earlier.line}")
+            raise _LineError(entry.line, f"{entry.name!r:.80} is also set on line {earlier.line}")
         ours[entry.name] = entry
     return ours
+
+
+def _is_mostly_known(entries: list[_Entry]) -> bool:
+    return 2 * sum(entry.name in PARAMETERS for entry in entries) >= len(entries)
 
 
 def _is_empty_group(entry: _Entry) -> bool:
@@ -148,12 +156,16 @@ def _checked(entries: dict[str, _Entry]) -> Config:
 def _value(entry: _Entry) -> object:
     if not entry.name:
         raise _LineError(entry.line, "expected lines such as 'gnss.delay: 0.1'")
+    if "parameters." in entry.name:
+        raise _LineError(entry.line, f"the heading above must be {_SECTION}, with two underscores")
     if entry.name not in PARAMETERS:
         raise _LineError(entry.line, describe_unknown(entry.name))
     tree = entry.value
     if tree.id == "sequence":
         return [item.value if item.id == "scalar" else None for item in tree.value]
     if tree.id == "mapping" or tree.tag.endswith(":null"):
+        if PARAMETERS[entry.name].default != "":
+            raise _LineError(entry.line, f"{entry.name} has no value: give one, or remove the line")
         return ""
     if not tree.value.isascii():
         raise _LineError(entry.line, f"{entry.name} is {tree.value!r:.80}: use plain ASCII")

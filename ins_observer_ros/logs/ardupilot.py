@@ -34,7 +34,7 @@ class ArduPilotLog(AutopilotLog):
             self.warn(f"{self.path.name} is damaged: {skipped} bytes between messages are left out")
         kinds = {"imu": "IMU", "gnss": "GPS", "mag": "MAG"}
         self._choose(config, self._file.counts, {s: self._instances(k) for s, k in kinds.items()})
-        if "Value" in self._file.columns.get("PARM", ()):
+        if self._file.fields.get("PARM", {}).get("Value") == "f":
             parameters = (message.to_dict() for _, message in self._file.messages(["PARM"]))
             declinations = (p["Value"] for p in parameters if p.get("Name") == "COMPASS_DEC")
             self._suggest_declination(next(filter(None, declinations), 0.0))
@@ -82,9 +82,9 @@ class ArduPilotLog(AutopilotLog):
         streams = []
         for name in sorted(self._file.counts):
             if named := re.fullmatch(rf"({kind}\d?)(\[\d+\])?", name):
-                columns = set(self._file.columns[named[1]])
-                clock = {"TimeUS", "T" if kind == "GPS" else "TimeMS"}
-                if columns >= set(_FIELDS[kind]) and columns & clock:
+                fields = self._file.fields[named[1]]
+                clock = fields.get("TimeUS", fields.get("T" if kind == "GPS" else "TimeMS"))
+                if clock in ("Q", "I") and fields.keys() >= set(_FIELDS[kind]):
                     streams.append(name)
         return streams
 

@@ -20,7 +20,7 @@ from .bag_files import open_storages
 from .bag_storage import Storage, Topic
 from .bag_topics import bag_subscriptions, choose_topics
 from .formats import ZSTD_MAGIC
-from .log import Log, Stream
+from .log import Log, Stream, printable
 
 _MAX_MESSAGE_BYTES = 1 << 20
 _UNREADABLE = (
@@ -41,7 +41,8 @@ class Bag(Log):
         try:
             self.suggested = choose_topics(types, config)
         except InputError as error:
-            raise InputError("; ".join([f"{self.path}: {error}", *self.warnings[:1]])) from None
+            problems = [printable(f"{self.path}: {error}"), *self.warnings[:1]]
+            raise InputError("; ".join(problems)) from None
         self._subscriptions = bag_subscriptions(types, config.updated(self.suggested))
         inputs = {(each.topic, each.message_type): each.input for each in self._subscriptions[::-1]}
         self.streams = [Stream(*key, counts[key], inputs.get(key)) for key in sorted(counts)]

@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, product
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
@@ -14,6 +14,7 @@ from .csv_columns import Column, match, squash
 
 MAX_LINE_CHARACTERS = 65_536
 MAX_LINES_ABOVE_HEADER = 200
+_MAX_COLUMNS = 500
 _DELIMITERS = (",", ";", "\t", "|", None)  # None: any run of spaces
 
 
@@ -36,20 +37,21 @@ def find_header(path: Path, columns: tuple[Column, ...]) -> Header:
     nearest, nearest_line = [column for column in columns if column.required], 1
     expected = ",".join(column.names[0] for column in nearest)
     with open_text(path) as file:
-        lines = _lines(path, file)
-        for number, line in islice(lines, MAX_LINES_ABOVE_HEADER):
-            for delimiter in _DELIMITERS:
-                headings = [tidy(cell) for cell in _split([line], delimiter)]
-                if delimiter is None and headings[:1] in (["#"], ["%"]):
-                    del headings[0]
-                named = [_matches(headings, column) for column in columns]
-                missing = [c for c, m in zip(columns, named, strict=True) if c.required and not m]
-                if not missing:
-                    header = _header(path, number, delimiter, headings, named)
-                    return _with_unit_row(header, columns, next(lines, (0, ""))[1])
-                if len(missing) < len(nearest):
-                    nearest, nearest_line = missing, number
-    if not path.stat().st_size:
+        lines = [line for _, line in islice(_lines(path, file), MAX_LINES_ABOVE_HEADER + 1)]
+    for start, delimiter in product(range(len(lines)), _DELIMITERS):
+        below = iter(lines[start:])
+        headings = [tidy(cell) for cell in _split(below, delimiter)]
+        if delimiter is None and headings[:1] in (["#"], ["%"]):
+            del headings[0]
+        named = [_matches(headings, column) for column in columns]
+        missing = [c for c, found in zip(columns, named, strict=True) if c.required and not found]
+        if not missing:
+            rest = list(below)  # a quoted heading may take several lines
+            header = _header(path, len(lines) - len(rest), delimiter, headings, named)
+            return _with_unit_row(header, columns, "".join(rest[:1]))
+        if len(missing) < len(nearest):
+            nearest, nearest_line = missing, start + 1
+    if not lines:
         raise InputError(f"{path} is empty")
     names = ", ".join(column.names[0] for column in nearest)
     raise line_error(path, nearest_line, f"no column is named {names}; the header needs {expected}")
@@ -57,7 +59,10 @@ def find_header(path: Path, columns: tuple[Column, ...]) -> Header:
 
 def _matches(headings: list[str], column: Column) -> list[tuple[int, int, str]]:
     """The rank, place and unit of each heading for this column, best first."""
-    found = ((place, match(heading[:80], column)) for place, heading in enumerate(headings))
+    found = (
+        (place, match(heading[:80], column))
+        for place, heading in enumerate(headings[:_MAX_COLUMNS])
+    )
     return sorted((named[0], place, named[1]) for place, named in found if named)
 
 
@@ -137,7 +142,7 @@ def _lines(path: Path, file: TextIO) -> Iterator[tuple[int, str]]:
         yield number, line
 
 
-def _split(lines: Iterator[str] | list[str], delimiter: str | None) -> list[str]:
+def _split(lines: Iterable[str], delimiter: str | None) -> list[str]:
     """The first row, which may have quoted cells; no cells if a quotation goes on and on."""
     texts = lines if delimiter else (line.replace("\t", " ").strip() for line in lines)
     try:

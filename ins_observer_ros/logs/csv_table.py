@@ -152,7 +152,7 @@ class Table:
 def _unit_ns(time: float, step: float, imu: Table | None) -> int:
     """The unit in which the time is a recent date, or else the step is usual for the sensor."""
     fitting = [unit for unit in _TIME_UNITS if _RECENT_NS[0] < time * unit < _RECENT_NS[1]]
-    if imu:
+    if imu and (step or time == round(time)):
         fitting.append(imu._unit_ns)
     shortest_ns = imu._step_ns / 5.0 if imu else _SHORTEST_STEP_NS
     for unit in fitting:

@@ -29,7 +29,8 @@ class Dataflash:
         self.progress = 0.0
         self.skipped_bytes = 0
         """Between messages, found by the latest reading."""
-        self.columns: dict[str, list[str]] = {}
+        self.fields: dict[str, dict[str, str]] = {}
+        """The type code of each field of each message."""
         self.counts = Counter(name for name, _, _ in self._records())
 
     def messages(self, names: Collection[str]) -> Iterator[tuple[str, Any]]:
@@ -52,12 +53,14 @@ class Dataflash:
     def _define(self, body: bytes, layouts: dict[bytes, tuple[Any, int]]) -> None:
         number, length, *texts = struct.unpack(_FMT.msg_struct, body)
         name, codes, columns = map(null_term, texts)
-        if number == _FMT.type or not set(codes) <= FORMAT_TO_STRUCT.keys():
+        if number == _FMT.type or not name.isalnum() or not set(codes) <= FORMAT_TO_STRUCT.keys():
             return
         layout = DFFormat(number, name, length, codes, columns)
-        if struct.calcsize(layout.msg_struct) + _HEADER_BYTES != length:
+        fields = dict(zip(layout.columns, codes, strict=False))
+        is_sound = len(fields) == len(layout.columns) == len(codes)
+        is_sound &= struct.calcsize(layout.msg_struct) + _HEADER_BYTES == length
+        if not is_sound or self.fields.setdefault(name, fields) != fields:
             return
-        self.columns[name] = layout.columns = layout.columns[: len(codes)]
         # An instance number is the byte that follows the time.
         has_instances = codes[1:2] == "B" and any(
             f in layout.columns[1:2] for f in _INSTANCE_FIELDS

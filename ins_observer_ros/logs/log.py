@@ -31,6 +31,11 @@ class Reference(NamedTuple):
     velocity_enu_mps: Vector | None = None
 
 
+def printable(text: str) -> str:
+    """One line that is safe on a terminal, whatever the names in a damaged file hold."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
 class Log(ABC):
     """An open recording. Use it in a ``with`` block."""
 
@@ -69,7 +74,7 @@ class Log(ABC):
 
     def warn(self, message: str, key: str = "") -> None:
         """Add a warning, or replace the earlier one of the same key."""
-        self._warnings[key or message] = message
+        self._warnings[key or message] = printable(message)
 
     def close(self) -> None:
         self._resources.close()
