@@ -56,8 +56,8 @@ class Listener:
         self._callback = callback
         self._raw = raw
         self._silent_checks = 0
-        self._resolved: str = node.resolve_topic_name(topic)
-        offers = [info.qos_profile.reliability for info in self._publishers(self._resolved)]
+        self.resolved: str = node.resolve_topic_name(topic)
+        offers = [info.qos_profile.reliability for info in self._publishers(self.resolved)]
         self._reliable = ReliabilityPolicy.BEST_EFFORT not in offers
         self._subscription = self._subscribe()
 
@@ -67,7 +67,7 @@ class Listener:
         if self._silent_checks <= _SILENT_CHECKS:
             return None
         return Notice(
-            f"silent:{self._parameter}", f"nothing is arriving on {self._resolved}: {self._cure()}"
+            f"silent:{self._parameter}", f"nothing is arriving on {self.resolved}: {self._cure()}"
         )
 
     def _subscribe(self) -> Any:
@@ -90,10 +90,10 @@ class Listener:
             self._reliable = False
             self._node.destroy_subscription(self._subscription)
             self._subscription = self._subscribe()
-            self._node.get_logger().info(f"listening to {self._resolved} as best-effort")
+            self._node.get_logger().info(f"listening to {self.resolved} as best-effort")
 
     def _cure(self) -> str:
-        types = {info.topic_type for info in self._publishers(self._resolved)}
+        types = {info.topic_type for info in self._publishers(self.resolved)}
         if self._message_type in types:
             return "it has a publisher, which is silent"
         others = [

@@ -53,6 +53,8 @@ class ObserverNode(Node):  # type: ignore[misc]
         if config["tf.mode"] == "map_to_odom":
             topic, odometry = config["odom.topic"], "nav_msgs/msg/Odometry"
             self._listeners.append(Listener(self, "odom.topic", topic, odometry, self._on_odometry))
+        topics = ", ".join(listener.resolved for listener in self._listeners)
+        self.get_logger().info(f"listening to {topics}; tf.mode is {config['tf.mode']}")
         # On the steady clock, so that a missing /clock is reported too.
         self.create_timer(1.0, self._on_second, clock=Clock(clock_type=ClockType.STEADY_TIME))
 

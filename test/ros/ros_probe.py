@@ -62,7 +62,7 @@ class Process:
 
 class Probe:
     def __init__(self, stack):
-        self.stack = stack
+        self.stack, self._records = stack, []
         self.node = rclpy.create_node("probe", start_parameter_services=False)
         self.executor = runtime.make_executor(self.node, runtime.HAS_FAST_PATH)
         stack.callback(self._remove, self.executor, self.node)
@@ -82,7 +82,15 @@ class Probe:
     def record(self, message_type, topic, raw=False):
         messages = []
         self.node.create_subscription(message_type, topic, messages.append, RELIABLE, raw=raw)
+        self._records.append(messages)
         return messages
+
+    def drain(self):
+        """Records whatever has been delivered."""
+        counts = [None] * 3
+        while counts[-3] != (count := sum(map(len, self._records))):
+            counts.append(count)
+            self.spin()
 
     def spin(self, timeout_s=0.0):
         self.executor.spin_once(timeout_sec=timeout_s)
@@ -148,7 +156,7 @@ class Feeder:
 class LocalObserver:
     """The real node in this process, on its own executor and on the samples' clock.
 
-    Within one process DDS delivers as it publishes, so each sample is handled before the next.
+    Each sample reaches the navigator before the next is sent, so the order is exact.
     """
 
     def __init__(self, probe, parameters, qos):
@@ -174,18 +182,20 @@ class LocalObserver:
     def call(self, service_type, name, **fields):
         return self._probe.call(service_type, name, self.spin, **fields)
 
-    def settle(self):
-        """Handles whatever is waiting, on both sides."""
-        for executor in (self.executor, self._probe.executor):
-            for _ in range(4):
-                executor.spin_once(timeout_sec=0.0)
-
     def feed(self, samples, edit=None):
-        for sample in samples:
+        navigator = self.node.navigator
+        heard, add = [], navigator.add
+        navigator.add = lambda sample: heard.append(sample) or add(sample)
+        for count, sample in enumerate(samples):
             if arrival_ns := getattr(sample, "arrival_ns", None):
                 self.node.get_clock().set_ros_time_override(Time(nanoseconds=arrival_ns))
+            heard.clear()
             self.feeder.send(sample, edit)
-            self.settle()
+            self._probe.until(lambda: heard, self.executor.spin_once)
+            if count % 500 == 0:
+                self._probe.drain()
+        del navigator.add
+        self._probe.drain()
 
     def diagnostics(self):
         """The next report: its entry, and its values by key."""

@@ -11,16 +11,16 @@ import numpy as np
 import pytest
 from fault_kit import Outcome, navigate
 from field_faults import CASES
-from ros_probe import Feeder, edges, pose_of
+from ros_probe import edges, pose_of
 
 # isort: split
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from rclpy.serialization import deserialize_message, serialize_message
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
-from ins_observer_ros import Config, StaticTransform
+from ins_observer_ros import StaticTransform
 from ins_observer_ros.core.rotation import from_rpy
 from ins_observer_ros.messages import AIDS
 from ins_observer_ros.ros import sample_messages, typed
@@ -97,35 +97,30 @@ def scramble(message, chance):
                 setattr(message, name, chance.choice(["", "/", "map", "{} %s", "é" * 200]))
             elif name == "sec":
                 message.sec = chance.choice([0, -1, 2**31 - 1, -(2**31), value + 3])
+    return message
 
 
-@pytest.mark.parametrize(("mode", "fast_path"), [("both", True), ("map_to_odom", False)])
-def test_no_input_ends_the_node_or_leaves_it_wrong(probe, mode, fast_path):
-    values = {f"{aid}.topic": aid for aid in AIDS} | {"odom.topic": "wheel", "tf.mode": mode}
-    values |= {"datum": [48.0, 11.0], "datum_altitude": 500.0, "fast_path": fast_path}
+@pytest.mark.parametrize("seed", range(2))
+def test_no_message_raises_or_leaves_the_node_wrong(probe, seed):
+    values = {f"{aid}.topic": aid for aid in AIDS} | {"odom.topic": "wheel"}
+    values |= {"tf.mode": "map_to_odom" if seed % 2 else "both", "fast_path": seed % 3 == 0}
     odometry, tf = probe.record(Odometry, "odometry/filtered"), probe.record(TFMessage, "/tf")
-    process = probe.launch("observer_node", values)
     poses = probe.node.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
-    feeder = Feeder(probe, Config(values))
-    feeder.connect()
-    probe.until_heard("odometry/filtered")
-    rig = Rig(imu_rate_hz=20.0, aid_rate_hz=5.0, aids=AIDS)
-    run = simulate("paper", duration_s=50.0, errors=PERFECT, rig=rig)
-    chance, storm = random.Random(mode), len(run.samples) // 4
+    rig = Rig(imu_rate_hz=25.0, aid_rate_hz=5.0, aids=AIDS)
+    run = simulate("paper", duration_s=40.0, errors=PERFECT, rig=rig)
+    observer = probe.observer(values | run.parameters)
+    chance, storm = random.Random(seed), len(run.samples) // 4
 
-    feeder.publishers["imu"].publish(serialize_message(Imu())[:40])
-    feeder.send(StaticTransform("imu_link", "imu_link", (math.nan,) * 3, (0.0,) * 4))
-    for k, sample in enumerate(run.samples):
-        feeder.send(sample, (lambda message: scramble(message, chance)) if k < storm else None)
-        if k < storm and k % 20 == 0:
-            pose = PoseWithCovarianceStamped()
-            scramble(pose, chance)
-            poses.publish(pose)
-        probe.wait(0.001)
-    probe.until(lambda: typed.stamp_ns(odometry[-1]) == run.truth.stamp_ns[-1])
+    def absurd(message):
+        scramble(message, chance)
+        if chance.random() < 0.05:
+            poses.publish(scramble(PoseWithCovarianceStamped(), chance))
 
-    assert process.popen.poll() is None
-    assert process.output.count("Traceback") <= 1  # for the bytes that were no message
+    observer.feed([StaticTransform("base_link", "imu_link", (math.nan,) * 3, (0.0,) * 4)])
+    observer.feed(run.samples[:storm], absurd)
+    observer.feed(run.samples[storm:])
+
+    assert typed.stamp_ns(odometry[-1]) == run.truth.stamp_ns[-1]
     for message in odometry:
         linear = message.twist.twist.linear
         assert np.isfinite([*message.pose.covariance, *message.twist.covariance, linear.x]).all()

@@ -117,7 +117,7 @@ def test_a_new_datum_keeps_the_estimate_and_a_bad_one_is_ignored(probe):
         ("set_pose", "odom", 0.0, 7.0),
     ],
 )
-def test_a_pose_can_be_set_in_the_map_frame(probe, way, frame, yaw, height):
+def test_a_pose_can_be_set_in_the_map_frame(probe, capfd, way, frame, yaw, height):
     odometry = probe.record(Odometry, "odometry/filtered")
     observer = probe.observer({"datum": SITE[:2], "datum_altitude": SITE[2] - 7.0})
     observer.feed(PARKED[:30])
@@ -129,7 +129,7 @@ def test_a_pose_can_be_set_in_the_map_frame(probe, way, frame, yaw, height):
         publisher = probe.node.create_publisher(PoseWithCovarianceStamped, way, 1)
         observer.until(publisher.get_subscription_count)
         publisher.publish(message)
-        observer.settle()
+        observer.until(lambda: "pose" in capfd.readouterr().err)
     observer.feed(sample for sample in PARKED[30:] if isinstance(sample, ImuSample))
     position_m, q = pose_of(odometry[-1])
     assert (position_m[2], to_rpy(q)[2]) == pytest.approx((height, yaw), abs=0.05)

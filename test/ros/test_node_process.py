@@ -10,6 +10,7 @@ from ros_probe import BEST_EFFORT, Feeder, Process, edges, pose_of
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
@@ -91,11 +92,24 @@ def test_set_up_mistakes_are_named_once_and_ctrl_c_is_clean(probe, tmp_path, fas
     assert lines == [
         "ignoring the unknown parameter 'gnss.dealy'; the nearest is 'gnss.delay'",
         "the services fromLL, toLL and datum are off: they need robot_localization's types",
+        "listening to /imu/data, /gps/fix; tf.mode is map_to_base",
         "nothing is arriving on /imu/data: set imu.topic to a topic that carries "
         "sensor_msgs/msg/Imu: /xsens/imu",
         "nothing is arriving on /gps/fix: no topic carries sensor_msgs/msg/NavSatFix, so start "
         "the driver, then check gnss.topic",
     ]
+
+
+def test_bytes_that_are_no_message_do_not_end_it(probe):
+    odometry = probe.record(Odometry, "odometry/filtered")
+    process, feeder = probe.launch("observer_node"), Feeder(probe, Config())
+    feeder.connect()
+    probe.until_heard("odometry/filtered")
+    for _ in range(3):
+        feeder.publishers["imu"].publish(serialize_message(Imu())[:40])
+    play(probe, feeder, simulate("car", duration_s=0.1).samples, odometry)
+    assert len(odometry) == 11
+    assert process.output.count("skipped a message") <= 1
 
 
 def test_two_robots_in_two_namespaces_keep_apart(probe):
