@@ -1,186 +1,251 @@
-"""The observer with its optional aids, and a second, unaided observer that referees them."""
+"""The observer with its optional aids.
+
+A second observer takes no aids. It keeps the convergence guarantee, and referees them.
+"""
 
 import cmath
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from . import rotation as rot
 from .course import Course
 from .gate import Innovation, Verdict
-from .measurements import Bearing, Chassis, Position, Speed, Velocity
+from .geodesy import STANDARD_GRAVITY_MPS2
+from .magnetic import check_field
+from .measurements import (
+    Bearing,
+    Field,
+    Gap,
+    Measurement,
+    Moment,
+    Pose,
+    Position,
+    Settings,
+    Speed,
+    Velocity,
+)
 from .observer import Observer
-from .rotation import FORWARD, ZERO, Vector
+from .referee import Referee
+from .rotation import FORWARD, UP, ZERO, Vector
 from .snapshot import Snapshot
-from .strapdown import Step
+from .standstill import Standstill
+from .strapdown import Motion, Step
 
-DOUBT_MEMORY_S = 2.0
-ODOMETER_MEMORY_S = 4.0
-FRESH_S = 1.5
-BEARING_TOLERANCE_RAD = 0.2
 FORWARD_LOG_ODDS = 2.0  # vehicles drive forward more often than back
+NO_SLIP_PERIOD_S = 0.15
+MAG_SD_RAD = 0.15
+COURSE_SD_RAD = 0.1
+IMU_SWING_M = 0.15  # an IMU away from the axle does not move along the vehicle in a turn
 
-
-class Trust(NamedTuple):
-    """The fading share of an aid's samples that the referee contradicts."""
-
-    doubt: float = 0.0
-    holds: bool = True
-
-    def after(self, agrees: bool, h_s: float) -> "Trust":
-        doubt = self.doubt + (float(not agrees) - self.doubt) * min(h_s / DOUBT_MEMORY_S, 0.3)
-        return Trust(doubt, doubt < (0.6 if self.holds else 0.05))
+Outcome = Innovation | str | None
+"""What became of a measurement: a fix's innovation, why an aid was dropped, or None if used."""
 
 
 class AidedObserver(Snapshot):
-    """Each ``observe`` method for an aid returns whether the aid was believed."""
-
-    def __init__(self, observer: Observer) -> None:
-        self.observer = observer
-        self.referee = observer
-        """The same object as ``observer`` until the first aid."""
-        self.trust: dict[str, Trust] = {}
-        self.revocations = 0
-        self.course = Course()
-        self.reversing: bool | None = None
-        """Set by a caller that knows better than the observers."""
-        self._last_track_m: complex | None = None
-        self._odometer = (0j, 0j)
+    def __init__(self, force_mps2: Vector, settings: Settings) -> None:
+        level = Motion(rot.exp(rot.between(force_mps2, UP)), ZERO, ZERO)
+        self.observer = self.unaided = Observer(level, settings.paper_gains)
+        """One object until the first aid."""
+        self.referee = Referee()
+        self.standstill = Standstill()
+        self.gravity_mps2: Vector = (0.0, 0.0, -STANDARD_GRAVITY_MPS2)
+        self.has_position = self.has_rested = False
+        self.clock_s = 0.0
+        self._heard_s: dict[object, float] = {}
+        self._rate_radps = ZERO
+        self._course = Course()
+        self._track_m: complex | None = None
+        self._usual_field_tesla: float | None = None
 
     def copy(self) -> "AidedObserver":
         twin = super().copy()
-        twin.observer = twin.referee = self.observer.copy()
-        if self.referee is not self.observer:
-            twin.referee = self.referee.copy()
+        twin.observer = twin.unaided = self.observer.copy()
+        if self.unaided is not self.observer:
+            twin.unaided = self.unaided.copy()
+        twin.referee, twin.standstill = self.referee.copy(), self.standstill.copy()
         return twin
 
     @property
-    def observers(self) -> tuple[Observer, ...]:
-        return (self.observer,) if self.referee is self.observer else (self.observer, self.referee)
+    def may_be_reversed(self) -> bool:
+        """Whether the heading rests on the track alone, which is the same driven backward."""
+        recent = {kind for kind, at_s in self._heard_s.items() if at_s > self.clock_s - 2.0}
+        return Course in recent and "signed" not in recent and not self.unaided.knows_heading
 
-    def propagate(self, steps: Sequence[Step], h_s: float, gravity_mps2: Vector) -> None:
-        for observer in self.observers:
-            observer.propagate(steps, h_s, gravity_mps2)
+    def advance(
+        self, steps: Sequence[Step], h_s: float, measurement: Measurement | None, settings: Settings
+    ) -> tuple[Outcome, Moment]:
+        self.clock_s += h_s
+        gravity_mps2, resting_rate = self.gravity_mps2, None
+        if steps:
+            resting_rate = self._propagate(steps, h_s, settings)
+        outcome: Outcome = None
+        interval_s = 0.0
+        if measurement is not None:
+            interval_s = self._interval_s(type(measurement))
+            distrusted = self.referee.distrusted
+            outcome = self._observe(measurement, interval_s, settings)
+            if self.referee.distrusted - distrusted:
+                self.observer = self.unaided
+            if isinstance(outcome, str):
+                measurement = None
+        no_slip_s = 0.0
+        if (
+            settings.wheeled
+            and "wheeled" not in self.referee.distrusted
+            and self._is_upright(settings)
+        ):
+            due = self.clock_s - self._heard_s.get("no_slip", -math.inf) >= NO_SLIP_PERIOD_S
+            if due or isinstance(measurement, Speed):
+                no_slip_s = self._interval_s("no_slip")
+        return outcome, Moment(
+            steps, h_s, gravity_mps2, resting_rate, no_slip_s, measurement, interval_s
+        )
 
-    def observe_position(self, fix: Position) -> Innovation:
-        innovation = self.observer.observe_position(fix)
-        if self.referee is not self.observer:
-            self.referee.observe_position(fix)
+    def _propagate(self, steps: Sequence[Step], h_s: float, settings: Settings) -> Vector | None:
+        self._rate_radps = rot.subtract(steps[-1][1:4], self.observer.gyro_bias_radps)
+        standstill = self.standstill
+        if settings.standstill:
+            standstill.feel(steps, h_s, self.observer.gyro_bias_radps)
+        resting = standstill.holds = settings.standstill and standstill.holds
+        if resting:
+            self.has_rested = True
+            self._aided().gyro_bias_radps = self.unaided.gyro_bias_radps = (
+                standstill.mean_rate_radps
+            )
+            steps = [(step[0], *standstill.mean_rate_radps, *step[4:]) for step in steps]
+        self.observer.propagate(steps, h_s, self.gravity_mps2)
+        if self.unaided is not self.observer:
+            self.unaided.propagate(steps, h_s, self.gravity_mps2)
+        if resting:
+            self.observer.observe_velocity(ZERO, ZERO, 1e-4 / h_s)
+        elif not self.has_position:  # a vague "not moving" keeps the tilt level
+            self.observer.observe_velocity(ZERO, ZERO, 1.0 / h_s)
+        return standstill.rate_radps if resting else None
+
+    def _observe(self, measurement: Measurement, h_s: float, settings: Settings) -> Outcome:
+        if isinstance(measurement, Position):
+            return self._observe_position(measurement, h_s, settings)
+        if isinstance(measurement, Gap):
+            self.observer.drift(0.3 * measurement.duration_s**2)
+            return None
+        if isinstance(measurement, Pose):
+            self._set_pose(measurement)
+        elif not self.has_position:
+            return "no_fix"
+        elif isinstance(measurement, Velocity):
+            return self._observe_velocity(measurement, h_s)
+        elif isinstance(measurement, Field):
+            if reason := self._observe_field(measurement, h_s):
+                return reason
+        elif isinstance(measurement, Bearing):
+            if not self._observe_bearing("heading", measurement, h_s):
+                return "contradicted"
+        elif not self._is_upright(settings):
+            return "not_upright"
+        elif not self._observe_speed(measurement.speed_mps, h_s, settings):
+            return "contradicted"
+        self._interval_s("signed")
+        return None
+
+    def _observe_position(self, fix: Position, h_s: float, settings: Settings) -> Innovation:
+        if not self.has_position:
+            self.observer = self.unaided = self.observer.afresh()
+            self.has_position = True
+        self.gravity_mps2 = fix.gravity_mps2
+        innovation = witnessed = self.observer.observe_position(fix)
+        if self.unaided is not self.observer:
+            witnessed = self.unaided.observe_position(fix)
+        if settings.standstill and witnessed.verdict is not Verdict.REJECT:
+            self.standstill.see_position(fix.position_m, self.unaided.fix_sd_m**2)
+        if settings.wheeled and self._is_upright(settings):
+            self._observe_course(_forward(settings), witnessed.verdict, h_s)
         return innovation
 
-    def observe_velocity(self, aid: Velocity, rate_radps: Vector, h_s: float) -> bool:
-        variance = 0.5 * (aid.variance_m2ps2[0] + aid.variance_m2ps2[1])
-        if self._referee_is_fresh:
-            expected, speed = self.referee.motion.velocity_mps, math.hypot(*aid.velocity_mps[:2])
-            rows = 2 if math.isnan(aid.velocity_mps[2]) else 3
-            tolerance = 4.0 * math.sqrt(self.referee.velocity_variance + variance) + 0.15 * speed
-            agrees = math.dist(aid.velocity_mps[:rows], expected[:rows]) < tolerance
-            if not self._judge("velocity", agrees, h_s, telling=speed > tolerance):
-                return False
-        if self._trusts("velocity"):
-            # The receiver's own filter makes its velocity late and its errors lasting.
-            variance += 0.3**2 * 0.2 / h_s
-            swing_mps = rot.cross(rate_radps, aid.lever_m)
-            self._aided().observe_velocity(aid.velocity_mps, swing_mps, variance)
-        return self._trusts("velocity")
+    def _observe_velocity(self, aid: Velocity, h_s: float) -> str | None:
+        if not self.referee.accepts_velocity(self.unaided, aid, h_s):
+            return "contradicted"
+        variance = max(aid.variance_m2ps2[:2])
+        self.standstill.see_speed(math.hypot(*aid.velocity_mps[:2]), math.sqrt(variance))
+        # The receiver's own filter makes its velocity late, and its errors last.
+        variance += 0.02 / h_s
+        self._aided().observe_velocity(
+            aid.velocity_mps, rot.cross(self._rate_radps, aid.lever_m), variance
+        )
+        return None
 
-    def observe_speed(self, aid: Speed, chassis: Chassis, rate_radps: Vector, h_s: float) -> bool:
-        forward = rot.rotate(chassis.q_imu_base, FORWARD)
-        if self._referee_is_fresh and not self._judge_speed(aid.speed_mps, forward, h_s):
+    def _observe_speed(self, speed_mps: float, h_s: float, settings: Settings) -> bool:
+        forward = _forward(settings)
+        if not self.referee.accepts_speed(self.unaided, speed_mps, forward, h_s):
             return False
-        if self._trusts("wheel"):
-            lever_mps = rot.add(rot.cross(rate_radps, chassis.lever_m), forward, -aid.speed_mps)
-            variance = (0.1 + 0.05 * abs(aid.speed_mps)) ** 2 / h_s
-            self._aided().observe_velocity(ZERO, lever_mps, variance)
-        return self._trusts("wheel")
+        self.standstill.see_speed(speed_mps, 0.005)
+        lever_mps = rot.add(
+            rot.cross(self._rate_radps, settings.chassis.lever_m), forward, -speed_mps
+        )
+        self._aided().observe_velocity(ZERO, lever_mps, (0.1 + 0.05 * abs(speed_mps)) ** 2 / h_s)
+        return True
 
-    def observe_bearing(self, source: str, aid: Bearing, h_s: float) -> bool:
-        referee = self.referee
-        if referee.knows_heading and self._referee_is_fresh:
-            sd_rad = math.sqrt(referee.heading_variance_rad2 + aid.variance_rad2)
-            error_rad = rot.wrap(aid.yaw_rad - _yaw(referee, aid.direction_imu))
-            if not self._judge(source, abs(error_rad) < 2.5 * sd_rad + BEARING_TOLERANCE_RAD, h_s):
-                return False
-        if self._trusts(source):
-            error_rad = aid.yaw_rad - _yaw(self.observer, aid.direction_imu)
-            self._aided().observe_bearing(source, error_rad, aid.variance_rad2, h_s)
-        return self._trusts(source)
+    def _observe_field(self, aid: Field, h_s: float) -> str | None:
+        x, y, z = field_tesla = rot.rotate(self.observer.motion.q, aid.field_imu_tesla)
+        is_clean, self._usual_field_tesla = check_field(
+            field_tesla, aid.expected_dip_rad, self._usual_field_tesla, h_s
+        )
+        if not is_clean:
+            return "disturbed"
+        variance_rad2 = MAG_SD_RAD**2 + self.observer.tilt_variance_rad2 * z * z / (x * x + y * y)
+        bearing = Bearing(aid.field_imu_tesla, aid.north_yaw_rad, variance_rad2)
+        return None if self._observe_bearing("mag", bearing, h_s) else "contradicted"
 
-    def observe_course(self, chassis: Chassis, verdict: Verdict, h_s: float) -> None:
-        """After a fix, for a vehicle that does not slip."""
-        referee, forward = self.referee, rot.rotate(chassis.q_imu_base, FORWARD)
-        last_m, track_m = self._last_track_m, _plane(referee.motion.position_m)
-        self._last_track_m = track_m if verdict is not Verdict.REJECT else None
+    def _observe_bearing(self, source: str, aid: Bearing, h_s: float) -> bool:
+        if not self.referee.accepts_bearing(self.unaided, source, aid, h_s):
+            return False
+        error_rad = aid.yaw_rad - self.observer.yaw_of(aid.direction_imu)
+        self._aided().observe_bearing(source, error_rad, aid.variance_rad2, h_s)
+        return True
+
+    def _observe_course(self, forward: Vector, verdict: Verdict, h_s: float) -> None:
+        unaided = self.unaided
+        last_m, track_m = self._track_m, complex(*unaided.motion.position_m[:2])
+        self._track_m = None if verdict is Verdict.REJECT else track_m
         if last_m is None or verdict is not Verdict.USE:
             return
-        # The IMU may sit a metre from the axle, and swing about it.
-        sd_m = math.sqrt(referee.fix_variance_m2[0] * referee.gate.excess) + 0.15
-        gyro_yaw_rad = _yaw(referee, forward) - referee.heading_turned_rad
-        self.course = self.course.extended(track_m - last_m, gyro_yaw_rad, h_s, sd_m)
-        if not self.course.is_known:
+        gyro_yaw_rad = unaided.yaw_of(forward) - unaided.heading_turned_rad
+        sd_m = unaided.fix_sd_m + IMU_SWING_M
+        self._course = course = self._course.extended(track_m - last_m, gyro_yaw_rad, h_s, sd_m)
+        if not course.is_known:
             return
-        yaw_rad = gyro_yaw_rad + cmath.phase(self.course.sum_m)
-        error_rad = yaw_rad - _yaw(referee, forward)
-        if self.reversing is not None:
-            backward = self.reversing
-        elif self.observer.knows_heading and not referee.knows_heading:
-            backward = math.cos(yaw_rad - _yaw(self.observer, forward)) < 0.0
+        yaw_rad = gyro_yaw_rad + cmath.phase(course.sum_m)
+        guide = unaided if unaided.knows_heading else self.observer
+        if guide.knows_heading:
+            backward = math.cos(yaw_rad - guide.yaw_of(forward)) < 0.0
         else:
-            backward = referee.pairs.support(error_rad) < -FORWARD_LOG_ODDS
-        bearing = Bearing(forward, yaw_rad + math.pi * backward, self.course.variance_rad2 + 0.01)
-        self.observe_bearing("wheeled", bearing, h_s)
+            backward = unaided.pairs.support(yaw_rad - unaided.yaw_of(forward)) < -FORWARD_LOG_ODDS
+        bearing = Bearing(
+            forward, yaw_rad + math.pi * backward, course.variance_rad2 + COURSE_SD_RAD**2
+        )
+        if self._observe_bearing("wheeled", bearing, h_s):
+            self._interval_s(Course)
 
-    def hold_still(self, gyro_bias_radps: Vector, h_s: float) -> None:
-        self._aided().observe_velocity(ZERO, ZERO, 1e-3 / h_s)
-        for observer in self.observers:
-            observer.gyro_bias_radps = gyro_bias_radps
-
-    @property
-    def _referee_is_fresh(self) -> bool:
-        return self.referee.since_used_fix_s < FRESH_S and not self.referee.gate.rejected
+    def _set_pose(self, pose: Pose) -> None:
+        self.observer = self.unaided = self.observer.afresh()
+        self.observer.assume(pose, keep_tilt=self.has_position)
+        self.has_position = True
+        self._course, self._track_m = Course(), None
 
     def _aided(self) -> Observer:
-        if self.observer is self.referee:
-            self.observer = self.referee.copy()
+        if self.observer is self.unaided:
+            self.observer = self.unaided.copy()
         return self.observer
 
-    def _trusts(self, source: str) -> bool:
-        return source not in self.trust or self.trust[source].holds
+    def _is_upright(self, settings: Settings) -> bool:
+        """A vehicle on wheels is not on its side. If it seems so, the IMU's mounting is wrong."""
+        up_imu = rot.rotate(settings.chassis.q_imu_base, UP)
+        return abs(rot.rotate(self.observer.motion.q, up_imu)[2]) > 0.5
 
-    def _judge(self, source: str, agrees: bool, h_s: float, telling: bool = True) -> bool:
-        """An agreement that any sensor would show, as at rest, does not win trust back."""
-        before = self.trust.get(source, Trust())
-        if before.holds or telling or not agrees:
-            after = before.after(agrees, h_s)
-            self.trust = {**self.trust, source: after}
-            if before.holds and not after.holds:
-                self.observer = self.referee
-                self.revocations += 1
-        return agrees
-
-    def _judge_speed(self, speed_mps: float, forward: Vector, h_s: float) -> bool:
-        referee = self.referee
-        velocity_mps, yaw_rad = _plane(referee.motion.velocity_mps), _yaw(referee, forward)
-        along_mps = (velocity_mps * cmath.rect(1.0, -yaw_rad)).real
-        seen_mps = math.copysign(abs(velocity_mps), along_mps if referee.knows_heading else speed_mps)
-        noise_mps = 4.0 * math.sqrt(referee.velocity_variance)
-        agrees = abs(speed_mps - seen_mps) < noise_mps + 0.25 * abs(seen_mps)
-        # A slow robot's speed is lost in the noise, but the distance that it covers is not.
-        if noise_mps < 10.0:
-            share = min(h_s / ODOMETER_MEMORY_S, 1.0)
-            rolled_mps = cmath.rect(speed_mps, yaw_rad - referee.heading_turned_rad)
-            rolled, flown = self._odometer
-            self._odometer = (rolled + (rolled_mps - rolled) * share, flown + (velocity_mps - flown) * share)
-        rolled_m, flown_m = (abs(mean) * ODOMETER_MEMORY_S for mean in self._odometer)
-        noise_m = 2.0 * math.sqrt(referee.fix_variance_m2[0] * referee.gate.excess) + 0.5
-        agrees = agrees and abs(rolled_m - flown_m) < noise_m + 0.25 * max(rolled_m, flown_m)
-        return self._judge("wheel", agrees, h_s, telling=min(rolled_m, flown_m) > noise_m)
+    def _interval_s(self, kind: object) -> float:
+        elapsed_s = self.clock_s - self._heard_s.get(kind, -math.inf)
+        self._heard_s = {**self._heard_s, kind: self.clock_s}
+        return min(max(elapsed_s, 1e-3), 1.0)
 
 
-def _plane(vector: Vector) -> complex:
-    return complex(vector[0], vector[1])
-
-
-def _yaw(observer: Observer, direction_imu: Vector) -> float:
-    x, y, _ = rot.rotate(observer.motion.q, direction_imu)
-    return math.atan2(y, x)
+def _forward(settings: Settings) -> Vector:
+    return rot.rotate(settings.chassis.q_imu_base, FORWARD)

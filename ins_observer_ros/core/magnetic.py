@@ -16,7 +16,9 @@ def dipole_dip_rad(latitude_deg: float, longitude_deg: float) -> float:
     latitude, longitude = math.radians(latitude_deg), math.radians(longitude_deg)
     sine = math.sin(latitude) * math.sin(_POLE_LATITUDE_RAD)
     sine += (
-        math.cos(latitude) * math.cos(_POLE_LATITUDE_RAD) * math.cos(longitude - _POLE_LONGITUDE_RAD)
+        math.cos(latitude)
+        * math.cos(_POLE_LATITUDE_RAD)
+        * math.cos(longitude - _POLE_LONGITUDE_RAD)
     )
     return math.atan2(2.0 * sine, math.sqrt(max(1.0 - sine * sine, 0.0)))
 

@@ -3,9 +3,12 @@
 The world frame is east, north, up at the first fix. A lever is a point in the IMU's frame.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from .paper_gains import PaperGains
 from .rotation import Quaternion, Vector
+from .strapdown import Step
 
 
 class Position(NamedTuple):
@@ -71,3 +74,30 @@ class Chassis(NamedTuple):
 
     q_imu_base: Quaternion
     lever_m: Vector
+
+
+class Settings(NamedTuple):
+    """What the estimator is told about the vehicle. A noise density of None is estimated."""
+
+    use_filter: bool
+    paper_gains: PaperGains | None
+    chassis: Chassis
+    wheeled: bool
+    standstill: bool
+    gyro_noise_radps_rthz: float | None
+    accel_noise_mps2_rthz: float | None
+
+
+class Moment(NamedTuple):
+    """A stretch of IMU data, and what was believed at its end. The filter runs on these."""
+
+    steps: Sequence[Step]
+    duration_s: float
+    gravity_mps2: Vector
+    resting_rate_radps: Vector | None
+    """What the gyro read, if the vehicle stood still."""
+    no_slip_s: float
+    """The time for which the no-slip constraint is due, or zero."""
+    measurement: Measurement | None
+    interval_s: float
+    """Since the last measurement of its kind."""

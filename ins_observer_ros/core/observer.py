@@ -19,7 +19,7 @@ import numpy as np
 from . import rotation as rot
 from .gain_laws import POSITION, VELOCITY, AxisCovariance, paper_gain, paper_turn
 from .gate import Gate, Innovation, Verdict
-from .measurements import Position
+from .measurements import Pose, Position
 from .paper_gains import PaperGains
 from .rotation import ZERO, Array, Quaternion, Vector, add, subtract
 from .snapshot import Snapshot
@@ -74,6 +74,36 @@ class Observer(Snapshot):
         swept = _swept(arm_mps, self.heading_variance_rad2)
         return self.gate.excess * self.axis_covariance.vv + swept
 
+    @property
+    def fix_sd_m(self) -> float:
+        """Horizontally: as the fixes report it, or as their scatter shows it if that is more."""
+        return math.sqrt(max(self.fix_variance_m2[:2]) * self.gate.excess)
+
+    def yaw_of(self, direction_imu: Vector) -> float:
+        x, y, _ = rot.rotate(self.motion.q, direction_imu)
+        return math.atan2(y, x)
+
+    def afresh(self) -> "Observer":
+        """A new observer with this one's motion and gyro bias, and no evidence."""
+        new = Observer(self.motion, self.paper_gains)
+        new.gyro_bias_radps = self.gyro_bias_radps
+        return new
+
+    def assume(self, pose: Pose, keep_tilt: bool) -> None:
+        self.motion = self.motion._replace(q=self._headed_as(pose.q) if keep_tilt else pose.q)
+        self.move_to(pose.position_m, pose.variance_m2)
+        self.heading_variance_rad2 = pose.heading_variance_rad2
+        self.tilt_variance_rad2 = TILT_FLOOR_RAD**2 + (
+            0.0 if keep_tilt else pose.heading_variance_rad2
+        )
+        self.since_fix_s = self.since_used_fix_s = 0.0
+
+    def inherit(self, q: Quaternion, gyro_bias_radps: Vector) -> None:
+        """From a filter that is stopping, so that the heading does not jump. It is no evidence."""
+        if not self.knows_heading:
+            self.turn(rot.multiply(self._headed_as(q), rot.inverse(self.motion.q)))
+            self.gyro_bias_radps = _bounded(gyro_bias_radps)
+
     def propagate(self, steps: Sequence[Step], h_s: float, gravity_mps2: Vector) -> None:
         self.motion = integrate(self.motion, steps, self.gyro_bias_radps, ZERO, gravity_mps2)
         v_z, p_z = self.auxiliary
@@ -104,7 +134,9 @@ class Observer(Snapshot):
         expected = (pp + east, pp + north, pp + up)
         verdict = Verdict.FOLLOW
         if self.since_used_fix_s <= LONGEST_INTERVAL_S:
-            square = (e[0] ** 2 / expected[0] + e[1] ** 2 / expected[1] + e[2] ** 2 / expected[2]) / 3
+            square = (
+                e[0] ** 2 / expected[0] + e[1] ** 2 / expected[1] + e[2] ** 2 / expected[2]
+            ) / 3
             verdict, self.gate = self.gate.judge(e, square, self.since_fix_s)
         self.since_fix_s = 0.0
         if verdict is not Verdict.REJECT:
@@ -157,7 +189,10 @@ class Observer(Snapshot):
         return np.diag([tilt, tilt, heading, vv, vv, vv, *position])
 
     def _correct(self, column: int, measured: Vector, predicted: Vector, variance: float) -> None:
-        y, y_hat = subtract(measured, self.auxiliary[column]), subtract(predicted, self.auxiliary[column])
+        y, y_hat = (
+            subtract(measured, self.auxiliary[column]),
+            subtract(predicted, self.auxiliary[column]),
+        )
         paper_gains = self.paper_gains if column == POSITION else None
         if paper_gains:
             gain = paper_gain(paper_gains, self.since_used_fix_s)
@@ -181,12 +216,22 @@ class Observer(Snapshot):
     def _align(self, alignment: Alignment) -> None:
         """Turn to the best fit. Without evidence for a heading, the gyro keeps it."""
         self.tilt_variance_rad2 = alignment.tilt_variance_rad2 + TILT_FLOOR_RAD**2
-        variance_rad2 = alignment.heading_variance_rad2 + HEADING_FLOOR_RAD**2
+        variance_rad2 = (
+            alignment.heading_variance_rad2
+            + HEADING_FLOOR_RAD**2
+            + (DRIFT_AGE_S * alignment.drift_radps) ** 2
+        )
+        variance_rad2 = min(variance_rad2, UNKNOWN_HEADING_RAD2)
         full_rad = rot.log(alignment.turn)
         use_heading = alignment.heading_evidence > MIN_HEADING_EVIDENCE and (
-            variance_rad2 < 2.0 * self.heading_variance_rad2 or full_rad[2] ** 2 > 9.0 * variance_rad2
+            variance_rad2 < 2.0 * self.heading_variance_rad2
+            or full_rad[2] ** 2 > 9.0 * variance_rad2
         )
         turn = alignment.turn if use_heading else alignment.tilt_turn
+        if not use_heading and self.heading_variance_rad2 > 1.0:
+            guess = self.pairs.solve(allow_drift=False)
+            if guess.heading_evidence > MIN_GUESS_EVIDENCE:
+                turn = guess.turn
         x, y, z = rot.log(turn)
         if math.hypot(x, y, z) < SMALL_TURN_RAD and self.tilt_variance_rad2 < SMALL_TURN_RAD**2 / 4:
             self._learn_bias((x, y, z if self.heading_variance_rad2 < BIAS_HEADING_RAD**2 else 0.0))
@@ -204,16 +249,25 @@ class Observer(Snapshot):
 
     def _learn_bias(self, correction_rad: Vector) -> None:
         in_imu_rad = rot.rotate(rot.inverse(self.motion.q), correction_rad)
-        bias_radps = add(self.gyro_bias_radps, in_imu_rad, -1.0 / BIAS_TIME_S)
-        size_radps = math.hypot(*bias_radps)
-        if size_radps > MAX_GYRO_BIAS_RADPS:
-            bias_radps = rot.scaled(bias_radps, MAX_GYRO_BIAS_RADPS / size_radps)
-        self.gyro_bias_radps = bias_radps
+        self.gyro_bias_radps = _bounded(add(self.gyro_bias_radps, in_imu_rad, -1.0 / BIAS_TIME_S))
+
+    def _headed_as(self, q: Quaternion) -> Quaternion:
+        """The attitude, turned about the vertical to lie nearest to ``q``."""
+        _, _, z, w = rot.multiply(q, rot.inverse(self.motion.q))
+        return rot.multiply(rot.exp((0.0, 0.0, 2.0 * math.atan2(z, w))), self.motion.q)
+
+
+def _bounded(gyro_bias_radps: Vector) -> Vector:
+    return rot.scaled(
+        gyro_bias_radps, min(1.0, MAX_GYRO_BIAS_RADPS / (math.hypot(*gyro_bias_radps) + 1e-12))
+    )
 
 
 TILT_FLOOR_RAD = 0.03
 HEADING_FLOOR_RAD = 0.1
-BIAS_HEADING_RAD = 0.2
+BIAS_HEADING_RAD = 0.3
+DRIFT_AGE_S = 6.0
+MIN_GUESS_EVIDENCE = 2.5
 
 
 def _swept(arm: Vector, heading_variance_rad2: float) -> float:

@@ -10,8 +10,16 @@ from .rotation import Array, Quaternion, Vector, between, exp, from_matrix, to_m
 from .snapshot import Snapshot
 
 MEMORY_S = 8.0
-TILT_DAMPING = 4.0  # 1/rad^2; steadies the tilt until the first few fixes have spoken
 BEARING_MEMORY_S = 1.0
+TILT_DAMPING = 4.0  # 1/rad^2; steadies the tilt until the first few fixes have spoken
+TILT_DRIFT_RADPS = 0.02
+MIN_NOISE_LEVEL = 0.1
+PRIOR_PAIRS = 1.0
+FORCE_ERROR = 0.005
+
+_MEASURED, _PREDICTED, _UP, _AGED_UP = slice(0, 3), slice(3, 6), 2, 6
+_EYE = np.eye(7)
+_DAMPING = TILT_DAMPING * np.outer(_EYE[2] + _EYE[5], _EYE[2] + _EYE[5])
 
 
 class Alignment(NamedTuple):
@@ -24,26 +32,28 @@ class Alignment(NamedTuple):
     heading_variance_rad2: float
     heading_evidence: float
     """Log-likelihood of the turn against "the fixes do not follow the IMU at all"."""
+    drift_radps: float
 
 
 class VectorPairs(Snapshot):
     """Fading sums over pairs for which measured = R_E predicted + noise."""
 
     def __init__(self) -> None:
-        # F = sum of measured predicted^T / variance, above the same sum for predicted alone.
-        self._sums: Array = np.zeros((6, 3))
+        # Weighted products of (measured, predicted, age * measured up) with itself.
+        self._products: Array = np.zeros((7, 7))
+        self._count = 0.0
         # A compass repeats its error, so each source counts once: weight times exp(i error).
         self._bearings: dict[str, complex] = {}
-        self._fade_s = 0.0
+        self._age_s = 0.0
 
     def age(self, duration_s: float) -> None:
-        self._fade_s += duration_s
+        self._age_s += duration_s
 
     def add(self, measured: Vector, predicted: Vector, variance: float) -> None:
         self._fade()
-        x, y, z = predicted
-        column = np.array(measured + predicted)[:, None]
-        self._sums = self._sums + column * (x / variance, y / variance, z / variance)
+        row = np.array((*measured, *predicted, 0.0))
+        self._products = self._products + row[:, None] * (row / variance)
+        self._count += 1.0
 
     def add_bearing(self, source: str, error_rad: float, variance_rad2: float, h_s: float) -> None:
         self._fade()
@@ -54,13 +64,17 @@ class VectorPairs(Snapshot):
 
     def support(self, yaw_rad: float) -> float:
         """The log-likelihood of this heading error against the opposite one."""
-        (xx, xy), (yx, yy) = self._sums[:2, :2].tolist()
+        (xx, xy), (yx, yy) = self._products[:2, 3:5].tolist()
         return float(2.0 * ((xx + yy) * math.cos(yaw_rad) + (yx - xy) * math.sin(yaw_rad)))
 
-    def solve(self) -> Alignment:
+    def solve(self, allow_drift: bool = True) -> Alignment:
+        sums = self._products + _DAMPING
+        ramp = sums[_AGED_UP] - sums[_UP] * (sums[_AGED_UP, _UP] / sums[_UP, _UP])
+        slope = ramp / (ramp[_AGED_UP] + TILT_DRIFT_RADPS**-2)
+        if allow_drift:
+            sums = sums - ramp[:, None] * slope
+        F = sums[_MEASURED, _PREDICTED]
         bearing = sum(self._bearings.values(), 0j)
-        F = self._sums[:3].copy()
-        F[2, 2] += TILT_DAMPING
         if bearing:
             c, s = 0.5 * bearing.real, 0.5 * bearing.imag
             F[:2, :2] += ((c, -s), (s, c))
@@ -70,29 +84,39 @@ class VectorPairs(Snapshot):
         (a, b, c), (d, e, f), (g, h, i) = Q.tolist()
         if a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g) < 0.0:
             Q, third = (U * (1.0, 1.0, -1.0)) @ Vt, -third
-        energy, axis = self._sums[3:], Vt[0]
-        off_axis_energy = float(energy.trace() - axis @ energy @ axis) + abs(bearing)
+        axis, diagonal = Vt[0], sums.diagonal().tolist()
+        excitation = (
+            sum(diagonal[3:6]) - float(axis @ sums[_PREDICTED, _PREDICTED] @ axis) + abs(bearing)
+        )
+        # The variances are generous. The misfit shows by how much.
+        misfit = sum(diagonal[:6]) - 2.0 * (first + second + third)
+        level = max((misfit + PRIOR_PAIRS) / (3.0 * self._count + PRIOR_PAIRS), MIN_NOISE_LEVEL)
+        if bearing:
+            level = 1.0
         return Alignment(
             turn=from_matrix(Q),
             tilt_turn=exp(between(axis.tolist(), U[:, 0].tolist())),
             tilt_variance_rad2=1.0 / max(first + third, 0.1),
-            heading_variance_rad2=1.0 / max(second + third, 0.1),
-            heading_evidence=second + third - 0.5 * off_axis_energy,
+            heading_variance_rad2=(level + first * FORCE_ERROR**2) / max(second + third, 1e-3),
+            heading_evidence=(second + third - 0.5 * excitation) / level,
+            drift_radps=math.hypot(*(slope[:3] - Q @ slope[3:6])[:2].tolist()),
         )
 
     def turn(self, q: Quaternion) -> None:
         """The estimate has been turned by ``q``, and every predicted vector with it."""
-        Q = to_matrix(q)
-        sums = self._sums @ Q.T
-        sums[3:] = Q @ sums[3:]
-        self._sums = sums
+        change = _EYE.copy()
+        change[_PREDICTED, _PREDICTED] = to_matrix(q)
+        self._products = change @ self._products @ change.T
         if self._bearings:
             back = cmath.rect(1.0, -2.0 * math.atan2(q[2], q[3]))
             self._bearings = {source: old * back for source, old in self._bearings.items()}
 
     def _fade(self) -> None:
-        if self._fade_s:
-            kept = math.exp(-self._fade_s / MEMORY_S)
-            self._sums = self._sums * kept
+        if self._age_s:
+            kept = math.exp(-self._age_s / MEMORY_S)
+            change = _EYE.copy()
+            change[_AGED_UP, _UP] = self._age_s
+            self._products = kept * (change @ self._products @ change.T)
+            self._count *= kept
             self._bearings = {source: old * kept for source, old in self._bearings.items()}
-            self._fade_s = 0.0
+            self._age_s = 0.0

@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 
 from ..config import PARAMETERS, Config
 from ..config.parameter import AUTO
+from ..core import noise
 from ..core import rotation as rot
-from ..core.cascade import Cascade, Outcome, Settings
-from ..core.gate import Innovation, Verdict
+from ..core.cascade import Cascade
 from ..core.geodesy import LocalFrame
-from ..core.measurements import Gap, Measurement, Pose, Position
+from ..core.measurements import Gap, Measurement, Pose, Settings
 from ..core.paper_gains import PaperGains
 from ..core.rotation import ZERO, Quaternion, Vector
 from ..errors import InputError
@@ -18,10 +18,11 @@ from ..estimate import Estimate, Status
 from ..health import FixOutcome, Health, Notice
 from ..samples import ImuSample, Sample, StaticTransform
 from .earth import Earth
+from .findings import Findings
 from .intake.ledger import Ledger
 from .intake.stage import Intake
 from .output import Output
-from .timeline import Event, Timeline
+from .timeline import Timeline
 
 GAP_S = 0.15
 EARLY_MEASUREMENTS = 64
@@ -38,11 +39,12 @@ class Navigator:
         on_fix: Callable[[FixOutcome], None] | None = None,
     ) -> None:
         self._config = Config() if config is None else config
-        self._on_fix = on_fix
         self._ledger = Ledger(on_notice)
         self._earth = Earth(self._config)
+        self._findings = Findings(self._ledger, self._earth, on_fix)
         self._intake = Intake(self._config, self._ledger, self._earth, self.reset, self._void)
         self._early: deque[tuple[int, str, Measurement]] = deque(maxlen=EARLY_MEASUREMENTS)
+        self._early_pose: Pose | None = None
         self._timeline: Timeline | None = None
         self._output: Output | None = None
         self._last_imu: tuple[int, Vector, Vector] = (0, ZERO, ZERO)
@@ -84,8 +86,13 @@ class Navigator:
 
     def _start(self, time_ns: int, force_mps2: Vector) -> Output:
         settings = self._settings()
-        self._timeline = Timeline(time_ns, Cascade(force_mps2, settings), settings, self._record)
+        self._timeline = Timeline(
+            time_ns, Cascade(force_mps2, settings), settings, self._findings.record
+        )
         self._reviewed_ns = time_ns
+        if self._early_pose:
+            self._schedule(time_ns, "", self._early_pose)
+            self._early_pose = None
         while self._early:
             self._schedule(*self._early.popleft())
         return self._catch_up(self._timeline)
@@ -95,12 +102,21 @@ class Navigator:
         if timeline.settings.chassis is not intake.mounting.chassis:
             timeline.settings = self._settings()
         timeline.memory_ns = intake.reach_ns
-        timeline.catch_up()
-        steps = timeline.steps_between(timeline.estimator_time_ns, now_ns)
-        output = Output(
-            timeline.estimator, steps, self._earth, intake.mounting, intake.imu.is_plausible
-        )
+        plausible = intake.imu.is_plausible
+        try:
+            timeline.catch_up()
+            steps = timeline.steps_between(timeline.estimator_time_ns, now_ns)
+            output = Output(timeline.estimator, steps, self._earth, intake.mounting, plausible)
+        except (ArithmeticError, ValueError):
+            self._ledger.note(
+                "diverged",
+                "The inputs drove the estimate out of range, so navigation starts again. If this "
+                "repeats, run ins-observer check on a recording of them.",
+            )
+            self.reset()
+            return self._start(now_ns, self._last_imu[2])
         self._output = output
+        self._findings.review(timeline.estimator, output.status, plausible)
         elapsed_s, self._reviewed_ns = (now_ns - self._reviewed_ns) * 1e-9, now_ns
         intake.imu.review(timeline.steps, elapsed_s)
         return output
@@ -117,23 +133,6 @@ class Navigator:
         if self._timeline:
             self._ledger.drop(source, "ahead_of_imu", self._timeline.discard_future(source))
 
-    def _record(self, event: Event, outcome: Outcome) -> None:
-        if isinstance(outcome, Innovation) and isinstance(event.measurement, Position):
-            used = outcome.verdict is not Verdict.REJECT
-            if self._on_fix:
-                east, north, up = map(math.sqrt, outcome.variance_m2)
-                position_m = self._earth.to_map(event.measurement.position_m)
-                self._on_fix(
-                    FixOutcome(
-                        event.time_ns, position_m, outcome.residual_m, (east, north, up), used
-                    )
-                )
-            outcome = None if used else "outlier"
-        if isinstance(outcome, str):
-            self._ledger.drop(event.source, outcome)
-        else:
-            self._ledger.tallies[event.source].used += 1
-
     def _settings(self) -> Settings:
         config = self._config
         gains = PaperGains(config["paper.l_p"], config["paper.l_v"], config["paper.c"])
@@ -144,8 +143,8 @@ class Navigator:
             chassis=self._intake.mounting.chassis,
             wheeled=config["vehicle"] == "wheeled",
             standstill=config["standstill"],
-            gyro_noise=None if gyro_noise == AUTO else gyro_noise,
-            accel_noise=None if accel_noise == AUTO else accel_noise,
+            gyro_noise_radps_rthz=None if gyro_noise == AUTO else gyro_noise,
+            accel_noise_mps2_rthz=None if accel_noise == AUTO else accel_noise,
         )
 
     @property
@@ -173,7 +172,7 @@ class Navigator:
         if self._timeline:
             self._resets += 1
             self._earlier_restarts += self._timeline.estimator.restarts
-        self._timeline = self._output = None
+        self._timeline = self._output = self._early_pose = None
         self._intake.forget()
 
     def set_pose(
@@ -198,6 +197,8 @@ class Navigator:
         )
         if self._timeline:
             self._schedule(self._last_imu[0], "", pose)
+        else:
+            self._early_pose = pose
 
     def set_datum(self, latitude_deg: float, longitude_deg: float, altitude_m: float) -> None:
         """Moves ``map``. The vehicle stays where it is on the Earth."""
@@ -225,7 +226,9 @@ class Navigator:
         """``now_ns`` is on the clock of the samples' arrival; by default, the latest arrival."""
         estimator = self._timeline.estimator if self._timeline else None
         filters = estimator.filters if estimator else ()
-        gyro_variance, accel_variance = filters[0].imu_variances if filters else (0.0, 0.0)
+        gyro_variance, accel_variance = (
+            filters[0].noise_variance(s) if filters else 0.0 for s in (noise.GYRO, noise.ACCEL)
+        )
         notices = self._ledger.notices
         return Health(
             status=self._output.status if self._output else Status.WAITING,
@@ -237,8 +240,8 @@ class Navigator:
             accel_bias_mps2=estimator.best.accel_bias_mps2 if estimator else ZERO,
             gyro_noise_radps_rthz=math.sqrt(gyro_variance),
             accel_noise_mps2_rthz=math.sqrt(accel_variance),
-            wheel_scale=1.0 + float(filters[0].x[21]) if filters else 1.0,
-            standing_still=bool(estimator and estimator.standstill.holds),
+            wheel_scale=filters[0].wheel_scale if filters else 1.0,
+            standing_still=bool(estimator and estimator.finder.standstill.holds),
             filter_restarts=self._earlier_restarts + (estimator.restarts if estimator else 0),
             resets=self._resets,
             notices=tuple(notices.values()),

@@ -33,11 +33,11 @@ class Output:
         imu_is_plausible: bool,
     ) -> None:
         best = estimator.best
-        motion, gravity_mps2 = best.motion, estimator.gravity_mps2
-        trusted = estimator.has_position and imu_is_plausible
+        motion, gravity_mps2 = best.motion, estimator.finder.gravity_mps2
+        trusted = estimator.finder.has_position and imu_is_plausible
         covariance = estimator.covariance() if trusted else UNKNOWN_COVARIANCE
         self.status = _status(estimator, covariance, sum(s[0] for s in steps), imu_is_plausible)
-        if earth.map_from_world and estimator.has_position:
+        if earth.map_from_world and estimator.finder.has_position:
             q = earth.map_from_world[0]
             gravity_mps2 = rot.rotate(q, gravity_mps2)
             motion = Motion(
@@ -47,6 +47,13 @@ class Output:
             )
         self._constants = (best.gyro_bias_radps, best.accel_bias_mps2, gravity_mps2)
         self._motion = integrate(motion, steps, *self._constants)
+        (x, y, z, w), velocity_mps, position_m = self._motion
+        if (
+            not math.hypot(x, y, z, w, *velocity_mps, *position_m, *covariance.diagonal().tolist())
+            < 1e30
+            or covariance.diagonal().min() < 0.0
+        ):
+            raise ArithmeticError("the estimate is out of range")
         self._map_frame = earth.map_frame
         chassis = mounting.chassis
         self._chassis = None if chassis == (IDENTITY, ZERO) else chassis
@@ -98,7 +105,7 @@ _WAITING = Status.WAITING
 def _status(
     estimator: Cascade, covariance: Array, ahead_s: float, imu_is_plausible: bool
 ) -> Status:
-    if not estimator.has_position:
+    if not estimator.finder.has_position:
         return Status.WAITING
     since_fix_s = estimator.best.since_used_fix_s + ahead_s
     if since_fix_s > LOST_AFTER_S or not imu_is_plausible:

@@ -8,8 +8,9 @@ from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..core.cascade import Cascade, Outcome, Settings
-from ..core.measurements import Measurement
+from ..core.aided import Outcome
+from ..core.cascade import Cascade
+from ..core.measurements import Measurement, Settings
 from ..core.strapdown import Step
 
 TICK_NS = 300_000_000  # the longest that the estimator goes without an event

@@ -1,0 +1,102 @@
+"""The linear part of a Kalman filter, with its covariance kept as an error budget.
+
+The covariance is the sum of one matrix for each source of noise. Each is also the covariance's
+derivative by the logarithm of that source's variance, which is what estimating the noise needs.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .rotation import Array
+
+MAX_LEARNING_SQUARE = 16.0  # one wild innovation must not set the noise
+
+
+class Budget(NamedTuple):
+    parts: Array
+    """sources x states x states."""
+    shifts: Array
+    """sources x states: the estimate's derivative by each log-variance."""
+
+    def propagated(self, F: Array, added_variances: Array) -> "Budget":
+        """``added_variances`` (sources x states) enters half before the step and half after."""
+        sources, n = added_variances.shape
+        half = 0.5 * added_variances
+        parts = self.parts.copy()
+        parts.reshape(sources, -1)[:, :: n + 1] += half
+        Ft = F.T.copy()
+        parts = F @ parts.reshape(-1, n).dot(Ft).reshape(sources, n, n)
+        parts.reshape(sources, -1)[:, :: n + 1] += half
+        return Budget(parts, self.shifts.dot(Ft))
+
+    def widened(self, variances: dict[int, float], *, afresh: bool = False) -> "Budget":
+        """Adds to some states' variances; ``afresh`` first forgets all about those states."""
+        parts, shifts, states = self.parts.copy(), self.shifts.copy(), list(variances)
+        if afresh:
+            parts[:, states] = parts[:, :, states] = shifts[:, states] = 0.0
+        parts[-1, states, states] += list(variances.values())
+        return Budget(parts, shifts)
+
+
+class Update:
+    """residual = H error + noise, with the noise's variances given as sources x rows."""
+
+    def __init__(self, budget: Budget, H: Array, residual: Array, variances: Array) -> None:
+        sources, rows = variances.shape
+        n = H.shape[1]
+        self._budget, self._H, self._variances, self._residual = budget, H, variances, residual
+        self._PHt = budget.parts.reshape(-1, n).dot(H.T).reshape(sources, n, rows)
+        self._S_parts = H @ self._PHt
+        self._S_parts.reshape(sources, -1)[:, :: rows + 1] += variances
+        self.S: Array = self._S_parts.sum(0)
+        self._S_inverse, self._determinant = _inverse(self.S)
+        self._weighted = self._S_inverse.dot(residual)
+        self.square = float(residual.dot(self._weighted))
+        self._moved = budget.shifts.dot(H.T)
+        self._S_weighted = self._S_parts.dot(self._weighted)
+
+    def log_likelihood(self, max_square: float) -> float:
+        return -0.5 * (min(self.square, max_square) + math.log(self._determinant))
+
+    def score_and_information(self) -> tuple[Array, Array]:
+        """The log-likelihood's gradient by the log-variances, and its Fisher information."""
+        kept = min(1.0, math.sqrt(MAX_LEARNING_SQUARE / (self.square + 1e-12)))
+        sources, rows = self._variances.shape
+        ratios = self._S_parts.dot(self._S_inverse)
+        flat, turned = ratios.reshape(sources, -1), ratios.transpose(0, 2, 1).reshape(sources, -1)
+        score = (self._moved + (0.5 * kept) * self._S_weighted).dot(kept * self._weighted)
+        score -= 0.5 * flat.dot(_identity(rows).ravel())
+        information = self._moved.dot(self._S_inverse).dot(self._moved.T) + 0.5 * flat.dot(turned.T)
+        return score, information
+
+    def apply(self) -> tuple[Array, Budget]:
+        """The state's correction, and the budget after it (Joseph's form)."""
+        parts, shifts = self._budget
+        n, rows = self._PHt.shape[1:]
+        K = self._PHt.sum(0).dot(self._S_inverse)
+        Kt = K.T.copy()
+        # (I - K H) P (I - K H)^T + K R K^T, without forming I - K H.
+        right = parts - self._PHt.reshape(-1, rows).dot(Kt).reshape(-1, n, n)
+        right -= K @ (self._H @ right - self._variances[:, :, None] * Kt)
+        shifts = shifts + self._PHt.reshape(-1, rows).dot(self._weighted).reshape(-1, n)
+        shifts -= (self._moved + self._S_weighted).dot(Kt)
+        return K.dot(self._residual), Budget(right, shifts)
+
+
+@cache
+def _identity(n: int) -> Array:
+    return np.eye(n)
+
+
+def _inverse(S: Array) -> tuple[Array, float]:
+    """The inverse and determinant of a covariance; written out for the usual 3 x 3."""
+    if len(S) != 3:
+        return np.linalg.inv(S), float(np.linalg.det(S))
+    (a, b, c), (_, d, e), (_, _, f) = S.tolist()
+    A, B, C = d * f - e * e, c * e - b * f, b * e - c * d
+    determinant, E = a * A + b * B + c * C, b * c - a * e
+    adjugate = np.array((A, B, C, B, a * f - c * c, E, C, E, a * d - b * b)).reshape(3, 3)
+    return adjugate / determinant, determinant

@@ -1,0 +1,127 @@
+"""What each aid tells the filter: residual = H error + noise."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from . import filter_model as model
+from . import rotation as rot
+from .filter_model import ATTITUDE, GYRO_BIAS, STATES, VELOCITY
+from .measurements import Bearing, Chassis, Field, Moment, Speed, Velocity
+from .rotation import Array, Vector, add, subtract
+from .strapdown import Motion
+
+# Densities, so that a faster sensor is not believed more: (at rest, per m/s of speed).
+WHEEL_NOISE_MPS_RTHZ = (0.03, 0.002)
+SLIP_NOISE_MPS_RTHZ = (0.05, 0.005)
+MAG_NOISE_RAD_RTHZ = 0.1
+REST_SD_MPS = 0.01
+VELOCITY_MEMORY_S = 0.2
+
+_EYE = np.eye(STATES)
+
+
+class Kinematics(NamedTuple):
+    motion: Motion
+    rate_imu_radps: Vector
+    acceleration_mps2: Vector
+    states: list[float]
+
+
+class Rows(NamedTuple):
+    H: Array
+    residual: Sequence[float]
+    variances: Sequence[float]
+
+    def only(self, rows: slice) -> "Rows":
+        return Rows(self.H[rows], self.residual[rows], self.variances[rows])
+
+
+def rows_for(now: Kinematics, moment: Moment, chassis: Chassis) -> Rows | None:
+    aid, h_s = moment.measurement, moment.interval_s
+    if isinstance(aid, Velocity):
+        return _velocity(now, aid, h_s)
+    if isinstance(aid, Speed):
+        return rolling(now, chassis, aid.speed_mps, h_s).only(slice(3 if moment.no_slip_s else 1))
+    if isinstance(aid, Bearing):
+        return _bearing(now, aid, offset=False)
+    if isinstance(aid, Field):
+        x, y, z = rot.rotate(now.motion.q, aid.field_imu_tesla)
+        steepness = 1.0 + z * z / (x * x + y * y + 1e-30)
+        variance_rad2 = steepness * MAG_NOISE_RAD_RTHZ**2 / h_s
+        return _bearing(
+            now, Bearing(aid.field_imu_tesla, aid.north_yaw_rad, variance_rad2), offset=True
+        )
+    return None
+
+
+def rolling(now: Kinematics, chassis: Chassis, speed_mps: float | None, h_s: float) -> Rows:
+    """The base's velocity in its own axes: the wheel speed, if given, then no slip."""
+    q, velocity_mps, _ = now.motion
+    q_base_imu = rot.inverse(chassis.q_imu_base)
+    q_base_world = rot.multiply(q_base_imu, rot.inverse(q))
+    swing_mps = rot.rotate(q_base_imu, rot.cross(now.rate_imu_radps, chassis.lever_m))
+    forward, left, up = add(rot.rotate(q_base_world, velocity_mps), swing_mps)
+    yaw_rate_radps = rot.rotate(q_base_imu, now.rate_imu_radps)[2]
+    scale, slip_yaw, slip_pitch, axle_m = now.states[model.WHEEL_SCALE :]
+
+    H, R_base_world = np.zeros((3, STATES)), rot.to_matrix(q_base_world)
+    H[:, ATTITUDE], H[:, VELOCITY] = R_base_world.dot(rot.skew(velocity_mps)), R_base_world
+    H[1] -= slip_yaw * H[0]
+    H[2] -= slip_pitch * H[0]
+    H[0, model.WHEEL_SCALE] = -(speed_mps or 0.0)
+    H[1, model.SLIP_YAW] = H[2, model.SLIP_PITCH] = -forward
+    H[1, model.AXLE] = -yaw_rate_radps
+    residual = (
+        (1.0 + scale) * (speed_mps or 0.0) - forward,
+        slip_yaw * forward + axle_m * yaw_rate_radps - left,
+        slip_pitch * forward - up,
+    )
+    wheel, slip = (
+        (least**2 + (share * forward) ** 2) / h_s
+        for least, share in (WHEEL_NOISE_MPS_RTHZ, SLIP_NOISE_MPS_RTHZ)
+    )
+    return Rows(H, residual, (wheel, slip, slip)).only(slice(1 if speed_mps is None else 0, 3))
+
+
+def rest(now: Kinematics, rate_radps: Vector, rate_variance: float) -> Rows:
+    """No velocity, and the gyro reads its bias."""
+    bias_x, bias_y, bias_z = now.states[GYRO_BIAS]
+    residual = rot.scaled(now.motion.velocity_mps, -1.0) + subtract(
+        rate_radps, (bias_x, bias_y, bias_z)
+    )
+    H = np.vstack([_EYE[VELOCITY], _EYE[GYRO_BIAS]])
+    return Rows(H, residual, [REST_SD_MPS**2] * 3 + [rate_variance] * 3)
+
+
+def _velocity(now: Kinematics, aid: Velocity, h_s: float) -> Rows:
+    q, velocity_mps, _ = now.motion
+    swing_mps = rot.rotate(q, rot.cross(now.rate_imu_radps, aid.lever_m))
+    lag_s = now.states[model.VELOCITY_LAG]
+    predicted_mps = add(add(velocity_mps, swing_mps), now.acceleration_mps2, -lag_s)
+    H = _EYE[VELOCITY].copy()
+    H[:, ATTITUDE] = -rot.skew(swing_mps)
+    H[:, model.VELOCITY_LAG] = rot.scaled(now.acceleration_mps2, -1.0)
+    # A receiver smooths its velocity, so it is not just late but wrong while accelerating.
+    smear = (VELOCITY_SMEAR_S**2) * rot.dot(now.acceleration_mps2, now.acceleration_mps2)
+    repeats = max(1.0, VELOCITY_MEMORY_S / h_s)
+    variances = [repeats * (variance + smear) for variance in aid.variance_m2ps2]
+    rows = Rows(H, subtract(aid.velocity_mps, predicted_mps), variances)
+    return rows.only(slice(2 if aid.variance_m2ps2[2] == math.inf else 3))
+
+
+VELOCITY_SMEAR_S = 0.1
+
+
+def _bearing(now: Kinematics, aid: Bearing, *, offset: bool) -> Rows | None:
+    x, y, z = rot.rotate(now.motion.q, aid.direction_imu)
+    level_2 = x * x + y * y
+    if level_2 <= 0.01 * z * z:
+        return None
+    H = np.zeros((1, STATES))
+    H[0, ATTITUDE] = -x * z / level_2, -y * z / level_2, 1.0
+    H[0, model.MAG_OFFSET] = offset
+    residual_rad = aid.yaw_rad - math.atan2(y, x) - offset * now.states[model.MAG_OFFSET]
+    return Rows(H, (rot.wrap(residual_rad),), (aid.variance_rad2,))
