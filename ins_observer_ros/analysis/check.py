@@ -15,7 +15,7 @@ from .paths import ImuPath
 from .survey import Survey
 
 UPRIGHT_RAD = 0.5
-_CURES: dict[str, dict[str, object]] = {
+CURES: dict[str, dict[str, object]] = {
     "accel_unit": {"imu.accel_unit": "g"},
     "gyro_unit": {"imu.gyro_unit": "deg/s"},
     "fix_status": {"gnss.accept_unknown_status": True},
@@ -84,12 +84,12 @@ def _survey_and_cure(
     cured: dict[str, Notice] = {}
     while True:
         survey = Survey(read(), config)
-        curable = [n for n in survey.health.notices if n.code in _CURES and n.code not in cured]
+        curable = [n for n in survey.health.notices if n.code in CURES and n.code not in cured]
         if not curable:
             others = [notice for notice in survey.health.notices if notice.code not in cured]
             return survey, config, [*cured.values(), *others]
         cured[curable[0].code] = curable[0]
-        config = config.updated(_CURES[curable[0].code])
+        config = config.updated(CURES[curable[0].code])
 
 
 def _lag(path: ImuPath, fixes: Array) -> Delay | None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.rotation import Vector
 from ..logs import Stream
 from ..outputs.summary import ESSENTIALS, duration, faults, reasons
-from .check import UPRIGHT_RAD, Check
+from .check import CURES, UPRIGHT_RAD, Check
 from .delay import Delay
 from .heading import MOTION, WHEELED, Outcome
 
@@ -34,7 +34,7 @@ def findings(check: Check, streams: Sequence[Stream], log_warnings: Sequence[str
     """The problems first. The navigator's notices keep their codes as subjects."""
     found = [
         *(Finding(PROBLEM, "log", warning) for warning in log_warnings),
-        *(Finding(PROBLEM, notice.code, notice.message) for notice in check.notices),
+        *_notices(check),
         *_counts(check),
         *_imu(check),
         *_up_axis(check),
@@ -42,6 +42,12 @@ def findings(check: Check, streams: Sequence[Stream], log_warnings: Sequence[str
     if len(check.survey.applied_fixes.rows()):
         found += [*_fixes(check), *_clocks(check), *_delays(check), *_heading(check, streams)]
     return sorted(found, key=lambda finding: (PROBLEM, NOTE, OK).index(finding.level))
+
+
+def _notices(check: Check) -> Iterator[Finding]:
+    for code, message in check.notices:
+        assumed = " That is set below, and the other findings assume it." * (code in CURES)
+        yield Finding(PROBLEM, code, message + assumed)
 
 
 def _counts(check: Check) -> Iterator[Finding]:
@@ -190,4 +196,6 @@ def _how(outcome: Outcome) -> str:
     if outcome.found_after_s is None:
         return "it stays unknown" + ", and the vehicle hardly moves" * (not outcome.moves)
     known = f"known {outcome.known_share:.0%} of the time{' in motion' * outcome.moves}"
+    if not outcome.is_enough:
+        return f"it is only {known}"
     return f"it is found {duration(outcome.found_after_s)} after the first fix and {known}"

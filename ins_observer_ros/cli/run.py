@@ -44,8 +44,8 @@ def main(arguments: Namespace) -> None:
     for line in (*summary.sample_verdicts(result), summary.status_verdict(result)):
         say(line)
     fixes = result["samples"]["fix"]
-    outliers = fixes["dropped"].get("outlier", 0)
-    if result["heading_found_after_s"] is None or outliers > 0.05 * fixes["used"]:
+    refused = sum(count for reason, count in fixes["dropped"].items() if reason != "no_fix")
+    if result["heading_found_after_s"] is None or refused > 0.05 * fixes["used"]:
         say("`ins-observer check` on the same input looks for the cause.")
     say(f"Wrote {', '.join(names)} in {arguments.out}")
 

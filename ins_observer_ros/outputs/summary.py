@@ -16,6 +16,7 @@ from .rows import CODES, STATUSES, Rows
 
 Summary = dict[str, Any]
 FORMAT_VERSION = 1
+_FEW_FIXES = 15
 ESSENTIALS = {"imu": "IMU sample", "fix": "fix"}
 
 
@@ -118,7 +119,7 @@ def heading_verdict(summary: Summary) -> str:
 
 
 def sample_verdicts(summary: Summary) -> list[str]:
-    """A line for the fixes, and one for every other input that lost samples."""
+    """What became of the fixes, and of every other input that lost samples."""
     lines = []
     for name, counts in sorted(summary["samples"].items(), key=lambda item: item[0] != "fix"):
         dropped = sum(faults(counts["dropped"]).values())
@@ -128,6 +129,12 @@ def sample_verdicts(summary: Summary) -> list[str]:
             lines.append(
                 f"{counts['used']:,} of {counts['received']:,} {noun} were used, "
                 f"{dropped:,} dropped{why}."
+            )
+        left = counts["received"] - counts["used"] - sum(counts["dropped"].values())
+        if name == "fix" and left > _FEW_FIXES:
+            lines.append(
+                f"{left:,} fixes come after the last IMU sample. If the two have different "
+                "clocks, this result is wrong, and `ins-observer check` can find the offset."
             )
     return lines
 

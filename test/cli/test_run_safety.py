@@ -10,7 +10,7 @@ import sys
 import pytest
 
 from ins_observer_ros import GnssFix, ImuSample, Navigator
-from ins_observer_ros.sim import simulate
+from ins_observer_ros.sim import Rig, simulate
 
 
 def contents(folder):
@@ -74,6 +74,16 @@ def test_notices_reach_the_terminal_and_the_summary(cli, as_folder, tmp_path):
     (notice,) = json.loads((tmp_path / "out/summary.json").read_text())["notices"]
     assert notice["code"] == "imu_gap"
     assert result.err == f"ins-observer: warning: {notice['message']}\n"
+
+
+@pytest.mark.parametrize("offset_s", [0, 11, -11])
+def test_fixes_on_another_clock_raise_a_doubt(cli, as_folder, tmp_path, offset_s):
+    log = as_folder([
+        s._replace(stamp_ns=s.stamp_ns + offset_s * 10**9) if isinstance(s, GnssFix) else s
+        for s in simulate("car", duration_s=25.0, rig=Rig(imu_rate_hz=20.0)).samples
+    ])  # fmt: skip
+    result = cli("run", log, "--out", tmp_path / "out", "--no-report")
+    assert ("`ins-observer check`" in result.out) == bool(offset_s)
 
 
 def in_gap(sample):
