@@ -14,6 +14,8 @@ from . import bag_mcap, bag_ros1, bag_sqlite
 from .bag_storage import Storage, Warn
 from .formats import MCAP_MAGIC, ROS1_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC, bag_files, first_bytes
 
+_PART = re.compile(r"_(\d+)\.[.\w]+$")
+
 
 def open_storages(path: Path, warn: Warn, resources: ExitStack) -> tuple[str, list[Storage]]:
     """The name of the format, and the bag's files in the order of recording."""
@@ -67,20 +69,26 @@ def _parts(folder: Path, warn: Warn) -> list[Path]:
     if any(name in present for name in listed):
         for name in (name for name in listed if name not in present):
             warn(f"{name} is missing from the bag: the other files are used")
-        for name in sorted(present.keys() - listed):
-            warn(f"{name} is not listed in the bag's metadata.yaml: it is left out")
-        return [present[name] for name in listed if name in present]
+        # Parts that were recorded after the list was last written belong to the bag too.
+        later = (name for name in present.keys() - listed if _stem(name) == _stem(listed[0]))
+        names = [*listed, *sorted(later, key=_part_number)]
+        return [present[name] for name in names if name in present]
     if not any(".bag" in name for name in present):
         warn("the bag has no readable metadata.yaml, as after a power loss: its files are read")
     numbers = {_part_number(name): file for name, file in present.items()}
     if len(present) > 1 and (len(numbers) < len(present) or -1 in numbers):
-        raise InputError(f"{folder} holds several bags ({', '.join(sorted(present))}): name one")
+        found = ", ".join(sorted(present))
+        raise InputError(f"{folder} holds several bags ({found:.200}): name one")
     return [numbers[number] for number in sorted(numbers)]
 
 
 def _part_number(name: str) -> int:
-    number = re.search(r"_(\d+)\.[.\w]+$", name)
+    number = _PART.search(name)
     return int(number[1]) if number else -1
+
+
+def _stem(name: str) -> str:
+    return _PART.sub("", name)
 
 
 def _listed_names(metadata: Path) -> list[str]:

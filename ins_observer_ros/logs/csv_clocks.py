@@ -8,15 +8,15 @@ from statistics import median_low
 from .csv_table import Table
 
 _SECOND_NS = 10**9
-_JUMP_NS = 3 * _SECOND_NS
+_JUMP_NS, _IMU_JUMP_NS = 3 * _SECOND_NS, _SECOND_NS // 4
 """A step in time beyond this is a wrong stamp, an outage or a restart, and not mere disorder."""
 _TIME_SCALE_OFFSETS_S = (18, 37, *range(3600, 15 * 3600, 1800))
 """From UTC: GPS time, TAI and the time zones."""
 _ENDS_AGREE_NS = 1.5 * _SECOND_NS
 
 
-def timeline(table: Table) -> Iterator[tuple[int, int, int, list[float]]]:
-    """Each row's lap, the time to merge it at, its stamp and its values.
+def timeline(table: Table) -> Iterator[tuple[int, int, int, list[float], bool]]:
+    """Each row's lap, the time to merge it at, its stamp, its values, and if it borders a jump.
 
     The time is the stamp, except that a lone wild one must not hold up the rest of its file.
     """
@@ -24,15 +24,19 @@ def timeline(table: Table) -> Iterator[tuple[int, int, int, list[float]]]:
     head = list(islice(rows, 3))
     if not head:
         return
+    is_imu = table.kind == "imu"
+    jump_ns = _IMU_JUMP_NS if is_imu else _JUMP_NS
     stamp_ns, values = head[0]
     lap, time_ns = 0, min(stamp_ns, median_low(stamp for stamp, _ in head))
     for following in chain(head[1:], rows, [None]):
         step_ns = stamp_ns - time_ns
-        if -_JUMP_NS < step_ns < _JUMP_NS or not following:
+        next_step_ns = abs(following[0] - stamp_ns) if following else 0
+        has_jumped = abs(step_ns) > jump_ns
+        if not has_jumped:
             time_ns = stamp_ns
-        elif abs(following[0] - stamp_ns) < abs(following[0] - time_ns):  # the next row agrees
-            lap, time_ns = lap + (step_ns < 0), stamp_ns
-        yield lap, time_ns, stamp_ns, values
+        elif next_step_ns < abs(following[0] - time_ns) if following else not is_imu:
+            lap, time_ns = lap + (step_ns < -_JUMP_NS), stamp_ns  # the next row carries on from it
+        yield lap, time_ns, stamp_ns, values, has_jumped or next_step_ns > jump_ns
         if following:
             stamp_ns, values = following
 

@@ -69,7 +69,7 @@ def _velocity(letter: str, word: str) -> Column:
     return Column((*names, f"{word}velocity"), _SPEED, required=False)
 
 
-TIME = _column("t headerstamp time timestamp stamp datetime date ts utc seconds", _NANOSECONDS)
+TIME = _column("t headerstamp time timestamp stamp datetime ts utc seconds date", _NANOSECONDS)
 
 COLUMNS: dict[str, tuple[Column, ...]] = {
     "imu": (

@@ -32,7 +32,6 @@ _INPUTS = {
     "compass": "heading",
     "imu": "imu",
 }
-"""In the order that rows of equal time are given out: the IMU last, so that it includes them."""
 
 Maker = Callable[[int, list[float], int | None], Sample | None]
 
@@ -61,6 +60,7 @@ class CsvFolder(Log):
         self._keep_configured_units(config)
         fix_kind = self._choose_fixes(files, config)
         kinds = [fix_kind, *(kind for kind in ("wheel", "mag", "compass") if kind in files)]
+        # Rows of equal time are given out in this order, so that an estimate includes them.
         tables = [*(Table(files[kind], kind, self.warn, self._imu) for kind in kinds), self._imu]
         for table in (table for table in tables if table.is_empty):
             if table.kind in ("imu", fix_kind):
@@ -121,19 +121,19 @@ class CsvFolder(Log):
     @cached_property
     def _is_looped(self) -> bool:
         """Whether the IMU and the fixes start over equally often. Asked only once one does."""
-        fixes, imu = (
-            max(lap for lap, _, _, _ in timeline(table)) for table in (self._tables[0], self._imu)
-        )
+        fixes, imu = (max(row[0] for row in timeline(t)) for t in (self._tables[0], self._imu))
         return fixes == imu > 0
 
     def _keyed(
         self, table: Table, rank: int, has_arrivals: bool
     ) -> Iterator[tuple[int, int, int, Sample]]:
         offset_ns, makers = self._offsets_ns[table.kind], self._makers[table.kind]
-        for lap, time_ns, stamp_ns, values in timeline(table):
+        for lap, time_ns, stamp_ns, values, is_at_jump in timeline(table):
             time_ns += offset_ns
+            # By an arrival time the navigator tells one wild IMU stamp from a gap.
+            arrival_ns = time_ns if has_arrivals or (is_at_jump and table is self._imu) else None
             for make in makers:
-                if sample := make(stamp_ns, values, time_ns if has_arrivals else None):
+                if sample := make(stamp_ns, values, arrival_ns):
                     yield lap if lap and self._is_looped else 0, time_ns, rank, sample
 
 

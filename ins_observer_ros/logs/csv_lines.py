@@ -74,8 +74,10 @@ def _header(
     named: list[list[tuple[int, int, str]]],
 ) -> Header:
     for (rank, place, _), (other_rank, other, _) in (m[:2] for m in named if len(m) > 1):
-        # The documented name outranks all others, and so does a message's own stamp.
-        if rank == other_rank or not (rank == 0 or "headerstamp" in squash(headings[place])):
+        # The documented name outranks all others, but a T may be a temperature.
+        is_documented = rank == 0 and not headings[place].startswith("T")
+        is_finer = "headerstamp" in squash(headings[place]) or squash(headings[other]) == "date"
+        if rank == other_rank or not (is_documented or is_finer):
             both = f"{headings[place]!r} and {headings[other]!r}"
             raise line_error(path, line, f"{both} could be the same column: rename one of them")
     places = [matches[0][1] if matches else None for matches in named]

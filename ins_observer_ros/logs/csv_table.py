@@ -9,12 +9,13 @@ from statistics import median
 
 from ..errors import InputError
 from ..text_file import open_text
-from . import csv_cells
+from .csv_cells import date_ns, decimal_mark, is_date, number_ns, plain, tidy
 from .csv_columns import COLUMNS, TIME, Column
 from .csv_lines import find_header, is_blank, line_error, read_cells
 
 _HEAD_ROWS = 1000
 """These show the decimal mark and the unit of time."""
+_SWAP_MARKS = str.maketrans(",.", ".,")
 _TIME_UNITS = {10**9: "s", 10**6: "ms", 10**3: "us", 1: "ns"}
 _RECENT_NS = (0.9e18, 4.2e18)
 """Unix time from 1998 to 2103."""
@@ -28,9 +29,9 @@ class Table:
         self, path: Path, kind: str, warn: Callable[..., None], imu: "Table | None" = None
     ) -> None:
         self.path, self.kind, self._warn = path, kind, warn
-        self._columns = (TIME, *COLUMNS[kind])
-        self._header = header = find_header(path, self._columns)
-        found = zip(self._columns, header.places, header.units, strict=True)
+        columns = (TIME, *COLUMNS[kind])
+        self._header = header = find_header(path, columns)
+        found = zip(columns, header.places, header.units, strict=True)
         self._used = [(column, place, unit) for column, place, unit in found if place is not None]
         self.names = [column.names[0] for column, _, _ in self._used[1:]]
         """Of the values in each row."""
@@ -41,21 +42,20 @@ class Table:
 
         head = [cells for _, cells in islice(self._cells(), _HEAD_ROWS) if not self._skip(cells)]
         self.is_empty = not head
-        self._mark = csv_cells.decimal_mark(cell for cells in head for cell in cells)
-        self._has_dates = 2 * sum(csv_cells.is_date(cells[0]) for cells in head) >= len(head)
+        self._mark = decimal_mark(cell for cells in head for cell in cells)
+        self._has_dates = 2 * sum(is_date(cells[0]) for cells in head) >= len(head)
         self._unit_ns, self._step_ns = round(time_factor) or 10**9, 0.0
         self._read_clock([cells[0] for cells in head], bool(time_factor), imu)
 
     def rows(self) -> Iterator[tuple[int, list[float]]]:
         """The stamp and the values of each row, in the file's order."""
         factors = self.factors if any(factor != 1.0 for factor in self.factors) else None
-        is_plain = self._mark != "," and not self._has_dates
-        unit_ns, number_ns, timeless = self._unit_ns, csv_cells.number_ns, 0
+        has_commas, has_dates, timeless = self._mark == ",", self._has_dates, 0
         for line, cells in self._cells():
+            time, *texts = [cell.translate(_SWAP_MARKS) for cell in cells] if has_commas else cells
             try:
-                if not is_plain:
-                    raise ValueError
-                stamp_ns, values = number_ns(cells[0], unit_ns), list(map(float, cells[1:]))
+                values = list(map(float, texts))
+                stamp_ns = date_ns(time) if has_dates else number_ns(time, self._unit_ns)
             except ValueError:
                 if self._skip(cells):
                     continue
@@ -80,7 +80,7 @@ class Table:
     def _skip(self, cells: tuple[str, ...]) -> bool:
         """A blank row, or the header again where two files were joined."""
         heading = self._pick(self._header.headings)[-1]
-        return csv_cells.tidy(cells[-1]) == heading or is_blank(cells)
+        return tidy(cells[-1]) == heading or is_blank(cells)
 
     def _convert(self, line: int, cells: tuple[str, ...]) -> tuple[int | None, list[float]]:
         """The slow way, for any row that ``float`` does not read."""
@@ -90,7 +90,7 @@ class Table:
                 if column is TIME:
                     stamp_ns = self._stamp_ns(cell)
                 else:
-                    values.append(float(csv_cells.plain(cell, self._mark)))
+                    values.append(float(plain(cell, self._mark)))
             except ValueError as error:
                 if column.names[0] != "status":  # often a word that means something else
                     problem = f"{cell.strip()!r:.40} under {self._header.headings[place]!r} {error}"
@@ -100,8 +100,8 @@ class Table:
 
     def _stamp_ns(self, cell: str) -> int | None:
         if self._has_dates:
-            return csv_cells.date_ns(cell)
-        return csv_cells.number_ns(csv_cells.plain(cell, self._mark), self._unit_ns)
+            return date_ns(cell)
+        return number_ns(plain(cell, self._mark), self._unit_ns)
 
     def _factor(self, column: Column, place: int, unit: str) -> float:
         if unit in column.units:
@@ -136,7 +136,7 @@ class Table:
         self._step_ns = step * self._unit_ns
 
     def _finite_times(self, cells: list[str]) -> Iterator[float]:
-        read = csv_cells.date_ns if self._has_dates else self._number
+        read = date_ns if self._has_dates else self._number
         for cell in cells:
             try:
                 time = read(cell)
@@ -146,7 +146,7 @@ class Table:
                 yield time
 
     def _number(self, cell: str) -> float:
-        return float(csv_cells.plain(cell, self._mark))
+        return float(plain(cell, self._mark))
 
 
 def _unit_ns(time: float, step: float, imu: Table | None) -> int:

@@ -39,37 +39,33 @@ class Dataflash:
                 yield name, DFMessage(layout, struct.unpack(layout.msg_struct, body), True, None)
 
     def _records(self) -> Iterator[tuple[str, Any, bytes]]:
-        layouts = {_FMT_HEADER: (_FMT, 0)}
-        for header, body in self._frames(layouts):
-            layout, instance_at = layouts[header]
-            if header == _FMT_HEADER:
-                self._define(body, layouts)
-            yield (
-                f"{layout.name}[{body[instance_at]}]" if instance_at else layout.name,
-                layout,
-                body,
-            )
+        lengths, layouts = {_FMT_HEADER: _FMT.len}, dict[bytes, tuple[Any, int]]()
+        for header, body in self._frames(lengths):
+            if header in layouts:
+                layout, instance_at = layouts[header]
+                name = f"{layout.name}[{body[instance_at]}]" if instance_at else layout.name
+                yield name, layout, body
+            elif header == _FMT_HEADER and body[0] != _FMT.type and body[1] >= _HEADER_BYTES:
+                defined = _SYNC + body[:1]
+                lengths[defined] = body[1]
+                layouts.pop(defined, None)
+                if layout := self._layout(body):
+                    layouts[defined] = layout, _instance_offset(layout)
 
-    def _define(self, body: bytes, layouts: dict[bytes, tuple[Any, int]]) -> None:
+    def _layout(self, body: bytes) -> Any:
+        """None for a definition that contradicts itself or an earlier one."""
         number, length, *texts = struct.unpack(_FMT.msg_struct, body)
         name, codes, columns = map(null_term, texts)
-        if number == _FMT.type or not name.isalnum() or not set(codes) <= FORMAT_TO_STRUCT.keys():
-            return
+        if not name.isalnum() or not set(codes) <= FORMAT_TO_STRUCT.keys():
+            return None
         layout = DFFormat(number, name, length, codes, columns)
         fields = dict(zip(layout.columns, codes, strict=False))
         is_sound = len(fields) == len(layout.columns) == len(codes)
         is_sound &= struct.calcsize(layout.msg_struct) + _HEADER_BYTES == length
-        if not is_sound or self.fields.setdefault(name, fields) != fields:
-            return
-        # An instance number is the byte that follows the time.
-        has_instances = codes[1:2] == "B" and any(
-            f in layout.columns[1:2] for f in _INSTANCE_FIELDS
-        )
-        instance_at = struct.calcsize(FORMAT_TO_STRUCT[codes[0]][0]) if has_instances else 0
-        layouts[_SYNC + bytes([number])] = layout, instance_at
+        return layout if is_sound and self.fields.setdefault(name, fields) == fields else None
 
-    def _frames(self, layouts: dict[bytes, tuple[Any, int]]) -> Iterator[tuple[bytes, bytes]]:
-        """The header and body of each whole message. ``layouts`` may grow on the way."""
+    def _frames(self, lengths: dict[bytes, int]) -> Iterator[tuple[bytes, bytes]]:
+        """The header and body of each whole message. ``lengths`` may grow on the way."""
         data, offset, at, skipped = b"", 0, 0, 0
         with self._path.open("rb") as file:
             while True:
@@ -78,7 +74,7 @@ class Dataflash:
                 stop = len(data) - (_LONGEST_MESSAGE_BYTES + len(_SYNC) if block else 0)
                 while at < stop:
                     header = data[at : at + _HEADER_BYTES]
-                    end = at + layouts[header][0].len if header in layouts else at
+                    end = at + lengths.get(header, 0)
                     # There is no checksum: a message counts if the next starts where it should.
                     if at < end <= len(data) and _SYNC.startswith(data[end : end + len(_SYNC)]):
                         self.skipped_bytes, self.progress = skipped, (offset + end) / self._size
@@ -92,3 +88,10 @@ class Dataflash:
                 if not block:
                     self.progress = 1.0
                     return
+
+
+def _instance_offset(layout: Any) -> int:
+    """An instance number is the byte that follows the time. Zero if there is none."""
+    if layout.format[1:2] == "B" and layout.columns[1] in _INSTANCE_FIELDS:
+        return struct.calcsize(FORMAT_TO_STRUCT[layout.format[0]][0])
+    return 0

@@ -46,8 +46,10 @@ ARDUPILOT = {
             "POS": ("QLLf", "TimeUS,Lat,Lng,Alt"),
             "XKF1": ("QBfff", "TimeUS,C,VN,VE,VD"),
             "PARM": ("QNf", "TimeUS,Name,Value"),
+            "ODD": ("Qff", "TimeUS,Twice,Twice"),
         },
         [
+            ("ODD", 0, 1, 2),
             ("PARM", 0, b"COMPASS_DEC", 0.21),
             ("IMU", 10**6, 1, *6 * [7]),
             ("IMU", 10**6, 0, 1, 2, 3, 4, 5, -9),

@@ -160,7 +160,7 @@ def test_split_bags(tmp_path):
         True,
     ]
 
-    metadata = {"rosbag2_bagfile_information": {"relative_file_paths": names}}
+    metadata = {"rosbag2_bagfile_information": {"relative_file_paths": names[:9]}}
     (tmp_path / "metadata.yaml").write_text(yaml.safe_dump(metadata))
     (tmp_path / "run_1.mcap").unlink()
     samples, log = read(tmp_path)

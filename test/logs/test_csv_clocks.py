@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from log_making import read
 
-from ins_observer_ros import GnssFix, ImuSample
+from ins_observer_ros import GnssFix, ImuSample, Navigator
 
 IMU_S, FIX_S = np.arange(-20, 580) / 10, np.arange(-2, 58) + 0.05
 
@@ -39,7 +39,8 @@ def test_rows_come_in_order_of_time_with_the_imu_last(merged, fix_s):
 
 @pytest.mark.parametrize("fix_s", [FIX_S, FIX_S[10:-20]])
 def test_a_looped_recording_repeats_its_order(merged, fix_s):
-    assert merged(np.tile(IMU_S, 3), np.tile(fix_s, 3))[0] == 3 * merged(IMU_S, fix_s)[0]
+    looped, once = merged(np.tile(IMU_S, 3), np.tile(fix_s, 3))[0], merged(IMU_S, fix_s)[0]
+    assert [sample[:-1] for sample in looped] == 3 * [sample[:-1] for sample in once]
 
 
 @pytest.mark.parametrize("wild_s", [-1e6, 1e6])
@@ -51,6 +52,17 @@ def test_one_wild_stamp_holds_nothing_up(merged, file, row, wild_s):
     samples, warnings = merged(*times_s)
     assert kinds(samples)[360:] == kinds(merged(IMU_S, FIX_S)[0])[360:]
     assert warnings == []
+
+
+@pytest.mark.parametrize("row", [100, -1])
+@pytest.mark.parametrize("error_s", [0.6, 5.0, -5.0])
+def test_one_wild_imu_stamp_costs_one_estimate(merged, row, error_s):
+    imu_s = IMU_S[:200].copy()
+    imu_s[row] += error_s
+    navigator = Navigator()
+    estimates = filter(None, map(navigator.add, merged(imu_s, FIX_S[:18])[0]))
+    assert [e.stamp_ns / 1e9 for e in estimates] == np.delete(imu_s, row).tolist()
+    assert navigator.health().resets == 0
 
 
 def test_fixes_that_jump_back_alone_are_not_kept_for_another_lap(merged):

@@ -78,6 +78,9 @@ SAME = {
     "usual names": IMU.replace(HEADER, "Time,gyro_x,Gyro Y,gyrZ,accel_x,acc.y,Z Accel"),
     "units": IMU.replace(HEADER, "t (s),gx [rad/s],gy_rad_s,gz,ax (m/s²),ay [m s^-2],az_mps2"),
     "row of units": IMU.replace(HEADER, HEADER + "\ns,rad/s,rad/s,rad/s,m/s^2,m/s^2,m/s^2"),
+    "rostopic echo": each_line(lambda line: "9," + line).replace(
+        "9,t,gx", "%time,field.header.stamp,field.angular_velocity.x"
+    ),
     "nanoseconds": timed("timestamp", lambda k: str(k * 10**7)),
     "stated microseconds": timed("TimeUS", lambda k: str(k * 10**4)),
     "exponents": timed("t", lambda k: f"{k}E-2"),
@@ -96,6 +99,7 @@ REFUSED = {
     "line 1: no column is named t, gx": "\n".join(ROWS),
     "line 1: 'gx' and 'GX' could be": each_line(lambda line: line + ",0").replace("az,0", "az,GX"),
     "line 1: 'time' and 'stamp'": each_line(lambda line: "0," + line).replace("0,t", "time,stamp"),
+    "line 1: 'T' and 'time'": each_line(lambda line: "9," + line).replace("9,t", "T,time"),
     "line 1: 'gx .raw.' is in a unit": IMU.replace("gx", "gx (raw)"),
     "line 2: the header has 7 cells": HEADER + "\n" + "\n".join(ROWS).replace(".", ","),
     "line 5: the header has 7 cells": IMU.replace(",3.5", ""),
