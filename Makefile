@@ -15,7 +15,9 @@ export OPENBLAS_NUM_THREADS = 1
 setup:
 	@$(SETUP)
 
-demo: setup
+# Without ROS, for whatever reason, the demo says so and runs offline.
+demo:
+	@$(SETUP) || true
 	@$(RUN) -m scripts.demo
 
 test:

@@ -14,7 +14,7 @@ def files(folder, pattern="*"):
 
 # pip puts executables in bin/; colcon puts them in lib/<package>/, where `ros2 run` looks.
 # Forwarding scripts fill in the other place.
-if "bdist_wheel" in sys.argv:
+if {"bdist_wheel", "editable_wheel"} & set(sys.argv):
     FORWARDERS = (f"lib/{NAME}", files("resource/wheel"))
 else:
     FORWARDERS = ("bin", files("resource/colcon"))
@@ -47,6 +47,7 @@ setup(
         "rosbags",
         "tqdm",
     ],
+    extras_require={"test": ["pytest"]},  # makes `colcon test` use pytest
     entry_points={
         "console_scripts": [
             f"ins-observer = {NAME}.cli:main",

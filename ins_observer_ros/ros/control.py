@@ -5,7 +5,6 @@ from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
-from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Empty
 
 from .. import Navigator
@@ -33,9 +32,7 @@ class Control:
         self._latest = latest
         self._on_moved = on_moved
         for topic, callback in (("set_pose", self.set_pose), ("initialpose", self._set_from_above)):
-            node.create_subscription(
-                PoseWithCovarianceStamped, topic, callback, qos_profile_sensor_data
-            )
+            node.create_subscription(PoseWithCovarianceStamped, topic, callback, 1)
         node.create_service(Empty, "reset", self._reset)
 
     def set_pose(self, message: PoseWithCovarianceStamped) -> None:
@@ -47,8 +44,10 @@ class Control:
     def _set(self, message: PoseWithCovarianceStamped, flat: bool) -> None:
         """A flat pose says nothing about height or tilt, so the estimate keeps its own."""
         try:
-            pose = self._read(message)
-            if flat and (estimate := self._latest()):
+            pose, estimate = self._read(message), self._latest()
+            if estimate is None:
+                raise InputError("no IMU message has arrived yet")
+            if flat:
                 pose = pose.on_top_of(Pose(estimate.position_map_m, estimate.q_map_base))
             covariance = message.pose.covariance
             self._navigator.set_pose(

@@ -6,12 +6,14 @@ import time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from ..core.geodesy import LocalFrame
 from ..core.rotation import Vector
 from ..estimate import Status
 from ..health import Health, Notice
 from . import typed
 
 _NOTICE_LIFE_S = 3.0
+_DATUM = "{:.9f}, {:.9f}, {:.3f} m"
 _MEANINGS = {
     Status.WAITING: (DiagnosticStatus.WARN, "waiting for data"),
     Status.HEADING_UNKNOWN: (DiagnosticStatus.WARN, "heading unknown"),
@@ -27,6 +29,7 @@ class Diagnostics:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._notices: dict[str, tuple[Notice, float]] = {}
         self._status = Status.WAITING
+        self._datum = "none"
 
     def log(self, notice: Notice) -> None:
         self._node.get_logger().warning(notice.message)
@@ -37,7 +40,10 @@ class Diagnostics:
             self.log(notice)
         self._notices[notice.code] = (notice, time.monotonic())
 
-    def report(self, health: Health, now_ns: int) -> None:
+    def report(self, health: Health, map_frame: LocalFrame | None, now_ns: int) -> None:
+        if map_frame and (datum := _DATUM.format(*map_frame.origin)) != self._datum:
+            self._datum = datum
+            self._node.get_logger().info(f"the map's origin is at {datum}")
         if health.status is not self._status:
             self._status = health.status
             self._node.get_logger().info(f"status: {_MEANINGS[health.status][1]}")
@@ -50,7 +56,8 @@ class Diagnostics:
         seen = [*health.notices, *(notice for notice, _ in self._notices.values())]
         active = [*health.active_notices, *(n for n, t in self._notices.values() if t > since_s)]
         level, summary = _MEANINGS[health.status]
-        values = _values(health) | {f"notice.{notice.code}": notice.message for notice in seen}
+        values = _values(health) | {"datum": self._datum}
+        values |= {f"notice.{notice.code}": notice.message for notice in seen}
         node_name = self._node.get_fully_qualified_name()
         return DiagnosticStatus(
             level=max(level, DiagnosticStatus.WARN) if active else level,

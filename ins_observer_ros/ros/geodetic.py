@@ -6,11 +6,10 @@ a datum, and what cannot be converted is answered with NaN, never with zeros.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
-from rclpy.task import Future
 from robot_localization import srv
 
 from .. import Navigator
@@ -38,47 +37,52 @@ class GeodeticServices:
         self._latest = latest
         self._on_moved = on_moved
         self._set_pose = set_pose
-        self._waiting: list[Future] = []
-        # A waiting call must not hold up the fix that it waits for.
-        group = ReentrantCallbackGroup()
-        node.create_service(srv.FromLL, "fromLL", self._from_ll, callback_group=group)
-        node.create_service(srv.ToLL, "toLL", self._to_ll, callback_group=group)
+        self._waiting: list[Callable[[], None]] = []
+        self._serve_with_datum(srv.FromLL, "fromLL", self._from_ll)
+        self._serve_with_datum(srv.ToLL, "toLL", self._to_ll)
         if hasattr(srv, "FromLLArray"):
-            node.create_service(
-                srv.FromLLArray, "fromLLArray", self._from_ll_array, callback_group=group
-            )
+            self._serve_with_datum(srv.FromLLArray, "fromLLArray", self._from_ll_array)
         node.create_service(srv.SetDatum, "datum", self._datum)
         node.create_service(srv.SetPose, "set_pose", self._pose)
 
     def answer_waiting_calls(self) -> None:
         while self._waiting and self._navigator.map_frame:
-            self._waiting.pop().set_result(None)
+            self._waiting.pop(0)()
 
-    async def _wait_for_datum(self) -> None:
-        if self._navigator.map_frame is None and len(self._waiting) < MAX_WAITING_CALLS:
-            self._node.get_logger().warning(
-                "a conversion is waiting for the datum: the first good fix, or the datum service",
-                once=True,
-            )
-            self._waiting.append(Future(executor=self._node.executor))
-            await self._waiting[-1]
+    def _serve_with_datum(self, kind: Any, name: str, fill: Callable[[Any, Any], None]) -> None:
+        # Jazzy's events executor cannot run a coroutine, so the waiting is done in the next step,
+        # where every executor hands the callback's result to the service's send_response.
+        service = self._node.create_service(kind, name, lambda *call: call)
+        send = service.send_response
 
-    async def _from_ll(self, request: Any, response: Any) -> Any:
-        await self._wait_for_datum()
+        def answer(request: Any, response: Any, header: Any) -> None:
+            fill(request, response)
+            send(response, header)
+
+        service.send_response = lambda call, header: self._when_ready(
+            partial(answer, *call, header)
+        )
+
+    def _when_ready(self, answer: Callable[[], None]) -> None:
+        if self._navigator.map_frame or len(self._waiting) == MAX_WAITING_CALLS:
+            answer()
+            return
+        self._waiting.append(answer)
+        self._node.get_logger().warning(
+            "a conversion is waiting for the datum: the first good fix, or the datum service",
+            once=True,
+        )
+
+    def _from_ll(self, request: Any, response: Any) -> None:
         response.map_point = typed.point(self._to_map(request.ll_point))
-        return response
 
-    async def _from_ll_array(self, request: Any, response: Any) -> Any:
-        await self._wait_for_datum()
+    def _from_ll_array(self, request: Any, response: Any) -> None:
         response.map_points = [typed.point(self._to_map(place)) for place in request.ll_points]
-        return response
 
-    async def _to_ll(self, request: Any, response: Any) -> Any:
-        await self._wait_for_datum()
+    def _to_ll(self, request: Any, response: Any) -> None:
         point, place = request.map_point, response.ll_point
         geodetic = self._to_geodetic((point.x, point.y, point.z))
         place.latitude, place.longitude, place.altitude = geodetic
-        return response
 
     def _to_map(self, place: Any) -> Vector:
         if not (abs(place.latitude) <= 90.0 and abs(place.longitude) <= 360.0):
@@ -105,7 +109,6 @@ class GeodeticServices:
         except InputError as error:
             logger.warning(f"ignoring a datum: {error}")
             return response
-        logger.info(f"the datum is now {place.latitude}, {place.longitude}, {place.altitude} m")
         if abs(request.geo_pose.orientation.z) > 1e-6:
             logger.warning("ignoring the datum's orientation: map is always east-north-up")
         self._on_moved()

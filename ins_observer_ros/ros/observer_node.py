@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..estimate import Estimate
 from ..frames.rate_limit import RateLimit
 from ..frames.tree import Tree
-from ..messages import TF_STATIC, Convert, Subscription, subscriptions
+from ..messages import TF_STATIC, Convert, Subscription, stamp_ns, subscriptions
 from ..samples import Sample, StaticTransform
 from . import parameters, runtime, typed
 from .control import Control
@@ -95,9 +95,7 @@ class ObserverNode(Node):  # type: ignore[misc]
     def _on_odometry(self, message: Any) -> None:
         parent, child = message.header.frame_id, message.child_frame_id
         pose = typed.read_pose(message.pose.pose)
-        self._outputs.publish_edges(
-            self._tree.add_odometry(typed.stamp_ns(message), parent, child, pose)
-        )
+        self._outputs.publish_edges(self._tree.add_odometry(stamp_ns(message), parent, child, pose))
 
     def _on_second(self) -> None:
         for listener in self._listeners:
@@ -106,7 +104,8 @@ class ObserverNode(Node):  # type: ignore[misc]
         if self._geodetic:
             self._geodetic.answer_waiting_calls()
         now_ns = self.get_clock().now().nanoseconds
-        self._diagnostics.report(self.navigator.health(now_ns or None), now_ns)
+        health = self.navigator.health(now_ns or None)
+        self._diagnostics.report(health, self.navigator.map_frame, now_ns)
         self._outputs.publish_path()
 
     def _on_parameters(self, changes: list[Any]) -> SetParametersResult:

@@ -11,6 +11,7 @@ from rosgraph_msgs.msg import Clock
 
 from ..config import PARAMETERS, Config
 from ..config.replay import REPLAY_PARAMETERS, replay_options
+from ..errors import InputError
 from ..estimate import Estimate
 from ..frames.pose import Edge, Pose
 from ..messages import TF_STATIC, subscriptions
@@ -21,6 +22,7 @@ from .listener import LATCHED, QUEUE_DEPTH, message_class
 
 _DISCOVERY_S = 0.5  # for the first subscriber's other topics, and for other subscribers
 _SERVE_EVERY_S = 0.1
+_CLOCK_LIMIT_NS = 2**31 * 10**9
 
 
 class ReplayNode(Node):  # type: ignore[misc]
@@ -61,6 +63,8 @@ class ReplayNode(Node):  # type: ignore[misc]
         clock_ns, due_s = None, 0.0
         for time_ns, item in playback.items:
             if time_ns != clock_ns and not isinstance(item, StaticTransform):
+                if not 0 <= time_ns < _CLOCK_LIMIT_NS:
+                    raise InputError(f"ROS's clock cannot hold the time {time_ns * 1e-9:.3f} s")
                 step_s = 0.0 if clock_ns is None else max(time_ns - clock_ns, 0) * 1e-9 / speed
                 # After a stall, carry on from now: a burst to catch up would overflow queues.
                 due_s = max(due_s + step_s, time.monotonic() - _SERVE_EVERY_S)

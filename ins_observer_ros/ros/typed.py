@@ -26,10 +26,6 @@ def header(stamp_ns: int, frame: str) -> Header:
     return Header(stamp=time(stamp_ns), frame_id=frame)
 
 
-def stamp_ns(message: Any) -> int:
-    return int(message.header.stamp.sec * 1_000_000_000 + message.header.stamp.nanosec)
-
-
 def point(v: Vector) -> geometry.Point:
     return geometry.Point(x=float(v[0]), y=float(v[1]), z=float(v[2]))
 

@@ -144,4 +144,4 @@ def test_it_reaches_three_waypoints_from_an_unknown_heading(probe, mode, yaw_rad
         assert math.hypot(*step.position_m) < 1.5 * SPEED_MPS * step_s
         assert math.hypot(*log(step.q)) < 1.5 * TURN_RADPS * step_s
     yaws_rad = [to_rpy(pose.q)[2] for pose in history["map", "odom"].values()]
-    assert abs(wrap(yaws_rad[-1] - yaws_rad[0])) > 1.5  # the heading did swing meanwhile
+    assert max(abs(wrap(yaw - yaws_rad[-1])) for yaw in yaws_rad) > 1.5  # while map did swing

@@ -22,7 +22,7 @@ from tf2_msgs.msg import TFMessage
 
 from ins_observer_ros import StaticTransform
 from ins_observer_ros.core.rotation import from_rpy
-from ins_observer_ros.messages import AIDS
+from ins_observer_ros.messages import AIDS, stamp_ns
 from ins_observer_ros.ros import sample_messages, typed
 from ins_observer_ros.sim import PERFECT, Rig, simulate
 
@@ -54,7 +54,7 @@ def test_fault(probe, capfd, name):
     observer.until(lambda: len(published) == len(estimates))
     for data, estimate in list(zip(published, estimates, strict=True))[::-25]:
         odometry = deserialize_message(data, Odometry)
-        assert typed.stamp_ns(odometry) == estimate.stamp_ns
+        assert stamp_ns(odometry) == estimate.stamp_ns
         position_m, q = pose_of(odometry)
         assert (*position_m, *q) == pytest.approx((*estimate.position_map_m, *estimate.q_map_base))
     health = observer.node.navigator.health()
@@ -120,7 +120,7 @@ def test_no_message_raises_or_leaves_the_node_wrong(probe, seed):
     observer.feed(run.samples[:storm], absurd)
     observer.feed(run.samples[storm:])
 
-    assert typed.stamp_ns(odometry[-1]) == run.truth.stamp_ns[-1]
+    assert stamp_ns(odometry[-1]) == run.truth.stamp_ns[-1]
     for message in odometry:
         linear = message.twist.twist.linear
         assert np.isfinite([*message.pose.covariance, *message.twist.covariance, linear.x]).all()

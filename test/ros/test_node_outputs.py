@@ -17,8 +17,8 @@ from tf2_msgs.msg import TFMessage
 from ins_observer_ros import GnssFix, ImuSample, Navigator, cdr_output
 from ins_observer_ros.core.rotation import rotate, to_rpy
 from ins_observer_ros.frames.pose import Edge, Pose
+from ins_observer_ros.messages import stamp_ns
 from ins_observer_ros.ros import outputs, runtime, typed
-from ins_observer_ros.ros.typed import stamp_ns
 from ins_observer_ros.sim import PERFECT, Rig, simulate
 
 RIG = Rig(imu_rate_hz=25.0, imu_rpy_rad=(1.57, 0.0, 0.0), antenna_offset_m=(0.3, 0.0, 1.0))
@@ -150,6 +150,9 @@ def test_diagnostics_report_status_rates_and_drops(probe):
     entry, values = observer.diagnostics()
     assert (entry.level, entry.message) == (DiagnosticStatus.OK, "navigating")
     sd_yaw_rad = offline(None, RUN.samples)[-1].uncertainty.sd_attitude_rad[2]
+    assert [float(word) for word in values["datum"][:-2].split(",")] == pytest.approx(
+        observer.node.navigator.map_frame.origin, abs=1e-3
+    )
     assert entry.name == "observer_node: navigation"
     assert float(values["heading_sd_deg"]) == pytest.approx(math.degrees(sd_yaw_rad), abs=0.01)
     assert float(values["imu.rate_hz"]) == pytest.approx(25.0, rel=0.1)

@@ -1,6 +1,7 @@
 """The node as a process: starting, stopping, plumbing, and being killed."""
 
 import signal
+import sys
 import time
 
 import pytest
@@ -15,7 +16,7 @@ from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
 from ins_observer_ros import Config
-from ins_observer_ros.ros.typed import stamp_ns
+from ins_observer_ros.messages import stamp_ns
 from ins_observer_ros.sim import PERFECT, Rig, simulate
 from scripts import loopback
 
@@ -55,6 +56,15 @@ def test_a_bad_value_stops_it_with_one_line(probe, executable, arguments, line):
     (output,) = process.output.splitlines()
     assert output.startswith(f"{executable}: error: ")
     assert line in output
+
+
+def test_the_nodes_load_no_library_for_files_or_plots(stack):
+    program = "import sys, ins_observer_ros.ros.{}; print(*sys.modules)"
+    for node in ("observer_node", "replay_node"):
+        process = Process(stack, [sys.executable, "-c", program.format(node)])
+        assert process.wait() == 0
+        heavy = {"matplotlib", "mcap", "pymavlink", "pyulog", "rosbags", "scipy", "tqdm"}
+        assert not heavy & set(process.output.split())
 
 
 def test_without_ros_it_says_what_to_do(stack):
