@@ -13,11 +13,14 @@ def files(folder, pattern="*"):
 
 
 # pip puts executables in bin/; colcon puts them in lib/<package>/, where `ros2 run` looks.
-# Forwarding scripts fill in the other place.
-if {"bdist_wheel", "editable_wheel"} & set(sys.argv):
-    FORWARDERS = (f"lib/{NAME}", files("resource/wheel"))
-else:
+# Forwarding scripts fill in the other place. colcon installs no libraries, and the nodes must
+# start without those for files and plots.
+if {"install", "develop"} & set(sys.argv):  # colcon
     FORWARDERS = ("bin", files("resource/colcon"))
+    LIBRARIES = []
+else:
+    FORWARDERS = (f"lib/{NAME}", files("resource/wheel"))
+    LIBRARIES = ["matplotlib", "mcap", "pymavlink", "pyulog", "rosbags", "tqdm"]
 
 setup(
     name=NAME,
@@ -36,17 +39,7 @@ setup(
         FORWARDERS,
     ],
     python_requires=">=3.10",
-    # The nodes need only NumPy. The others are imported when a file or a plot calls for them.
-    install_requires=[
-        "numpy>=1.21",
-        "matplotlib",
-        "mcap",
-        "pymavlink",
-        "pyulog",
-        "pyyaml",
-        "rosbags",
-        "tqdm",
-    ],
+    install_requires=["numpy>=1.21", "pyyaml", *LIBRARIES],
     extras_require={"test": ["pytest"]},  # makes `colcon test` use pytest
     entry_points={
         "console_scripts": [

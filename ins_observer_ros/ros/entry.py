@@ -28,8 +28,8 @@ def _run(name: str) -> int:
     except ModuleNotFoundError as error:
         missing = (error.name or "").partition(".")[0]
         is_ros = missing == "rclpy" or missing.endswith(("_msgs", "_srvs", "_interfaces"))
-        cure = "source ROS 2's setup.bash" if is_ros else f"pip install {missing}"
-        problem = f"this needs {missing}: {cure}"
+        cure = "source the setup.bash of ROS 2" if is_ros else f"pip install {missing}"
+        problem = f"there is no module {missing}: {cure}"
     else:
         return 0
     finally:

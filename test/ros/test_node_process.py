@@ -70,7 +70,9 @@ def test_the_nodes_load_no_library_for_files_or_plots(stack):
 def test_without_ros_it_says_what_to_do(stack):
     process = Process(stack, without("rclpy", loopback.node_command("observer_node")))
     assert process.wait() == 1
-    assert process.output == "observer_node: error: this needs rclpy: source ROS 2's setup.bash\n"
+    assert process.output == (
+        "observer_node: error: there is no module rclpy: source the setup.bash of ROS 2\n"
+    )
 
 
 @pytest.mark.parametrize("fast_path", [True, False])
