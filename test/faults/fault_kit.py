@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -155,11 +155,19 @@ def accuracy(errors, axes=3):
 
 @cache
 def clean():
-    return Case(base(), same()).errors(navigate(base().samples), 0.0)
+    """The errors of the clean input's result, at every sample."""
+    return base().truth.errors(navigate(base().samples).estimates)
+
+
+def noise(axes=3):
+    """The deviations that the clean input's result has once settled, in ``accuracy``'s units."""
+    errors = clean().between(SETTLED_S)
+    position, velocity = rms(errors.sd_position_m[:, :axes]), rms(errors.sd_velocity_mps[:, :axes])
+    return np.array([position, velocity, math.degrees(rms(errors.sd_attitude_rad))])
 
 
 def same(start_s=SETTLED_S, axes=3, shift_s=0.0):
-    """The clean input's result within its noise, from a time on.
+    """From a time on, as near to the truth as the clean input's result is, within its noise.
 
     ``shift_s`` is how far the IMU's stamps are off by the end.
     """
@@ -170,10 +178,22 @@ def same(start_s=SETTLED_S, axes=3, shift_s=0.0):
         tail = [e._replace(stamp_ns=e.stamp_ns - round(shift_s * 1e9)) for e in tail]
         errors = case.run.truth.errors(tail).between(start_s)
         assert set(errors.status) == {"navigating"}
-        found, usual = accuracy(errors, axes), accuracy(clean().between(SETTLED_S), axes)
-        assert (found < 1.5 * usual + (0.0, 0.0, 0.5)).all(), f"{found} against {usual}"
+        # Velocity and attitude errors change slowly, so the rms of one run scatters more.
+        ratios = accuracy(errors, axes) / noise(axes)
+        assert (ratios < (1.5, 2.0, 2.0)).all(), ratios
 
     return expect
+
+
+def untouched(case, outcome):
+    """Stricter than ``same``: it follows the clean input's result itself, noise and all."""
+    errors = case.errors(outcome)
+    assert set(errors.status) == {"navigating"}
+    rows = np.rint(100.0 * errors.t_s).astype(int)
+    names = ("position_m", "velocity_mps", "attitude_rad")
+    change = {name: getattr(errors, name) - getattr(clean(), name)[rows] for name in names}
+    ratios = accuracy(replace(errors, **change)) / noise()
+    assert (ratios < 0.5).all(), ratios
 
 
 def never_confident(case, outcome):

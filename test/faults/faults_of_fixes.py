@@ -16,6 +16,7 @@ from fault_kit import (
     same,
     seconds,
     silence,
+    untouched,
 )
 
 from ins_observer_ros import GnssFix
@@ -37,7 +38,7 @@ def datum_is_at_the_start(case, outcome):
 def unusable_covariance(sd_m):
     run = edited(GnssFix, {"sd_enu_m": sd_m})
     notices = {"fix_covariance": "gnss.default_sd"}
-    return Case(run, same(), notices, parameters={"gnss.default_sd": 1.0})
+    return Case(run, untouched, notices, parameters={"gnss.default_sd": 1.0})
 
 
 @case()
@@ -108,7 +109,7 @@ def unknown_status():
 @case()
 def unknown_status_accepted():
     parameters = {"gnss.accept_unknown_status": True}
-    return Case(edited(GnssFix, {"status": -2}), same(), parameters=parameters)
+    return Case(edited(GnssFix, {"status": -2}), untouched, parameters=parameters)
 
 
 def is_not_locked_out(most_m):
@@ -138,7 +139,13 @@ def deviation_flips(true_sd_m):
 @case(m_50=(50.0, "outlier"), km_300=(300e3, "jump"))
 def single_outliers(variant):
     run = edited(GnssFix, moved(variant[0]), 20.0, every=20)
-    return Case(run, same(), dropped={("fix", variant[1]): 7})
+    return Case(run, untouched, dropped={("fix", variant[1]): 7})
+
+
+@case()
+def two_seconds_of_fixes_from_abroad():
+    run = edited(GnssFix, moved(900e3), 30.0, 32.0)
+    return Case(run, all_of(same(), datum_is_at_the_start), dropped={("fix", "jump"): 10})
 
 
 @case()
@@ -154,7 +161,7 @@ def lasting_step():
         worst_rad = np.abs(case.errors(outcome, 30.0).attitude_rad).max(axis=0)
         assert (worst_rad < usual_rad + math.radians(3.0)).all()
 
-    return Case(edited(GnssFix, moved(20.0), 30.0), follows, may_name=("outliers", "coasting"))
+    return Case(edited(GnssFix, moved(20.0), 30.0), follows, may_name=("fix_outlier", "fix_outage"))
 
 
 @case()
@@ -167,7 +174,7 @@ def fixes_freeze_for_5_s():
 
     run, dropped = edited(GnssFix, place, 25.0, 30.0), {("fix", "frozen"): 25}
     expect = all_of(coasts, same(33.0))
-    return Case(run, expect, {"fix_frozen": "repeat"}, ("coasting",), dropped=dropped)
+    return Case(run, expect, {"fix_frozen": "repeat"}, ("fix_outage",), dropped=dropped)
 
 
 @case(s_30=30.0, min_10=600.0)
@@ -188,4 +195,4 @@ def outage(length_s):
         assert np.degrees(np.abs(after.attitude_rad[:, :2])).max() < 10.0
 
     run = edited(GnssFix, silence, 30.0, end_s, run=base(duration_s=end_s + 25.0))
-    return Case(run, expect, may_name=("coasting", "lost"))
+    return Case(run, expect, {"fix_outage": "receiver"})

@@ -3,7 +3,18 @@
 import math
 
 import numpy as np
-from fault_kit import Case, all_of, base, case, cleared, edited, never_confident, once, same
+from fault_kit import (
+    Case,
+    all_of,
+    base,
+    case,
+    cleared,
+    edited,
+    never_confident,
+    once,
+    same,
+    untouched,
+)
 
 from ins_observer_ros import ImuSample
 from ins_observer_ros.core.rotation import inverse, rotate, scaled, subtract
@@ -36,6 +47,12 @@ def acceleration_in_g(rpy_rad):
 
 
 @case()
+def both_units_wrong():
+    notices = {"accel_unit": "imu.accel_unit", "gyro_unit": "imu.gyro_unit"}
+    return Case(rescaled(DEGREES, 1.0 / G, short()), never_confident, notices)
+
+
+@case()
 def g_set_but_not_sent():
     notices = {"accel_unit": "imu.accel_unit"}
     return Case(short(), never_confident, notices, parameters={"imu.accel_unit": "g"})
@@ -56,13 +73,13 @@ def rates_in_degrees(trajectory):
         assert "gyro_unit" in [notice.code for notice in outcome.health.active_notices]
 
     run = rescaled(DEGREES, 1.0, short(trajectory, seed=2))
-    return Case(run, is_still_named, {"gyro_unit": "imu.gyro_unit"}, may_name=("outliers",))
+    return Case(run, is_still_named, {"gyro_unit": "imu.gyro_unit"}, may_name=("fix_outlier",))
 
 
 @case()
 def units_given():
     parameters = {"imu.gyro_unit": "deg/s", "imu.accel_unit": "g"}
-    return Case(rescaled(DEGREES, 1.0 / G), same(), parameters=parameters)
+    return Case(rescaled(DEGREES, 1.0 / G), untouched, parameters=parameters)
 
 
 def without_gravity(run, start_s=0.0, end_s=math.inf):
@@ -87,7 +104,9 @@ def gravity_removed_for_a_while():
 
     run = without_gravity(base(duration_s=75.0), 10.0, 20.0)
     expect = all_of(is_lost_meanwhile, same(55.0), cleared)
-    return Case(run, expect, {"gravity_removed": ""}, may_name=("outliers", "coasting"), resets=1)
+    return Case(
+        run, expect, {"gravity_removed": ""}, may_name=("fix_outlier", "coasting"), resets=1
+    )
 
 
 @case(
@@ -100,7 +119,9 @@ def gravity_removed_for_a_while():
 )
 def one_absurd_imu_sample(variant):
     name, value, reason = variant
-    return Case(once(ImuSample, {name: (value, 0.0, value)}), same(), dropped={("imu", reason): 1})
+    return Case(
+        once(ImuSample, {name: (value, 0.0, value)}), untouched, dropped={("imu", reason): 1}
+    )
 
 
 @case(zeros=0.0, nan=math.nan)
@@ -116,13 +137,13 @@ def half_the_imu_samples_repeat():
         return [sample, sample._replace(stamp_ns=later_ns, arrival_ns=later_ns)]
 
     run = edited(ImuSample, lambda sample: [], 0.01, every=2)
-    return Case(edited(ImuSample, twice, run=run), same())
+    return Case(edited(ImuSample, twice, run=run), untouched)
 
 
 @case()
 def every_imu_message_twice():
     run = edited(ImuSample, lambda sample: [sample, sample])
-    return Case(run, same(), {"imu_stamp_not_increasing": "twice"})
+    return Case(run, untouched, {"imu_stamp_not_increasing": "twice"})
 
 
 @case()
@@ -135,7 +156,7 @@ def imu_freezes_for_a_while():
         assert set(case.errors(outcome, 18.0, 22.0).status) == {"lost"}
 
     expect = all_of(is_lost_meanwhile, same(45.0), cleared)
-    return Case(run, expect, {"imu_frozen": "repeating"}, may_name=("outliers",), resets=1)
+    return Case(run, expect, {"imu_frozen": "repeating"}, may_name=("fix_outlier",), resets=1)
 
 
 @case()
@@ -146,4 +167,4 @@ def two_imus_on_one_topic():
         )
         return [sample, other]
 
-    return Case(edited(ImuSample, with_another), same(), {"imu_other_frame": "its own topic"})
+    return Case(edited(ImuSample, with_another), untouched, {"imu_other_frame": "its own topic"})

@@ -16,6 +16,7 @@ from fault_kit import (
     rms,
     same,
     seconds,
+    untouched,
 )
 
 from ins_observer_ros import GnssFix, ImuSample, StaticTransform
@@ -146,7 +147,7 @@ def datum_elsewhere(start_m):
     def in_the_given_map(case, outcome):
         assert outcome.estimates[-1].map_frame.origin == run.truth.map_frame.origin
 
-    return Case(run, all_of(same(), in_the_given_map), parameters=run.parameters)
+    return Case(run, all_of(untouched, in_the_given_map), parameters=run.parameters)
 
 
 @case()

@@ -17,6 +17,7 @@ from fault_kit import (
     seconds,
     shifted,
     silence,
+    untouched,
 )
 
 from ins_observer_ros import GnssFix, GnssVelocity, ImuSample, WheelSpeed
@@ -34,7 +35,7 @@ def zero_stamps(kinds):
 @case(imu=(ImuSample, "imu_stamps"), fix=(GnssFix, "fix_stamps"))
 def stamps_zero_for_a_while(variant):
     run = edited(variant[0], {"stamp_ns": 0}, 20.0, 30.0)
-    return Case(run, all_of(same(), cleared), {variant[1]: "arrival times"})
+    return Case(run, all_of(untouched, cleared), {variant[1]: "arrival times"})
 
 
 @case(imu=(ImuSample, "imu_stamps"), fix=(GnssFix, "fix_stamps"))
@@ -43,9 +44,10 @@ def whole_second_stamps(variant):
     return Case(run, same(), {variant[1]: "do not advance"})
 
 
-@case()
-def constant_fix_stamps():
-    return Case(edited(GnssFix, {"stamp_ns": 12345}), same(), {"fix_stamps": "do not advance"})
+@case(constant=10**15, in_microseconds=1000)
+def fix_stamps_divided(divisor):
+    run = edited(GnssFix, lambda s: [s._replace(stamp_ns=s.stamp_ns // divisor)], run=base(**LONG))
+    return Case(run, same(35.0), {"fix_stamps": "do not advance"}, may_name=("fix_too_late",))
 
 
 @case()
@@ -110,12 +112,12 @@ def one_wrong_imu_stamp(error_s):
     def one_is_lost(case, outcome):
         assert len(outcome.estimates) == len(case.run.truth.t_s) - 1
 
-    return Case(once(ImuSample, shifted("stamp_ns", error_s)), all_of(same(), one_is_lost))
+    return Case(once(ImuSample, shifted("stamp_ns", error_s)), all_of(untouched, one_is_lost))
 
 
 @case(repeated=-0.2, ahead=10.0, next_year=3e7, last_year=-3e7)
 def one_wrong_fix_stamp(error_s):
-    return Case(once(GnssFix, shifted("stamp_ns", error_s)), same())
+    return Case(once(GnssFix, shifted("stamp_ns", error_s)), untouched)
 
 
 @case()
@@ -126,7 +128,7 @@ def first_imu_stamp_wrong():
 
 @case()
 def every_fix_twice():
-    return Case(edited(GnssFix, lambda s: [s, s]), same(), dropped={("fix", "repeated"): 226})
+    return Case(edited(GnssFix, lambda s: [s, s]), untouched, dropped={("fix", "repeated"): 226})
 
 
 @case(forward=3600.0, backward=-30.0, slightly_backward=-0.5)
@@ -197,4 +199,16 @@ def imu_samples_queue_up():
     def queued(sample):
         return shifted("arrival_ns", np.clip(seconds(sample) - 25.0, 0.0, 3.0))(sample)
 
-    return Case(in_arrival_order(edited(ImuSample, queued)), same())
+    return Case(in_arrival_order(edited(ImuSample, queued)), untouched)
+
+
+@case()
+def fixes_held_up_for_10_s():
+    """Then they all come within half a second. Those too old must not pass for new."""
+
+    def held_up(fix):
+        return shifted("arrival_ns", 0.95 * (30.5 - seconds(fix)))(fix)
+
+    run = in_arrival_order(edited(GnssFix, held_up, 20.0, 30.5, run=base(**LONG)))
+    dropped = {("fix", "too_late"): 48}
+    return Case(run, same(40.0), {"fix_too_late": "max_lateness"}, ("fix_outage",), dropped=dropped)

@@ -17,7 +17,6 @@ MAX_DISTANCE_M = 500e3
 MAX_ALTITUDE_M = 100e3
 MAX_SD_M = 1000.0
 MIN_GNSS_SD_M, MIN_LOCAL_SD_M = 0.005, 1e-4
-FIXES_TO_SETTLE_DATUM = 5
 FIXES_TO_NAME = 10
 HELD_ALTITUDE_SD_M = 30.0
 
@@ -36,7 +35,7 @@ class FixIntake:
         self._ledger, self._mounting, self._earth = ledger, mounting, earth
         self._on_break = on_break
         self._jumps, self._freezes = JumpCheck(), FreezeCheck()
-        self._since_anchor = self._without_altitude = self._without_fix = 0
+        self._without_altitude = self._without_fix = 0
         self._has_had_altitude = False
 
     def fault(self, fix: GnssFix | PositionFix) -> str | None:
@@ -106,11 +105,9 @@ class FixIntake:
         if self._jumps.is_jump(place, time_ns, is_far):
             if not self._jumps.has_lasted:
                 return "jump"
-            self._relocate(moves_datum=is_far or self._since_anchor < FIXES_TO_SETTLE_DATUM)
+            self._relocate(moves_datum=is_far or not self._jumps.is_settled)
         if earth.world_frame is None:
             earth.anchor(place)
-            self._since_anchor = 0
-        self._since_anchor += 1
         self._without_altitude = 0 if has_altitude else self._without_altitude + 1
         return earth.visit(place), (east, north, up if has_altitude else self._held_altitude_sd_m())
 
@@ -118,9 +115,9 @@ class FixIntake:
         """Until now the height was a guess, and so was that of a datum taken from the fixes."""
         self._has_had_altitude = True
         if frame := self._earth.world_frame:
-            if self._since_anchor < FIXES_TO_SETTLE_DATUM:
+            if not self._jumps.is_settled:
                 self._earth.anchor((*frame.origin[:2], altitude_m))
-            self._jumps = JumpCheck()
+            self._jumps.forget_track()
             self._on_break()
 
     def _held_altitude_sd_m(self) -> float:

@@ -30,7 +30,7 @@ class ImuIntake:
         self.is_plausible = True
         """False while the data cannot be rate and specific force in the configured units."""
         self._ledger, self._mounting, self._on_break = ledger, mounting, on_break
-        self._signals = SignalCheck(ledger)
+        self._signals = SignalCheck(ledger, on_break)
         self._tally = ledger.tallies["imu"]
         rate_scale = math.radians(1.0) if config["imu.gyro_unit"] == "deg/s" else 1.0
         force_scale = STANDARD_GRAVITY_MPS2 if config["imu.accel_unit"] == "g" else 1.0
@@ -78,11 +78,8 @@ class ImuIntake:
         self._unreviewed_s, self._used_at_review = 0.0, self._tally.used
         if not fresh:
             return
-        was_plausible = self.is_plausible
         self.is_plausible = self._signals.judge(fresh, self._mounting.up_imu)
         self._mounting.review(self._signals.force_mps2 if self.is_plausible else None)
-        if self.is_plausible and not was_plausible:
-            self._on_break()
 
     def _is_in_range(self, rate: Vector, force: Vector) -> bool:
         if math.hypot(*rate) < MAX_RATE_RADPS and math.hypot(*force) < MAX_FORCE_MPS2:

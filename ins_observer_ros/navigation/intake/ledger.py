@@ -56,7 +56,8 @@ class Tally:
         if place == 1:
             self._received_at_mark[reason] = self.received
         among = self.received - self._received_at_mark[reason] + 1
-        return place == 0 and SHARE_TO_NAME * among <= DROPS_TO_NAME
+        # A queue that is emptied at once, as when the IMU starts late, is no lasting problem.
+        return place == 0 and DROPS_TO_NAME <= among <= DROPS_TO_NAME / SHARE_TO_NAME
 
 
 class Ledger:

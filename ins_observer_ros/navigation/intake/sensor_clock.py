@@ -10,7 +10,8 @@ MAX_LEAD_NS = SECOND_NS // 2  # a sample cannot arrive before it is measured, bu
 JITTER_NS = SECOND_NS // 2
 PATIENCE_NS = SECOND_NS
 PATIENCE_SAMPLES = 3
-BACKLOG_PATIENCE_NS = 30 * SECOND_NS
+BACKLOG_PATIENCE_NS = MAX_AHEAD_NS = 30 * SECOND_NS
+MISFITS_TO_GIVE_UP = 10  # offsets in a row that are neither right nor steady
 
 
 class _Suspicion(NamedTuple):
@@ -26,7 +27,7 @@ class SensorClock:
         self._source, self._ledger, self._on_change = source, ledger, on_change
         self._offset_ns = 0
         self._suspicion: _Suspicion | None = None
-        self._stamp_ns = self._step_ns = self._stuck = 0
+        self._stamp_ns = self._step_ns = self._stuck = self._misfits = 0
         self._has_fitted = False
         """Whether the stamps have fitted, and neither clock has jumped since."""
 
@@ -38,12 +39,7 @@ class SensorClock:
     ) -> int:
         """``now_ns`` is the sample's arrival and ``imu_ns`` the newest IMU time, on that clock."""
         if self._stands_still(stamp_ns) or (stamp_ns == 0 and abs(now_ns) > lateness_ns):
-            self._ledger.note(
-                f"{self._source}_stamps",
-                f"The {self._source} stamps are zero or do not advance, so arrival times are used, "
-                "which is less accurate. Make the driver fill in header.stamp for every sample.",
-            )
-            return now_ns
+            return self._without_stamp(now_ns)
         offset_ns = stamp_ns - now_ns
         # The narrower limit keeps an offset near the wider one from being taken on and off.
         lead_ns = max(delay_ns, 0) + (MAX_LEAD_NS // 2 if self._offset_ns else MAX_LEAD_NS)
@@ -57,7 +53,18 @@ class SensorClock:
             self._suspicion = None
         else:
             self._suspect(offset_ns, imu_ns)
+            is_usable = -lateness_ns <= offset_ns - self._offset_ns <= MAX_AHEAD_NS
+            if not (is_usable or self._has_fitted) and self._misfits >= MISFITS_TO_GIVE_UP:
+                return self._without_stamp(now_ns)
         return stamp_ns - self._offset_ns
+
+    def _without_stamp(self, now_ns: int) -> int:
+        self._ledger.note(
+            f"{self._source}_stamps",
+            f"The {self._source} stamps are zero or do not advance with time, so arrival times are "
+            "used, which is less accurate. Make the driver fill in header.stamp for every sample.",
+        )
+        return now_ns
 
     def _stands_still(self, stamp_ns: int) -> bool:
         step_ns, self._stamp_ns = stamp_ns - self._stamp_ns, stamp_ns
@@ -70,6 +77,8 @@ class SensorClock:
     def _suspect(self, offset_ns: int, imu_ns: int) -> None:
         old = self._suspicion
         if old is None or abs(offset_ns - old.offset_ns) >= JITTER_NS:
+            # Samples that arrive together tell nothing about how their clock runs.
+            self._misfits = self._misfits + (imu_ns != old.since_ns) if old else 0
             self._suspicion = _Suspicion(offset_ns, imu_ns, 1)
             return
         offset_ns = max(offset_ns, old.offset_ns)

@@ -11,10 +11,9 @@ from ..earth import Earth
 from .aids import admit_aid
 from .fixes import FixIntake
 from .imu import ImuIntake
-from .imu_clock import SECOND_NS
 from .ledger import Ledger
 from .mounting import Mounting
-from .sensor_clock import SensorClock
+from .sensor_clock import MAX_AHEAD_NS, SensorClock
 
 SOURCES: dict[type, str] = {
     GnssFix: "fix",
@@ -25,7 +24,6 @@ SOURCES: dict[type, str] = {
     MagneticField: "mag",
 }
 AID_PERIOD_NS = 90_000_000  # faster aids repeat their errors, and only cost time
-MAX_AHEAD_NS = 30 * SECOND_NS
 REMEMBERED_TIMES = 32
 
 

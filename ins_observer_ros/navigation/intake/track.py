@@ -8,6 +8,8 @@ from ...core.rotation import Vector
 JUMP_M = 1000.0
 TOP_SPEED_MPS = 300.0
 FIXES_TO_FOLLOW = 4
+FIXES_TO_SETTLE = 5
+SETTLED_PATIENCE_S = 5.0
 CREEP_MPS, BRAKING_MPS2 = 0.5, 4.0
 MAX_FREEZE_S = 30.0  # after that, the vehicle did stop
 
@@ -22,16 +24,26 @@ class JumpCheck:
         """Whether enough fixes agree with the last jump for it to be the track now."""
         self._track: _Point | None = None
         self._rival: _Point | None = None
-        self._rivals = 0
+        self._fixes = self._rivals = self._rival_since_ns = 0
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether enough fixes have agreed for a datum taken from the first to stay."""
+        return self._fixes >= FIXES_TO_SETTLE
+
+    def forget_track(self) -> None:
+        self._track = None
 
     def is_jump(self, place: Vector, time_ns: int, is_off_the_map: bool) -> bool:
         point = (to_ecef(*place), time_ns)
         if not is_off_the_map and (self._track is None or _can_reach(self._track, point)):
-            self._track, self._rival = point, None
+            self._track, self._rival, self._fixes = point, None, self._fixes + 1
             return False
-        self._rivals = self._rivals + 1 if self._rival and _can_reach(self._rival, point) else 1
-        self._rival = point
-        self.has_lasted = self._rivals >= FIXES_TO_FOLLOW
+        if not (self._rival and _can_reach(self._rival, point)):
+            self._rivals, self._rival_since_ns = 0, time_ns
+        self._rival, self._rivals = point, self._rivals + 1
+        waited = abs(time_ns - self._rival_since_ns) * 1e-9 >= SETTLED_PATIENCE_S
+        self.has_lasted = self._rivals >= FIXES_TO_FOLLOW and (waited or not self.is_settled)
         if self.has_lasted:
             self._track, self._rival = point, None
         return True
