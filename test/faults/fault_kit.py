@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_observer_ros import Config, Navigator, StaticTransform
-from ins_observer_ros.sim import Simulation, simulate
+from ins_observer_ros.sim import SensorErrors, Simulation, simulate
 
 START_NS = 1_700_000_000 * 10**9
 SETTLED_S = 25.0
+RTK = SensorErrors(fix_sd_m=0.02)
 CASES = {}
 """Name -> function that builds the Case."""
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from fault_kit import (
+    RTK,
     Case,
     all_of,
     base,
@@ -23,7 +24,6 @@ from ins_observer_ros import GnssFix
 from ins_observer_ros.sim import SensorErrors
 
 NAN = math.nan
-RTK = SensorErrors(fix_sd_m=0.02)
 
 
 def moved(north_m):

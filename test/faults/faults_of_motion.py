@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from fault_kit import (
+    RTK,
     Case,
     accuracy,
     all_of,
@@ -21,7 +22,7 @@ from fault_kit import (
 
 from ins_observer_ros import GnssFix, ImuSample, StaticTransform
 from ins_observer_ros.core.rotation import from_rpy, multiply
-from ins_observer_ros.sim import TRAJECTORIES, Rig, SensorErrors, crabbing, steady
+from ins_observer_ros.sim import TRAJECTORIES, Rig, SensorErrors, crabbing, drive, steady
 
 RIGHT = math.pi / 2
 MOUNTINGS = {
@@ -117,16 +118,22 @@ def transforms_5_s_late():
     return Case(run._replace(samples=samples), all_of(same(), cleared), notices)
 
 
-@case()
-def offset_antenna_turning_on_the_spot():
+DRIVE_THEN_SPIN = drive([(3, 4, 0), (4, 4, 0.5), (3, 0, 0), (2, 0, 0.5), (50, 0, 0.5), (1, 0, 0)])
+# In a steady turn, a horizontal bias of either sensor looks just like an antenna that is further
+# out. So from cold, only a calibrated IMU can tell where the centre is.
+CALIBRATED = replace(RTK, gyro_bias_radps=1e-4, accel_bias_mps2=2e-3)
+
+
+@case(after_a_drive=(DRIVE_THEN_SPIN, RTK), from_cold=(steady(yaw_rate_radps=0.5), CALIBRATED))
+def offset_antenna_turning_on_the_spot(variant):
     def stays_put(case, outcome):
         errors = case.errors(outcome)
         assert np.linalg.norm(errors.position_m, axis=1).max() < 0.1
         assert rms(errors.velocity_mps) < 0.05
 
-    rig, errors = Rig(antenna_offset_m=(0.3, 0.0, 0.5)), SensorErrors(fix_sd_m=0.02)
-    run = base(steady(yaw_rate_radps=0.5), rig=rig, errors=errors, start_yaw_rad=2.0)
-    return Case(run, stays_put)
+    motion, errors = variant
+    rig = Rig(antenna_offset_m=(0.3, 0.0, 0.5))
+    return Case(base(motion, rig=rig, errors=errors, start_yaw_rad=2.0), stays_put)
 
 
 @case(

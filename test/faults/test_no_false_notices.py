@@ -12,7 +12,7 @@ from ins_observer_ros.sim.columns import about, stack
 # What is really wrong with each.
 RECORDINGS = {
     "car_comma2k19": {"fix_covariance"},
-    "car_rtk": set(),
+    "car_rtk": {"fix_outage"},  # the fixes end 3 s before the IMU
     "copter_ardupilot": {"imu_gap"},
     "husky": set(),
     "plane_ardupilot": {"fix_covariance"},

@@ -52,8 +52,8 @@ def test_nothing_unsound_comes_out(setup):
         survive(setup, seed)
 
 
-@pytest.mark.parametrize("setup", SETUPS)
-def test_clean_data_bring_it_back(setup, seed=0):
+@pytest.mark.parametrize(("seed", "setup"), list(enumerate(SETUPS)))
+def test_clean_data_bring_it_back(setup, seed):
     navigator, run = survive(setup, seed)
     rest = [sample for sample in run.samples[2:] if seconds(sample) >= CHAOS_S]
     estimates = [estimate for sample in rest if (estimate := navigator.add(sample))]
