@@ -2,11 +2,13 @@
 
 import importlib.util
 import math
+import subprocess
 import sys
 import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import yaml
@@ -16,13 +18,14 @@ from ins_observer_ros.config.replay import replay_options
 from ins_observer_ros.config.yaml_file import read_values
 from ins_observer_ros.core.rotation import log
 from ins_observer_ros.frames.pose import Pose
+from ins_observer_ros.messages import stamp_ns
 from ins_observer_ros.playback import open_playback
 
 from . import loopback
 
 PARAMS_FILE = Path(__file__).resolve().parents[1] / "config" / "demo.yaml"
 PLOT = Path("out/demo.png")
-SPEED = 3.0
+SPEED = 2.0
 TIME_LIMIT_S = 120.0
 QUIET_S = 0.5
 PRINTED_S = (0.1, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 20.0, 30.0, 39.0)
@@ -34,8 +37,10 @@ Comparison = tuple[int, Pose, Pose]
 
 def live() -> Iterator[Comparison]:
     import rclpy
+    from diagnostic_msgs.msg import DiagnosticArray
     from nav_msgs.msg import Odometry
 
+    from ins_observer_ros.ros.listener import LATCHED, QUEUE_DEPTH
     from ins_observer_ros.ros.typed import read_pose
 
     loopback.confine()
@@ -44,30 +49,31 @@ def live() -> Iterator[Comparison]:
     heard: dict[int, dict[str, Pose]] = defaultdict(dict)
     complete: list[Comparison] = []
 
-    def listen(topic: str) -> None:
-        def hear(message: Odometry) -> None:
-            stamp_ns = rclpy.time.Time.from_msg(message.header.stamp).nanoseconds
-            heard[stamp_ns][topic] = read_pose(message.pose.pose)
-            if len(heard[stamp_ns]) == 2:
-                poses = heard.pop(stamp_ns)
-                complete.append((stamp_ns, poses["odometry/filtered"], poses["ground_truth"]))
+    def hear(topic: str, message: Odometry) -> None:
+        poses = heard[stamp_ns(message)]
+        poses[topic] = read_pose(message.pose.pose)
+        if len(poses) == 2:
+            complete.append((stamp_ns(message), poses["odometry/filtered"], poses["ground_truth"]))
 
-        node.create_subscription(Odometry, topic, hear, 4000)
+    def start(name: str, **values: object) -> "subprocess.Popen[str]":
+        command = loopback.node_command(name, values, "--params-file", str(PARAMS_FILE))
+        return stack.enter_context(loopback.running(command))
 
-    listen("odometry/filtered")
-    listen("ground_truth")
+    def runs() -> bool:
+        return observer.poll() is None and time.monotonic() < deadline_s
+
+    for topic, qos in (("odometry/filtered", QUEUE_DEPTH), ("ground_truth", LATCHED)):
+        node.create_subscription(Odometry, topic, partial(hear, topic), qos)
+    reports: list[DiagnosticArray] = []
+    node.create_subscription(DiagnosticArray, "/diagnostics", reports.append, 1)
+    deadline_s = time.monotonic() + TIME_LIMIT_S
     with ExitStack() as stack:
         stack.callback(rclpy.try_shutdown)
-        observer, replay = (
-            stack.enter_context(
-                loopback.running(
-                    loopback.node_command(name, values, "--params-file", str(PARAMS_FILE))
-                )
-            )
-            for name, values in (("observer_node", {}), ("replay_node", {"speed": SPEED}))
-        )
-        deadline_s = time.monotonic() + TIME_LIMIT_S
-        while observer.poll() is None and time.monotonic() < deadline_s:
+        observer = start("observer_node")
+        while runs() and not reports:  # a report shows that the observer has discovered us
+            rclpy.spin_once(node, timeout_sec=QUIET_S)
+        replay = start("replay_node", speed=SPEED)
+        while runs():
             before_s = time.monotonic()
             rclpy.spin_once(node, timeout_sec=QUIET_S)
             if complete:
@@ -95,11 +101,11 @@ def offline() -> Iterator[Comparison]:
 def measure(comparisons: Iterator[Comparison]) -> list[tuple[float, float, float]]:
     """Time, attitude error and position error; some are printed as they come."""
     errors, to_print, start_ns = [], list(PRINTED_S), None
-    for stamp_ns, estimate, truth in comparisons:
+    for time_ns, estimate, truth in comparisons:
         if start_ns is None:
-            start_ns = stamp_ns
+            start_ns = time_ns
             print(f"{'time (s)':>10}{'attitude error (deg)':>24}{'position error (m)':>22}")
-        t_s, error = (stamp_ns - start_ns) * 1e-9, truth.inverse().then(estimate)
+        t_s, error = (time_ns - start_ns) * 1e-9, truth.inverse().then(estimate)
         angle_deg, distance_m = (
             math.degrees(math.hypot(*log(error.q))),
             math.hypot(*error.position_m),

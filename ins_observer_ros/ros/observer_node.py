@@ -45,14 +45,17 @@ class ObserverNode(Node):  # type: ignore[misc]
             self, self.navigator, lambda: self._latest, self._outputs.forget_map
         )
         self._geodetic = self._serve_geodetic()
-        # The inputs come last: a publisher that waits for them then finds the node ready.
+        # The IMU comes last of all: a publisher that waits for it then finds the node ready.
         on_static = partial(self._on_message, TF_STATIC.convert)
         static_type = message_class(TF_STATIC.message_type)
         self.create_subscription(static_type, TF_STATIC.topic, on_static, LATCHED)
-        self._listeners = [self._listen(s) for s in subscriptions(config) if s is not TF_STATIC]
+        self._listeners: list[Listener] = []
         if config["tf.mode"] == "map_to_odom":
             topic, odometry = config["odom.topic"], "nav_msgs/msg/Odometry"
             self._listeners.append(Listener(self, "odom.topic", topic, odometry, self._on_odometry))
+        for source in reversed(subscriptions(config)):
+            if source is not TF_STATIC:
+                self._listeners.insert(0, self._listen(source))
         topics = ", ".join(listener.resolved for listener in self._listeners)
         self.get_logger().info(f"listening to {topics}; tf.mode is {config['tf.mode']}")
         # On the steady clock, so that a missing /clock is reported too.

@@ -9,6 +9,7 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
+from .. import cdr_output
 from ..config import PARAMETERS, Config
 from ..config.replay import REPLAY_PARAMETERS, replay_options
 from ..errors import InputError
@@ -48,7 +49,7 @@ class ReplayNode(Node):  # type: ignore[misc]
             self._outlets[source.input] = self.create_publisher(kind, source.topic, qos)
         self._outlets["clock"] = self.create_publisher(Clock, "/clock", 10)
         if with_truth:
-            self._outlets["truth"] = self.create_publisher(Odometry, "ground_truth", QUEUE_DEPTH)
+            self._outlets["truth"] = self.create_publisher(Odometry, "ground_truth", LATCHED)
 
     def wait_for_subscribers(self) -> None:
         needed = [self._outlets["imu"], self._outlets["fix"]]
@@ -82,13 +83,13 @@ class ReplayNode(Node):  # type: ignore[misc]
     def _send(self, item: Sample | Estimate) -> None:
         config = self.config
         if isinstance(item, StaticTransform):
-            # Only the last message is kept for late joiners, so each holds every transform.
+            # A late joiner may ask for the last message only, so each holds every transform.
             pose = Pose(item.translation_m, item.q_parent_child)
             self._static_edges[item.child] = Edge(0, item.parent, item.child, pose)
             self._outlets["tf_static"].publish(typed.transforms([*self._static_edges.values()]))
         elif isinstance(item, Estimate):
-            if (outlet := self._outlets["truth"]).get_subscription_count():
-                outlet.publish(typed.odometry(item, config["map_frame"], config["base_frame"]))
+            truth = cdr_output.odometry(item, config["map_frame"], config["base_frame"])
+            self._outlets["truth"].publish(truth)
         elif outlet := self._outlets.get(sample_messages.INPUTS[type(item)]):
             outlet.publish(sample_messages.fill(outlet.msg_type(), item, config))
 

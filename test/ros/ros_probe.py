@@ -101,11 +101,10 @@ class Probe:
             (spin or self.spin)(0.002)
         return result
 
-    def until_heard(self, *topics):
-        """Waits until what another process publishes on these topics would reach the probe."""
-        self.until(lambda: all(self.node.count_publishers(topic) for topic in topics))
-        # That process has to discover the probe as well, and nothing here shows when it has.
-        self.wait(0.3)
+    def until_discovered(self):
+        """Waits until an observer in another process knows of the subscriptions made so far."""
+        reports = self.record(DiagnosticArray, "/diagnostics")
+        self.until(lambda: reports)
 
     def wait(self, duration_s):
         end_s = time.monotonic() + duration_s

@@ -116,7 +116,7 @@ def test_it_reaches_three_waypoints_from_an_unknown_heading(probe, mode, yaw_rad
     probe.node.create_subscription(TFMessage, "/tf", hear, 1000)
     probe.launch("observer_node", {**values, "use_sim_time": True})
     robot = Robot(probe, Config(values), yaw_rad)
-    probe.until_heard("odometry/filtered")
+    probe.until_discovered()
     for _ in range(10):
         robot.drive(0.0, 0.0)
         probe.wait(0.01)

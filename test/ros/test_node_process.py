@@ -116,7 +116,7 @@ def test_bytes_that_are_no_message_do_not_end_it(probe):
     odometry = probe.record(Odometry, "odometry/filtered")
     process, feeder = probe.launch("observer_node"), Feeder(probe, Config())
     feeder.connect()
-    probe.until_heard("odometry/filtered")
+    probe.until_discovered()
     for _ in range(3):
         feeder.publishers["imu"].publish(serialize_message(Imu())[:40])
     play(probe, feeder, simulate("car", duration_s=0.1).samples, odometry)

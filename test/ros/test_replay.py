@@ -54,7 +54,7 @@ def test_a_minute_of_a_real_drive_gives_the_offline_result(probe, data_dir, tmp_
     odometry, clock = probe.record(Odometry, "odometry/filtered"), probe.record(Clock, "/clock")
     values = parameters_for(str(recording), str(params_file))
     probe.launch("observer_node", {**values, "use_sim_time": True})
-    probe.until_heard("odometry/filtered")
+    probe.until_discovered()
     replay = probe.launch("replay_node", {"path": str(recording), "speed": 6, "duration": 65})
     probe.until(lambda: len(odometry) >= len(offline))
     assert replay.wait() == 0
