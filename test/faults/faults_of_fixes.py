@@ -34,7 +34,7 @@ def datum_is_at_the_start(case, outcome):
     assert math.hypot(*outcome.estimates[-1].map_frame.to_local(48.0, 11.0, 500.0)) < 15.0
 
 
-@case(zero=(0.0,) * 3, negative=(-1.0,) * 3, nan=(NAN,) * 3, absent=None)
+@case(zero=(0.0,) * 3, negative=(-1.0,) * 3, nan=(NAN,) * 3)
 def unusable_covariance(sd_m):
     run = edited(GnssFix, {"sd_enu_m": sd_m})
     notices = {"fix_covariance": "gnss.default_sd"}

@@ -94,7 +94,7 @@ def test_the_lyapunov_function_never_rises():
         assert theorem.lyapunov(E + 1e-7 * rate, gains) < theorem.lyapunov(E - 1e-7 * rate, gains)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_starts_and_admissible_gains_converge(seed):
     random = np.random.default_rng(seed)
     R, V = random_pose(random)

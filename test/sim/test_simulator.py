@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.integrate import cumulative_simpson, solve_ivp
+from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
@@ -57,9 +57,9 @@ def test_integrating_the_imu_gives_the_truth(trajectory):
         np.cross(truth.rate_base_radps, rig.imu_offset_m)
     )
     position = truth.position_map_m + base.apply(rig.imu_offset_m)
-    gained = cumulative_simpson(acceleration, x=t, axis=0, initial=0)
+    gained = CubicSpline(t, acceleration).antiderivative()(t)
     assert velocity[0] + gained == pytest.approx(velocity, abs=5e-3)
-    gained = cumulative_simpson(velocity, x=t, axis=0, initial=0)
+    gained = CubicSpline(t, velocity).antiderivative()(t)
     assert position[0] + gained == pytest.approx(position, abs=1e-4)
 
 

@@ -38,7 +38,8 @@ class SensorClock:
         self, stamp_ns: int, now_ns: int, imu_ns: int, lateness_ns: int, delay_ns: int
     ) -> int:
         """``now_ns`` is the sample's arrival and ``imu_ns`` the newest IMU time, on that clock."""
-        if self._stands_still(stamp_ns) or (stamp_ns == 0 and abs(now_ns) > lateness_ns):
+        self._follow(stamp_ns)
+        if self._stuck > 2 or (stamp_ns == 0 and abs(now_ns) > lateness_ns):
             return self._without_stamp(now_ns)
         offset_ns = stamp_ns - now_ns
         # The narrower limit keeps an offset near the wider one from being taken on and off.
@@ -66,13 +67,14 @@ class SensorClock:
         )
         return now_ns
 
-    def _stands_still(self, stamp_ns: int) -> bool:
+    def _follow(self, stamp_ns: int) -> None:
+        """Notices stamps that jump or stand still."""
         step_ns, self._stamp_ns = stamp_ns - self._stamp_ns, stamp_ns
         if not 0 <= step_ns < 2 * self._step_ns + JITTER_NS // 2:
             self._has_fitted = False
         self._step_ns = max(step_ns, 0)
+        # Two repeats close together take this above 2, and a few steps forward bring it back.
         self._stuck = min(self._stuck + 2, 6) if step_ns == 0 else max(self._stuck - 1, 0)
-        return self._stuck > 2
 
     def _suspect(self, offset_ns: int, imu_ns: int) -> None:
         old = self._suspicion
