@@ -31,7 +31,7 @@ from .snapshot import Snapshot
 from .standstill import Standstill
 from .strapdown import Motion, Step
 
-FORWARD_LOG_ODDS = 2.0  # vehicles drive forward more often than back
+FORWARD_LOG_ODDS = 4.0  # vehicles drive forward more often than back
 NO_SLIP_PERIOD_S = 0.15
 MAG_SD_RAD = 0.15
 COURSE_SD_RAD = 0.1
@@ -113,11 +113,11 @@ class AidedObserver(Snapshot):
                 standstill.mean_rate_radps
             )
             steps = [(step[0], *standstill.mean_rate_radps, *step[4:]) for step in steps]
-        self.observer.propagate(steps, h_s, self.gravity_mps2)
+        self.observer.propagate(steps, h_s, self.gravity_mps2, resting)
         if self.unaided is not self.observer:
             self.unaided.propagate(steps, h_s, self.gravity_mps2)
         if resting:
-            self.observer.observe_velocity(ZERO, ZERO, 1e-4 / h_s)
+            self.observer.observe_velocity(ZERO, ZERO, 1e-6 / h_s)
         elif not self.has_position:  # a vague "not moving" keeps the tilt level
             self.observer.observe_velocity(ZERO, ZERO, 1.0 / h_s)
         return standstill.rate_radps if resting else None
@@ -191,7 +191,7 @@ class AidedObserver(Snapshot):
         )
         if not is_clean:
             return "disturbed"
-        variance_rad2 = MAG_SD_RAD**2 + self.observer.tilt_variance_rad2 * z * z / (x * x + y * y)
+        variance_rad2 = MAG_SD_RAD**2 + self.unaided.tilt_variance_rad2 * z * z / (x * x + y * y)
         bearing = Bearing(aid.field_imu_tesla, aid.north_yaw_rad, variance_rad2)
         return None if self._observe_bearing("mag", bearing, h_s) else "contradicted"
 
@@ -215,7 +215,7 @@ class AidedObserver(Snapshot):
             return
         yaw_rad = gyro_yaw_rad + cmath.phase(course.sum_m)
         guide = unaided if unaided.knows_heading else self.observer
-        if guide.knows_heading:
+        if guide.heading_variance_rad2 < 1.0:
             backward = math.cos(yaw_rad - guide.yaw_of(forward)) < 0.0
         else:
             backward = unaided.pairs.support(yaw_rad - unaided.yaw_of(forward)) < -FORWARD_LOG_ODDS

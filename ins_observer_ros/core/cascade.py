@@ -7,8 +7,8 @@ from . import rotation as rot
 from .aided import AidedObserver, Outcome
 from .gate import Innovation, Verdict
 from .kalman import KalmanFilter
-from .measurements import Measurement, Moment, Pose, Settings
-from .observer import UNKNOWN_HEADING_RAD2, Observer
+from .measurements import Measurement, Moment, Pose, Position, Settings
+from .observer import HEADING_DRIFT_RADPS, UNKNOWN_HEADING_RAD2, Observer
 from .rotation import FORWARD, IDENTITY, ZERO, Array, Vector
 from .snapshot import Snapshot
 from .strapdown import Motion, Step, integrate
@@ -18,7 +18,8 @@ HEAD_START_MOMENTS = 150
 GYRO_BIAS_SD_RADPS, RESTED_GYRO_BIAS_SD_RADPS = 0.03, 0.003
 TILT_SD_RAD = 0.05
 LOST_HEADING_RAD2 = 0.5**2
-MISFIT_MEMORY_S = 1.0
+PATIENCE_S = 10.0
+MISFIT_MEMORY_S, MISFIT_RATIO = 1.0, 1.5
 # Between driving forward and backward, in log-odds:
 FORWARD_ODDS_PER_M, MAX_FORWARD_ODDS = 0.4, 4.0
 LIKELY_ODDS, CERTAIN_ODDS = 3.0, 30.0
@@ -32,7 +33,7 @@ class Cascade(Snapshot):
         self.restarts = 0
         self._recent: tuple[tuple[float, Moment], ...] = ()
         self._misfits_m = (0.0, 0.0)
-        self._forward_odds = 0.0
+        self._forward_odds = self._disagreed_s = 0.0
 
     def copy(self) -> "Cascade":
         twin = super().copy()
@@ -92,8 +93,11 @@ class Cascade(Snapshot):
             observer.motion, backward, observer.gyro_bias_radps, ZERO, self.finder.gravity_mps2
         )
         span_s = sum(moment.duration_s for moment in moments)
+        drift_rad2 = (HEADING_DRIFT_RADPS * span_s) ** 2
         variances = observer.covariance().diagonal()
-        variances = variances + ([TILT_SD_RAD**2] * 2 + [0.0] + [span_s**2] * 3 + [span_s**4] * 3)
+        variances = variances + (
+            [TILT_SD_RAD**2 + drift_rad2] * 2 + [drift_rad2] + [span_s**2] * 3 + [span_s**4] * 3
+        )
         turns = (IDENTITY, (0.0, 0.0, 1.0, 0.0))[: 1 + self.finder.may_be_reversed]
         self.filters = tuple(
             KalmanFilter(
@@ -105,10 +109,16 @@ class Cascade(Snapshot):
             )
             for turn in turns
         )
-        for kalman in self.filters:
-            for moment in moments:
+        elapsed_s = 0.0
+        for moment in moments:
+            elapsed_s += moment.duration_s
+            if elapsed_s < 0.3 * span_s:  # an aid is linearised about the velocity: fix that first
+                fix = moment.measurement if isinstance(moment.measurement, Position) else None
+                moment = moment._replace(measurement=fix, no_slip_s=0.0)
+            for kalman in self.filters:
                 kalman.advance(moment, settings)
-        self._recent, self._misfits_m, self._forward_odds = (), (0.0, 0.0), 0.0
+        self._recent, self._misfits_m = (), (0.0, 0.0)
+        self._forward_odds = self._disagreed_s = 0.0
         self._choose_direction(span_s / 2.0, settings)
 
     def _restart(self, settings: Settings) -> None:
@@ -126,13 +136,12 @@ class Cascade(Snapshot):
                 ours_m + (math.hypot(*filtered.residual_m[:2]) - ours_m) * share,
             )
         judge = finder.unaided if finder.unaided.knows_heading else finder.observer
-        if judge.knows_heading and self._misfits_m[1] > 1.5 * self._misfits_m[0]:
-            apart_rad = rot.log(rot.multiply(kalman.motion.q, rot.inverse(judge.motion.q)))
-            if math.hypot(*apart_rad) > 0.3 + 3.0 * math.sqrt(judge.heading_variance_rad2):
-                finder.observer = judge
-                self._restart(settings)
-                return
-        if kalman.gate.level > 50.0 and filtered.verdict is Verdict.FOLLOW:
+        self._disagreed_s = self._disagreed_s + h_s if self._disagrees(judge) else 0.0
+        fits_worse = self._misfits_m[1] > MISFIT_RATIO * self._misfits_m[0]
+        if self._disagreed_s > (0.0 if fits_worse else PATIENCE_S):
+            finder.observer = judge
+            self._restart(settings)
+        elif kalman.gate.level > 50.0 and filtered.verdict is Verdict.FOLLOW:
             self.filters = ()  # it keeps losing the fixes
         elif (
             filtered.verdict is not Verdict.REJECT
@@ -140,6 +149,14 @@ class Cascade(Snapshot):
         ):
             finder.observer.inherit(kalman.motion.q, kalman.gyro_bias_radps)
             self.filters = ()
+
+    def _disagrees(self, judge: Observer) -> bool:
+        if not judge.knows_heading:
+            return False
+        x, y, z = rot.log(rot.multiply(self.filters[0].motion.q, rot.inverse(judge.motion.q)))
+        if self.finder.may_be_reversed:
+            z = math.remainder(z, math.pi)
+        return math.hypot(x, y, z) > 0.3 + 3.0 * judge.heading_leeway_rad
 
     def _choose_direction(self, h_s: float, settings: Settings) -> None:
         if len(self.filters) < 2:

@@ -16,6 +16,7 @@ from .strapdown import Motion
 # Densities, so that a faster sensor is not believed more: (at rest, per m/s of speed).
 WHEEL_NOISE_MPS_RTHZ = (0.03, 0.002)
 SLIP_NOISE_MPS_RTHZ = (0.05, 0.005)
+UNDECLARED_SLIP = 3.0  # wheels roll along the vehicle, but less surely without vehicle=wheeled
 MAG_NOISE_RAD_RTHZ = 0.1
 REST_SD_MPS = 0.01
 VELOCITY_MEMORY_S = 0.2
@@ -44,7 +45,9 @@ def rows_for(now: Kinematics, moment: Moment, chassis: Chassis) -> Rows | None:
     if isinstance(aid, Velocity):
         return _velocity(now, aid, h_s)
     if isinstance(aid, Speed):
-        return rolling(now, chassis, aid.speed_mps, h_s).only(slice(3 if moment.no_slip_s else 1))
+        H, residual, (wheel, left, up) = rolling(now, chassis, aid.speed_mps, h_s)
+        leeway = 1.0 if moment.no_slip_s else UNDECLARED_SLIP**2
+        return Rows(H, residual, (wheel, leeway * left, leeway * up))
     if isinstance(aid, Bearing):
         return _bearing(now, aid, offset=False)
     if isinstance(aid, Field):

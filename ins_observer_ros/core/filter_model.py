@@ -43,6 +43,7 @@ GYRO_BIAS_WALK = 1e-4  # rad/s per sqrt(s)
 ACCEL_BIAS_WALK = 2e-3  # m/s^2 per sqrt(s)
 MAG_OFFSET_WALK = 0.01  # rad per sqrt(s): calibration errors change with the heading
 WHEEL_SCALE_WALK = 2e-4  # per sqrt(s)
+LEAST_EXCITATION_MPS2 = 0.2
 LEAST_LASTING_SHARE = 0.003
 
 _IDENTITY = {n: np.eye(n) for n in (UNAIDED_STATES, STATES)}
@@ -52,17 +53,32 @@ def transition(
     n: int,
     before: Motion,
     after: Motion,
-    unforced: tuple[Vector, Vector],
+    gravity_mps2: Vector,
     h_s: float,
     resting: bool,
+    rolled_mps: Vector | None,
 ) -> Array:
-    """Error after = F error before. ``unforced`` is the velocity and position after a free fall."""
-    x, y, z = subtract(after.velocity_mps, unforced[0])
-    u, v, w = subtract(after.position_m, unforced[1])
+    """Error after = F error before. ``rolled_mps`` is the last step's velocity, if on wheels."""
+    _, velocity_mps, position_m = before
+    x, y, z = add(subtract(after.velocity_mps, velocity_mps), gravity_mps2, -h_s)
+    fallen_m = add(add(position_m, velocity_mps, h_s), gravity_mps2, 0.5 * h_s * h_s)
+    u, v, w = subtract(after.position_m, fallen_m)
+    # The heading's column decides whether the filter claims a heading that it cannot know.
+    if rolled_mps is None:
+        # An acceleration no larger than the filter's own error says nothing about it.
+        east, north, _ = subtract(after.velocity_mps, velocity_mps)
+        level_4 = (east * east + north * north) ** 2
+        real = level_4 / (level_4 + (LEAST_EXCITATION_MPS2 * h_s) ** 4)
+        east, north = real * east, real * north
+    else:
+        # Nor do wheels, as long as the velocity turns with the heading, corrections and all.
+        east, north, _ = subtract(after.velocity_mps, rolled_mps)
+    swept = np.array((
+        0.0, z, -north, -z, 0.0, east, y, -x, 0.0,
+        0.0, w, -0.5 * h_s * north, -w, 0.0, 0.5 * h_s * east, v, -u, 0.0,
+    )).reshape(6, 3)  # fmt: skip
     R_before, R_after = rot.to_matrix(before.q), rot.to_matrix(after.q)
     Rh = (R_before + R_after) * (-0.5 * h_s)
-    swept = np.array((0.0, z, -y, -z, 0.0, x, y, -x, 0.0, 0.0, w, -v, -w, 0.0, u, v, -u, 0.0))
-    swept = swept.reshape(6, 3)
     F = _IDENTITY[n].copy()
     F[3:9, ATTITUDE] = swept
     if not resting:
@@ -80,12 +96,6 @@ def transition(
 
 # A gyro bias tilts the attitude gradually, so it sweeps less than an error there from the start.
 _BIAS_SHARE = np.array([[1 / 2]] * 3 + [[1 / 3]] * 3)
-
-
-def free_fall(motion: Motion, h_s: float, gravity_mps2: Vector) -> tuple[Vector, Vector]:
-    _, velocity_mps, position_m = motion
-    fallen_m = add(add(position_m, velocity_mps, h_s), gravity_mps2, 0.5 * h_s * h_s)
-    return add(velocity_mps, gravity_mps2, h_s), fallen_m
 
 
 def _pattern() -> Array:

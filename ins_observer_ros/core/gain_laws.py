@@ -7,7 +7,6 @@ from .paper_gains import PaperGains
 from .rotation import IDENTITY, Quaternion, Vector, between, exp, scaled
 
 VELOCITY, POSITION = 0, 1  # the columns of V = (v p)
-ACCEL_NOISE_MPS2_RTHZ = 0.5  # generous: it also covers biases and the attitude's drift
 
 Gain = tuple[float, float]
 
@@ -19,9 +18,9 @@ class AxisCovariance(NamedTuple):
     vp: float
     pp: float
 
-    def after(self, h_s: float) -> "AxisCovariance":
+    def after(self, h_s: float, noise_mps2_rthz: float) -> "AxisCovariance":
         vv, vp, pp = self
-        q = ACCEL_NOISE_MPS2_RTHZ**2 * h_s
+        q = noise_mps2_rthz**2 * h_s
         return AxisCovariance(
             vv + q, vp + h_s * (vv + q / 2.0), pp + h_s * (2.0 * vp + h_s * (vv + q / 3.0))
         )

@@ -13,15 +13,15 @@ from .filter_aids import Kinematics, Rows
 from .filter_model import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
 from .gate import Gate, Innovation, Verdict
 from .measurements import Gap, Moment, Position, Settings, Speed
-from .noise import NoiseLevels
+from .noise import NoiseLevels, Shake
 from .rotation import ZERO, Array, Vector, add, subtract
 from .snapshot import Snapshot
 from .strapdown import Motion, integrate
 
 MAX_SQUARE = 25.0  # an aid with a larger normalised innovation is left out
+JUMP_SQUARE = 12.0
 LINEAR_RANGE_M = 200.0  # an outage that leaves more doubt than this is beyond the error model
 BEST_GYRO_BIAS_RADPS = 0.003
-FEJ = 1
 
 
 class KalmanFilter(Snapshot):
@@ -34,15 +34,16 @@ class KalmanFilter(Snapshot):
         fix_variance_m2: Vector,
     ) -> None:
         """``variances`` are those of attitude, velocity and position."""
-        self.motion = self._uncorrected = motion
+        self.motion = motion
         self.gyro_bias_radps, self.accel_bias_mps2 = gyro_bias_radps, ZERO
-        self.noise = NoiseLevels()
+        self.noise, self._shake = NoiseLevels(), Shake()
         self.gate = Gate()
         self.since_fix_s = self.since_used_fix_s = 0.0
         self.log_likelihood = 0.0
         self._fix_variance_m2 = fix_variance_m2
         self._gyro_bias_prior_radps = gyro_bias_sd_radps
         self._rate_radps = self._acceleration_mps2 = ZERO
+        self._propagated_mps, self._since_rolled_s = motion.velocity_mps, math.inf
         self._pinned: dict[int, float] = {}
         n = model.UNAIDED_STATES
         self._x: Array = np.zeros(n)
@@ -63,7 +64,14 @@ class KalmanFilter(Snapshot):
         return 1.0 + float(self._x[model.WHEEL_SCALE]) if len(self._x) == model.STATES else 1.0
 
     def noise_variance(self, source: int) -> float:
-        return self._pinned.get(source, self.noise.variances[source])
+        shake = (
+            self._shake.accel
+            if source == noise.ACCEL
+            else self._shake.gyro
+            if source < noise.ACCEL
+            else 1.0
+        )
+        return self._pinned.get(source, shake * self.noise.variances[source])
 
     def covariance(self) -> Array:
         """9 x 9: attitude, velocity, position."""
@@ -84,6 +92,8 @@ class KalmanFilter(Snapshot):
             self._aid(
                 filter_aids.rest(self._kinematics(), moment.resting_rate_radps, variance), math.inf
             )
+        if moment.no_slip_s or isinstance(measurement, Speed):
+            self._since_rolled_s = 0.0
         if moment.no_slip_s and not isinstance(measurement, Speed):
             self._aid(
                 filter_aids.rolling(self._kinematics(), settings.chassis, None, moment.no_slip_s)
@@ -120,26 +130,21 @@ class KalmanFilter(Snapshot):
         self._acceleration_mps2 = rot.scaled(
             subtract(after.velocity_mps, before.velocity_mps), 1.0 / h_s
         )
-        start = (
-            before,
-            self._uncorrected,
-            before._replace(velocity_mps=self._uncorrected.velocity_mps),
-        )[FEJ]
-        unforced = model.free_fall(start, h_s, gravity_mps2)
-        if FEJ == 2:
-            unforced = (unforced[0], model.free_fall(before, h_s, gravity_mps2)[1])
+        rolled_mps = self._propagated_mps if self._since_rolled_s < 1.0 else None
+        self._propagated_mps, self._since_rolled_s = after.velocity_mps, self._since_rolled_s + h_s
         n = len(self._x)
-        F = model.transition(n, before, after, unforced, h_s, resting)
+        F = model.transition(n, before, after, gravity_mps2, h_s, resting, rolled_mps)
         x = self._x.copy()
         x[:15] = 0.0  # integration has dealt with the biases
         x = F.dot(x)
-        self.motion = self._uncorrected = Motion(
+        self.motion = Motion(
             after.q, after.velocity_mps, add(after.position_m, x[POSITION].tolist())
         )
         x[:15] = self._x[:15]
         self._x = x
 
-        levels = [self._pinned.get(i, variance) for i, variance in enumerate(self.noise.variances)]
+        self._shake = self._shake.felt(moment.steps)
+        levels = [self.noise_variance(i) for i in range(noise.OTHER)]
         turn_2 = 4.0 * (1.0 - sum(a * b for a, b in zip(before.q, after.q, strict=True)) ** 2)
         level_m2 = self._wander_variance_m2(0)
         scales = (
@@ -180,12 +185,21 @@ class KalmanFilter(Snapshot):
         variances[noise.WHITE] = white * east, white * north, white * up
         update = Update(self._budget, H, np.array(e), variances)
         expected_m2 = tuple(update.S.diagonal().tolist())
-        verdict, self.gate = self.gate.judge(e, update.square / 3.0, self.since_fix_s)
+        # However smooth the fixes have been, one within its reported deviation is no outlier.
+        square = sum(
+            r * r / (s + v) for r, s, v in zip(e, expected_m2, (east, north, up), strict=True)
+        )
+        verdict, self.gate = self.gate.judge(e, 2.0 * square / 3.0, self.since_fix_s)
         if expected_m2[0] > LINEAR_RANGE_M**2 + 100.0 * white * east:
             verdict, self.gate = Verdict.FOLLOW, Gate()
         self.log_likelihood += update.log_likelihood(MAX_SQUARE)
         if verdict is Verdict.USE:
             self._learn(update)
+            if update.square > JUMP_SQUARE:
+                # A receiver's solution jumps now and then. That moves the position, and no more.
+                excess = update.square / JUMP_SQUARE - 1.0
+                jump_m2 = {6 + axis: excess * variance for axis, variance in enumerate(expected_m2)}
+                update = Update(self._budget.widened(jump_m2), H, np.array(e), variances)
             self._correct(update)
             self._narrow_gyro_bias()
         elif verdict is Verdict.FOLLOW:
@@ -200,9 +214,7 @@ class KalmanFilter(Snapshot):
         speed_variance = 1.0 + 9.0 * rot.dot(step_m, step_m) / max(self.since_used_fix_s, 1.0) ** 2
         variances = dict(enumerate([speed_variance] * 3 + list(variance_m2), start=3))
         self._budget = self._budget.widened(variances, afresh=True)
-        self.motion = self._uncorrected = self.motion._replace(
-            position_m=add(self.motion.position_m, step_m)
-        )
+        self.motion = self.motion._replace(position_m=add(self.motion.position_m, step_m))
 
     def _learn(self, update: Update) -> None:
         score, information = update.score_and_information()

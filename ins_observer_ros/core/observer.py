@@ -22,6 +22,7 @@ from .gate import Gate, Innovation, Verdict
 from .measurements import Pose, Position
 from .paper_gains import PaperGains
 from .rotation import ZERO, Array, Quaternion, Vector, add, subtract
+from .scatter import Scatter
 from .snapshot import Snapshot
 from .strapdown import Motion, Step, integrate
 from .wahba import Alignment, VectorPairs
@@ -34,6 +35,7 @@ LONGEST_INTERVAL_S = 6.0  # after it, a fix says little about the present attitu
 HEADING_DRIFT_RADPS = 0.01
 MAX_GYRO_BIAS_RADPS = 0.15
 BIAS_TIME_S = 20.0
+AGITATION_MEMORY_S, QUIET_NOISE, AGITATION_GAIN, MOST_NOISE = 2.0, 0.08, 0.5, 0.5
 SMALL_TURN_RAD = 0.1
 
 
@@ -50,6 +52,8 @@ class Observer(Snapshot):
         self.axis_covariance = AxisCovariance(UNKNOWN_SPEED_MPS**2, 0.0, 0.0)
         self.pairs = VectorPairs()
         self.gate = Gate()
+        self._scatter = Scatter()
+        self._agitation = 0.0
         self.tilt_variance_rad2 = 0.25
         self.heading_variance_rad2 = UNKNOWN_HEADING_RAD2
         self.fix_variance_m2 = (1.0, 1.0, 1.0)
@@ -79,6 +83,13 @@ class Observer(Snapshot):
         """Horizontally: as the fixes report it, or as their scatter shows it if that is more."""
         return math.sqrt(max(self.fix_variance_m2[:2]) * self.gate.excess)
 
+    @property
+    def heading_leeway_rad(self) -> float:
+        """The heading's deviation when judging others: a poorly calibrated gyro makes it lag."""
+        return math.sqrt(self.heading_variance_rad2) + DRIFT_AGE_S * math.hypot(
+            *self.gyro_bias_radps
+        )
+
     def yaw_of(self, direction_imu: Vector) -> float:
         x, y, _ = rot.rotate(self.motion.q, direction_imu)
         return math.atan2(y, x)
@@ -91,7 +102,7 @@ class Observer(Snapshot):
 
     def assume(self, pose: Pose, keep_tilt: bool) -> None:
         self.motion = self.motion._replace(q=self._headed_as(pose.q) if keep_tilt else pose.q)
-        self.move_to(pose.position_m, pose.variance_m2)
+        self._move_to(pose.position_m, pose.position_m, pose.variance_m2)
         self.heading_variance_rad2 = pose.heading_variance_rad2
         self.tilt_variance_rad2 = TILT_FLOOR_RAD**2 + (
             0.0 if keep_tilt else pose.heading_variance_rad2
@@ -104,14 +115,20 @@ class Observer(Snapshot):
             self.turn(rot.multiply(self._headed_as(q), rot.inverse(self.motion.q)))
             self.gyro_bias_radps = _bounded(gyro_bias_radps)
 
-    def propagate(self, steps: Sequence[Step], h_s: float, gravity_mps2: Vector) -> None:
+    def propagate(
+        self, steps: Sequence[Step], h_s: float, gravity_mps2: Vector, resting: bool = False
+    ) -> None:
+        before_mps = self.motion.velocity_mps
         self.motion = integrate(self.motion, steps, self.gyro_bias_radps, ZERO, gravity_mps2)
         v_z, p_z = self.auxiliary
         self.auxiliary = (
             add(v_z, gravity_mps2, h_s),
             add(add(p_z, v_z, h_s), gravity_mps2, 0.5 * h_s * h_s),
         )
-        self.axis_covariance = self.axis_covariance.after(h_s)
+        acceleration_2 = (math.dist(self.motion.velocity_mps, before_mps) / h_s) ** 2
+        self._agitation += (acceleration_2 - self._agitation) * min(h_s / AGITATION_MEMORY_S, 1.0)
+        noise = min(QUIET_NOISE + AGITATION_GAIN * math.sqrt(self._agitation), MOST_NOISE)
+        self.axis_covariance = self.axis_covariance.after(h_s, 1e-3 if resting else noise)
         self.pairs.age(h_s)
         self.since_fix_s += h_s
         self.since_used_fix_s += h_s
@@ -140,11 +157,14 @@ class Observer(Snapshot):
             verdict, self.gate = self.gate.judge(e, square, self.since_fix_s)
         self.since_fix_s = 0.0
         if verdict is not Verdict.REJECT:
-            variance_m2 = 0.5 * (east + north)
+            self._scatter = self._scatter.after(
+                measured_m, self.since_used_fix_s, 0.5 * (east + north)
+            )
+            variance_m2 = 0.5 * (east + north) * self._scatter.share
             if verdict is Verdict.USE:
                 self._correct(POSITION, measured_m, predicted_m, variance_m2)
             else:
-                self.move_to(add(self.motion.position_m, e), variance_m2)
+                self._move_to(add(self.motion.position_m, e), measured_m, variance_m2)
             self.fix_variance_m2, self.since_used_fix_s = (east, north, up), 0.0
         return Innovation(e, expected, verdict)
 
@@ -159,10 +179,11 @@ class Observer(Snapshot):
         self.pairs.add_bearing(source, error_rad, variance, h_s)
         self._align(self.pairs.solve())
 
-    def move_to(self, position_m: Vector, variance_m2: float) -> None:
+    def _move_to(self, position_m: Vector, measured_m: Vector, variance_m2: float) -> None:
         """Start the translation afresh. The attitude, and the evidence for it, stay."""
         self.motion = self.motion._replace(position_m=position_m)
-        self.auxiliary = (self.motion.velocity_mps, position_m)
+        # With V_Z at the measured point, V_E starts at zero whatever the lever and the attitude.
+        self.auxiliary = (self.motion.velocity_mps, measured_m)
         self.axis_covariance = AxisCovariance(UNKNOWN_SPEED_MPS**2, 0.0, variance_m2)
 
     def turn(self, q: Quaternion) -> None:
@@ -237,6 +258,7 @@ class Observer(Snapshot):
             self._learn_bias((x, y, z if self.heading_variance_rad2 < BIAS_HEADING_RAD**2 else 0.0))
         if use_heading:
             self.heading_variance_rad2 = variance_rad2
+        self.tilt_variance_rad2 += alignment.lean_2 * min(self.heading_variance_rad2, 1.0)
         self.turn(turn)
 
     def _assess(self, alignment: Alignment) -> None:
@@ -267,7 +289,7 @@ TILT_FLOOR_RAD = 0.03
 HEADING_FLOOR_RAD = 0.1
 BIAS_HEADING_RAD = 0.3
 DRIFT_AGE_S = 6.0
-MIN_GUESS_EVIDENCE = 2.5
+MIN_GUESS_EVIDENCE = 1.2
 
 
 def _swept(arm: Vector, heading_variance_rad2: float) -> float:

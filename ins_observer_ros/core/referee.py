@@ -12,8 +12,9 @@ from .snapshot import Snapshot
 
 DOUBT_MEMORY_S = 2.0
 ODOMETER_MEMORY_S = 6.0
+BEARING_MEMORY_S = 10.0
 FRESH_S = 1.5
-BEARING_TOLERANCE_RAD = 0.2
+BEARING_TOLERANCE_RAD = 0.1
 
 
 class Trust(NamedTuple):
@@ -33,6 +34,7 @@ class Referee(Snapshot):
     def __init__(self) -> None:
         self.distrusted: frozenset[str] = frozenset()
         self._trust: dict[str, Trust] = {}
+        self._mean_miss_rad: dict[str, float] = {}
         self._rolled_mps = self._travelled_mps = 0j
 
     def accepts_velocity(self, witness: Observer, aid: Velocity, h_s: float) -> bool:
@@ -48,9 +50,13 @@ class Referee(Snapshot):
     def accepts_bearing(self, witness: Observer, source: str, aid: Bearing, h_s: float) -> bool:
         if not (witness.knows_heading and _is_fresh(witness)):
             return source not in self.distrusted
-        sd_rad = math.sqrt(witness.heading_variance_rad2 + aid.variance_rad2)
-        miss_rad = abs(rot.wrap(aid.yaw_rad - witness.yaw_of(aid.direction_imu)))
-        return self._judge(source, miss_rad < 2.5 * sd_rad + BEARING_TOLERANCE_RAD, h_s, True)
+        sd_rad = math.sqrt(witness.heading_leeway_rad**2 + aid.variance_rad2)
+        miss_rad = rot.wrap(aid.yaw_rad - witness.yaw_of(aid.direction_imu))
+        mean_rad = self._mean_miss_rad.get(source, 0.0)
+        mean_rad += (miss_rad - mean_rad) * h_s / BEARING_MEMORY_S
+        self._mean_miss_rad = {**self._mean_miss_rad, source: mean_rad}
+        agrees = max(0.5 * abs(miss_rad), abs(mean_rad)) < sd_rad + BEARING_TOLERANCE_RAD
+        return self._judge(source, agrees, h_s, True)
 
     def accepts_speed(
         self, witness: Observer, speed_mps: float, forward: Vector, h_s: float

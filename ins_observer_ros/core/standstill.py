@@ -14,6 +14,7 @@ SMOOTHING_S = 0.2
 RATE_CHANGE_RADPS = 0.012
 FORCE_CHANGE_MPS2 = 0.12
 MAX_RATE_RADPS = 0.05  # beyond it, a steady rate is a turn on the spot and not a bias
+MAX_SHAKE_MPS2 = 0.5  # an idling engine shakes less, rotors more
 MIN_STEADY_S = 1.0
 CREEP_MPS = 0.2
 
@@ -32,11 +33,16 @@ class Standstill(Snapshot):
         share = 1.0 - math.exp(-h_s / SMOOTHING_S)
         rate, force = _toward(rate, self.rate_radps, share), _toward(force, force_mps2, share)
         self._smooth = (rate, force)
-        if math.dist(rate, gyro_bias_radps) > MAX_RATE_RADPS or (
-            self.steady_s
-            and (
-                math.dist(rate, self.mean_rate_radps) > RATE_CHANGE_RADPS
-                or math.dist(force, self._mean_force_mps2) > FORCE_CHANGE_MPS2
+        shake_mps2 = sum(math.dist(step[4:], force_mps2) for step in steps) / len(steps)
+        if (
+            shake_mps2 > MAX_SHAKE_MPS2
+            or math.dist(rate, gyro_bias_radps) > MAX_RATE_RADPS
+            or (
+                self.steady_s
+                and (
+                    math.dist(rate, self.mean_rate_radps) > RATE_CHANGE_RADPS
+                    or math.dist(force, self._mean_force_mps2) > FORCE_CHANGE_MPS2
+                )
             )
         ):
             self._begin()

@@ -33,6 +33,7 @@ class Alignment(NamedTuple):
     heading_evidence: float
     """Log-likelihood of the turn against "the fixes do not follow the IMU at all"."""
     drift_radps: float
+    lean_2: float
 
 
 class VectorPairs(Snapshot):
@@ -69,7 +70,7 @@ class VectorPairs(Snapshot):
 
     def solve(self, allow_drift: bool = True) -> Alignment:
         sums = self._products + _DAMPING
-        ramp = sums[_AGED_UP] - sums[_UP] * (sums[_AGED_UP, _UP] / sums[_UP, _UP])
+        ramp = sums[_AGED_UP]
         slope = ramp / (ramp[_AGED_UP] + TILT_DRIFT_RADPS**-2)
         if allow_drift:
             sums = sums - ramp[:, None] * slope
@@ -99,6 +100,7 @@ class VectorPairs(Snapshot):
             tilt_variance_rad2=1.0 / max(first + third, 0.1),
             heading_variance_rad2=(level + first * FORCE_ERROR**2) / max(second + third, 1e-3),
             heading_evidence=(second + third - 0.5 * excitation) / level,
+            lean_2=1.0 - float(U[2, 0]) ** 2,
             drift_radps=math.hypot(*(slope[:3] - Q @ slope[3:6])[:2].tolist()),
         )
 

@@ -1,7 +1,7 @@
 """Where the frames lie on the Earth.
 
 The estimator works in ``world``, east-north-up at the first fix, so that its z axis is the
-vertical. ``map`` is east-north-up at the datum. Moving the datum changes only the link between them.
+vertical. ``map`` is east-north-up at the datum. Moving the datum changes only the link.
 """
 
 import math
