@@ -4,13 +4,12 @@ import importlib
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.validate_topic_name import validate_topic_name
 
 from ..errors import InputError
 from ..health import Notice
+from . import runtime
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
@@ -44,11 +43,6 @@ class Listener:
         callback: Callable[[Any], None],
         raw: bool = False,
     ) -> None:
-        try:
-            validate_topic_name(topic)
-        except InvalidTopicNameException as error:
-            cause = str(error).splitlines()[0].rstrip(":")
-            raise InputError(f"{parameter} is {topic!r:.80}. {cause}") from None
         self._node = node
         self._parameter = parameter
         self._topic = topic
@@ -56,10 +50,13 @@ class Listener:
         self._callback = callback
         self._raw = raw
         self._silent_checks = 0
-        self.resolved: str = node.resolve_topic_name(topic)
-        offers = [info.qos_profile.reliability for info in self._publishers(self.resolved)]
-        self._reliable = ReliabilityPolicy.BEST_EFFORT not in offers
-        self._subscription = self._subscribe()
+        try:
+            self.resolved: str = node.resolve_topic_name(topic)
+            offers = [info.qos_profile.reliability for info in self._publishers(self.resolved)]
+            self._reliable = ReliabilityPolicy.BEST_EFFORT not in offers
+            self._subscription = self._subscribe()
+        except RuntimeError as error:  # no topic name, or one in use for another type
+            raise InputError(f"{parameter} is {topic!r:.80}: {runtime.cause(error)}") from None
 
     def check(self) -> Notice | None:
         """To be called every second. Gives a notice while nothing arrives."""

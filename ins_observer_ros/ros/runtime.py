@@ -10,7 +10,7 @@ from threading import Event
 from typing import Any
 
 import rclpy
-from rclpy.exceptions import NameValidationException
+from rclpy.exceptions import NameValidationException, ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -36,15 +36,18 @@ def ros_context() -> Iterator[None]:
         try:
             rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
         except RuntimeError as error:
-            cause = str(error).partition(", at ")[0]
-            raise InputError(f"ROS cannot read the command line: {cause}") from None
+            raise InputError(f"ROS cannot read the command line: {cause(error)}") from None
     try:
         yield
-    except NameValidationException as error:
-        cause, _, name = str(error).strip().partition("\n")
-        raise InputError(f"{cause} {name.rstrip('^ ')}") from None
+    except (NameValidationException, ParameterException) as error:
+        raise InputError(cause(error)) from None
     finally:
         rclpy.try_shutdown()
+
+
+def cause(error: Exception) -> str:
+    """One of rclpy's messages, without its place in ROS's source or its pointer at a letter."""
+    return str(error).partition(", at ")[0].rstrip("^ \n")
 
 
 def make_executor(node: Node, fast: bool) -> Any:

@@ -50,6 +50,7 @@ class Process:
         self.popen = stack.enter_context(
             loopback.running(command, stdout=self._file, stderr=subprocess.STDOUT)
         )
+        stack.callback(lambda: print(self.output))  # pytest shows it if the test fails
 
     @property
     def output(self):

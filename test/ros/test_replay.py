@@ -56,7 +56,7 @@ def test_a_minute_of_a_real_drive_gives_the_offline_result(probe, data_dir, tmp_
     probe.launch("observer_node", {**values, "use_sim_time": True})
     probe.until_discovered()
     replay = probe.launch("replay_node", {"path": str(recording), "speed": 6, "duration": 65})
-    probe.until(lambda: len(odometry) >= len(offline))
+    probe.until(lambda: odometry and stamp_ns(odometry[-1]) * 1e-9 > offline[-1, 0] - 1e-6)
     assert replay.wait() == 0
 
     live = np.array([(stamp_ns(m) * 1e-9, *pose_of(m)[0], *pose_of(m)[1]) for m in odometry])
