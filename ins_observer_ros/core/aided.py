@@ -132,6 +132,8 @@ class AidedObserver(Snapshot):
             self._set_pose(measurement)
         elif not self.has_position:
             return "no_fix"
+        elif settings.paper_gains:
+            return "not_in_paper"
         elif isinstance(measurement, Velocity):
             return self._observe_velocity(measurement, h_s)
         elif isinstance(measurement, Field):

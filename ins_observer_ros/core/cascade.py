@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 from . import rotation as rot
 from .aided import AidedObserver, Outcome
+from .gain_laws import UNKNOWN_HEADING_RAD2
 from .gate import Innovation, Verdict
 from .kalman import KalmanFilter
 from .measurements import Measurement, Moment, Pose, Position, Settings
-from .observer import HEADING_DRIFT_RADPS, UNKNOWN_HEADING_RAD2, Observer
+from .observer import DRIFT_RADPS, Observer
 from .rotation import FORWARD, IDENTITY, ZERO, Array, Vector
 from .snapshot import Snapshot
 from .strapdown import Motion, Step, integrate
@@ -18,6 +19,7 @@ HEAD_START_MOMENTS = 150
 GYRO_BIAS_SD_RADPS, RESTED_GYRO_BIAS_SD_RADPS = 0.03, 0.003
 TILT_SD_RAD = 0.05
 LOST_HEADING_RAD2 = 0.5**2
+FAILURE_MEMORY_S, MAX_FAILURES = 90.0, 2.0
 PATIENCE_S = 10.0
 MISFIT_MEMORY_S, MISFIT_RATIO = 1.0, 1.5
 # Between driving forward and backward, in log-odds:
@@ -31,6 +33,7 @@ class Cascade(Snapshot):
         self.filters: tuple[KalmanFilter, ...] = ()
         """The running filter; then its twin facing backward, until the data tell them apart."""
         self.restarts = 0
+        self._failures, self._failed_s = 0.0, 0.0
         self._recent: tuple[tuple[float, Moment], ...] = ()
         self._misfits_m = (0.0, 0.0)
         self._forward_odds = self._disagreed_s = 0.0
@@ -47,7 +50,7 @@ class Cascade(Snapshot):
 
     def covariance(self) -> Array:
         covariance = self.best.covariance()
-        if self._odds < LIKELY_ODDS if self.filters else self._is_guessing:
+        if self._odds < LIKELY_ODDS or self._is_guessing or self.keeps_failing:
             covariance[2, 2] = UNKNOWN_HEADING_RAD2
         return covariance
 
@@ -93,7 +96,7 @@ class Cascade(Snapshot):
             observer.motion, backward, observer.gyro_bias_radps, ZERO, self.finder.gravity_mps2
         )
         span_s = sum(moment.duration_s for moment in moments)
-        drift_rad2 = (HEADING_DRIFT_RADPS * span_s) ** 2
+        drift_rad2 = (DRIFT_RADPS * span_s) ** 2
         variances = observer.covariance().diagonal()
         variances = variances + (
             [TILT_SD_RAD**2 + drift_rad2] * 2 + [drift_rad2] + [span_s**2] * 3 + [span_s**4] * 3
@@ -123,7 +126,20 @@ class Cascade(Snapshot):
 
     def _restart(self, settings: Settings) -> None:
         self.restarts += 1
+        self._count_failure()
         self._start(settings)
+
+    def _count_failure(self) -> None:
+        self._failures, self._failed_s = self._recent_failures + 1.0, self.finder.clock_s
+
+    @property
+    def _recent_failures(self) -> float:
+        return self._failures * math.exp((self._failed_s - self.finder.clock_s) / FAILURE_MEMORY_S)
+
+    @property
+    def keeps_failing(self) -> bool:
+        """No attitude reconciles the IMU with the fixes for long."""
+        return self._recent_failures > MAX_FAILURES
 
     def _supervise(
         self, observed: Innovation, filtered: Innovation, h_s: float, settings: Settings
@@ -142,6 +158,7 @@ class Cascade(Snapshot):
             finder.observer = judge
             self._restart(settings)
         elif kalman.gate.level > 50.0 and filtered.verdict is Verdict.FOLLOW:
+            self._count_failure()
             self.filters = ()  # it keeps losing the fixes
         elif (
             filtered.verdict is not Verdict.REJECT

@@ -10,7 +10,7 @@ from . import filter_model as model
 from . import rotation as rot
 from .filter_model import ATTITUDE, GYRO_BIAS, STATES, VELOCITY
 from .measurements import Bearing, Chassis, Field, Moment, Speed, Velocity
-from .rotation import Array, Vector, add, subtract
+from .rotation import Array, Quaternion, Vector, add, subtract
 from .strapdown import Motion
 
 # Densities, so that a faster sensor is not believed more: (at rest, per m/s of speed).
@@ -19,7 +19,8 @@ SLIP_NOISE_MPS_RTHZ = (0.05, 0.005)
 UNDECLARED_SLIP = 3.0  # wheels roll along the vehicle, but less surely without vehicle=wheeled
 MAG_NOISE_RAD_RTHZ = 0.1
 REST_SD_MPS = 0.01
-VELOCITY_MEMORY_S = 0.2
+VELOCITY_MEMORY_S, VELOCITY_SMEAR_S = 0.2, 0.1
+BEST_GYRO_BIAS_RADPS = 0.0015
 
 _EYE = np.eye(STATES)
 
@@ -89,14 +90,32 @@ def rolling(now: Kinematics, chassis: Chassis, speed_mps: float | None, h_s: flo
     return Rows(H, residual, (wheel, slip, slip)).only(slice(1 if speed_mps is None else 0, 3))
 
 
-def rest(now: Kinematics, rate_radps: Vector, rate_variance: float) -> Rows:
+def rest(now: Kinematics, bias_error_radps: Vector, rate_variance: float) -> Rows:
     """No velocity, and the gyro reads its bias."""
-    bias_x, bias_y, bias_z = now.states[GYRO_BIAS]
-    residual = rot.scaled(now.motion.velocity_mps, -1.0) + subtract(
-        rate_radps, (bias_x, bias_y, bias_z)
-    )
+    residual = rot.scaled(now.motion.velocity_mps, -1.0) + bias_error_radps
     H = np.vstack([_EYE[VELOCITY], _EYE[GYRO_BIAS]])
     return Rows(H, residual, [REST_SD_MPS**2] * 3 + [rate_variance] * 3)
+
+
+def vertical_bias(
+    q: Quaternion, bias_radps: Vector, budget: Array, prior_radps: float
+) -> tuple[Rows, float] | None:
+    """A narrower prior for the gyro's bias about the vertical, and its deviation, if one is due.
+
+    Gravity soon shows the bias about the level axes, and the third is of the same order. Without
+    this, a calibrated gyro would let the wander of the fixes turn the heading.
+    """
+    east, north, up = rot.rotate(q, bias_radps)
+    if BEST_GYRO_BIAS_RADPS + 2.0 * math.hypot(east, north) > 0.7 * prior_radps:
+        return None
+    R = rot.to_matrix(q)
+    level_variance = (R[:2] @ budget[:, GYRO_BIAS, GYRO_BIAS].sum(0) @ R[:2].T).trace()
+    sd_radps = BEST_GYRO_BIAS_RADPS + 2.0 * math.sqrt(east**2 + north**2 + level_variance)
+    if sd_radps > 0.7 * prior_radps:
+        return None
+    H = np.zeros((1, budget.shape[1]))
+    H[0, GYRO_BIAS] = R[2]
+    return Rows(H, (-up,), (1.0 / (sd_radps**-2 - prior_radps**-2),)), sd_radps
 
 
 def _velocity(now: Kinematics, aid: Velocity, h_s: float) -> Rows:
@@ -113,9 +132,6 @@ def _velocity(now: Kinematics, aid: Velocity, h_s: float) -> Rows:
     variances = [repeats * (variance + smear) for variance in aid.variance_m2ps2]
     rows = Rows(H, subtract(aid.velocity_mps, predicted_mps), variances)
     return rows.only(slice(2 if aid.variance_m2ps2[2] == math.inf else 3))
-
-
-VELOCITY_SMEAR_S = 0.1
 
 
 def _bearing(now: Kinematics, aid: Bearing, *, offset: bool) -> Rows | None:

@@ -6,41 +6,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .rotation import Array, Quaternion, Vector, between, exp, from_matrix, to_matrix
+from .rotation import Array, Quaternion, Vector, between, from_matrix, to_matrix
 from .snapshot import Snapshot
 
 MEMORY_S = 8.0
 BEARING_MEMORY_S = 1.0
-TILT_DAMPING = 4.0  # 1/rad^2; steadies the tilt until the first few fixes have spoken
-TILT_DRIFT_RADPS = 0.02
+TILT_DRIFT_RADPS = 0.02  # what a gyro bias not yet learnt may do
+FORCE_ERROR = 0.005  # of gravity: an acceleration this small may be the accelerometer's own error
 MIN_NOISE_LEVEL = 0.1
-PRIOR_PAIRS = 1.0
-FORCE_ERROR = 0.005
 
 _MEASURED, _PREDICTED, _UP, _AGED_UP = slice(0, 3), slice(3, 6), 2, 6
 _EYE = np.eye(7)
-_DAMPING = TILT_DAMPING * np.outer(_EYE[2] + _EYE[5], _EYE[2] + _EYE[5])
 
 
 class Alignment(NamedTuple):
     """The best rotation from the predicted vectors to the measured ones."""
 
     turn: Quaternion
-    tilt_turn: Quaternion
+    tilt_turn_rad: Vector
     """The least rotation that aligns the dominant vector, gravity, and leaves the heading."""
     tilt_variance_rad2: float
+    lean_2: float
+    """The squared sine of that vector's angle to the vertical."""
     heading_variance_rad2: float
     heading_evidence: float
-    """Log-likelihood of the turn against "the fixes do not follow the IMU at all"."""
+    """The log-likelihood of the turn against "the fixes do not follow the IMU at all"."""
     drift_radps: float
-    lean_2: float
+    """How fast the tilt seems to be drifting."""
 
 
 class VectorPairs(Snapshot):
     """Fading sums over pairs for which measured = R_E predicted + noise."""
 
     def __init__(self) -> None:
-        # Weighted products of (measured, predicted, age * measured up) with itself.
+        # The weighted products of (measured, predicted, age * measured up) with itself.
         self._products: Array = np.zeros((7, 7))
         self._count = 0.0
         # A compass repeats its error, so each source counts once: weight times exp(i error).
@@ -52,8 +51,8 @@ class VectorPairs(Snapshot):
 
     def add(self, measured: Vector, predicted: Vector, variance: float) -> None:
         self._fade()
-        row = np.array((*measured, *predicted, 0.0))
-        self._products = self._products + row[:, None] * (row / variance)
+        row = np.array([(*measured, *predicted, 0.0)])
+        self._products = self._products + row.T.dot(row / variance)
         self._count += 1.0
 
     def add_bearing(self, source: str, error_rad: float, variance_rad2: float, h_s: float) -> None:
@@ -69,46 +68,43 @@ class VectorPairs(Snapshot):
         return float(2.0 * ((xx + yy) * math.cos(yaw_rad) + (yx - xy) * math.sin(yaw_rad)))
 
     def solve(self, allow_drift: bool = True) -> Alignment:
-        sums = self._products + _DAMPING
-        ramp = sums[_AGED_UP]
-        slope = ramp / (ramp[_AGED_UP] + TILT_DRIFT_RADPS**-2)
-        if allow_drift:
-            sums = sums - ramp[:, None] * slope
+        """A drifting tilt mimics a growing acceleration, so that part is taken out of the sums."""
+        sums, ramp = self._products, self._products[_AGED_UP:]
+        slope = ramp / (ramp.item(_AGED_UP) + TILT_DRIFT_RADPS**-2)
+        sums = sums - ramp.T.dot(slope) if allow_drift else sums.copy()
         F = sums[_MEASURED, _PREDICTED]
-        bearing = sum(self._bearings.values(), 0j)
-        if bearing:
+        if bearing := sum(self._bearings.values(), 0j):
             c, s = 0.5 * bearing.real, 0.5 * bearing.imag
-            F[:2, :2] += ((c, -s), (s, c))
+            F += ((c, -s, 0.0), (s, c, 0.0), (0.0, 0.0, abs(bearing)))
         U, singular_values, Vt = np.linalg.svd(F)
         first, second, third = singular_values.tolist()
-        Q = U @ Vt
+        Q = U.dot(Vt)
         (a, b, c), (d, e, f), (g, h, i) = Q.tolist()
         if a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g) < 0.0:
-            Q, third = (U * (1.0, 1.0, -1.0)) @ Vt, -third
-        axis, diagonal = Vt[0], sums.diagonal().tolist()
-        excitation = (
-            sum(diagonal[3:6]) - float(axis @ sums[_PREDICTED, _PREDICTED] @ axis) + abs(bearing)
-        )
-        # The variances are generous. The misfit shows by how much.
-        misfit = sum(diagonal[:6]) - 2.0 * (first + second + third)
-        level = max((misfit + PRIOR_PAIRS) / (3.0 * self._count + PRIOR_PAIRS), MIN_NOISE_LEVEL)
-        if bearing:
-            level = 1.0
+            Q, third = (U * (1.0, 1.0, -1.0)).dot(Vt), -third
+
+        axis, measured_axis, energies = Vt[0], U[:, 0].tolist(), sums.diagonal().tolist()
+        along_axis = float(axis.dot(sums[_PREDICTED, _PREDICTED]).dot(axis))
+        excitation = sum(energies[_PREDICTED]) - along_axis + abs(bearing)
+        # The pairs' variances are generous. The misfit shows by how much.
+        misfit = sum(energies[:6]) - 2.0 * (first + second + third)
+        level = 1.0 if bearing else max((misfit + 1.0) / (3.0 * self._count + 1.0), MIN_NOISE_LEVEL)
+        east, north, _ = (slope[0, _MEASURED] - Q.dot(slope[0, _PREDICTED])).tolist()
         return Alignment(
             turn=from_matrix(Q),
-            tilt_turn=exp(between(axis.tolist(), U[:, 0].tolist())),
-            tilt_variance_rad2=1.0 / max(first + third, 0.1),
+            tilt_turn_rad=between(axis.tolist(), measured_axis),
+            tilt_variance_rad2=1.0 / max(first + third, 1e-3),
+            lean_2=1.0 - measured_axis[2] ** 2,
             heading_variance_rad2=(level + first * FORCE_ERROR**2) / max(second + third, 1e-3),
             heading_evidence=(second + third - 0.5 * excitation) / level,
-            lean_2=1.0 - float(U[2, 0]) ** 2,
-            drift_radps=math.hypot(*(slope[:3] - Q @ slope[3:6])[:2].tolist()),
+            drift_radps=math.hypot(east, north),
         )
 
     def turn(self, q: Quaternion) -> None:
         """The estimate has been turned by ``q``, and every predicted vector with it."""
         change = _EYE.copy()
         change[_PREDICTED, _PREDICTED] = to_matrix(q)
-        self._products = change @ self._products @ change.T
+        self._products = change.dot(self._products).dot(change.T)
         if self._bearings:
             back = cmath.rect(1.0, -2.0 * math.atan2(q[2], q[3]))
             self._bearings = {source: old * back for source, old in self._bearings.items()}
@@ -116,9 +112,9 @@ class VectorPairs(Snapshot):
     def _fade(self) -> None:
         if self._age_s:
             kept = math.exp(-self._age_s / MEMORY_S)
-            change = _EYE.copy()
-            change[_AGED_UP, _UP] = self._age_s
-            self._products = kept * (change @ self._products @ change.T)
+            change = _EYE * math.sqrt(kept)
+            change[_AGED_UP, _UP] = self._age_s * math.sqrt(kept)
+            self._products = change.dot(self._products).dot(change.T)
             self._count *= kept
             self._bearings = {source: old * kept for source, old in self._bearings.items()}
             self._age_s = 0.0

@@ -74,6 +74,12 @@ class Findings:
                     f"{what} contradicts the IMU and the fixes, and is not used. {_CURES[source]}",
                 )
             self._distrusted = distrusted
+        if estimator.keeps_failing:
+            self._ledger.note(
+                "imu_disagrees",
+                "No attitude reconciles the IMU with the fixes for long. Check the signs and units "
+                "of the IMU's axes, and that the fixes are on its clock (gnss.delay).",
+            )
         if status is not self._status:
             self._status = status
             if status in (Status.COASTING, Status.LOST) and imu_is_plausible:

@@ -135,14 +135,15 @@ class Navigator:
 
     def _settings(self) -> Settings:
         config = self._config
+        is_paper = config["estimator"] == "paper"
         gains = PaperGains(config["paper.l_p"], config["paper.l_v"], config["paper.c"])
         gyro_noise, accel_noise = config["imu.gyro_noise"], config["imu.accel_noise"]
         return Settings(
             use_filter=config["estimator"] == "cascade",
-            paper_gains=gains if config["estimator"] == "paper" else None,
+            paper_gains=gains if is_paper else None,
             chassis=self._intake.mounting.chassis,
-            wheeled=config["vehicle"] == "wheeled",
-            standstill=config["standstill"],
+            wheeled=config["vehicle"] == "wheeled" and not is_paper,
+            standstill=config["standstill"] and not is_paper,
             gyro_noise_radps_rthz=None if gyro_noise == AUTO else gyro_noise,
             accel_noise_mps2_rthz=None if accel_noise == AUTO else accel_noise,
         )
@@ -226,9 +227,7 @@ class Navigator:
         """``now_ns`` is on the clock of the samples' arrival; by default, the latest arrival."""
         estimator = self._timeline.estimator if self._timeline else None
         filters = estimator.filters if estimator else ()
-        gyro_variance, accel_variance = (
-            filters[0].noise_variance(s) if filters else 0.0 for s in (noise.GYRO, noise.ACCEL)
-        )
+        levels = filters[0].noise_levels() if filters else (0.0,) * noise.SOURCES
         notices = self._ledger.notices
         return Health(
             status=self._output.status if self._output else Status.WAITING,
@@ -238,8 +237,8 @@ class Navigator:
             inputs=self._ledger.inputs(now_ns),
             gyro_bias_radps=estimator.best.gyro_bias_radps if estimator else ZERO,
             accel_bias_mps2=estimator.best.accel_bias_mps2 if estimator else ZERO,
-            gyro_noise_radps_rthz=math.sqrt(gyro_variance),
-            accel_noise_mps2_rthz=math.sqrt(accel_variance),
+            gyro_noise_radps_rthz=math.sqrt(levels[noise.GYRO]),
+            accel_noise_mps2_rthz=math.sqrt(levels[noise.ACCEL]),
             wheel_scale=filters[0].wheel_scale if filters else 1.0,
             standing_still=bool(estimator and estimator.finder.standstill.holds),
             filter_restarts=self._earlier_restarts + (estimator.restarts if estimator else 0),

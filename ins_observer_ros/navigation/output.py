@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core import rotation as rot
 from ..core.cascade import Cascade
-from ..core.observer import UNKNOWN_HEADING_RAD2
+from ..core.gain_laws import UNKNOWN_HEADING_RAD2
 from ..core.rotation import IDENTITY, ZERO, Array, Vector
 from ..core.strapdown import Motion, Step, integrate
 from ..estimate import Estimate, Status, Uncertainty

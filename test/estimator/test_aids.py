@@ -116,12 +116,32 @@ BAD_AIDS = {
     "wheel in km/h": ("wheel", WheelSpeed, lambda s: s._replace(speed_mps=3.6 * s.speed_mps)),
     "wheel reversed": ("wheel", WheelSpeed, lambda s: s._replace(speed_mps=-s.speed_mps)),
     "wheel stuck": ("wheel", WheelSpeed, lambda s: s._replace(speed_mps=0.0)),
-    "velocity north first": ("velocity", GnssVelocity, lambda s: s._replace(velocity_enu_mps=(*s.velocity_enu_mps[1::-1], -s.velocity_enu_mps[2]))),
-    "heading a quarter off": ("heading", Heading, lambda s: s._replace(yaw_enu_rad=s.yaw_enu_rad + 1.57)),
-    "heading 25 degrees off": ("heading", Heading, lambda s: s._replace(yaw_enu_rad=s.yaw_enu_rad + 0.44)),
-    "mag in microtesla": ("mag", MagneticField, lambda s: s._replace(field_tesla=tuple(1e6 * x for x in s.field_tesla))),
-    "mag half a turn off": ("mag", MagneticField, lambda s: s._replace(field_tesla=(-s.field_tesla[0], s.field_tesla[1], -s.field_tesla[2]))),
-}  # fmt: skip
+    "velocity north first": (
+        "velocity",
+        GnssVelocity,
+        lambda s: s._replace(velocity_enu_mps=(*s.velocity_enu_mps[1::-1], -s.velocity_enu_mps[2])),
+    ),
+    "heading a quarter off": (
+        "heading",
+        Heading,
+        lambda s: s._replace(yaw_enu_rad=s.yaw_enu_rad + 1.57),
+    ),
+    "heading 25 degrees off": (
+        "heading",
+        Heading,
+        lambda s: s._replace(yaw_enu_rad=s.yaw_enu_rad + 0.44),
+    ),
+    "mag in microtesla": (
+        "mag",
+        MagneticField,
+        lambda s: s._replace(field_tesla=tuple(1e6 * x for x in s.field_tesla)),
+    ),
+    "mag half a turn off": (
+        "mag",
+        MagneticField,
+        lambda s: s._replace(field_tesla=(-s.field_tesla[0], s.field_tesla[1], -s.field_tesla[2])),
+    ),
+}
 
 
 @pytest.mark.parametrize("start_s", [0.0, 30.0])
