@@ -94,7 +94,7 @@ def _identity(n: int) -> Array:
 def _inverse(S: Array) -> tuple[Array, float]:
     """The inverse and determinant of a covariance; written out for the usual 3 x 3."""
     if len(S) != 3:
-        return np.linalg.inv(S), float(np.linalg.det(S))
+        return np.asarray(np.linalg.inv(S), np.float64), float(np.linalg.det(S))
     (a, b, c), (_, d, e), (_, _, f) = S.tolist()
     A, B, C = d * f - e * e, c * e - b * f, b * e - c * d
     determinant, E = a * A + b * B + c * C, b * c - a * e

@@ -229,7 +229,8 @@ class Observer(Snapshot):
 
     def _variance(self, column: int) -> float:
         """A heading error turns the estimate about V_Z, which adds to the linear part."""
-        east, north, _ = subtract(self.motion[1 + column], self.auxiliary[column])
+        estimate = (self.motion.velocity_mps, self.motion.position_m)[column]
+        east, north, _ = subtract(estimate, self.auxiliary[column])
         swept = (east * east + north * north) * min(self.heading_variance_rad2, 1.0)
         return self.gate.excess * self.axis_covariance.of(column)[column] + swept
 

@@ -20,6 +20,10 @@ CREEP_MPS = 0.2
 
 
 class Standstill(Snapshot):
+    mean_rate_radps: Vector
+    _mean_force_mps2: Vector
+    _fit: tuple[int, float, complex, float, complex]
+
     def __init__(self) -> None:
         self.holds = False
         self.rate_radps = ZERO

@@ -94,7 +94,11 @@ class Navigator:
             self._schedule(time_ns, "", self._early_pose)
             self._early_pose = None
         while self._early:
-            self._schedule(*self._early.popleft())
+            early_ns, source, measurement = self._early.popleft()
+            if early_ns < time_ns:
+                self._ledger.drop(source, "no_imu")
+            else:
+                self._schedule(early_ns, source, measurement)
         return self._catch_up(self._timeline)
 
     def _catch_up(self, timeline: Timeline) -> Output:
@@ -106,7 +110,9 @@ class Navigator:
         try:
             timeline.catch_up()
             steps = timeline.steps_between(timeline.estimator_time_ns, now_ns)
-            output = Output(timeline.estimator, steps, self._earth, intake.mounting, plausible)
+            output = Output(
+                timeline.estimator, steps, self._earth, intake.mounting, plausible, self._status
+            )
         except (ArithmeticError, ValueError):
             self._ledger.note(
                 "diverged",
@@ -147,6 +153,10 @@ class Navigator:
             gyro_noise_radps_rthz=None if gyro_noise == AUTO else gyro_noise,
             accel_noise_mps2_rthz=None if accel_noise == AUTO else accel_noise,
         )
+
+    @property
+    def _status(self) -> Status:
+        return self._output.status if self._output else Status.WAITING
 
     @property
     def config(self) -> Config:
@@ -230,7 +240,7 @@ class Navigator:
         levels = filters[0].noise_levels() if filters else (0.0,) * noise.SOURCES
         notices = self._ledger.notices
         return Health(
-            status=self._output.status if self._output else Status.WAITING,
+            status=self._status,
             sd_heading_rad=self._output.uncertainty.sd_attitude_rad[2]
             if self._output
             else math.pi / 3**0.5,

@@ -8,7 +8,7 @@ import numpy as np
 from ..core import rotation as rot
 from ..core.cascade import Cascade
 from ..core.gain_laws import UNKNOWN_HEADING_RAD2
-from ..core.rotation import IDENTITY, ZERO, Array, Vector
+from ..core.rotation import IDENTITY, ZERO, Vector
 from ..core.strapdown import Motion, Step, integrate
 from ..estimate import Estimate, Status, Uncertainty
 from .earth import Earth
@@ -16,7 +16,8 @@ from .intake.mounting import Mounting
 
 COASTING_AFTER_S = 2.5
 LOST_AFTER_S = 60.0
-NAVIGATING_BELOW_RAD = 0.35
+# On the heading's deviation. Two limits, so that the status does not flicker.
+FOUND_BELOW_RAD, KEPT_BELOW_RAD = 0.35, 0.45
 UNKNOWN_COVARIANCE = np.diag([1.0, 1.0, UNKNOWN_HEADING_RAD2] + [1e4] * 3 + [1e12] * 3)
 RATE_VARIANCE_RAD2PS2 = 0.01**2
 
@@ -31,12 +32,15 @@ class Output:
         earth: Earth,
         mounting: Mounting,
         imu_is_plausible: bool,
+        status_before: Status,
     ) -> None:
         best = estimator.best
         motion, gravity_mps2 = best.motion, estimator.finder.gravity_mps2
         trusted = estimator.finder.has_position and imu_is_plausible
         covariance = estimator.covariance() if trusted else UNKNOWN_COVARIANCE
-        self.status = _status(estimator, covariance, sum(s[0] for s in steps), imu_is_plausible)
+        limit_rad = KEPT_BELOW_RAD if status_before is Status.NAVIGATING else FOUND_BELOW_RAD
+        has_heading = covariance[2, 2] < limit_rad**2
+        self.status = _status(estimator, has_heading, sum(s[0] for s in steps), imu_is_plausible)
         if earth.map_from_world and estimator.finder.has_position:
             q = earth.map_from_world[0]
             gravity_mps2 = rot.rotate(q, gravity_mps2)
@@ -103,7 +107,7 @@ _WAITING = Status.WAITING
 
 
 def _status(
-    estimator: Cascade, covariance: Array, ahead_s: float, imu_is_plausible: bool
+    estimator: Cascade, has_heading: bool, ahead_s: float, imu_is_plausible: bool
 ) -> Status:
     if not estimator.finder.has_position:
         return Status.WAITING
@@ -112,6 +116,4 @@ def _status(
         return Status.LOST
     if since_fix_s > COASTING_AFTER_S:
         return Status.COASTING
-    if math.sqrt(covariance[2, 2]) > NAVIGATING_BELOW_RAD:
-        return Status.HEADING_UNKNOWN
-    return Status.NAVIGATING
+    return Status.NAVIGATING if has_heading else Status.HEADING_UNKNOWN

@@ -55,13 +55,12 @@ class GeodeticServices:
         service = self._node.create_service(kind, name, lambda *call: call)
         send = service.send_response
 
-        def answer(request: Any, response: Any, header: Any) -> None:
+        def answer(call: tuple[Any, Any], header: Any) -> None:
+            request, response = call
             fill(request, response)
             send(response, header)
 
-        service.send_response = lambda call, header: self._when_ready(
-            partial(answer, *call, header)
-        )
+        service.send_response = lambda call, header: self._when_ready(partial(answer, call, header))
 
     def _when_ready(self, answer: Callable[[], None]) -> None:
         if self._navigator.map_frame or len(self._waiting) == MAX_WAITING_CALLS:

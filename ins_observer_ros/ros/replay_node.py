@@ -64,14 +64,15 @@ class ReplayNode(Node):  # type: ignore[misc]
         clock_ns, due_s = None, 0.0
         for time_ns, item in playback.items:
             if time_ns != clock_ns and not isinstance(item, StaticTransform):
-                if not 0 <= time_ns < _CLOCK_LIMIT_NS:
+                if abs(time_ns) >= _CLOCK_LIMIT_NS:
                     raise InputError(f"ROS's clock cannot hold the time {time_ns * 1e-9:.3f} s")
                 step_s = 0.0 if clock_ns is None else max(time_ns - clock_ns, 0) * 1e-9 / speed
                 # After a stall, carry on from now: a burst to catch up would overflow queues.
                 due_s = max(due_s + step_s, time.monotonic() - _SERVE_EVERY_S)
                 self._sleep_until(due_s)
                 clock_ns = time_ns
-                if self._outlets["clock"].get_subscription_count():
+                # A stamp may be negative, but the clock may not.
+                if time_ns >= 0 and self._outlets["clock"].get_subscription_count():
                     self._outlets["clock"].publish(Clock(clock=typed.time(time_ns)))
             if self._stop.is_set():
                 return
