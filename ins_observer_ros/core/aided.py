@@ -45,9 +45,7 @@ class AidedObserver(Snapshot):
     def __init__(self, force_mps2: Vector, settings: Settings) -> None:
         q_base_imu = rot.inverse(settings.chassis.q_imu_base)
         q_level_base = rot.exp(rot.between(rot.rotate(q_base_imu, force_mps2), UP))
-        level = Motion(
-            rot.multiply(q_level_base, q_base_imu), ZERO, ZERO
-        )  # the base faces east
+        level = Motion(rot.multiply(q_level_base, q_base_imu), ZERO, ZERO)  # the base faces east
         self.observer = self.unaided = Observer(level, settings.paper_gains)
         """One object until the first aid."""
         self.referee = Referee()

@@ -164,7 +164,8 @@ class Cascade(Snapshot):
             filtered.verdict is not Verdict.REJECT
             and kalman.heading_variance_rad2 > LOST_HEADING_RAD2
         ):
-            finder.observer.inherit(kalman.motion.q, kalman.gyro_bias_radps)
+            tilt_variance_rad2 = float(kalman.covariance().diagonal()[:2].max())
+            finder.observer.inherit(kalman.motion.q, tilt_variance_rad2, kalman.gyro_bias_radps)
             self.filters = ()
 
     def _disagrees(self, judge: Observer) -> bool:

@@ -24,7 +24,9 @@ class Course(NamedTuple):
         if self.pieces < UNSETTLED_PIECES:
             return Course(pieces=self.pieces + 1)
         kept = math.exp(-h_s / MEMORY_S - abs(piece_m) / (MEMORY_DEVIATIONS * sd_m))
-        return Course(kept * self.sum_m + piece_m * cmath.rect(1.0, -gyro_yaw_rad), sd_m, self.pieces)
+        return Course(
+            kept * self.sum_m + piece_m * cmath.rect(1.0, -gyro_yaw_rad), sd_m, self.pieces
+        )
 
     @property
     def is_known(self) -> bool:

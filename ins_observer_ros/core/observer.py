@@ -22,7 +22,7 @@ from .gain_laws import POSITION, UNKNOWN_HEADING_RAD2, VELOCITY, AxisCovariance
 from .gate import Gate, Innovation, Verdict
 from .measurements import Pose, Position
 from .paper_gains import PaperGains
-from .rotation import ZERO, Array, Quaternion, Vector, add, subtract
+from .rotation import UP, ZERO, Array, Quaternion, Vector, add, subtract
 from .scatter import Scatter
 from .snapshot import Snapshot
 from .strapdown import Motion, Step, integrate
@@ -33,9 +33,10 @@ UNKNOWN_SPEED_MPS = 100.0
 LONGEST_INTERVAL_S = 6.0  # after it, a fix says little about the present attitude
 DRIFT_RADPS = 0.01
 # The acceleration noise also covers biases and the attitude's error, so it grows with the motion.
-RESTING_NOISE, QUIET_NOISE, MOST_NOISE = 0.001, 0.08, 0.5  # m/s^2/sqrt(Hz)
+RESTING_NOISE, QUIET_NOISE, MOST_NOISE = 0.001, 0.04, 0.5  # m/s^2/sqrt(Hz)
 NOISE_PER_MPS2, AGITATION_MEMORY_S = 0.5, 2.0
 MAX_GYRO_BIAS_RADPS, BIAS_TIME_S, SMALL_TURN_RAD = 0.15, 20.0, 0.1
+STRAIGHT_RADPS = 0.15
 
 
 class Observer(Snapshot):
@@ -55,7 +56,7 @@ class Observer(Snapshot):
         self.since_fix_s = self.since_used_fix_s = math.inf
         self.heading_turned_rad = 0.0
         """The sum of all corrections about the vertical."""
-        self._agitation_m2ps4 = 0.0
+        self._agitation_m2ps4, self._yaw_rate_radps = 0.0, 3.0 * STRAIGHT_RADPS
 
     def copy(self) -> "Observer":
         twin = super().copy()
@@ -65,7 +66,7 @@ class Observer(Snapshot):
     def propagate(
         self, steps: Sequence[Step], h_s: float, gravity_mps2: Vector, resting: bool = False
     ) -> None:
-        before_mps = self.motion.velocity_mps
+        before, before_mps, _ = self.motion
         self.motion = integrate(self.motion, steps, self.gyro_bias_radps, ZERO, gravity_mps2)
         v_z, p_z = self.auxiliary
         self.auxiliary = (
@@ -75,6 +76,8 @@ class Observer(Snapshot):
         now_m2ps4 = (math.dist(self.motion.velocity_mps, before_mps) / h_s) ** 2
         share = min(h_s / AGITATION_MEMORY_S, 1.0)
         self._agitation_m2ps4 += (now_m2ps4 - self._agitation_m2ps4) * share
+        turned_rad = 2.0 * rot.multiply(self.motion.q, rot.inverse(before))[2]
+        self._yaw_rate_radps += (abs(turned_rad) / h_s - self._yaw_rate_radps) * share
         noise = min(QUIET_NOISE + NOISE_PER_MPS2 * math.sqrt(self._agitation_m2ps4), MOST_NOISE)
         self.axis_covariance = self.axis_covariance.after(h_s, RESTING_NOISE if resting else noise)
         self.pairs.age(h_s)
@@ -145,12 +148,10 @@ class Observer(Snapshot):
     def _turn_to_best_fit(self) -> None:
         q, tilt_rad2, heading_rad2 = laws.best_fit_turn(self.pairs, self.heading_variance_rad2)
         x, y, z = rot.log(q)
-        # Small corrections that keep one direction are the gyro's bias.
-        if (
-            math.hypot(x, y, z) < SMALL_TURN_RAD
-            and tilt_rad2 < SMALL_TURN_RAD**2
-            and not self.paper_gains
-        ):
+        # Small corrections that keep one direction are the gyro's bias. In a turn, a wrong
+        # heading causes the same ones.
+        is_small = math.hypot(x, y, z) < SMALL_TURN_RAD and tilt_rad2 < SMALL_TURN_RAD**2
+        if is_small and (self.knows_heading or self._yaw_rate_radps < STRAIGHT_RADPS):
             in_imu_rad = rot.rotate(rot.inverse(self.motion.q), (x, y, z * self.knows_heading))
             self._set_gyro_bias(add(self.gyro_bias_radps, in_imu_rad, -1.0 / BIAS_TIME_S))
         self.tilt_variance_rad2, self.heading_variance_rad2 = tilt_rad2, heading_rad2
@@ -186,14 +187,19 @@ class Observer(Snapshot):
         )
         self.since_fix_s = self.since_used_fix_s = 0.0
 
-    def inherit(self, q: Quaternion, gyro_bias_radps: Vector) -> None:
-        """From a filter that is stopping, so that the attitude does not jump. It is no evidence."""
+    def inherit(self, q: Quaternion, tilt_variance_rad2: float, gyro_bias_radps: Vector) -> None:
+        """From a filter that is stopping, so that the attitude does not jump.
+
+        After an outage its tilt counts as one weak pair, which fades like any other.
+        """
         if not self.knows_heading:
             has_tilt = self.tilt_variance_rad2 < SMALL_TURN_RAD**2
             self.turn(
                 rot.multiply(self._headed_as(q) if has_tilt else q, rot.inverse(self.motion.q))
             )
             self._set_gyro_bias(gyro_bias_radps)
+            if not has_tilt:
+                self.pairs.add(UP, UP, max(tilt_variance_rad2, SMALL_TURN_RAD**2))
 
     @property
     def knows_heading(self) -> bool:

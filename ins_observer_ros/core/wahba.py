@@ -86,9 +86,11 @@ class VectorPairs(Snapshot):
         axis, measured_axis, energies = Vt[0], U[:, 0].tolist(), sums.diagonal().tolist()
         along_axis = float(axis.dot(sums[_PREDICTED, _PREDICTED]).dot(axis))
         excitation = sum(energies[_PREDICTED]) - along_axis + abs(bearing)
-        # The pairs' variances are generous. The misfit shows by how much.
-        misfit = sum(energies[:6]) - 2.0 * (first + second + third)
-        level = 1.0 if bearing else max((misfit + 1.0) / (3.0 * self._count + 1.0), MIN_NOISE_LEVEL)
+        # The pairs' variances are generous, unlike the bearings'. The misfit shows by how much.
+        misfit = sum(energies[:6]) + 4.0 * abs(bearing) - 2.0 * (first + second + third)
+        level = max((misfit + 1.0) / (3.0 * self._count + 1.0), MIN_NOISE_LEVEL)
+        if bearing:
+            level += (1.0 - level) * abs(bearing) / max(excitation, abs(bearing))
         east, north, _ = (slope[0, _MEASURED] - Q.dot(slope[0, _PREDICTED])).tolist()
         return Alignment(
             turn=from_matrix(Q),
