@@ -6,7 +6,7 @@ from typing import NamedTuple
 from . import rotation as rot
 from .paper_gains import PaperGains
 from .rotation import IDENTITY, Quaternion, Vector
-from .wahba import VectorPairs
+from .wahba import Alignment, VectorPairs
 
 VELOCITY, POSITION = 0, 1  # the columns of V = (v p)
 UNKNOWN_HEADING_RAD2 = math.pi**2 / 3.0  # the variance of a uniform angle
@@ -77,11 +77,15 @@ def best_fit_turn(pairs: VectorPairs, heading_variance_rad2: float) -> Turn:
     ):
         q = guess.turn  # it may be the gyro's drift, so nothing is claimed
     else:
-        weight = 1.0 / (1.0 + fit.tilt_variance_rad2 / TILT_PRIOR_RAD**2)
+        weight = 1.0 / (1.0 + _tilt_variance_rad2(fit, heading_variance_rad2) / TILT_PRIOR_RAD**2)
         q = rot.exp(rot.scaled(fit.tilt_turn_rad, weight))
-    tilt_rad2 = fit.tilt_variance_rad2 + TILT_FLOOR_RAD**2
-    tilt_rad2 += fit.lean_2 * min(heading_variance_rad2, 1.0)
+    tilt_rad2 = _tilt_variance_rad2(fit, heading_variance_rad2) + TILT_FLOOR_RAD**2
     return Turn(q, min(tilt_rad2, 1.0), heading_variance_rad2)
+
+
+def _tilt_variance_rad2(fit: Alignment, heading_variance_rad2: float) -> float:
+    """An acceleration in an unknown direction cannot be told from a tilt."""
+    return fit.tilt_variance_rad2 + fit.lean_2 * min(heading_variance_rad2, 1.0)
 
 
 def paper_gain(gains: PaperGains, h_s: float) -> Gain:

@@ -89,15 +89,16 @@ class VectorPairs(Snapshot):
         # The pairs' variances are generous, unlike the bearings'. The misfit shows by how much.
         misfit = sum(energies[:6]) + 4.0 * abs(bearing) - 2.0 * (first + second + third)
         level = max((misfit + 1.0) / (3.0 * self._count + 1.0), MIN_NOISE_LEVEL)
-        if bearing:
-            level += (1.0 - level) * abs(bearing) / max(excitation, abs(bearing))
+        bearing_share = abs(bearing) / max(excitation, abs(bearing), 1e-9)
+        level += (1.0 - level) * bearing_share
+        force_error = (1.0 - bearing_share) * first * FORCE_ERROR**2
         east, north, _ = (slope[0, _MEASURED] - Q.dot(slope[0, _PREDICTED])).tolist()
         return Alignment(
             turn=from_matrix(Q),
             tilt_turn_rad=between(axis.tolist(), measured_axis),
             tilt_variance_rad2=1.0 / max(first + third, 1e-3),
             lean_2=1.0 - measured_axis[2] ** 2,
-            heading_variance_rad2=(level + first * FORCE_ERROR**2) / max(second + third, 1e-3),
+            heading_variance_rad2=(level + force_error) / max(second + third, 1e-3),
             heading_evidence=(second + third - 0.5 * excitation) / level,
             drift_radps=math.hypot(east, north),
         )

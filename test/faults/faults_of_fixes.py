@@ -192,7 +192,10 @@ def outage(length_s):
         assert set(after.status) <= {"navigating", "heading_unknown"}
         assert np.linalg.norm(after.position_m, axis=1).max() < 3.0
         assert set(after.between(end_s + 15.0).status) == {"navigating"}
-        assert np.degrees(np.abs(after.attitude_rad[:, :2])).max() < 10.0
+        # Until the heading is back, a turn of 0.25 g cannot be told from a tilt of 14 degrees.
+        assert (np.abs(after.attitude_rad) < 3.0 * after.sd_attitude_rad).all()
+        found = after.attitude_rad[after.status == "navigating"]
+        assert np.degrees(np.abs(found[:, :2])).max() < 10.0
 
     run = edited(GnssFix, silence, 30.0, end_s, run=base(duration_s=end_s + 25.0))
     return Case(run, expect, {"fix_outage": "receiver"})
