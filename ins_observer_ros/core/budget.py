@@ -6,7 +6,6 @@ derivative by the logarithm of that source's variance, which is what estimating 
 
 import math
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +14,20 @@ from .rotation import Array
 MAX_LEARNING_SQUARE = 16.0  # one wild innovation must not set the noise
 
 
-class Budget(NamedTuple):
-    parts: Array
-    """sources x states x states."""
-    shifts: Array
-    """sources x states: the estimate's derivative by each log-variance."""
+class Budget:
+    def __init__(self, parts: Array, shifts: Array) -> None:
+        self.parts = parts
+        """sources x states x states."""
+        self.shifts = shifts
+        """sources x states: the estimate's derivative by each log-variance."""
+        self._total: Array | None = None
+
+    @property
+    def total(self) -> Array:
+        """The covariance."""
+        if self._total is None:
+            self._total = _sum(self.parts)
+        return self._total
 
     def propagated(self, F: Array, added_variances: Array) -> "Budget":
         """``added_variances`` (sources x states) enters half before the step and half after."""
@@ -51,7 +59,7 @@ class Update:
         self._PHt = budget.parts.reshape(-1, n).dot(H.T).reshape(sources, n, rows)
         self._S_parts = H @ self._PHt
         self._S_parts.reshape(sources, -1)[:, :: rows + 1] += variances
-        self.S: Array = self._S_parts.sum(0)
+        self.S: Array = _sum(self._S_parts)
         self._S_inverse, self._determinant = _inverse(self.S)
         self._weighted = self._S_inverse.dot(residual)
         self.square = float(residual.dot(self._weighted))
@@ -74,9 +82,9 @@ class Update:
 
     def apply(self) -> tuple[Array, Budget]:
         """The state's correction, and the budget after it (Joseph's form)."""
-        parts, shifts = self._budget
+        parts, shifts = self._budget.parts, self._budget.shifts
         n, rows = self._PHt.shape[1:]
-        K = self._PHt.sum(0).dot(self._S_inverse)
+        K = _sum(self._PHt).dot(self._S_inverse)
         Kt = K.T.copy()
         # (I - K H) P (I - K H)^T + K R K^T, without forming I - K H.
         right = parts - self._PHt.reshape(-1, rows).dot(Kt).reshape(-1, n, n)
@@ -84,6 +92,12 @@ class Update:
         shifts = shifts + self._PHt.reshape(-1, rows).dot(self._weighted).reshape(-1, n)
         shifts -= (self._moved + self._S_weighted).dot(Kt)
         return K.dot(self._residual), Budget(right, shifts)
+
+
+def _sum(parts: Array) -> Array:
+    """Over the sources, without the overhead of the method of that name."""
+    total: Array = np.add.reduce(parts)
+    return total
 
 
 @cache

@@ -21,6 +21,7 @@ TILT_SD_RAD = 0.05
 LOST_HEADING_RAD2 = 0.5**2
 FAILURE_MEMORY_S, MAX_FAILURES = 90.0, 2.0
 PATIENCE_S = 10.0
+WATCHING_PERIOD_S = 0.9
 MISFIT_MEMORY_S, MISFIT_RATIO = 1.0, 1.5
 # Between driving forward and backward, in log-odds:
 FORWARD_ODDS_PER_M, MAX_FORWARD_ODDS = 0.4, 4.0
@@ -60,6 +61,9 @@ class Cascade(Snapshot):
         """Moves on by ``steps``, which last ``h_s``, and takes in the measurement made then."""
         finder = self.finder
         distrusted = finder.referee.distrusted
+        finder.observer.turn_period_s = finder.unaided.turn_period_s = (
+            WATCHING_PERIOD_S if self.filters else 0.0
+        )
         outcome, moment = finder.advance(steps, h_s, measurement, settings)
         if not (settings.use_filter and finder.has_position):
             return outcome

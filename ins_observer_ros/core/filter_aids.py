@@ -98,7 +98,7 @@ def rest(now: Kinematics, bias_error_radps: Vector, rate_variance: float) -> Row
 
 
 def vertical_bias(
-    q: Quaternion, bias_radps: Vector, budget: Array, prior_radps: float
+    q: Quaternion, bias_radps: Vector, covariance: Array, prior_radps: float
 ) -> tuple[Rows, float] | None:
     """A narrower prior for the gyro's bias about the vertical, and its deviation, if one is due.
 
@@ -109,11 +109,11 @@ def vertical_bias(
     if BEST_GYRO_BIAS_RADPS + 2.0 * math.hypot(east, north) > 0.7 * prior_radps:
         return None
     R = rot.to_matrix(q)
-    level_variance = (R[:2] @ budget[:, GYRO_BIAS, GYRO_BIAS].sum(0) @ R[:2].T).trace()
+    level_variance = (R[:2] @ covariance[GYRO_BIAS, GYRO_BIAS] @ R[:2].T).trace()
     sd_radps = BEST_GYRO_BIAS_RADPS + 2.0 * math.sqrt(east**2 + north**2 + level_variance)
     if sd_radps > 0.7 * prior_radps:
         return None
-    H = np.zeros((1, budget.shape[1]))
+    H = np.zeros((1, len(covariance)))
     H[0, GYRO_BIAS] = R[2]
     return Rows(H, (-up,), (1.0 / (sd_radps**-2 - prior_radps**-2),)), sd_radps
 

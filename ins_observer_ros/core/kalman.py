@@ -79,7 +79,7 @@ class KalmanFilter(Snapshot):
 
     def covariance(self) -> Array:
         """9 x 9: attitude, velocity, position."""
-        covariance: Array = self._budget.parts[:, :9, :9].sum(0)
+        covariance = self._budget.total[:9, :9].copy()
         if share := self.noise.lasting_share:
             for axis, variance_m2 in enumerate(self._fix_variance_m2, start=6):
                 covariance[axis, axis] += share * variance_m2
@@ -105,7 +105,7 @@ class KalmanFilter(Snapshot):
 
     @property
     def heading_variance_rad2(self) -> float:
-        return float(sum(self._budget.parts[:, 2, 2].tolist()))
+        return float(self._budget.total.item(2, 2))
 
     @property
     def wheel_scale(self) -> float:
@@ -124,7 +124,7 @@ class KalmanFilter(Snapshot):
 
         n = len(self._extras)
         F = model.transition(n, stride, self._corrected_rad)
-        attitude_variances = self._budget.parts.diagonal(0, 1, 2)[:, :3].sum(0).tolist()
+        attitude_variances = self._budget.total.diagonal().tolist()[:3]
         added = model.process_noise(n, stride, self.noise_levels(), attitude_variances)
         self._budget = self._budget.propagated(F, added)
         self._extras = F.dot(self._extras)
@@ -192,7 +192,7 @@ class KalmanFilter(Snapshot):
 
     def _narrow_gyro_bias(self) -> None:
         narrowed = filter_aids.vertical_bias(
-            self.motion.q, self.gyro_bias_radps, self._budget.parts, self._gyro_bias_prior_radps
+            self.motion.q, self.gyro_bias_radps, self._budget.total, self._gyro_bias_prior_radps
         )
         if narrowed:
             rows, self._gyro_bias_prior_radps = narrowed
@@ -202,7 +202,7 @@ class KalmanFilter(Snapshot):
         """What an aid is compared with. The aids' states cost nothing until the first one."""
         if len(self._extras) < model.STATES:
             more = (0, model.STATES - len(self._extras))
-            parts, shifts = self._budget
+            parts, shifts = self._budget.parts, self._budget.shifts
             grown = Budget(np.pad(parts, ((0, 0), more, more)), np.pad(shifts, ((0, 0), more)))
             self._budget = grown.widened({state: sd**2 for state, sd in model.AID_SD.items()})
             self._extras = np.pad(self._extras, more)

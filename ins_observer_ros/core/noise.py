@@ -25,16 +25,21 @@ LEVELS = np.array([
 ])  # fmt: skip
 MEMORY_S = 100.0
 MAX_STEP = 0.5
+STEP_SHARE_OF_AGE, LONGEST_STEP_S = 0.03, 0.9
 WHITE_ENOUGH = 0.6
 
 _START, _LEAST, _MOST = 2.0 * np.log(LEVELS).T
-_PRIOR_INFORMATION = np.eye(OTHER)
+_PRIOR_INFORMATION, _NO_SCORE = np.eye(OTHER), np.zeros(OTHER)
 
 
 class NoiseLevels(NamedTuple):
     log_variances: Array = _START
     variances: tuple[float, ...] = tuple(np.exp(_START).tolist())
     information: Array = _PRIOR_INFORMATION
+    score: Array = _NO_SCORE
+    """Gathered since the last step."""
+    gathered_s: float = 0.0
+    age_s: float = 0.0
 
     @property
     def lasting_share(self) -> float:
@@ -45,10 +50,18 @@ class NoiseLevels(NamedTuple):
         return max(0.0, 1.0 - self.variances[WHITE] / WHITE_ENOUGH)
 
     def improved(self, score: Array, information: Array, h_s: float) -> "NoiseLevels":
-        """One Newton step, given the gradient and the Fisher information in log-variance."""
-        kept = math.exp(-h_s / MEMORY_S)
-        total = kept * self.information + (1.0 - kept) * _PRIOR_INFORMATION + information
-        step = np.linalg.solve(total, score)
+        """Takes a fix's gradient and Fisher information, in log-variance, to Newton's method.
+
+        Once the levels have settled, one step a second is as good as one a fix.
+        """
+        score, information = self.score + score, self.information + information
+        gathered_s, age_s = self.gathered_s + h_s, self.age_s + h_s
+        if gathered_s < min(STEP_SHARE_OF_AGE * age_s, LONGEST_STEP_S):
+            return NoiseLevels(*self[:2], information, score, gathered_s, age_s)
+        step = np.linalg.solve(information, score)
         log_variances = self.log_variances + np.minimum(np.maximum(step, -MAX_STEP), MAX_STEP)
         log_variances = np.minimum(np.maximum(log_variances, _LEAST), _MOST)
-        return NoiseLevels(log_variances, tuple(np.exp(log_variances).tolist()), total)
+        kept = math.exp(-gathered_s / MEMORY_S)
+        information = kept * information + (1.0 - kept) * _PRIOR_INFORMATION
+        variances = tuple(np.exp(log_variances).tolist())
+        return NoiseLevels(log_variances, variances, information, _NO_SCORE, 0.0, age_s)

@@ -54,6 +54,8 @@ class Observer(Snapshot):
         self.tilt_variance_rad2, self.heading_variance_rad2 = 0.25, UNKNOWN_HEADING_RAD2
         self.fix_variance_m2 = (1.0, 1.0, 1.0)
         self.since_fix_s = self.since_used_fix_s = math.inf
+        self.turn_period_s = self._since_turn_s = 0.0
+        """No evidence is lost between turns, so an observer that only watches can save on them."""
         self.heading_turned_rad = 0.0
         """The sum of all corrections about the vertical."""
         self._agitation_m2ps4, self._yaw_rate_radps = 0.0, 3.0 * STRAIGHT_RADPS
@@ -83,6 +85,7 @@ class Observer(Snapshot):
         self.pairs.age(h_s)
         self.since_fix_s += h_s
         self.since_used_fix_s += h_s
+        self._since_turn_s += h_s
         if not resting:
             self.drift(DRIFT_RADPS * h_s)
 
@@ -146,6 +149,9 @@ class Observer(Snapshot):
             self._turn_to_best_fit()
 
     def _turn_to_best_fit(self) -> None:
+        if self._since_turn_s < self.turn_period_s:
+            return
+        self._since_turn_s = 0.0
         q, tilt_rad2, heading_rad2 = laws.best_fit_turn(self.pairs, self.heading_variance_rad2)
         x, y, z = rot.log(q)
         # Small corrections that keep one direction are the gyro's bias. In a turn, a wrong

@@ -40,7 +40,9 @@ class Output:
         covariance = estimator.covariance() if trusted else UNKNOWN_COVARIANCE
         limit_rad = KEPT_BELOW_RAD if status_before is Status.NAVIGATING else FOUND_BELOW_RAD
         has_heading = covariance[2, 2] < limit_rad**2
-        self.status = _status(estimator, has_heading, sum(s[0] for s in steps), imu_is_plausible)
+        self.status = _status(
+            estimator, has_heading, sum([step[0] for step in steps]), imu_is_plausible
+        )
         if earth.map_from_world and estimator.finder.has_position:
             q = earth.map_from_world[0]
             gravity_mps2 = rot.rotate(q, gravity_mps2)
@@ -52,11 +54,9 @@ class Output:
         self._constants = (best.gyro_bias_radps, best.accel_bias_mps2, gravity_mps2)
         self._motion = integrate(motion, steps, *self._constants)
         (x, y, z, w), velocity_mps, position_m = self._motion
-        if (
-            not math.hypot(x, y, z, w, *velocity_mps, *position_m, *covariance.diagonal().tolist())
-            < 1e30
-            or covariance.diagonal().min() < 0.0
-        ):
+        variances = covariance.diagonal().tolist()
+        size = math.hypot(x, y, z, w, *velocity_mps, *position_m, *variances)
+        if not size < 1e30 or min(variances) < 0.0:
             raise ArithmeticError("the estimate is out of range")
         self._map_frame = earth.map_frame
         chassis = mounting.chassis
