@@ -31,14 +31,12 @@ class Budget:
 
     def propagated(self, F: Array, added_variances: Array) -> "Budget":
         """``added_variances`` (sources x states) enters half before the step and half after."""
-        sources, n = added_variances.shape
         half = 0.5 * added_variances
         parts = self.parts.copy()
-        parts.reshape(sources, -1)[:, :: n + 1] += half
-        Ft = F.T.copy()
-        parts = F @ parts.reshape(-1, n).dot(Ft).reshape(sources, n, n)
-        parts.reshape(sources, -1)[:, :: n + 1] += half
-        return Budget(parts, self.shifts.dot(Ft))
+        _add_to_diagonals(parts, half)
+        parts = F @ parts @ F.T.copy()
+        _add_to_diagonals(parts, half)
+        return Budget(parts, self.shifts.dot(F.T))
 
     def widened(self, variances: dict[int, float], *, afresh: bool = False) -> "Budget":
         """Adds to some states' variances; ``afresh`` first forgets all about those states."""
@@ -58,7 +56,7 @@ class Update:
         self._budget, self._H, self._variances, self._residual = budget, H, variances, residual
         self._PHt = budget.parts.reshape(-1, n).dot(H.T).reshape(sources, n, rows)
         self._S_parts = H @ self._PHt
-        self._S_parts.reshape(sources, -1)[:, :: rows + 1] += variances
+        _add_to_diagonals(self._S_parts, variances)
         self.S: Array = _sum(self._S_parts)
         self._S_inverse, self._determinant = _inverse(self.S)
         self._weighted = self._S_inverse.dot(residual)
@@ -92,6 +90,12 @@ class Update:
         shifts = shifts + self._PHt.reshape(-1, rows).dot(self._weighted).reshape(-1, n)
         shifts -= (self._moved + self._S_weighted).dot(Kt)
         return K.dot(self._residual), Budget(right, shifts)
+
+
+def _add_to_diagonals(parts: Array, values: Array) -> None:
+    sources, n = values.shape
+    diagonals = parts.reshape(sources, n * n)[:, :: n + 1]
+    diagonals += values
 
 
 def _sum(parts: Array) -> Array:

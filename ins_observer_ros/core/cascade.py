@@ -21,7 +21,6 @@ TILT_SD_RAD = 0.05
 LOST_HEADING_RAD2 = 0.5**2
 FAILURE_MEMORY_S, MAX_FAILURES = 90.0, 2.0
 PATIENCE_S = 10.0
-WATCHING_PERIOD_S = 0.9
 MISFIT_MEMORY_S, MISFIT_RATIO = 1.0, 1.5
 # Between driving forward and backward, in log-odds:
 FORWARD_ODDS_PER_M, MAX_FORWARD_ODDS = 0.4, 4.0
@@ -61,9 +60,7 @@ class Cascade(Snapshot):
         """Moves on by ``steps``, which last ``h_s``, and takes in the measurement made then."""
         finder = self.finder
         distrusted = finder.referee.distrusted
-        finder.observer.turn_period_s = finder.unaided.turn_period_s = (
-            WATCHING_PERIOD_S if self.filters else 0.0
-        )
+        finder.observer.only_watches = finder.unaided.only_watches = bool(self.filters)
         outcome, moment = finder.advance(steps, h_s, measurement, settings)
         if not (settings.use_filter and finder.has_position):
             return outcome
@@ -173,7 +170,7 @@ class Cascade(Snapshot):
             self.filters = ()
 
     def _disagrees(self, judge: Observer) -> bool:
-        if not judge.knows_heading:
+        if not judge.knows_heading or math.dist(self.filters[0].motion.q, judge.motion.q) < 0.1:
             return False
         x, y, z = rot.log(rot.multiply(self.filters[0].motion.q, rot.inverse(judge.motion.q)))
         if self.finder.may_be_reversed:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .rotation import Array, Quaternion, Vector, add, from_rpy, inverse, rotate, subtract, to_matrix
+from .rotation import Array, Quaternion, Vector, add, inverse, rotate, subtract, to_matrix
 
 EQUATOR_RADIUS_M = 6378137.0
 FLATTENING = 1.0 / 298.257223563
@@ -24,7 +24,10 @@ def normal_gravity_mps2(latitude_deg: float, altitude_m: float) -> float:
 
 
 def q_ecef_enu(latitude_deg: float, longitude_deg: float) -> Quaternion:
-    return from_rpy(math.radians(90.0 - latitude_deg), 0.0, math.radians(90.0 + longitude_deg))
+    """A turn about x by the colatitude, then about z by a quarter more than the longitude."""
+    about_x, about_z = math.radians(45.0 - latitude_deg / 2), math.radians(45.0 + longitude_deg / 2)
+    x, z, w_x, w_z = math.sin(about_x), math.sin(about_z), math.cos(about_x), math.cos(about_z)
+    return (x * w_z, x * z, w_x * z, w_x * w_z)
 
 
 def to_ecef(latitude_deg: float, longitude_deg: float, altitude_m: float) -> Vector:

@@ -168,7 +168,8 @@ class KalmanFilter(Snapshot):
                 jumped = self._budget.widened({6: excess * s_x, 7: excess * s_y, 8: excess * s_z})
                 update = Update(jumped, H, residual_m, variances)
             self._correct(update)
-            self._narrow_gyro_bias()
+            if not self.noise.gathered_s:  # as often as the noise levels change is enough
+                self._narrow_gyro_bias()
         elif verdict is Verdict.FOLLOW:
             self._move_by((x, y, z), (east, north, up))
         if verdict is not Verdict.REJECT:

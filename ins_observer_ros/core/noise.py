@@ -25,7 +25,7 @@ LEVELS = np.array([
 ])  # fmt: skip
 MEMORY_S = 100.0
 MAX_STEP = 0.5
-STEP_SHARE_OF_AGE, LONGEST_STEP_S = 0.03, 0.9
+STEP_SHARE_OF_AGE, LONGEST_STEP_S = 0.03, 1.9
 WHITE_ENOUGH = 0.6
 
 _START, _LEAST, _MOST = 2.0 * np.log(LEVELS).T
@@ -52,7 +52,7 @@ class NoiseLevels(NamedTuple):
     def improved(self, score: Array, information: Array, h_s: float) -> "NoiseLevels":
         """Takes a fix's gradient and Fisher information, in log-variance, to Newton's method.
 
-        Once the levels have settled, one step a second is as good as one a fix.
+        Once the levels have settled, a step every few fixes is as good as one for each.
         """
         score, information = self.score + score, self.information + information
         gathered_s, age_s = self.gathered_s + h_s, self.age_s + h_s

@@ -25,7 +25,7 @@ from .paper_gains import PaperGains
 from .rotation import UP, ZERO, Array, Quaternion, Vector, add, subtract
 from .scatter import Scatter
 from .snapshot import Snapshot
-from .strapdown import Motion, Step, integrate
+from .strapdown import Motion, Step, averaged, integrate
 from .wahba import VectorPairs
 
 KNOWN_HEADING_RAD2 = 0.3**2
@@ -37,6 +37,7 @@ RESTING_NOISE, QUIET_NOISE, MOST_NOISE = 0.001, 0.04, 0.5  # m/s^2/sqrt(Hz)
 NOISE_PER_MPS2, AGITATION_MEMORY_S = 0.5, 2.0
 MAX_GYRO_BIAS_RADPS, BIAS_TIME_S, SMALL_TURN_RAD = 0.15, 20.0, 0.1
 STRAIGHT_RADPS = 0.15
+WATCHING_STEP_S, WATCHING_TURN_S = 0.055, 1.9
 
 
 class Observer(Snapshot):
@@ -54,8 +55,8 @@ class Observer(Snapshot):
         self.tilt_variance_rad2, self.heading_variance_rad2 = 0.25, UNKNOWN_HEADING_RAD2
         self.fix_variance_m2 = (1.0, 1.0, 1.0)
         self.since_fix_s = self.since_used_fix_s = math.inf
-        self.turn_period_s = self._since_turn_s = 0.0
-        """No evidence is lost between turns, so an observer that only watches can save on them."""
+        self.only_watches, self._since_turn_s = False, 0.0
+        """While a filter gives the output, longer steps and fewer turns will do."""
         self.heading_turned_rad = 0.0
         """The sum of all corrections about the vertical."""
         self._agitation_m2ps4, self._yaw_rate_radps = 0.0, 3.0 * STRAIGHT_RADPS
@@ -69,6 +70,8 @@ class Observer(Snapshot):
         self, steps: Sequence[Step], h_s: float, gravity_mps2: Vector, resting: bool = False
     ) -> None:
         before, before_mps, _ = self.motion
+        if self.only_watches:
+            steps = averaged(steps, WATCHING_STEP_S)
         self.motion = integrate(self.motion, steps, self.gyro_bias_radps, ZERO, gravity_mps2)
         v_z, p_z = self.auxiliary
         self.auxiliary = (
@@ -128,7 +131,8 @@ class Observer(Snapshot):
 
     def _correct(self, column: int, measured: Vector, predicted: Vector, variance: float) -> None:
         v_z, p_z = self.auxiliary
-        y, y_hat = (subtract(vector, self.auxiliary[column]) for vector in (measured, predicted))
+        origin = self.auxiliary[column]
+        y, y_hat = subtract(measured, origin), subtract(predicted, origin)
         paper, h_s = self.paper_gains if column == POSITION else None, self.since_used_fix_s
         axis = self.axis_covariance
         k_v, k_p = gain = (
@@ -149,7 +153,7 @@ class Observer(Snapshot):
             self._turn_to_best_fit()
 
     def _turn_to_best_fit(self) -> None:
-        if self._since_turn_s < self.turn_period_s:
+        if self.only_watches and self._since_turn_s < WATCHING_TURN_S:
             return
         self._since_turn_s = 0.0
         q, tilt_rad2, heading_rad2 = laws.best_fit_turn(self.pairs, self.heading_variance_rad2)

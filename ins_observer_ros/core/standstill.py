@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from .rotation import ZERO, Vector, add, subtract
 from .snapshot import Snapshot
-from .strapdown import Step, mean_rate_and_force
+from .strapdown import Step, averaged
 
 SMOOTHING_S = 0.2
 RATE_CHANGE_RADPS = 0.012
@@ -32,7 +32,8 @@ class Standstill(Snapshot):
         self._begin()
 
     def feel(self, steps: Sequence[Step], h_s: float, gyro_bias_radps: Vector) -> None:
-        self.rate_radps, force_mps2 = mean_rate_and_force(steps)
+        (mean,) = averaged(steps, math.inf)
+        self.rate_radps, force_mps2 = mean[1:4], mean[4:]
         rate, force = self._smooth or (self.rate_radps, force_mps2)
         share = 1.0 - math.exp(-h_s / SMOOTHING_S)
         rate, force = _toward(rate, self.rate_radps, share), _toward(force, force_mps2, share)

@@ -1,13 +1,15 @@
 """The inertial model, dR/dt = R skew(rate), dv/dt = R force + g, dp/dt = v, in plain floats."""
 
-import math
 from collections.abc import Iterable
+from math import hypot
 from typing import NamedTuple
 
 from .rotation import Quaternion, Vector
 
 Step = tuple[float, float, float, float, float, float, float]
 """A duration in seconds, then the mean angular rate and specific force over it."""
+
+_new = tuple.__new__  # builds a named tuple in half the time
 
 
 class Motion(NamedTuple):
@@ -46,22 +48,27 @@ def integrate(
         vx, vy, vz = vx + ax, vy + ay, vz + az
         # With angle / tan(angle) as its scalar part, the turn is exact once normalised.
         angle_2 = rx * rx + ry * ry + rz * rz
-        rw = 1.0 - angle_2 * (1.0 / 3.0 + angle_2 / 45.0)
-        x, y, z, w = (
-            w * rx + x * rw + y * rz - z * ry,
-            w * ry - x * rz + y * rw + z * rx,
-            w * rz + x * ry - y * rx + z * rw,
-            w * rw - x * rx - y * ry - z * rz,
-        )
-        norm = math.hypot(x, y, z, w)
-        x, y, z, w = x / norm, y / norm, z / norm, w / norm
-    return tuple.__new__(Motion, ((x, y, z, w), (vx, vy, vz), (px, py, pz)))
+        rw = 1.0 - angle_2 * (1.0 / 3.0 + angle_2 * (1.0 / 45.0))
+        qx = w * rx + x * rw + y * rz - z * ry
+        qy = w * ry - x * rz + y * rw + z * rx
+        qz = w * rz + x * ry - y * rx + z * rw
+        qw = w * rw - x * rx - y * ry - z * rz
+        scale = 1.0 / hypot(qx, qy, qz, qw)
+        x, y = qx * scale, qy * scale
+        z, w = qz * scale, qw * scale
+    return _new(Motion, ((x, y, z, w), (vx, vy, vz), (px, py, pz)))
 
 
-def mean_rate_and_force(steps: Iterable[Step]) -> tuple[Vector, Vector]:
-    total = rx = ry = rz = fx = fy = fz = 0.0
+def averaged(steps: Iterable[Step], span_s: float) -> list[Step]:
+    """Fewer, longer steps. That loses what vibration adds up to within each span."""
+    means: list[Step] = []
+    t = rx = ry = rz = fx = fy = fz = 0.0
     for dt, a, b, c, d, e, f in steps:
-        total += dt
+        if t > span_s:
+            means.append((t, rx / t, ry / t, rz / t, fx / t, fy / t, fz / t))
+            t = rx = ry = rz = fx = fy = fz = 0.0
+        t += dt
         rx, ry, rz = rx + a * dt, ry + b * dt, rz + c * dt
         fx, fy, fz = fx + d * dt, fy + e * dt, fz + f * dt
-    return (rx / total, ry / total, rz / total), (fx / total, fy / total, fz / total)
+    means.append((t, rx / t, ry / t, rz / t, fx / t, fy / t, fz / t))
+    return means

@@ -45,18 +45,17 @@ class VectorPairs(Snapshot):
         # A compass repeats its error, so each source counts once: weight times exp(i error).
         self._bearings: dict[str, complex] = {}
         self._age_s = 0.0
+        self._waiting: tuple[tuple[float, float, Vector, Vector], ...] = ()
+        """Pairs not yet in the sums, each after the age at which it came and its variance."""
 
     def age(self, duration_s: float) -> None:
         self._age_s += duration_s
 
     def add(self, measured: Vector, predicted: Vector, variance: float) -> None:
-        self._fade()
-        row = np.array([(*measured, *predicted, 0.0)])
-        self._products = self._products + row.T.dot(row / variance)
-        self._count += 1.0
+        self._waiting = (*self._waiting, (self._age_s, variance, measured, predicted))
 
     def add_bearing(self, source: str, error_rad: float, variance_rad2: float, h_s: float) -> None:
-        self._fade()
+        self._bring_up_to_date()
         new = cmath.rect(1.0 / variance_rad2, error_rad)
         old = self._bearings.get(source, new)
         blended = old + (new - old) * min(1.0, h_s / BEARING_MEMORY_S)
@@ -64,11 +63,13 @@ class VectorPairs(Snapshot):
 
     def support(self, yaw_rad: float) -> float:
         """The log-likelihood of this heading error against the opposite one."""
+        self._bring_up_to_date()
         (xx, xy), (yx, yy) = self._products[:2, 3:5].tolist()
         return float(2.0 * ((xx + yy) * math.cos(yaw_rad) + (yx - xy) * math.sin(yaw_rad)))
 
     def solve(self, allow_drift: bool = True) -> Alignment:
         """A drifting tilt mimics a growing acceleration, so that part is taken out of the sums."""
+        self._bring_up_to_date()
         sums, ramp = self._products, self._products[_AGED_UP:]
         slope = ramp / (ramp.item(_AGED_UP) + TILT_DRIFT_RADPS**-2)
         sums = sums - ramp.T.dot(slope) if allow_drift else sums.copy()
@@ -105,6 +106,7 @@ class VectorPairs(Snapshot):
 
     def turn(self, q: Quaternion) -> None:
         """The estimate has been turned by ``q``, and every predicted vector with it."""
+        self._bring_up_to_date()
         change = _EYE.copy()
         change[_PREDICTED, _PREDICTED] = to_matrix(q)
         self._products = change.dot(self._products).dot(change.T)
@@ -112,7 +114,7 @@ class VectorPairs(Snapshot):
             back = cmath.rect(1.0, -2.0 * math.atan2(q[2], q[3]))
             self._bearings = {source: old * back for source, old in self._bearings.items()}
 
-    def _fade(self) -> None:
+    def _bring_up_to_date(self) -> None:
         if self._age_s:
             kept = math.exp(-self._age_s / MEMORY_S)
             change = _EYE * math.sqrt(kept)
@@ -120,4 +122,14 @@ class VectorPairs(Snapshot):
             self._products = change.dot(self._products).dot(change.T)
             self._count *= kept
             self._bearings = {source: old * kept for source, old in self._bearings.items()}
-            self._age_s = 0.0
+        if self._waiting:
+            rows, weights = [], []
+            for came_s, variance, measured, predicted in self._waiting:
+                age_s = self._age_s - came_s
+                kept = math.exp(-age_s / MEMORY_S)
+                rows.append((*measured, *predicted, age_s * measured[_UP]))
+                weights.append(kept / variance)
+                self._count += kept
+            table = np.array(rows)
+            self._products = self._products + (table.T * weights).dot(table)
+        self._age_s, self._waiting = 0.0, ()

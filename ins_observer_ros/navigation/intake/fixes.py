@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from ...config import Config
+from ...core.geodesy import to_ecef
 from ...core.measurements import Position
 from ...core.rotation import IDENTITY, ZERO, Vector
 from ...samples import GnssFix, PositionFix
@@ -96,8 +97,8 @@ class FixIntake:
         has_altitude = abs(fix.altitude_m) < MAX_ALTITUDE_M
         known = earth.place or (earth.map_frame.origin if earth.map_frame else ZERO)
         place = (fix.latitude_deg, fix.longitude_deg, fix.altitude_m if has_altitude else known[2])
-        distance_m = math.hypot(*earth.map_frame.to_local(*place)) if earth.map_frame else 0.0
-        is_far = distance_m > MAX_DISTANCE_M
+        ecef_m, frame = to_ecef(*place), earth.map_frame
+        is_far = frame is not None and math.dist(ecef_m, frame.origin_ecef_m) > MAX_DISTANCE_M
         if is_far and earth.has_given_datum:
             return self._too_far("Set datum nearer to the vehicle.")
         if has_altitude and not self._has_had_altitude:
@@ -161,5 +162,5 @@ class FixIntake:
             east = north = default_m
         if not up > 0.0:
             up = upward * max(east, north)
-        east, north, up = (min(max(sd, least_m), MAX_SD_M) for sd in (east, north, up))
+        east, north, up = [min(max(sd, least_m), MAX_SD_M) for sd in (east, north, up)]
         return east, north, up
