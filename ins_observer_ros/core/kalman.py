@@ -41,6 +41,8 @@ class KalmanFilter(Snapshot):
         self._fix_variance_m2, self._gyro_bias_prior_radps = fix_variance_m2, gyro_bias_sd_radps
         self._rate_radps = self._acceleration_mps2 = self._corrected_rad = ZERO
         self._uncorrected_mps, self._since_rolled_s = motion.velocity_mps, math.inf
+        self.ahead: list[Motion] = []
+        """The motion after each of the coming steps, as far as the output has integrated it."""
         self._pinned: tuple[float | None, float | None] = (None, None)
         n = model.UNAIDED_STATES
         self._extras: Array = np.zeros(n)
@@ -56,6 +58,7 @@ class KalmanFilter(Snapshot):
         measurement, rest_radps = moment.measurement, moment.resting_rate_radps
         if moment.steps:
             self._propagate(moment)
+        self.ahead = []
         if rest_radps is not None:
             bias_error_radps = subtract(rest_radps, self.gyro_bias_radps)
             variance = self.noise_levels()[noise.GYRO] / moment.duration_s
@@ -117,8 +120,11 @@ class KalmanFilter(Snapshot):
         self._shake = self._shake.felt(steps, h_s)
         if rest_radps:
             steps = [(step[0], *self.gyro_bias_radps, *step[4:]) for step in steps]
-        before = self.motion
-        after = integrate(before, steps, self.gyro_bias_radps, self.accel_bias_mps2, gravity_mps2)
+        before, biases = self.motion, (self.gyro_bias_radps, self.accel_bias_mps2)
+        done = 0 if rest_radps else min(len(self.ahead), len(steps) - 1)  # the last is cut short
+        after = integrate(
+            self.ahead[done - 1] if done else before, steps[done:], *biases, gravity_mps2
+        )
         rolled_mps = self._uncorrected_mps if self._since_rolled_s < 1.0 else None
         stride = Stride(before, after, h_s, gravity_mps2, bool(rest_radps), rolled_mps)
 

@@ -1,6 +1,6 @@
 """Where the frames lie on the Earth.
 
-The estimator works in ``world``, east-north-up at the first fix, so that its z axis is the
+The estimator works in ``world``, east-north-up at or near the first fix, so that its z axis is the
 vertical. ``map`` is east-north-up at the datum. Moving the datum changes only the link.
 """
 
@@ -11,6 +11,8 @@ from ..config.parameter import AUTO
 from ..core import rotation as rot
 from ..core.geodesy import STANDARD_GRAVITY_MPS2, LocalFrame, normal_gravity_mps2, q_ecef_enu
 from ..core.rotation import IDENTITY, ZERO, Quaternion, Vector
+
+SAME_VERTICAL_M = 5000.0  # within it, verticals differ by under 0.05 degrees
 
 
 class Earth:
@@ -40,8 +42,10 @@ class Earth:
     def anchor(self, place: Vector) -> None:
         """Puts ``world`` at this place, and ``map`` too unless its datum was given."""
         self.world_frame = LocalFrame(*place)
-        if not self.has_given_datum:
+        if not (self.map_frame and self.has_given_datum):
             self.map_frame = self.world_frame
+        elif math.hypot(*self.map_frame.to_local(*place)[:2]) < SAME_VERTICAL_M:
+            self.world_frame = self.map_frame
         self._link()
 
     def visit(self, place: Vector) -> Vector:

@@ -43,6 +43,7 @@ class Output:
         self.status = _status(
             estimator, has_heading, sum([step[0] for step in steps]), imu_is_plausible
         )
+        self._motions: list[Motion] = []
         if earth.map_from_world and estimator.finder.has_position:
             q = earth.map_from_world[0]
             gravity_mps2 = rot.rotate(q, gravity_mps2)
@@ -51,8 +52,13 @@ class Output:
                 rot.rotate(q, motion.velocity_mps),
                 earth.to_map(motion.position_m),
             )
+        elif estimator.filters:
+            estimator.filters[0].ahead = self._motions
         self._constants = (best.gyro_bias_radps, best.accel_bias_mps2, gravity_mps2)
-        self._motion = integrate(motion, steps, *self._constants)
+        self._motion = motion
+        for step in steps:
+            self._motion = integrate(self._motion, (step,), *self._constants)
+            self._motions.append(self._motion)
         (x, y, z, w), velocity_mps, position_m = self._motion
         variances = covariance.diagonal().tolist()
         size = math.hypot(x, y, z, w, *velocity_mps, *position_m, *variances)
@@ -74,11 +80,12 @@ class Output:
     def estimate(
         self, time_ns: int, steps: Sequence[Step], rate: Vector, force: Vector
     ) -> Estimate:
-        """Advances by ``steps``. Rate and force are the newest sample's."""
+        """Advances by one step or none. Rate and force are the newest sample's."""
         gyro_bias, accel_bias, gravity = self._constants
-        q, velocity, position = self._motion = integrate(
-            self._motion, steps, gyro_bias, accel_bias, gravity
-        )
+        if steps:
+            self._motion = integrate(self._motion, steps, gyro_bias, accel_bias, gravity)
+            self._motions.append(self._motion)
+        q, velocity, position = self._motion
         rate = (rate[0] - gyro_bias[0], rate[1] - gyro_bias[1], rate[2] - gyro_bias[2])
         force = (force[0] - accel_bias[0], force[1] - accel_bias[1], force[2] - accel_bias[2])
         if self._chassis:
