@@ -14,6 +14,7 @@ DOUBT_MEMORY_S = 2.0
 ODOMETER_MEMORY_S = 6.0
 BEARING_MEMORY_S = 10.0
 FRESH_S = 1.5
+FIX_WANDER_S = 4.0  # fixes can drift by their deviation in this time while the velocity is right
 BEARING_TOLERANCE_RAD = 0.1
 
 
@@ -42,7 +43,8 @@ class Referee(Snapshot):
             return "velocity" not in self.distrusted
         axes = 2 if math.isnan(aid.velocity_mps[2]) else 3
         speed_mps = math.hypot(*aid.velocity_mps[:axes])
-        variance = witness.velocity_variance + max(aid.variance_m2ps2[:axes])
+        wander_mps = witness.fix_sd_m / FIX_WANDER_S
+        variance = witness.velocity_variance + wander_mps**2 + max(aid.variance_m2ps2[:axes])
         tolerance_mps = 4.0 * math.sqrt(variance) + 0.15 * speed_mps
         miss_mps = math.dist(aid.velocity_mps[:axes], witness.motion.velocity_mps[:axes])
         return self._judge("velocity", miss_mps < tolerance_mps, h_s, speed_mps > tolerance_mps)
