@@ -86,7 +86,8 @@ class AidedObserver(Snapshot):
             interval_s = self._interval_s(type(measurement))
             distrusted = self.referee.distrusted
             outcome = self._observe(measurement, interval_s, settings)
-            if self.referee.distrusted - distrusted:
+            is_held_back = self.unaided.knows_heading and not self.observer.knows_heading
+            if is_held_back or self.referee.distrusted - distrusted:
                 self.observer = self.unaided
             if isinstance(outcome, str):
                 measurement = None

@@ -9,6 +9,7 @@ from .gain_laws import UNKNOWN_HEADING_RAD2
 from .gate import Innovation, Verdict
 from .kalman import KalmanFilter
 from .measurements import Measurement, Moment, Pose, Position, Settings
+from .noise import NoiseLevels
 from .observer import DRIFT_RADPS, Observer
 from .rotation import FORWARD, IDENTITY, ZERO, Array, Vector
 from .snapshot import Snapshot
@@ -20,6 +21,7 @@ GYRO_BIAS_SD_RADPS, RESTED_GYRO_BIAS_SD_RADPS = 0.03, 0.003
 TILT_SD_RAD = 0.05
 LOST_HEADING_RAD2 = 0.5**2
 FAILURE_MEMORY_S, MAX_FAILURES = 90.0, 2.0
+REFUSING_S = 6.0  # to refuse fixes that the observer takes for this long is one failure
 PATIENCE_S = 10.0
 MISFIT_MEMORY_S, MISFIT_RATIO = 1.0, 1.5
 # Between driving forward and backward, in log-odds:
@@ -110,6 +112,7 @@ class Cascade(Snapshot):
                 observer.gyro_bias_radps,
                 RESTED_GYRO_BIAS_SD_RADPS if self.finder.has_rested else GYRO_BIAS_SD_RADPS,
                 observer.fix_variance_m2,
+                NoiseLevels.for_fixes(observer.fix_inflation),
             )
             for turn in turns
         )
@@ -127,11 +130,11 @@ class Cascade(Snapshot):
 
     def _restart(self, settings: Settings) -> None:
         self.restarts += 1
-        self._count_failure()
+        self._count_failure(1.0)
         self._start(settings)
 
-    def _count_failure(self) -> None:
-        self._failures, self._failed_s = self._recent_failures + 1.0, self.finder.clock_s
+    def _count_failure(self, weight: float) -> None:
+        self._failures, self._failed_s = self._recent_failures + weight, self.finder.clock_s
 
     @property
     def _recent_failures(self) -> float:
@@ -147,6 +150,8 @@ class Cascade(Snapshot):
     ) -> None:
         finder, kalman = self.finder, self.filters[0]
         if observed.verdict is Verdict.USE:
+            if filtered.verdict is Verdict.REJECT:
+                self._count_failure(h_s / REFUSING_S)
             share, (theirs_m, ours_m) = min(1.0, h_s / MISFIT_MEMORY_S), self._misfits_m
             self._misfits_m = (
                 theirs_m + (math.hypot(*observed.residual_m[:2]) - theirs_m) * share,
@@ -158,9 +163,8 @@ class Cascade(Snapshot):
         if self._disagreed_s > (0.0 if fits_worse else PATIENCE_S):
             finder.observer = judge
             self._restart(settings)
-        elif kalman.gate.level > 50.0 and filtered.verdict is Verdict.FOLLOW:
-            self._count_failure()
-            self.filters = ()  # it keeps losing the fixes
+        elif filtered.verdict is Verdict.FOLLOW and self.keeps_failing:
+            self.filters = ()
         elif (
             filtered.verdict is not Verdict.REJECT
             and kalman.heading_variance_rad2 > LOST_HEADING_RAD2

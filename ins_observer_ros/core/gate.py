@@ -52,3 +52,9 @@ class Innovation(NamedTuple):
     residual_m: Vector
     variance_m2: Vector
     verdict: Verdict
+
+
+def mean_square(residual_m: Vector, variance_m2: Vector) -> float:
+    """Of the normalised residual."""
+    (x, y, z), (s_x, s_y, s_z) = residual_m, variance_m2
+    return (x * x / s_x + y * y / s_y + z * z / s_z) / 3.0

@@ -11,7 +11,7 @@ from . import rotation as rot
 from .budget import Budget, Update
 from .filter_aids import Kinematics, Rows
 from .filter_model import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, Stride
-from .gate import Gate, Innovation, Verdict
+from .gate import Gate, Innovation, Verdict, mean_square
 from .measurements import Gap, Moment, Position, Settings, Speed
 from .noise import NoiseLevels
 from .rotation import ZERO, Array, Vector, add, subtract
@@ -33,10 +33,11 @@ class KalmanFilter(Snapshot):
         gyro_bias_radps: Vector,
         gyro_bias_sd_radps: float,
         fix_variance_m2: Vector,
+        levels: NoiseLevels,
     ) -> None:
         """``variances`` are those of attitude, velocity and position."""
         self.motion, self.gyro_bias_radps, self.accel_bias_mps2 = motion, gyro_bias_radps, ZERO
-        self.noise, self._shake, self.gate = NoiseLevels(), Shake(), Gate()
+        self.noise, self._shake, self.gate = levels, Shake(), Gate()
         self.since_fix_s = self.since_used_fix_s = self.log_likelihood = 0.0
         self._fix_variance_m2, self._gyro_bias_prior_radps = fix_variance_m2, gyro_bias_sd_radps
         self._rate_radps = self._acceleration_mps2 = self._corrected_rad = ZERO
@@ -163,7 +164,7 @@ class KalmanFilter(Snapshot):
 
         # However smooth the fixes have been, one within its reported deviation is no outlier.
         s_x, s_y, s_z = update.S.diagonal().tolist()
-        square = (x * x / (s_x + east) + y * y / (s_y + north) + z * z / (s_z + up)) / 1.5
+        square = 2.0 * mean_square((x, y, z), (s_x + east, s_y + north, s_z + up))
         verdict, self.gate = self.gate.judge((x, y, z), square, self.since_fix_s)
         if s_x > LINEAR_RANGE_M**2 + 100.0 * white * east:
             verdict, self.gate = Verdict.FOLLOW, Gate()

@@ -33,13 +33,20 @@ _PRIOR_INFORMATION, _NO_SCORE = np.eye(OTHER), np.zeros(OTHER)
 
 
 class NoiseLevels(NamedTuple):
-    log_variances: Array = _START
-    variances: tuple[float, ...] = tuple(np.exp(_START).tolist())
+    log_variances: Array
+    variances: tuple[float, ...]
     information: Array = _PRIOR_INFORMATION
     score: Array = _NO_SCORE
     """Gathered since the last step."""
     gathered_s: float = 0.0
     age_s: float = 0.0
+
+    @classmethod
+    def for_fixes(cls, inflation: float) -> "NoiseLevels":
+        """The levels to start from, if fixes scatter by this many times their reported variance."""
+        log_variances = _START.copy()
+        log_variances[WHITE] = min(_START[WHITE] + math.log(4.0 * inflation - 3.0), _MOST[WHITE])
+        return cls(log_variances, tuple(np.exp(log_variances).tolist()))
 
     @property
     def lasting_share(self) -> float:

@@ -19,7 +19,7 @@ import numpy as np
 from . import gain_laws as laws
 from . import rotation as rot
 from .gain_laws import POSITION, UNKNOWN_HEADING_RAD2, VELOCITY, AxisCovariance
-from .gate import Gate, Innovation, Verdict
+from .gate import Gate, Innovation, Verdict, mean_square
 from .measurements import Pose, Position
 from .paper_gains import PaperGains
 from .rotation import UP, ZERO, Array, Quaternion, Vector, add, subtract
@@ -97,19 +97,22 @@ class Observer(Snapshot):
         measured_m, (east, north, up) = fix.position_m, fix.variance_m2
         if up == math.inf:
             measured_m, up = (*measured_m[:2], predicted_m[2]), self.fix_variance_m2[2]
-        x, y, z = residual_m = subtract(measured_m, predicted_m)
+        residual_m = subtract(measured_m, predicted_m)
         pp, inflation = self.axis_covariance.pp, self._scatter.inflation
-        expected_m2 = (pp + inflation * east, pp + inflation * north, pp + inflation * up)
-        square = (x * x / expected_m2[0] + y * y / expected_m2[1] + z * z / expected_m2[2]) / 3.0
-        verdict, h_s = Verdict.FOLLOW, self.since_used_fix_s
+        s_x, s_y, s_z = pp + inflation * east, pp + inflation * north, pp + inflation * up
+        # A fix that the attitude's error could explain is no outlier, or a bad start would last.
+        y_hat_m = subtract(predicted_m, self.auxiliary[POSITION])
+        swept_m2 = self._swept(y_hat_m) + self.tilt_variance_rad2 * rot.dot(y_hat_m, y_hat_m)
+        expected_m2 = (s_x + swept_m2, s_y + swept_m2, s_z + swept_m2)
+        verdict, h_s, square = Verdict.FOLLOW, self.since_used_fix_s, 0.0
         if h_s <= LONGEST_INTERVAL_S:
-            verdict, self.gate = self.gate.judge(residual_m, square, self.since_fix_s)
+            square = mean_square(residual_m, (s_x, s_y, s_z))
+            judged = mean_square(residual_m, expected_m2)
+            verdict, self.gate = self.gate.judge(residual_m, judged, self.since_fix_s)
         self.since_fix_s = 0.0
         if verdict is not Verdict.REJECT:
             variance_m2 = 0.5 * (east + north)
-            self._scatter = self._scatter.after(
-                measured_m, h_s, variance_m2, square if h_s < math.inf else 0.0
-            )
+            self._scatter = self._scatter.after(measured_m, h_s, variance_m2, square)
             variance_m2 *= self._scatter.share
             if verdict is Verdict.USE:
                 self._correct(POSITION, measured_m, predicted_m, variance_m2)
@@ -227,6 +230,11 @@ class Observer(Snapshot):
         return self._variance(VELOCITY)
 
     @property
+    def fix_inflation(self) -> float:
+        """How many times their reported variance the fixes show; at least 1."""
+        return self._scatter.inflation
+
+    @property
     def fix_sd_m(self) -> float:
         """Horizontally: as the fixes report it, or as their scatter shows it if that is more."""
         return math.sqrt(max(self.fix_variance_m2[:2]) * self._scatter.inflation)
@@ -244,11 +252,13 @@ class Observer(Snapshot):
         return np.diag([tilt, tilt, self.heading_variance_rad2, vv, vv, vv, *position])
 
     def _variance(self, column: int) -> float:
-        """A heading error turns the estimate about V_Z, which adds to the linear part."""
         estimate = (self.motion.velocity_mps, self.motion.position_m)[column]
-        east, north, _ = subtract(estimate, self.auxiliary[column])
-        swept = (east * east + north * north) * min(self.heading_variance_rad2, 1.0)
+        swept = self._swept(subtract(estimate, self.auxiliary[column]))
         return self.gate.excess * self.axis_covariance.of(column)[column] + swept
+
+    def _swept(self, arm: Vector) -> float:
+        """The variance that the heading's error gives a point this far from V_Z."""
+        return (arm[0] ** 2 + arm[1] ** 2) * min(self.heading_variance_rad2, 1.0)
 
     def _move_to(self, position_m: Vector, measured_m: Vector, variance_m2: float) -> None:
         """Starts the translation afresh. The attitude, and the evidence for it, stay."""
