@@ -24,7 +24,7 @@ from .measurements import (
     Speed,
     Velocity,
 )
-from .observer import Observer
+from .observer import LONGEST_INTERVAL_S, Observer
 from .referee import Referee
 from .rotation import FORWARD, UP, ZERO, Vector
 from .snapshot import Snapshot
@@ -231,8 +231,9 @@ class AidedObserver(Snapshot):
             self._interval_s(Course)
 
     def _set_pose(self, pose: Pose) -> None:
+        is_tracking = self.observer.since_used_fix_s < LONGEST_INTERVAL_S
         self.observer = self.unaided = self.observer.afresh()
-        self.observer.assume(pose, keep_tilt=self.has_position)
+        self.observer.assume(pose, keep_tilt=self.has_position, keep_velocity=is_tracking)
         self.has_position = True
         self._course, self._track_m = Course(), None
 

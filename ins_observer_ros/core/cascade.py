@@ -20,10 +20,10 @@ HEAD_START_MOMENTS = 150
 GYRO_BIAS_SD_RADPS, RESTED_GYRO_BIAS_SD_RADPS = 0.03, 0.003
 TILT_SD_RAD = 0.05
 LOST_HEADING_RAD2 = 0.5**2
-FAILURE_MEMORY_S, MAX_FAILURES = 90.0, 2.0
+FAILURE_MEMORY_S, MAX_FAILURES, FAILING_S = 90.0, 2.0, 60.0
 REFUSING_S = 6.0  # to refuse fixes that the observer takes for this long is one failure
-PATIENCE_S = 10.0
-MISFIT_MEMORY_S, MISFIT_RATIO = 1.0, 1.5
+FAR_RAD, PATIENCE_S = 0.3, 8.0
+MISFIT_MEMORY_S, WORSE, MUCH_WORSE = 1.0, 1.1, 1.5
 # Between driving forward and backward, in log-odds:
 FORWARD_ODDS_PER_M, MAX_FORWARD_ODDS = 0.4, 4.0
 LIKELY_ODDS, CERTAIN_ODDS = 3.0, 30.0
@@ -35,9 +35,11 @@ class Cascade(Snapshot):
         self.filters: tuple[KalmanFilter, ...] = ()
         """The running filter; then its twin facing backward, until the data tell them apart."""
         self.restarts = 0
-        self._failures, self._failed_s = 0.0, 0.0
+        self._failures = self._failed_s = self._failing_until_s = 0.0
         self._recent: tuple[tuple[float, Moment], ...] = ()
         self._misfits_m = (0.0, 0.0)
+        self._refused: frozenset[type] = frozenset()
+        """The kinds of aid whose last sample the filter left out."""
         self._forward_odds = self._disagreed_s = 0.0
 
     def copy(self) -> "Cascade":
@@ -78,14 +80,19 @@ class Cascade(Snapshot):
             return outcome
 
         result, *_ = [kalman.advance(moment, settings) for kalman in self.filters]
-        if finder.referee.distrusted - distrusted and finder.unaided.knows_heading:
-            self._restart(settings)  # the filter has been believing a bad aid
+        if isinstance(result, bool) and moment.measurement is not None:
+            kind = {type(measurement)}
+            self._refused = self._refused - kind if result else self._refused | kind
+            return outcome if result else "outlier"
+        was_misled = (
+            finder.referee.distrusted - distrusted and type(measurement) not in self._refused
+        )
+        if was_misled and finder.unaided.knows_heading:
+            self._restart(settings)
         elif isinstance(result, Innovation) and isinstance(outcome, Innovation):
             self._choose_direction(moment.interval_s, settings)
             self._supervise(outcome, result, moment.interval_s, settings)
             return result
-        elif moment.measurement is not None and not result:
-            return "outlier"
         return outcome
 
     def _start(self, settings: Settings) -> None:
@@ -134,16 +141,16 @@ class Cascade(Snapshot):
         self._start(settings)
 
     def _count_failure(self, weight: float) -> None:
-        self._failures, self._failed_s = self._recent_failures + weight, self.finder.clock_s
-
-    @property
-    def _recent_failures(self) -> float:
-        return self._failures * math.exp((self._failed_s - self.finder.clock_s) / FAILURE_MEMORY_S)
+        now_s = self.finder.clock_s
+        self._failures *= math.exp((self._failed_s - now_s) / FAILURE_MEMORY_S)
+        self._failures, self._failed_s = self._failures + weight, now_s
+        if self._failures > MAX_FAILURES:
+            self._failing_until_s = now_s + FAILING_S
 
     @property
     def keeps_failing(self) -> bool:
         """No attitude reconciles the IMU with the fixes for long."""
-        return self._recent_failures > MAX_FAILURES
+        return self.finder.clock_s < self._failing_until_s
 
     def _supervise(
         self, observed: Innovation, filtered: Innovation, h_s: float, settings: Settings
@@ -158,9 +165,12 @@ class Cascade(Snapshot):
                 ours_m + (math.hypot(*filtered.residual_m[:2]) - ours_m) * share,
             )
         judge = finder.unaided if finder.unaided.knows_heading else finder.observer
-        self._disagreed_s = self._disagreed_s + h_s if self._disagrees(judge) else 0.0
-        fits_worse = self._misfits_m[1] > MISFIT_RATIO * self._misfits_m[0]
-        if self._disagreed_s > (0.0 if fits_worse else PATIENCE_S):
+        miss_rad, leeway_rad = self._miss_rad(judge), judge.heading_leeway_rad
+        is_far = miss_rad > FAR_RAD + 3.0 * leeway_rad
+        theirs_m, ours_m = self._misfits_m
+        disagrees = is_far or (miss_rad > leeway_rad and ours_m > WORSE * theirs_m)
+        self._disagreed_s = max(self._disagreed_s + (h_s if disagrees else -0.5 * h_s), 0.0)
+        if (is_far and ours_m > MUCH_WORSE * theirs_m) or self._disagreed_s > PATIENCE_S:
             finder.observer = judge
             self._restart(settings)
         elif filtered.verdict is Verdict.FOLLOW and self.keeps_failing:
@@ -173,13 +183,12 @@ class Cascade(Snapshot):
             finder.observer.inherit(kalman.motion.q, tilt_variance_rad2, kalman.gyro_bias_radps)
             self.filters = ()
 
-    def _disagrees(self, judge: Observer) -> bool:
-        if not judge.knows_heading or math.dist(self.filters[0].motion.q, judge.motion.q) < 0.1:
-            return False
+    def _miss_rad(self, judge: Observer) -> float:
+        """The angle between the filter and an observer that knows its heading."""
+        if not judge.knows_heading:
+            return 0.0
         x, y, z = rot.log(rot.multiply(self.filters[0].motion.q, rot.inverse(judge.motion.q)))
-        if self.finder.may_be_reversed:
-            z = math.remainder(z, math.pi)
-        return math.hypot(x, y, z) > 0.3 + 3.0 * judge.heading_leeway_rad
+        return math.hypot(x, y, math.remainder(z, math.pi) if self.finder.may_be_reversed else z)
 
     def _choose_direction(self, h_s: float, settings: Settings) -> None:
         if len(self.filters) < 2:

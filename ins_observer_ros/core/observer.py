@@ -29,7 +29,7 @@ from .strapdown import Motion, Step, averaged, integrate
 from .wahba import VectorPairs
 
 KNOWN_HEADING_RAD2 = 0.3**2
-UNKNOWN_SPEED_MPS = 100.0
+UNKNOWN_SPEED_MPS, POSE_SPEED_MPS = 100.0, 2.0
 LONGEST_INTERVAL_S = 6.0  # after it, a fix says little about the present attitude
 DRIFT_RADPS = 0.01
 # The acceleration noise also covers biases and the attitude's error, so it grows with the motion.
@@ -191,14 +191,20 @@ class Observer(Snapshot):
         """A new observer with this one's motion and gyro bias, and no evidence."""
         return Observer(self.motion, self.paper_gains, self.gyro_bias_radps)
 
-    def assume(self, pose: Pose, keep_tilt: bool) -> None:
+    def assume(self, pose: Pose, keep_tilt: bool, keep_velocity: bool) -> None:
         self.motion = self.motion._replace(q=self._headed_as(pose.q) if keep_tilt else pose.q)
+        self.since_fix_s = self.since_used_fix_s = 0.0
+        if not keep_velocity:
+            self.motion = self.motion._replace(velocity_mps=ZERO)
         self._move_to(pose.position_m, pose.position_m, pose.variance_m2)
+        if (
+            keep_velocity
+        ):  # were it unknown, a fix that contradicts the pose would be put down to it
+            self.axis_covariance = AxisCovariance(POSE_SPEED_MPS**2, 0.0, pose.variance_m2)
         self.heading_variance_rad2 = pose.heading_variance_rad2
         self.tilt_variance_rad2 = (
             laws.TILT_FLOOR_RAD**2 + (not keep_tilt) * pose.heading_variance_rad2
         )
-        self.since_fix_s = self.since_used_fix_s = 0.0
 
     def inherit(self, q: Quaternion, tilt_variance_rad2: float, gyro_bias_radps: Vector) -> None:
         """From a filter that is stopping, so that the attitude does not jump.

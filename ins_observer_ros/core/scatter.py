@@ -12,7 +12,7 @@ INFLATION_RATE = 0.1
 
 
 class Scatter(NamedTuple):
-    """Smooth fixes lower the share. Innovations that stay too large raise it."""
+    """Smooth fixes lower the share. Innovations that stay too large raise it, if they are rough."""
 
     roughness: float = 1.0 / MARGIN
     """The miss of a straight line through the two fixes before: 1 if their noise is white."""
@@ -36,7 +36,8 @@ class Scatter(NamedTuple):
         if last_step:
             ratio = h_s / last_step[1]
             if_white_m2 = 2.0 * variance_m2 * (1.0 + (1.0 + ratio) ** 2 + ratio**2)
-            miss = min(abs(step_m - ratio * last_step[0]) ** 2 / if_white_m2, 2.0)
+            miss = min(abs(step_m - ratio * last_step[0]) ** 2 / if_white_m2, 2.0 + 4.0 * roughness)
             fixes = min(fixes + 1.0, MEMORY_FIXES)
             roughness += (miss - roughness) / fixes
+            inflation = min(inflation, max(MARGIN * roughness, 1.0))
         return Scatter(roughness, inflation, fixes, place_m, (step_m, h_s))

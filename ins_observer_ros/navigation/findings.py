@@ -74,7 +74,7 @@ class Findings:
                     f"{what} contradicts the IMU and the fixes, and is not used. {_CURES[source]}",
                 )
             self._distrusted = distrusted
-        if estimator.keeps_failing:
+        if estimator.keeps_failing and imu_is_plausible:
             self._ledger.note(
                 "imu_disagrees",
                 "No attitude reconciles the IMU with the fixes for long. Check the signs and units "

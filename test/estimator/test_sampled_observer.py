@@ -208,8 +208,8 @@ def test_the_papers_experiment_with_sampled_fixes(rate_hz, expected_deg):
 @pytest.mark.parametrize("estimator", ["paper", "observer", "cascade"])
 def test_irregular_steps_do_no_harm(estimator):
     rig, random = Rig(imu_rate_hz=200.0, fix_rate_hz=100.0), np.random.default_rng(0)
-    run = simulate("paper", duration_s=50.0, errors=PERFECT, rig=rig, start_yaw_rad=2.5)
+    run = simulate("paper", duration_s=80.0, errors=PERFECT, rig=rig, start_yaw_rad=2.5)
     kept = [s for s in run.samples[2:] if random.random() < 0.3 + 0.2 * isinstance(s, ImuSample)]
     _, errors = navigate(run, {"estimator": estimator}, run.samples[:2] + kept)
-    assert attitude_deg(errors, 48.0) < 3.0
-    assert np.abs(errors.between(48.0).position_m).max() < 0.05
+    assert attitude_deg(errors, 78.0) < 3.0
+    assert np.abs(errors.between(78.0).position_m).max() < 0.05
