@@ -51,7 +51,7 @@ class AidedObserver(Snapshot):
         self.referee = Referee()
         self.standstill = Standstill()
         self.gravity_mps2: Vector = (0.0, 0.0, -STANDARD_GRAVITY_MPS2)
-        self.has_position = self.has_rested = False
+        self.has_position = self.has_rested = self.lever_is_given = False
         self.clock_s = 0.0
         self._heard_s: dict[object, float] = {}
         self._rate_radps = ZERO
@@ -156,7 +156,7 @@ class AidedObserver(Snapshot):
         if not self.has_position:
             self.observer = self.unaided = self.observer.afresh()
             self.has_position = True
-        self.gravity_mps2 = fix.gravity_mps2
+        self.gravity_mps2, self.lever_is_given = fix.gravity_mps2, fix.lever_is_given
         innovation = witnessed = self.observer.observe_position(fix)
         if self.unaided is not self.observer:
             witnessed = self.unaided.observe_position(fix)

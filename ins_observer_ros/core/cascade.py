@@ -18,6 +18,7 @@ from .strapdown import Motion, Step, integrate
 HEAD_START_S = 8.0
 HEAD_START_MOMENTS = 150
 GYRO_BIAS_SD_RADPS, RESTED_GYRO_BIAS_SD_RADPS = 0.03, 0.003
+LEVER_SD_M, GIVEN_LEVER_SD_M = 0.15, 0.05
 TILT_SD_RAD = 0.05
 LOST_HEADING_RAD2 = 0.5**2
 FAILURE_MEMORY_S, MAX_FAILURES, FAILING_S = 90.0, 2.0, 60.0
@@ -118,6 +119,7 @@ class Cascade(Snapshot):
                 variances.tolist(),
                 observer.gyro_bias_radps,
                 RESTED_GYRO_BIAS_SD_RADPS if self.finder.has_rested else GYRO_BIAS_SD_RADPS,
+                GIVEN_LEVER_SD_M if self.finder.lever_is_given else LEVER_SD_M,
                 observer.fix_variance_m2,
                 NoiseLevels.for_fixes(observer.fix_inflation),
             )

@@ -30,7 +30,7 @@ SLIP_YAW, SLIP_PITCH = 24, 25  # direction of travel in the base frame, rad
 AXLE = 26  # how far the base is ahead of the point that does not slip, m
 STATES = 27
 
-ACCEL_BIAS_SD_MPS2, LEVER_SD_M, FIX_LAG_SD_S = 0.2, 0.15, 0.03
+ACCEL_BIAS_SD_MPS2, FIX_LAG_SD_S = 0.2, 0.03
 AID_SD = {
     VELOCITY_LAG: 0.1,
     MAG_OFFSET: 0.25,

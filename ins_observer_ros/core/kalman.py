@@ -32,6 +32,7 @@ class KalmanFilter(Snapshot):
         variances: Sequence[float],
         gyro_bias_radps: Vector,
         gyro_bias_sd_radps: float,
+        lever_sd_m: float,
         fix_variance_m2: Vector,
         levels: NoiseLevels,
     ) -> None:
@@ -49,7 +50,7 @@ class KalmanFilter(Snapshot):
         self._extras: Array = np.zeros(n)
         """The states after the first fifteen, at their own indices."""
         prior = [*variances, *[gyro_bias_sd_radps**2] * 3, *[model.ACCEL_BIAS_SD_MPS2**2] * 3]
-        prior += [model.LEVER_SD_M**2] * 3 + [self.noise_levels()[noise.DRIFT]] * 2
+        prior += [lever_sd_m**2] * 3 + [self.noise_levels()[noise.DRIFT]] * 2
         empty = Budget(np.zeros((noise.SOURCES, n, n)), np.zeros((noise.SOURCES, n)))
         self._budget = empty.widened(dict(enumerate([*prior, model.FIX_LAG_SD_S**2])))
 

@@ -19,6 +19,7 @@ class Position(NamedTuple):
     lever_m: Vector
     gravity_mps2: Vector
     """At that place."""
+    lever_is_given: bool = False
 
 
 class Velocity(NamedTuple):

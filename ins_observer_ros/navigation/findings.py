@@ -39,6 +39,7 @@ class Findings:
         self._dropped_share: dict[str, float] = {}
         self._distrusted: frozenset[str] = frozenset()
         self._status = Status.WAITING
+        self._imu_is_plausible = True  # while it is not, the other sensors are not to blame
 
     def record(self, event: Event, outcome: Outcome) -> None:
         time_ns, source, _, measurement = event
@@ -58,11 +59,12 @@ class Findings:
             self._ledger.tallies[source].used += 1
             return
         self._ledger.drop(source, outcome)
-        if share > SHARE_TO_NAME and outcome in _REASONS:
+        if share > SHARE_TO_NAME and outcome in _REASONS and self._imu_is_plausible:
             message = f"Many {source} samples are dropped: they {_REASONS[outcome]}."
             self._ledger.note(f"{source}_{outcome}", f"{message} {_CURES[source]}")
 
     def review(self, estimator: Cascade, status: Status, imu_is_plausible: bool) -> None:
+        self._imu_is_plausible = imu_is_plausible
         distrusted = estimator.finder.referee.distrusted
         if distrusted != self._distrusted:
             for source in self._distrusted - distrusted:

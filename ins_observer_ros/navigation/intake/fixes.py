@@ -81,7 +81,8 @@ class FixIntake:
             return "frozen"
         self.lever_m = self._mounting.antenna_lever_m(fix.frame_id)
         variance_m2 = (east * east, north * north, up * up)
-        return Position(position_m, variance_m2, self.lever_m, self._earth.gravity_world_mps2)
+        gravity_mps2, is_placed = self._earth.gravity_world_mps2, self._mounting.antenna_is_placed
+        return Position(position_m, variance_m2, self.lever_m, gravity_mps2, is_placed)
 
     def _place(self, fix: PositionFix) -> tuple[Vector, Vector] | str:
         if math.hypot(*fix.position_map_m) > MAX_DISTANCE_M:

@@ -22,6 +22,7 @@ class Mounting:
         self.imu_offset_m, self.q_base_imu = ZERO, IDENTITY
         self.chassis = Chassis(IDENTITY, ZERO)
         self._config, self._ledger = config, ledger
+        self.antenna_is_placed = False
         self._reviews = self._tilted_reviews = 0
         self._unplaced: dict[str, str] = {}
         self._levers: dict[str, Vector] = {}
@@ -55,6 +56,8 @@ class Mounting:
         if frame_id not in self._levers:
             offset_m = self._config["gnss.offset"]
             found_m, _ = self._find("gnss", frame_id, needed=offset_m == AUTO)
+            is_in_tree = bool(frame_id) and "gnss" not in self._unplaced
+            self.antenna_is_placed = offset_m != AUTO or is_in_tree
             self._levers = {frame_id: self._lever_m(found_m if offset_m == AUTO else offset_m)}
         return self._levers[frame_id]
 
