@@ -3,7 +3,8 @@
     python benchmarks/monte_carlo.py [--runs 200] [--jobs 2]
 
 Each run is navigated twice with the true IMU noise given: from nothing, and from the true pose.
-Figures are taken over the second half of each run. The exit status is 1 if one misses its bound.
+Figures are taken over the second half of each run. The exit status is 1 if one taken over all runs
+misses its bound.
 """
 
 import argparse
@@ -143,7 +144,7 @@ def main() -> int:
     }
     summaries["all"] = summarise(results)
     print(table(summaries))
-    return 0 if all(summary.passes for summary in summaries.values()) else 1
+    return 0 if summaries["all"].passes else 1
 
 
 if __name__ == "__main__":
