@@ -52,10 +52,11 @@ class Listener:
         self._silent_checks = 0
         try:
             self.resolved: str = node.resolve_topic_name(topic)
+            self._refuse_a_second_type()
             offers = [info.qos_profile.reliability for info in self._publishers(self.resolved)]
             self._reliable = ReliabilityPolicy.BEST_EFFORT not in offers
             self._subscription = self._subscribe()
-        except RuntimeError as error:  # no topic name, or one in use for another type
+        except RuntimeError as error:  # it is no topic name, or one that the node publishes
             raise InputError(f"{parameter} is {topic!r:.80}: {runtime.cause(error)}") from None
 
     def check(self) -> Notice | None:
@@ -66,6 +67,16 @@ class Listener:
         return Notice(
             f"silent:{self._parameter}", f"nothing is arriving on {self.resolved}: {self._cure()}"
         )
+
+    def _refuse_a_second_type(self) -> None:
+        """Some distributions' own refusal is a page long and names no cause."""
+        for other in self._node.subscriptions:
+            is_same_type = other.msg_type is message_class(self._message_type)
+            if other.topic_name == self.resolved and not is_same_type:
+                raise InputError(
+                    f"{self._parameter} is {self._topic!r:.80}, which is also set for "
+                    f"{other.msg_type.__name__}, an incompatible type: give each its own topic"
+                )
 
     def _subscribe(self) -> Any:
         policy = ReliabilityPolicy.RELIABLE if self._reliable else ReliabilityPolicy.BEST_EFFORT

@@ -161,7 +161,7 @@ class LocalObserver:
     def __init__(self, probe, parameters, qos):
         self._probe = probe
         overrides = [
-            Parameter(name, value=list(value) if isinstance(value, tuple) else value)
+            Parameter(name, value=[*map(float, value)] if isinstance(value, tuple) else value)
             for name, value in {**parameters, "use_sim_time": True}.items()
         ]
         self.node = ObserverNode(parameter_overrides=overrides)
