@@ -60,6 +60,7 @@ class KalmanFilter(Snapshot):
         measurement, rest_radps = moment.measurement, moment.resting_rate_radps
         if moment.steps:
             self._propagate(moment)
+        self.ahead.clear()  # a replay is too rare to keep these for
         self.ahead = []
         if rest_radps is not None:
             bias_error_radps = subtract(rest_radps, self.gyro_bias_radps)

@@ -189,7 +189,7 @@ def test_half_a_turn_is_undone_at_any_fix_rate(estimator, rate_hz, found_s):
 
 @pytest.mark.parametrize(("rate_hz", "expected_deg"), [(100, 0.05), (10, 3.0), (5, 15.0), (1, 0.4)])
 def test_the_papers_experiment_with_sampled_fixes(rate_hz, expected_deg):
-    """The errors after 40 s are those of an independent implementation, to its one or two digits."""
+    """The errors after 40 s are an independent implementation's, to its one or two digits."""
     (R, V), gravity = paper.INITIAL_ESTIMATE, paper.GRAVITY_MPS2
     start = Motion(tuple(Rotation.from_matrix(R).as_quat()), *map(tuple, V.T))
     truth, observer = Motion(IDENTITY, ZERO, ZERO), Observer(start, paper.GAINS)
