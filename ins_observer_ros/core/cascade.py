@@ -112,7 +112,10 @@ class Cascade(Snapshot):
     ) -> None:
         finder, kalman = self.finder, self.filters[0]
         judge = finder.unaided if finder.unaided.knows_heading else finder.observer
-        self._supervisor.compare(observed, filtered, h_s, finder.clock_s)
+        self._supervisor.compare(observed, filtered, h_s)
+        refuses = filtered.verdict is Verdict.REJECT and observed.verdict is Verdict.USE
+        if refuses or kalman.noise.explain_nothing:
+            self._supervisor.count_struggle(h_s, finder.clock_s)
         if self._supervisor.overrules(self._miss_rad(judge), judge.heading_leeway_rad, h_s):
             finder.observer = judge
             self._restart(settings)

@@ -27,6 +27,7 @@ MEMORY_S = 100.0
 MAX_STEP = 0.5
 STEP_SHARE_OF_AGE, LONGEST_STEP_S = 0.03, 1.9
 WHITE_ENOUGH = 0.6
+UNEXPLAINED_SCALE = 0.25  # three times what an aircraft in 5 g turns needs
 
 _START, _LEAST, _MOST = 2.0 * np.log(LEVELS).T
 _PRIOR_INFORMATION, _NO_SCORE = np.eye(OTHER), np.zeros(OTHER)
@@ -55,6 +56,11 @@ class NoiseLevels(NamedTuple):
         Receivers smooth their output, so most of a real fix's error is still there in the next.
         """
         return max(0.0, 1.0 - self.variances[WHITE] / WHITE_ENOUGH)
+
+    @property
+    def explain_nothing(self) -> bool:
+        """Whether the fixes fit only if the IMU's acceleration is taken for noise."""
+        return self.variances[ACCEL_SCALE] > UNEXPLAINED_SCALE**2
 
     def improved(self, score: Array, information: Array, h_s: float) -> "NoiseLevels":
         """Takes a fix's gradient and Fisher information, in log-variance, to Newton's method.

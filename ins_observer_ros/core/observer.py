@@ -158,12 +158,13 @@ class Observer(Snapshot):
     def _turn_to_best_fit(self) -> None:
         if self.only_watches and self._since_turn_s < WATCHING_TURN_S:
             return
-        self._since_turn_s = 0.0
+        h_s, self._since_turn_s = min(self._since_turn_s, WATCHING_TURN_S), 0.0
         q, tilt_rad2, heading_rad2 = laws.best_fit_turn(self.pairs, self.heading_variance_rad2)
         x, y, z = rot.log(q)
         # Small corrections that keep one direction are the gyro's bias. In a turn, a wrong
         # heading causes the same ones.
-        is_small = math.hypot(x, y, z) < SMALL_TURN_RAD and tilt_rad2 < SMALL_TURN_RAD**2
+        most_rad = SMALL_TURN_RAD + MAX_GYRO_BIAS_RADPS * h_s
+        is_small = math.hypot(x, y, z) < most_rad and tilt_rad2 < SMALL_TURN_RAD**2
         if is_small and (self.knows_heading or self._yaw_rate_radps < STRAIGHT_RADPS):
             in_imu_rad = rot.rotate(rot.inverse(self.motion.q), (x, y, z * self.knows_heading))
             self._set_gyro_bias(add(self.gyro_bias_radps, in_imu_rad, -1.0 / BIAS_TIME_S))

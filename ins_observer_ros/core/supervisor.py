@@ -8,7 +8,7 @@ from .snapshot import Snapshot
 FAR_RAD, PATIENCE_S = 0.3, 8.0
 MISFIT_MEMORY_S, WORSE, MUCH_WORSE = 1.0, 1.1, 1.5
 FAILURE_MEMORY_S, MAX_FAILURES, FAILING_S = 90.0, 2.0, 60.0
-REFUSING_S = 6.0  # to refuse fixes that the observer takes for this long is one failure
+STRUGGLE_S = 6.0  # a restart is one failure, and so is a struggle this long
 
 
 class Supervisor(Snapshot):
@@ -21,12 +21,10 @@ class Supervisor(Snapshot):
         """A new filter has started."""
         self._observer_misfit_m = self._filter_misfit_m = self._disagreed_s = 0.0
 
-    def compare(self, observed: Innovation, filtered: Innovation, h_s: float, now_s: float) -> None:
+    def compare(self, observed: Innovation, filtered: Innovation, h_s: float) -> None:
         """Notes how well each of the two predicted a fix."""
         if observed.verdict is not Verdict.USE:
             return
-        if filtered.verdict is Verdict.REJECT:
-            self._count_failure(h_s / REFUSING_S, now_s)
         share = min(1.0, h_s / MISFIT_MEMORY_S)
         observer_m, filter_m = (
             math.hypot(*observed.residual_m[:2]),
@@ -38,14 +36,17 @@ class Supervisor(Snapshot):
     def overrules(self, miss_rad: float, leeway_rad: float, h_s: float) -> bool:
         """Whether to restart a filter that is this far from an observer with this leeway."""
         observer_m, filter_m = self._observer_misfit_m, self._filter_misfit_m
-        is_far = miss_rad > FAR_RAD + 3.0 * leeway_rad
-        disagrees = is_far or (miss_rad > leeway_rad and filter_m > WORSE * observer_m)
+        disagrees = miss_rad > leeway_rad and filter_m > WORSE * observer_m
         self._disagreed_s = max(self._disagreed_s + (h_s if disagrees else -0.5 * h_s), 0.0)
+        is_far = miss_rad > FAR_RAD + 3.0 * leeway_rad
         return (is_far and filter_m > MUCH_WORSE * observer_m) or self._disagreed_s > PATIENCE_S
 
     def count_restart(self, now_s: float) -> None:
         self.restarts += 1
         self._count_failure(1.0, now_s)
+
+    def count_struggle(self, h_s: float, now_s: float) -> None:
+        self._count_failure(h_s / STRUGGLE_S, now_s)
 
     def has_given_up(self, now_s: float) -> bool:
         return now_s < self._failing_until_s

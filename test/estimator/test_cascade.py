@@ -156,3 +156,13 @@ def test_a_wrong_gyro_axis_is_named_and_not_believed_for_long(signs):
     late = errors.between(90)
     assert np.mean(np.abs(late.attitude_rad[:, 2]) > 3.0 * late.sd_attitude_rad[:, 2]) < 0.1
     assert "imu_disagrees" in codes(navigator)
+
+
+@pytest.mark.parametrize("trajectory", ["paper", "figure_eight", "car"])
+def test_a_lagging_observer_does_not_overrule_a_good_filter(trajectory):
+    """With this much gyro bias the observer lags by tens of degrees until it has learnt it."""
+    errors = SensorErrors(fix_sd_m=0.02, gyro_bias_radps=(0.04, -0.03, 0.1))
+    navigator, errors = navigate(simulate(trajectory, duration_s=90.0, rig=RIG, errors=errors))
+    assert navigator.health().filter_restarts == 0
+    assert set(errors.between(60).status) == {"navigating"}
+    assert heading_deg(errors.between(60)) < 2.0

@@ -90,12 +90,13 @@ def test_a_pose_gives_a_parked_vehicle_its_heading():
 
 
 def test_the_fixes_overrule_a_wrong_pose():
-    run = simulate("figure_eight", duration_s=70.0, rig=RIG)
+    run = simulate("figure_eight", duration_s=100.0, rig=RIG)
     pose = ((50.0, -80.0, 0.0), from_rpy(0.0, 0.0, 2.5), 0.1, 0.02)
     errors = run.truth.errors(with_action(run, 20.0, lambda n: n.set_pose(*pose))[1])
     assert rms(errors.between(20.1, 20.3).position_m) > 50.0
-    assert rms(errors.between(60).position_m) < 1.2
-    assert heading_deg(errors.between(60)) < 5.0
+    assert rms(errors.between(25, 35).position_m) < 2.0
+    assert rms(errors.between(80).position_m) < 1.2
+    assert heading_deg(errors.between(80)) < 5.0
 
 
 def test_reset_forgets_the_estimate_and_keeps_the_datum():
