@@ -15,7 +15,7 @@ from .observer import DRIFT_RADPS
 from .rotation import IDENTITY, ZERO
 from .strapdown import Motion, integrate
 
-GYRO_BIAS_SD_RADPS, RESTED_GYRO_BIAS_SD_RADPS = 0.05, 0.003
+GYRO_BIAS_SD_RADPS, RESTED_GYRO_BIAS_SD_RADPS = 0.03, 0.003
 LEVER_SD_M, GIVEN_LEVER_SD_M = 0.15, 0.05
 TILT_SD_RAD = 0.05
 UNAIDED_SHARE = 0.3  # an aid is linearised about the velocity, so the fixes settle that first

@@ -163,9 +163,9 @@ class Observer(Snapshot):
         x, y, z = rot.log(q)
         # Small corrections that keep one direction are the gyro's bias. In a turn, a wrong
         # heading causes the same ones.
-        most_rad = SMALL_TURN_RAD + MAX_GYRO_BIAS_RADPS * h_s
-        is_small = math.hypot(x, y, z) < most_rad and tilt_rad2 < SMALL_TURN_RAD**2
-        if is_small and (self.knows_heading or self._yaw_rate_radps < STRAIGHT_RADPS):
+        is_small = math.hypot(x, y, z) < SMALL_TURN_RAD + MAX_GYRO_BIAS_RADPS * h_s
+        shows_tilt = tilt_rad2 < SMALL_TURN_RAD**2 and self._yaw_rate_radps < STRAIGHT_RADPS
+        if is_small and (self.knows_heading or shows_tilt):
             in_imu_rad = rot.rotate(rot.inverse(self.motion.q), (x, y, z * self.knows_heading))
             self._set_gyro_bias(add(self.gyro_bias_radps, in_imu_rad, -1.0 / BIAS_TIME_S))
         self.tilt_variance_rad2, self.heading_variance_rad2 = tilt_rad2, heading_rad2
