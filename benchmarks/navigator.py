@@ -1,16 +1,17 @@
 """CPU per IMU sample of the navigator and three peers, on the car_rtk recording.
 
-    INS_OBSERVER_DATA=FOLDER python -m benchmarks.navigator [--rounds 5]
+    INS_OBSERVER_DATA=FOLDER python -m benchmarks.navigator [--rounds 15]
 
 Each gets the IMU and the GNSS positions in its own types and frames, made before the clock starts.
 Position, velocity and attitude are read at every sample. The peers start level at the true
-heading. Rounds alternate between the filters, and each one's fastest counts. A filter that does not
+heading. Rounds alternate between the filters, and the median counts. A filter that does not
 follow the car is not timed fairly, so the exit status is then 1.
 """
 
 import argparse
 import math
 import os
+import statistics
 import sys
 import time
 from collections.abc import Callable
@@ -232,7 +233,7 @@ SLOW_PEER, SLOW_PEER_EPOCHS = "python-ins", 8000
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=15)
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
     args = parser.parse_args()
     folder = Path(os.environ.get("INS_OBSERVER_DATA", ""), "recordings", "car_rtk")
@@ -251,16 +252,17 @@ def main() -> int:
         except PackageNotFoundError:
             print(f"{name} is left out: pip install -r requirements/bench.txt", file=sys.stderr)
 
-    costs_us, misses_m = dict.fromkeys(contenders, math.inf), {}
+    rounds_us, misses_m = {name: [] for name in contenders}, {}
     for done in range(args.rounds):
         for name, (part, run, as_enu) in contenders.items():
             if part is drive or done < 2:
                 start_s = time.process_time()
                 states = run()
                 cost_us = 1e6 * (time.process_time() - start_s) / len(part.epochs)
-                costs_us[name] = min(costs_us[name], cost_us)
+                rounds_us[name].append(cost_us)
                 misses_m[name] = miss_m(part, states, as_enu)
 
+    costs_us = {name: statistics.median_low(costs) for name, costs in rounds_us.items()}
     print("| Filter | CPU per IMU sample (µs) | Ours over it | Miss at the next fix (m rms) |")
     print("|---|---|---|---|")
     for name, cost_us in costs_us.items():

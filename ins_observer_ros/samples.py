@@ -89,3 +89,14 @@ class StaticTransform(NamedTuple):
 
 Aid = GnssVelocity | WheelSpeed | Heading | MagneticField
 Sample = ImuSample | GnssFix | PositionFix | Aid | StaticTransform
+
+INPUTS: dict[type, str] = {
+    ImuSample: "imu",
+    GnssFix: "fix",
+    PositionFix: "fix",
+    GnssVelocity: "velocity",
+    WheelSpeed: "wheel",
+    Heading: "heading",
+    MagneticField: "mag",
+}
+"""The name of the input that each kind of sample feeds."""

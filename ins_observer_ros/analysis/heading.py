@@ -7,8 +7,7 @@ from typing import NamedTuple
 from .. import Navigator
 from ..config import Config
 from ..estimate import Status
-from ..navigation.intake.stage import SOURCES
-from ..samples import Sample
+from ..samples import INPUTS, Sample
 
 MOVING_MPS = 0.4
 MOTION, WHEELED = "motion", "wheeled"
@@ -35,9 +34,9 @@ def try_heading_sources(
     if try_wheeled:
         trials[WHEELED] = _Trial(config.updated({"vehicle": "wheeled"}), "fix")
     for sample in samples:
-        source = SOURCES.get(type(sample), "fix")
+        source = INPUTS.get(type(sample))
         for trial in trials.values():
-            if source in ("fix", trial.source):
+            if source in (None, "imu", "fix", trial.source):
                 trial.add(sample)
     return {name: trial.outcome() for name, trial in trials.items()}
 

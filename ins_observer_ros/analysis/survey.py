@@ -10,8 +10,7 @@ from ..core.geodesy import STANDARD_GRAVITY_MPS2
 from ..core.rotation import ZERO, Vector, add, scaled
 from ..estimate import Estimate
 from ..health import FixOutcome
-from ..navigation.intake.stage import SOURCES
-from ..samples import GnssFix, GnssVelocity, ImuSample, PositionFix, Sample, StaticTransform
+from ..samples import INPUTS, GnssFix, GnssVelocity, ImuSample, PositionFix, Sample, StaticTransform
 from .paths import ImuIntegrator, Series
 from .timing import TimingMeter
 
@@ -46,7 +45,7 @@ class Survey:
         estimate = self._navigator.add(sample)
         if isinstance(sample, StaticTransform):
             return
-        self.meters[SOURCES.get(type(sample), "imu")].add(sample.stamp_ns, sample.arrival_ns)
+        self.meters[INPUTS[type(sample)]].add(sample.stamp_ns, sample.arrival_ns)
         if isinstance(sample, ImuSample) and estimate:
             self._add_imu(sample, estimate)
         elif isinstance(sample, GnssFix) and sample.status != -1:

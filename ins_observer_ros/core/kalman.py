@@ -17,7 +17,7 @@ from .noise import NoiseLevels
 from .rotation import ZERO, Array, Vector, add, subtract
 from .shake import Shake
 from .snapshot import Snapshot
-from .strapdown import Motion, integrate
+from .strapdown import Motion, PlainMotion, integrate
 
 MAX_SQUARE = 25.0  # an aid with a larger normalised innovation is left out
 JUMP_SQUARE = 12.0
@@ -43,7 +43,7 @@ class KalmanFilter(Snapshot):
         self._fix_variance_m2, self._gyro_bias_prior_radps = fix_variance_m2, gyro_bias_sd_radps
         self._rate_radps = self._acceleration_mps2 = self._corrected_rad = ZERO
         self._uncorrected_mps, self._since_rolled_s = motion.velocity_mps, math.inf
-        self.ahead: list[Motion] = []
+        self.ahead: list[PlainMotion] = []
         """The motion after each of the coming steps, as far as the output has integrated it."""
         self._pinned: tuple[float | None, float | None] = (None, None)
         n = model.UNAIDED_STATES
@@ -125,9 +125,8 @@ class KalmanFilter(Snapshot):
             steps = [(step[0], *self.gyro_bias_radps, *step[4:]) for step in steps]
         before, biases = self.motion, (self.gyro_bias_radps, self.accel_bias_mps2)
         done = 0 if rest_radps else min(len(self.ahead), len(steps) - 1)  # the last is cut short
-        after = integrate(
-            self.ahead[done - 1] if done else before, steps[done:], *biases, gravity_mps2
-        )
+        start = self.ahead[done - 1] if done else before
+        after = Motion(*integrate(start, steps[done:], *biases, gravity_mps2))
         rolled_mps = self._uncorrected_mps if self._since_rolled_s < 1.0 else None
         stride = Stride(before, after, h_s, gravity_mps2, bool(rest_radps), rolled_mps)
 
@@ -195,7 +194,7 @@ class KalmanFilter(Snapshot):
 
     def _learn_noise(self, update: Update) -> None:
         score, information = update.score_and_information()
-        for source, pinned in zip((noise.GYRO, noise.ACCEL), self._pinned, strict=True):
+        for source, pinned in ((noise.GYRO, self._pinned[0]), (noise.ACCEL, self._pinned[1])):
             if pinned:
                 score[source] = information[source] = information[:, source] = 0.0
         self.noise = self.noise.improved(score[:-1], information[:-1, :-1], self.since_fix_s)

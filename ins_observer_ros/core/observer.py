@@ -72,7 +72,9 @@ class Observer(Snapshot):
         before, before_mps, _ = self.motion
         if self.only_watches:
             steps = averaged(steps, WATCHING_STEP_S)
-        self.motion = integrate(self.motion, steps, self.gyro_bias_radps, ZERO, gravity_mps2)
+        self.motion = Motion(
+            *integrate(self.motion, steps, self.gyro_bias_radps, ZERO, gravity_mps2)
+        )
         v_z, p_z = self.auxiliary
         self.auxiliary = (
             add(v_z, gravity_mps2, h_s),

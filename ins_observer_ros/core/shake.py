@@ -31,7 +31,7 @@ class Shake(NamedTuple):
         waiting, waited_s = (*self.waiting, *steps)[-MAX_STEPS:], self.waited_s + h_s
         if waited_s < WINDOW_S or len(waiting) < MIN_STEPS:
             return Shake(self.gyro, self.accel, self.is_guess, waiting, waited_s)
-        table = np.fromiter(chain.from_iterable(waiting), float).reshape(-1, 7)
+        table = np.fromiter(chain.from_iterable(waiting), float, 7 * len(waiting)).reshape(-1, 7)
         changes = table[1:, 1:] - table[:-1, 1:]
         # A step is the mean of two samples, so a change of step has half a sample's variance.
         densities = changes.T.dot(changes) * (2.0 * table[:, 0].sum() / len(table) ** 2)

@@ -9,7 +9,8 @@ from .rotation import Quaternion, Vector
 Step = tuple[float, float, float, float, float, float, float]
 """A duration in seconds, then the mean angular rate and specific force over it."""
 
-_new = tuple.__new__  # builds a named tuple in half the time
+PlainMotion = tuple[Quaternion, Vector, Vector]
+"""A Motion without its names, which cost a fifth of a step."""
 
 
 class Motion(NamedTuple):
@@ -21,12 +22,12 @@ class Motion(NamedTuple):
 
 
 def integrate(
-    motion: Motion,
+    motion: PlainMotion,
     steps: Iterable[Step],
     gyro_bias_radps: Vector,
     accel_bias_mps2: Vector,
     gravity_mps2: Vector,
-) -> Motion:
+) -> PlainMotion:
     """The motion after ``steps``, to second order. Negative durations run time backward."""
     (x, y, z, w), (vx, vy, vz), (px, py, pz) = motion
     bgx, bgy, bgz = gyro_bias_radps
@@ -56,7 +57,7 @@ def integrate(
         scale = 1.0 / hypot(qx, qy, qz, qw)
         x, y = qx * scale, qy * scale
         z, w = qz * scale, qw * scale
-    return _new(Motion, ((x, y, z, w), (vx, vy, vz), (px, py, pz)))
+    return (x, y, z, w), (vx, vy, vz), (px, py, pz)
 
 
 def averaged(steps: Iterable[Step], span_s: float) -> list[Step]:

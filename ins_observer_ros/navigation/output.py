@@ -9,7 +9,7 @@ from ..core import rotation as rot
 from ..core.cascade import Cascade
 from ..core.gain_laws import UNKNOWN_HEADING_RAD2
 from ..core.rotation import IDENTITY, ZERO, Vector
-from ..core.strapdown import Motion, Step, integrate
+from ..core.strapdown import Motion, PlainMotion, Step, integrate
 from ..estimate import Estimate, Status, Uncertainty
 from .earth import Earth
 from .intake.mounting import Mounting
@@ -43,7 +43,7 @@ class Output:
         self.status = _status(
             estimator, has_heading, sum([step[0] for step in steps]), imu_is_plausible
         )
-        self._motions: list[Motion] = []
+        self._motions: list[PlainMotion] = []
         if earth.map_from_world and estimator.finder.has_position:
             q = earth.map_from_world[0]
             gravity_mps2 = rot.rotate(q, gravity_mps2)
@@ -55,7 +55,7 @@ class Output:
         elif estimator.filters:
             estimator.filters[0].ahead = self._motions
         self._constants = (best.gyro_bias_radps, best.accel_bias_mps2, gravity_mps2)
-        self._motion = motion
+        self._motion: PlainMotion = motion
         for step in steps:
             self._motion = integrate(self._motion, (step,), *self._constants)
             self._motions.append(self._motion)
@@ -107,10 +107,11 @@ class Output:
             self.uncertainty,
             self._map_frame,
         )
-        return tuple.__new__(Estimate, fields)
+        return _new(Estimate, fields)
 
 
 _WAITING = Status.WAITING
+_new = tuple.__new__  # builds a named tuple in half the time
 
 
 def _status(

@@ -17,7 +17,7 @@ from ..estimate import Estimate
 from ..frames.pose import Edge, Pose
 from ..messages import TF_STATIC, subscriptions
 from ..playback import Playback, open_playback
-from ..samples import Sample, StaticTransform
+from ..samples import INPUTS, Sample, StaticTransform
 from . import parameters, runtime, sample_messages, typed
 from .listener import LATCHED, QUEUE_DEPTH, message_class
 
@@ -91,7 +91,7 @@ class ReplayNode(Node):  # type: ignore[misc]
         elif isinstance(item, Estimate):
             truth = cdr_output.odometry(item, config["map_frame"], config["base_frame"])
             self._outlets["truth"].publish(truth)
-        elif outlet := self._outlets.get(sample_messages.INPUTS[type(item)]):
+        elif outlet := self._outlets.get(INPUTS[type(item)]):
             outlet.publish(sample_messages.fill(outlet.msg_type(), item, config))
 
     def _sleep_until(self, due_s: float) -> None:

@@ -21,16 +21,6 @@ from ..samples import (
 )
 from . import typed
 
-INPUTS: dict[type, str] = {
-    ImuSample: "imu",
-    GnssFix: "fix",
-    PositionFix: "fix",
-    GnssVelocity: "velocity",
-    WheelSpeed: "wheel",
-    Heading: "heading",
-    MagneticField: "mag",
-}
-
 
 def fill(message: Any, sample: ImuSample | GnssFix | PositionFix | Aid, config: Config) -> Any:
     """Writes the sample into a new message of the type that its input subscribes to."""

@@ -9,12 +9,12 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from ins_observer_ros import ImuSample
-from ins_observer_ros.core import gain_laws
+from ins_observer_ros.core import gain_laws, strapdown
 from ins_observer_ros.core.measurements import Position
 from ins_observer_ros.core.observer import Observer
 from ins_observer_ros.core.paper_gains import PaperGains
 from ins_observer_ros.core.rotation import IDENTITY, ZERO
-from ins_observer_ros.core.strapdown import Motion, averaged, integrate
+from ins_observer_ros.core.strapdown import Motion, averaged
 from ins_observer_ros.core.theorem import Pose
 from ins_observer_ros.core.wahba import MEMORY_S, VectorPairs
 from ins_observer_ros.sim import PERFECT, Rig, paper, simulate
@@ -22,6 +22,10 @@ from ins_observer_ros.sim import PERFECT, Rig, paper, simulate
 GRAVITY = (0.0, 0.0, -9.81)
 GAINS = PaperGains(20.0, 24.0, 4.0)
 SEEDS = pytest.mark.parametrize("seed", range(5))
+
+
+def integrate(*arguments):
+    return Motion(*strapdown.integrate(*arguments))
 
 
 def vector(random, sd=1.0):

@@ -21,6 +21,7 @@ from ins_observer_ros.messages import TF_STATIC, stamp_ns, subscriptions
 from ins_observer_ros.ros import runtime, sample_messages, typed
 from ins_observer_ros.ros.listener import LATCHED, message_class
 from ins_observer_ros.ros.observer_node import ObserverNode
+from ins_observer_ros.samples import INPUTS
 from scripts import loopback
 
 TIME_LIMIT_S = 30.0
@@ -145,7 +146,7 @@ class Feeder:
             self._static.append(Edge(0, sample.parent, sample.child, pose))
             self.publishers["tf_static"].publish(typed.transforms(self._static))
             return
-        publisher = self.publishers[sample_messages.INPUTS[type(sample)]]
+        publisher = self.publishers[INPUTS[type(sample)]]
         message = sample_messages.fill(publisher.msg_type(), sample, self._config)
         if edit:
             edit(message)

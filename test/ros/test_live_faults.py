@@ -23,7 +23,8 @@ from tf2_msgs.msg import TFMessage
 from ins_observer_ros import StaticTransform
 from ins_observer_ros.core.rotation import from_rpy
 from ins_observer_ros.messages import AIDS, stamp_ns
-from ins_observer_ros.ros import sample_messages, typed
+from ins_observer_ros.ros import typed
+from ins_observer_ros.samples import INPUTS
 from ins_observer_ros.sim import PERFECT, Rig, simulate
 
 SELECTION = [
@@ -44,7 +45,7 @@ ABSURD = [math.nan, math.inf, -math.inf, 1e308, -1e9, 1e-320, 0.0, -1.0, 1.0]
 @pytest.mark.parametrize("name", CASES if os.environ.get("INS_OBSERVER_ALL_FAULTS") else SELECTION)
 def test_fault(probe, capfd, name):
     case = CASES[name]()
-    inputs = {sample_messages.INPUTS.get(type(sample)) for sample in case.run.samples}
+    inputs = {INPUTS.get(type(sample)) for sample in case.run.samples}
     topics = {f"{aid}.topic": aid for aid in AIDS if aid in inputs}
     published = probe.record(Odometry, "odometry/filtered", raw=True)
     observer = probe.observer({**case.parameters, **topics})

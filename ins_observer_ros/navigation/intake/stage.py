@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ...config import Config
 from ...config.parameter import AUTO
 from ...core.measurements import Measurement
-from ...samples import Aid, GnssFix, GnssVelocity, Heading, MagneticField, PositionFix, WheelSpeed
+from ...samples import INPUTS, Aid, GnssFix, PositionFix
 from ..earth import Earth
 from .aids import admit_aid
 from .fixes import FixIntake
@@ -15,14 +15,6 @@ from .ledger import Ledger
 from .mounting import Mounting
 from .sensor_clock import MAX_AHEAD_NS, SensorClock
 
-SOURCES: dict[type, str] = {
-    GnssFix: "fix",
-    PositionFix: "fix",
-    GnssVelocity: "velocity",
-    WheelSpeed: "wheel",
-    Heading: "heading",
-    MagneticField: "mag",
-}
 AID_PERIOD_NS = 90_000_000  # faster aids repeat their errors, and only cost time
 REMEMBERED_TIMES = 32
 
@@ -42,7 +34,9 @@ class Intake:
         self.imu = ImuIntake(config, ledger, self.mounting, on_break)
         self._fixes = FixIntake(config, ledger, self.mounting, earth, on_break)
         self._ledger, self._earth = ledger, earth
-        self._clocks = {s: SensorClock(s, ledger, on_clock_change) for s in SOURCES.values()}
+        self._clocks = {
+            s: SensorClock(s, ledger, on_clock_change) for s in INPUTS.values() if s != "imu"
+        }
         self._slots = {source: deque[int](maxlen=REMEMBERED_TIMES) for source in self._clocks}
         self._previous: dict[str, object] = {}
         self.configure(config)
@@ -65,7 +59,7 @@ class Intake:
 
     def admit(self, sample: GnssFix | PositionFix | Aid) -> tuple[int, str, Measurement] | None:
         """The time of measurement on the IMU's clock, the source's name and the measurement."""
-        source, arrival_ns = SOURCES[type(sample)], sample.arrival_ns
+        source, arrival_ns = INPUTS[type(sample)], sample.arrival_ns
         self._ledger.receive(source, sample.stamp_ns if arrival_ns is None else arrival_ns)
         judged = self._judge(source, sample)
         if isinstance(judged, str):
