@@ -60,7 +60,7 @@ class KalmanFilter(Snapshot):
         measurement, rest_radps = moment.measurement, moment.resting_rate_radps
         if moment.steps:
             self._propagate(moment)
-        self.ahead.clear()  # a replay is too rare to keep these for
+        self.ahead.clear()  # the last snapshot shares this list, and a replay can do without it
         self.ahead = []
         if rest_radps is not None:
             bias_error_radps = subtract(rest_radps, self.gyro_bias_radps)

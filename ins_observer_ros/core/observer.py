@@ -59,6 +59,7 @@ class Observer(Snapshot):
         """While a filter gives the output, longer steps and fewer turns will do."""
         self.heading_turned_rad = 0.0
         """The sum of all corrections about the vertical."""
+        # It counts as turning at first: those corrections are convergence, not bias.
         self._agitation_m2ps4, self._yaw_rate_radps = 0.0, 3.0 * STRAIGHT_RADPS
 
     def copy(self) -> "Observer":

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ins_observer_ros import Config, ImuSample, Navigator
+from ins_observer_ros import Config, Navigator
 
 
 def navigate(run, values=None, samples=None):
@@ -37,10 +37,3 @@ def altered(run, kind, change, start_s=0.0, end_s=np.inf):
 
 def codes(navigator):
     return {notice.code for notice in navigator.health().notices}
-
-
-def last_estimate(navigator, samples):
-    estimates = [navigator.add(sample) for sample in samples]
-    return next(
-        e for e, s in zip(estimates[::-1], samples[::-1], strict=True) if isinstance(s, ImuSample)
-    )
