@@ -21,7 +21,7 @@ from .navigation.navigator import Navigator
 from .sensors.barometer import AirPressure
 from .sensors.gnss import GnssFix
 from .sensors.heading import Heading
-from .sensors.imu import ImuSample
+from .sensors.imu import ImuSample, SecondImuSample
 from .sensors.magnetometer import MagneticField
 from .sensors.odometry import OdometryPose, SecondOdometryPose
 from .sensors.position import PositionFix
@@ -46,6 +46,7 @@ __all__ = [
     "Notice",
     "OdometryPose",
     "PositionFix",
+    "SecondImuSample",
     "SecondOdometryPose",
     "StaticTransform",
     "Status",

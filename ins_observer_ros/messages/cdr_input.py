@@ -23,13 +23,31 @@ _MAX_PADDING = 7
 def decode_imu(data: bytes, arrival_ns: int | None) -> ImuSample:
     """The sample in a CDR message of either byte order. Raises ValueError if it is no Imu."""
     unpack, frame_end = _layout(data[:2] + data[12:_FRAME_AT], len(data))
-    sec, nanosec, gx, gy, gz, gyro_variance, ax, ay, az, accel_variance = unpack(data)
+    (
+        sec,
+        nanosec,
+        qx,
+        qy,
+        qz,
+        qw,
+        q_variance,
+        gx,
+        gy,
+        gz,
+        gyro_variance,
+        ax,
+        ay,
+        az,
+        accel_variance,
+    ) = unpack(data)
+    needs_q = (gyro_variance == ABSENT or not (gx or gy or gz)) and q_variance != ABSENT
     fields = (
         sec * 1_000_000_000 + nanosec,
         NO_VECTOR if gyro_variance == ABSENT else (gx, gy, gz),
         NO_VECTOR if accel_variance == ABSENT else (ax, ay, az),
         data[_FRAME_AT:frame_end].decode(),
         arrival_ns,
+        (qx, qy, qz, qw) if needs_q else None,
     )
     return tuple.__new__(ImuSample, fields)  # ImuSample(*fields), in half the time
 
@@ -44,5 +62,5 @@ def _layout(encoding_and_length: bytes, size: int) -> tuple[Callable[[bytes], An
     gap = length + -(12 + length) % 8
     if not 0 <= size - (_FRAME_AT + gap + _DOUBLES_SIZE) <= _MAX_PADDING:
         raise ValueError(f"the message has {size} bytes, which is not the size of an Imu")
-    numbers = Struct(f"{order}4x iI 4x {gap}x 104x 4d 64x 4d")
+    numbers = Struct(f"{order}4x iI 4x {gap}x 5d 64x 4d 64x 4d")
     return numbers.unpack_from, _FRAME_AT + length - 1

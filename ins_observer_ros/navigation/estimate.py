@@ -63,6 +63,11 @@ class Uncertainty:
         return self.covariance[order][:, order]
 
     @cached_property
+    def local_pose_covariance(self) -> Array:
+        """6 x 6 as in Odometry: that of the motion since switch-on."""
+        return self.pose_covariance
+
+    @cached_property
     def twist_covariance(self) -> Array:
         """6 x 6 as in Odometry: linear, then angular velocity, in the base frame."""
         R_base_map = to_matrix(self._q_map_base).T

@@ -21,7 +21,7 @@ from ..memory.keeper import Keeper
 from ..paper.gains import PaperGains
 from ..sensors import Sample
 from ..sensors.fixes import FixSource
-from ..sensors.imu import ImuSample
+from ..sensors.imu import ImuSample, SecondImuSample
 from ..vehicles import constraints_for
 from .calibration import calibration, trim
 from .estimate import Estimate, Status
@@ -71,6 +71,8 @@ class Navigator:
         self._output: Output | None = None
         self._last_imu: tuple[int, Vector, Vector] = (0, ZERO, ZERO)
         self._reviewed_ns = 0
+        self.latest: Estimate | None = None
+        """The newest estimate. While the IMU is silent, other sensors advance it."""
         self._resets = self._earlier_restarts = 0
         has_file = bool(self._config["state_file"])
         self._keeper = Keeper(self._config, self._monitor, self._earth) if has_file else None
@@ -79,7 +81,12 @@ class Navigator:
         """Takes any sample. Returns an estimate for each usable IMU sample, and else None."""
         if isinstance(sample, ImuSample):
             imu = self._intake.imu.admit(sample)
-            return self._step(imu) if imu else None
+            if imu is None:
+                return None
+            self.latest = estimate = self._step(imu)
+            return estimate
+        if isinstance(sample, SecondImuSample):
+            return None
         if self._keeper:
             self._keeper.offer_datum(sample)
         if isinstance(sample, StaticTransform):

@@ -7,7 +7,7 @@ from ..frames.static_tree import StaticTransform
 from .barometer import AirPressure, Barometer
 from .gnss import Gnss, GnssFix
 from .heading import Compass, Heading
-from .imu import Imu, ImuSample
+from .imu import Imu, ImuSample, SecondImu, SecondImuSample
 from .magnetometer import MagneticField, Magnetometer
 from .odometry import Odometry, OdometryPose, SecondOdometry
 from .position import LocalPosition, PositionFix
@@ -23,6 +23,7 @@ AIDS: tuple[type[Sensor], ...] = (
     Barometer,
     Odometry,
     SecondOdometry,
+    SecondImu,
 )
 SENSORS: tuple[type[Sensor], ...] = (Imu, Gnss, LocalPosition, *AIDS)
 SENSOR_OF = {sensor.sample: sensor for sensor in SENSORS}
@@ -31,6 +32,7 @@ INPUTS = {sensor.sample: sensor.input for sensor in SENSORS}
 
 Reading = (
     ImuSample
+    | SecondImuSample
     | GnssFix
     | PositionFix
     | GnssVelocity

@@ -48,7 +48,8 @@ MAX_RATE_RADPS = 70.0  # beyond any gyro
 class WheelSpeed(NamedTuple):
     """The speed of the base along its x axis, negative when reversing.
 
-    If the transforms place ``frame_id``, speed and yaw rate are in that frame's axes.
+    ``sideways_mps`` is to the left, for a base that can drive so. If the transforms place
+    ``frame_id``, the speeds and the yaw rate are in that frame's axes.
     """
 
     stamp_ns: int
@@ -56,6 +57,7 @@ class WheelSpeed(NamedTuple):
     arrival_ns: int | None = None
     yaw_rate_radps: float | None = None
     frame_id: str = ""
+    sideways_mps: float | None = None
 
 
 @dataclass
@@ -157,7 +159,8 @@ def _from_twist(m: Any, arrival_ns: int) -> Sequence[WheelSpeed]:
     twist, stamp_ns, frame_id = fields.innermost(m, "twist"), arrival_ns, ""
     if hasattr(m, "header"):  # a Twist has none
         stamp_ns, frame_id = fields.stamp_ns(m), getattr(m, "child_frame_id", m.header.frame_id)
-    return (WheelSpeed(stamp_ns, twist.linear.x, arrival_ns, twist.angular.z or None, frame_id),)
+    rate_radps, sideways_mps = twist.angular.z or None, twist.linear.y or None
+    return (WheelSpeed(stamp_ns, twist.linear.x, arrival_ns, rate_radps, frame_id, sideways_mps),)
 
 
 class Wheel(Sensor):
@@ -183,6 +186,11 @@ class Wheel(Sensor):
             "speed wheelspeed velocity vel v vx twisttwistlinearx twistlinearx", columns.SPEED
         ),
         columns.column("yawrate twisttwistangularz twistangularz", columns.RATE, required=False),
+        columns.column(
+            "sidewaysspeed lateralspeed vy twisttwistlineary twistlineary",
+            columns.SPEED,
+            required=False,
+        ),
     )
 
     def __init__(self, context: Context) -> None:
@@ -193,6 +201,7 @@ class Wheel(Sensor):
     def fill(message: Any, sample: WheelSpeed, config: Mapping[str, Any]) -> None:
         twist = fields.innermost(message, "twist")
         twist.linear.x, twist.angular.z = float(sample.speed_mps), sample.yaw_rate_radps or 0.0
+        twist.linear.y = sample.sideways_mps or 0.0
         if hasattr(message, "child_frame_id"):
             message.child_frame_id = sample.frame_id
         elif hasattr(message, "header"):
@@ -200,7 +209,10 @@ class Wheel(Sensor):
 
     @staticmethod
     def row_reader(names: list[str]) -> ReadRow:
-        return lambda t, v, arrival: WheelSpeed(t, v[0], arrival, v[1] if v[1:] else None)
+        rate, left = (names.index(n) if n in names else 0 for n in ("yawrate", "sidewaysspeed"))
+        return lambda t, v, arrival: WheelSpeed(
+            t, v[0], arrival, v[rate] if rate else None, "", (v[left] or None) if left else None
+        )
 
     def admit(self, sample: WheelSpeed, time_ns: int) -> ForwardSpeed | str:
         speed_mps, rate_radps = sample.speed_mps, sample.yaw_rate_radps or 0.0

@@ -181,7 +181,7 @@ def test_real_rclpy_messages_convert_alike():
             conversion(real, 7), conversion(STORE.deserialize_cdr(data, type_name), 7)
         )
         if type_name == IMU:
-            assert decode_imu(data, 7) == (0, (0, 1, 0), (0, 0, 9), "imu", 7)
+            assert decode_imu(data, 7) == (0, (0, 1, 0), (0, 0, 9), "imu", 7, None)
 
 
 def test_a_bag_with_an_aid_needs_no_fixes():

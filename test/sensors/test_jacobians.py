@@ -58,6 +58,7 @@ def seen_by_the_filter(monkeypatch, method, run, values):
 
 
 CASES = {aid.name: ("observe_aid", {"rig": replace(RIG, aids=(aid.name,))}, {}) for aid in AIDS}
+del CASES["imu2"]  # it drives the estimate, and has no measurement model
 CASES["gnss"] = ("observe_position", {"rig": RIG}, {})
 CASES["position"] = ("observe_position", {"rig": RIG, "datum": None}, {})
 CASES["wheeled"] = ("observe_aid", {"rig": RIG}, {"vehicle": "wheeled"})

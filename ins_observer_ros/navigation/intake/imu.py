@@ -49,7 +49,7 @@ class ImuIntake:
 
     def admit(self, sample: ImuSample) -> tuple[int, Vector, Vector] | None:
         """The sample's time, rate and force in SI units, or None if it is dropped."""
-        stamp_ns, rate, force, frame_id, arrival_ns = sample
+        stamp_ns, rate, force, frame_id, arrival_ns, _ = sample
         tally = self._tally
         tally.received += 1
         tally.last_ns = stamp_ns if arrival_ns is None else arrival_ns
