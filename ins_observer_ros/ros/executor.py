@@ -3,20 +3,32 @@
 rclpy's default executor rebuilds its wait set from Python and makes a task for every message, which
 costs several times the navigator. Its events executor is not in Humble, and neither tells a
 callback when its message was sent on all distributions. This one uses the calls that both make.
+They are private, so ``executor_for`` checks that they exist.
 """
 
 import inspect
 import time
 from collections.abc import Callable, Coroutine
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
-from rclpy.impl.implementation_singleton import rclpy_implementation
+import rclpy.impl.implementation_singleton
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 # Each entity in a wait set costs, so those that seldom have anything to do are not always in it.
 _CHORES_EVERY_S = 0.04
 _SELDOM = ("/tf_static", "set_pose", "initialpose")
+_PROMPT_TIMER_NS = 100_000_000  # a timer with a shorter period is always in the wait set
+_PRIVATE_CALLS = {
+    "WaitSet": "add_service add_subscription add_timer clear_entities get_ready_entities wait",
+    "Subscription": "pointer take_message",
+    "Service": "pointer service_take_request",
+    "Timer": "call_timer pointer",
+}
+
+Call = Coroutine[Any, Any, Any]
 
 
 class Executor:
@@ -30,7 +42,8 @@ class Executor:
         self._node = node
         self._is_stale = True
         self._chores_at_s = 0.0
-        self._calls: list[tuple[Coroutine[Any, Any, Any], Callable[[Any], None]]] = []
+        self._calls: list[tuple[Call, Any, Callable[[Any], None]]] = []
+        """Each unanswered service call, the Future that it awaits, and how to answer it."""
         self._callbacks: dict[int, tuple[Callable[..., None], int]] = {}
         self._taken: dict[int, tuple[Any, Any]] = {}
         """The next message of each subscription that has one."""
@@ -53,6 +66,8 @@ class Executor:
         wait_set.clear_entities()
         for handle in self._streams:
             wait_set.add_subscription(handle)
+        for handle in self._prompt_timers:
+            wait_set.add_timer(handle)
         if with_chores:
             for add, handle in self._chores:
                 add(handle)
@@ -66,40 +81,46 @@ class Executor:
             key = min(taken, key=self._received_ns) if len(taken) > 1 else next(iter(taken))
             callback, arguments = self._callbacks[key]
             callback(*taken.pop(key)[:arguments])
+        if with_chores or self._prompt_timers:
+            self._run_timers(wait_set)
         if with_chores:
             if not (self._seldom.intersection(ready) or wait_set.get_ready_entities("service")):
                 self._chores_at_s = time.monotonic() + _CHORES_EVERY_S  # no more are queued
-            self._do_chores(wait_set)
+            self._run_services(wait_set)
 
     def _received_ns(self, key: int) -> int:
         info = self._taken[key][1]
         return int(info["received_timestamp"] or info["source_timestamp"])
 
-    def _do_chores(self, wait_set: Any) -> None:
+    def _run_timers(self, wait_set: Any) -> None:
         """A callback may destroy any entity, so none is touched until they are collected again."""
         for key in wait_set.get_ready_entities("timer"):
             timer = self._timers[key]
             if not self._is_stale and timer.is_ready():
                 timer.handle.call_timer()
                 timer.callback()
+
+    def _run_services(self, wait_set: Any) -> None:
         for key in wait_set.get_ready_entities("service"):
             if not self._is_stale:
                 self._serve(self._services[key])
         for _ in range(len(self._calls)):
-            call, answer = self._calls.pop(0)
-            try:
-                call.send(None)
-            except StopIteration as done:
-                answer(done.value)
-            else:
-                self._calls.append((call, answer))
+            call, awaited, answer = self._calls.pop(0)
+            # Newer rclpy yields the Future, and raises if it is resumed before that is done.
+            if awaited is None or awaited.done() or awaited.cancelled():
+                try:
+                    awaited = call.send(None)
+                except StopIteration as done:
+                    answer(done.value)
+                    continue
+            self._calls.append((call, awaited, answer))
 
     def _serve(self, service: Any) -> None:
         request, header = service.handle.service_take_request(service.srv_type.Request)
         if header is not None:
             response = service.callback(request, service.srv_type.Response())
             if inspect.iscoroutine(response):
-                self._calls.append((response, partial(self._answer, service, header)))
+                self._calls.append((response, None, partial(self._answer, service, header)))
             else:
                 self._answer(service, header, response)
 
@@ -128,19 +149,43 @@ class Executor:
         self._services = {each.handle.pointer: each for each in node.services}
         self._timers = {each.handle.pointer: each for each in node.timers}
         topics, timers, services = len(self._takers), len(self._timers), len(self._services)
-        context = node.context.handle
-        self._all = rclpy_implementation.WaitSet(topics, 0, timers, 0, services, 0, context)
+        context, wait_set_class = node.context.handle, _private("WaitSet")
+        prompt = [each for each in node.timers if each.timer_period_ns < _PROMPT_TIMER_NS]
+        self._prompt_timers = [each.handle for each in prompt]
+        self._all = wait_set_class(topics, 0, timers, 0, services, 0, context)
         seldom = [each.handle for each in node.subscriptions if each.topic in _SELDOM]
         self._seldom = {handle.pointer for handle in seldom}
         self._streams = [each.handle for each in node.subscriptions if each.topic not in _SELDOM]
-        self._streams_only = rclpy_implementation.WaitSet(topics, 0, 0, 0, 0, 0, context)
+        self._streams_only = wait_set_class(topics, 0, len(prompt), 0, 0, 0, context)
         self._chores = [
             *((self._all.add_subscription, handle) for handle in seldom),
             *((self._all.add_service, each.handle) for each in node.services),
-            *((self._all.add_timer, each.handle) for each in node.timers),
+            *((self._all.add_timer, each.handle) for each in node.timers if each not in prompt),
         ]
+
+
+def executor_for(node: Node) -> Any:
+    """Ours, or rclpy's own if this release lacks a private call that ours makes."""
+    try:
+        for kind, names in _PRIVATE_CALLS.items():
+            attrgetter(*names.split())(_private(kind))
+        executor = Executor(node)
+        executor._collect()
+    except (AttributeError, TypeError) as error:
+        node.get_logger().info(
+            "using rclpy's own executor, which costs more CPU time, because this rclpy has "
+            f"changed a private call: {str(error).splitlines()[0]}"
+        )
+        fallback = SingleThreadedExecutor(context=node.context)
+        fallback.add_node(node)
+        return fallback
+    return executor
+
+
+def _private(name: str) -> Any:
+    return getattr(rclpy.impl.implementation_singleton.rclpy_implementation, name)
 
 
 def byte_writer(publisher: Any) -> Callable[[bytes], None]:
     """What ``publish`` calls for bytes. It must not be used once the publisher is destroyed."""
-    return publisher.handle.publish_raw  # type: ignore[no-any-return]
+    return getattr(publisher.handle, "publish_raw", publisher.publish)  # type: ignore[no-any-return]

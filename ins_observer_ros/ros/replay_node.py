@@ -20,7 +20,7 @@ from ..messages.subscriptions import TF_STATIC, subscriptions
 from ..navigation.estimate import Estimate
 from ..sensors import INPUTS, Sample
 from . import parameters, runtime, sample_messages, typed
-from .executor import Executor
+from .executor import executor_for
 from .listener import LATCHED, QUEUE_DEPTH, message_class
 from .playback import Playback, open_playback
 
@@ -39,7 +39,7 @@ class ReplayNode(Node):  # type: ignore[misc]
         for notice in parameters.mistakes(self, [*REPLAY_PARAMETERS, *PARAMETERS]):
             self.get_logger().warning(notice.message)
         self._stop = stop
-        self._spinner = Executor(self)
+        self._spinner = executor_for(self)
         self._served_s = 0.0
         self._outlets: dict[str, Any] = {}
         self._static_edges: dict[str, Edge] = {}

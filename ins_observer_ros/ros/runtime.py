@@ -17,7 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from ..config.ros_arguments import with_uniform_lists
 from ..errors import InputError
-from .executor import Executor
+from .executor import executor_for
 
 _STOP_CHECK_S = 0.25
 
@@ -51,7 +51,7 @@ def create_steady_timer(node: Node, period_s: float, callback: Callable[[], None
 
 def spin(node: Node, stop: Event) -> None:
     """Runs the node until ``stop`` is set. A failing callback is logged and ends nothing."""
-    executor = Executor(node)
+    executor = executor_for(node)
     while not stop.is_set():
         try:
             executor.spin_once(_STOP_CHECK_S)

@@ -10,6 +10,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
+from rclpy.task import Future
 from std_srvs.srv import Empty
 
 from ins_observer_ros import ImuSample
@@ -48,9 +49,19 @@ def xyz(point):
     return (point.x, point.y, point.z)
 
 
-@pytest.mark.parametrize("fast_path", [True, False])
-def test_a_call_before_the_datum_waits_for_it_and_never_gets_zeros(probe, fast_path):
-    observer = probe.observer({"fast_path": fast_path})
+def await_once(future):
+    """How a Future is awaited from Humble 3.3.21, Jazzy 7.1.9 and Kilted 9.1.4 on."""
+    if not future.done():
+        yield future
+    assert future.done(), "resumed too early"
+    return future.result()
+
+
+@pytest.mark.parametrize("rclpy_is", ["installed", "newer"])
+def test_a_call_before_the_datum_waits_for_it_and_never_gets_zeros(probe, monkeypatch, rclpy_is):
+    if rclpy_is == "newer":
+        monkeypatch.setattr(Future, "__await__", await_once)
+    observer = probe.observer()
     calls = [
         observer.call(srv.FromLL, "fromLL", wait=False, ll_point=geo(48.02, 11.03))
         if k % 2

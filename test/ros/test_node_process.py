@@ -114,6 +114,25 @@ def test_set_up_mistakes_are_named_once_and_ctrl_c_is_clean(probe, tmp_path, fas
     ]
 
 
+def test_without_a_private_call_it_runs_on_rclpys_executor_and_says_so_once(probe):
+    srv = pytest.importorskip("robot_localization.srv")
+    python, flag, program, *arguments = loopback.node_command("observer_node")
+    # rclpy's executor does not need this name; a release that renames a call changes both.
+    renamed = "from ins_observer_ros.ros import executor as e; e._PRIVATE_CALLS['Timer'] += ' gone'"
+    process = Process(probe.stack, [python, flag, f"{renamed}; {program}", *arguments])
+    odometry, feeder = probe.record(Odometry, "odometry/filtered"), Feeder(probe, Config())
+    early = probe.call(srv.ToLL, "toLL", wait=False)
+    probe.until(lambda: "waiting for the datum" in process.output)
+    feeder.connect()
+    probe.until_discovered()
+    run = simulate("paper", duration_s=1.0, errors=PERFECT, rig=RIG)
+    play(probe, feeder, run.samples, odometry)
+    probe.until(early.done)
+    assert early.result().ll_point.latitude == pytest.approx(48.0, abs=0.01)
+    assert [stamp_ns(message) for message in odometry] == run.truth.stamp_ns.tolist()
+    assert process.output.count("using rclpy's own executor") == 1
+
+
 def test_bytes_that_are_no_message_do_not_end_it(probe):
     odometry = probe.record(Odometry, "odometry/filtered")
     process, feeder = probe.launch("observer_node"), Feeder(probe, Config())
