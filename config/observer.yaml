@@ -5,7 +5,8 @@
     imu.topic: imu/data
     gnss.topic: gps/fix
 
-    # map_to_base, map_to_odom (another node owns odom), both, or none.
+    # map_to_base, map_to_odom (another node owns odom), both, odom_to_base (another node owns map),
+    # or none.
     tf.mode: map_to_base
 
     # A fixed origin makes the map frame the same on every run. Without it: the first good fix.

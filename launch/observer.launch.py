@@ -16,6 +16,8 @@ def nodes(context):
     parameters = []
     if text(context, "use_sim_time"):  # otherwise the files decide
         parameters.append({"use_sim_time": switch(context, "use_sim_time")})
+    if text(context, "output_topic"):
+        parameters.append({"output.topic": text(context, "output_topic")})
     observer = Node(
         package=PACKAGE,
         executable="managed_node" if switch(context, "managed") else "observer_node",
@@ -35,7 +37,7 @@ def generate_launch_description():
         DeclareLaunchArgument(
             "preset",
             default_value="observer",
-            choices=["observer", "drone", "px4", "nav2", "mocap"],
+            choices=["observer", "drone", "px4", "nav2", "odometry", "mocap"],
             description="The file in the package's config/ to start from.",
         ),
         DeclareLaunchArgument(
@@ -44,6 +46,11 @@ def generate_launch_description():
             description="Your own parameters, which override the preset's.",
         ),
         DeclareLaunchArgument("namespace", default_value="", description="The robot's namespace."),
+        DeclareLaunchArgument(
+            "output_topic",
+            default_value="",
+            description="Publish the Odometry here in place of odometry/filtered.",
+        ),
         DeclareLaunchArgument(
             "tf_topic",
             default_value="tf",

@@ -25,13 +25,13 @@ class OwnOdom:
         self._odom_base: Pose | None = None
         self._velocity_odom_mps = ZERO
         self._stamp_ns = 0
-        self._wheel_mps = 0.0
+        self._wheel_mps = ZERO
         self._wheel_age_s = math.inf
 
-    def hear_wheel(self, speed_mps: float) -> None:
+    def hear_wheel(self, speed_mps: float, sideways_mps: float) -> None:
         """Wheels stand in for the estimate's velocity while that cannot be trusted."""
-        if abs(speed_mps) < _MAX_WHEEL_SPEED_MPS:
-            self._wheel_mps, self._wheel_age_s = speed_mps, 0.0
+        if math.hypot(speed_mps, sideways_mps) < _MAX_WHEEL_SPEED_MPS:
+            self._wheel_mps, self._wheel_age_s = (speed_mps, sideways_mps, 0.0), 0.0
 
     def advance(self, estimate: Estimate) -> Pose:
         """The base's pose in ``odom`` at the estimate's stamp."""
@@ -69,5 +69,5 @@ class OwnOdom:
         if estimate.status in (Status.NAVIGATING, Status.COASTING) or estimate.is_dead_reckoned:
             return estimate.velocity_base_mps
         if self._wheel_age_s < _WHEEL_LIFE_S:
-            return (self._wheel_mps, 0.0, 0.0)
+            return self._wheel_mps
         return estimate.velocity_base_mps if estimate.status is Status.HEADING_UNKNOWN else ZERO

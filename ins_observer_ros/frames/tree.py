@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from ..config.interface import LOCAL_MODES
 from ..config.values import Config
 from ..errors import InputError
 from ..geometry.rotation import Quaternion, Vector, normalised
@@ -11,12 +12,15 @@ from ..navigation.health import Notice
 from ..sensors import Sample
 from ..sensors.wheel import WheelSpeed
 from .foreign_odom import ForeignOdom, Pair
+from .local_odom import LocalOdom
 from .own_odom import OwnOdom
 from .pose import Edge, Pose
+from .prediction import pose_of
 from .static_tree import StaticTransform
 
 StaticLookup = Callable[[str, str], tuple[Vector, Quaternion] | None]
 _MAX_DISTANCE_M = 1e9
+_TF_WAIT_NS = 3_000_000_000  # DDS discovery takes a second or two
 
 
 def checked_pose(position_m: Vector, q: Quaternion) -> Pose | None:
@@ -38,20 +42,31 @@ class Tree:
         if len({self.map, self.odom, self.base, ""}) < 4:
             raise InputError("map_frame, odom_frame and base_frame must be three different names")
         self._mode: str = config["tf.mode"]
+        self.local = LocalOdom() if self._mode in LOCAL_MODES else None
+        self.world = self.odom if self.local else self.map
+        """The frame of the published poses."""
+        self.child = self.base
+        """The name under which the base is published."""
+        self.has_edges = self._mode not in ("none", "odom_only")
         self._planar: bool = config["planar"]
         self._offset_ns = round(config["tf.time_offset"] * 1e9)
         self._static = static
         self._on_notice = on_notice
         self._own = OwnOdom()
         self._foreign = ForeignOdom()
+        self._awaits_tf = self._mode == "map_to_odom" and not config["odom.topic"]
+        self._odometry_ns: int | None = None
+        """The estimate's stamp when ``odom`` was last heard, or was first missed."""
+        self._in_both: tuple[Estimate, Pose] | None = None
+        """With the mode ``both``: the latest estimate, and the base in ``odom`` at that time."""
 
     def hear(self, sample: Sample) -> None:
         """Takes note of a sample that is on its way to the navigator."""
         if isinstance(sample, WheelSpeed):
-            self._own.hear_wheel(sample.speed_mps)
+            self._own.hear_wheel(sample.speed_mps, sample.sideways_mps or 0.0)
         elif isinstance(sample, StaticTransform):
             parent, child = sample.parent.lstrip("/"), sample.child.lstrip("/")
-            if child == self.base and self._mode in ("map_to_base", "both"):
+            if child == self.child and self._mode in ("map_to_base", "both", "odom_to_base"):
                 self._name(
                     "tf_two_parents",
                     f"{child} already has the parent {parent} on /tf_static, and a frame can have "
@@ -60,25 +75,40 @@ class Tree:
 
     def add_estimate(self, estimate: Estimate, due: bool = True) -> list[Edge]:
         """Takes every estimate, and gives the edges to publish for those that are ``due``."""
-        odom_base = self._own.advance(estimate) if self._mode == "both" else None
-        if not due or self._mode == "none":
+        in_world = self.advance(estimate)
+        return self.edges(in_world) if due else []
+
+    def advance(self, estimate: Estimate) -> Estimate:
+        """Takes every estimate, and gives it in ``world``."""
+        if self._mode == "both":
+            self._in_both = (estimate, self._own.advance(estimate))
+        return self.local.advance(estimate) if self.local else estimate
+
+    def edges(self, estimate: Estimate) -> list[Edge]:
+        """For what ``advance`` last gave, or a prediction from it."""
+        stamp_ns, map_base = estimate.stamp_ns, pose_of(estimate)
+        if not self.has_edges:
             return []
-        stamp_ns = estimate.stamp_ns
-        edges = []
-        if odom_base is not None:
+        if self.local:
+            return self._from_world(stamp_ns, self.child, self.shown(map_base))
+        edges, odom_base = [], None
+        if self._in_both:
+            latest, odom_base = self._in_both
+            if estimate is not latest:
+                odom_base = odom_base.then(pose_of(latest).inverse().then(map_base))
             edges.append(Edge(stamp_ns, self.odom, self.base, self.shown(odom_base)))
         if estimate.status is Status.WAITING and not estimate.is_dead_reckoned:
             return edges
-        map_base = Pose(estimate.position_map_m, estimate.q_map_base)
         if odom_base is not None:
             return self._map_to_odom(Pair(stamp_ns, map_base, odom_base, same_clock=True)) + edges
         if self._mode == "map_to_odom":
+            self._watch_tf(stamp_ns)
             return self._map_to_odom(self._foreign.add_estimate(stamp_ns, map_base))
-        return self._from_map(stamp_ns, self.base, self.shown(map_base))
+        return self._from_world(stamp_ns, self.child, self.shown(map_base))
 
     def add_odometry(self, stamp_ns: int, parent: str, child: str, pose: Pose | None) -> list[Edge]:
         """Takes the Odometry of the node that owns ``odom``; a pose of None was unusable."""
-        parent, child = parent.lstrip("/"), child.lstrip("/")
+        parent, child, self._odometry_ns = parent.lstrip("/"), child.lstrip("/"), None
         if pose is None:
             self._name("odom_invalid", "a pose on odom.topic is not finite or has no orientation")
             return []
@@ -98,9 +128,26 @@ class Tree:
                 )
         return self._map_to_odom(self._foreign.add_odometry(stamp_ns, pose))
 
+    def is_odometry(self, parent: str, child: str) -> bool:
+        """Whether a transform on ``/tf`` is the one from ``odom`` to the robot."""
+        child = child.lstrip("/")
+        is_robot = child == self.base or self._static(child, self.base) is not None
+        return is_robot and parent.lstrip("/") == self.odom
+
     def forget_map(self) -> None:
         """Drops what is held in ``map``, after that frame or the estimate has been moved."""
         self._foreign.forget_estimates()
+
+    def _watch_tf(self, stamp_ns: int) -> None:
+        """``/tf`` carries much else, so it is not silent when this transform is missing."""
+        if self._odometry_ns is None:
+            self._odometry_ns = stamp_ns
+        elif self._awaits_tf and stamp_ns - self._odometry_ns > _TF_WAIT_NS:
+            self._name(
+                "odom_missing",
+                f"nothing publishes {self.odom} to {self.base} on /tf, so there is no transform "
+                f"from {self.map}: start the node that does, or set tf.mode to both",
+            )
 
     def _map_to_odom(self, pair: Pair | None) -> list[Edge]:
         if pair is None:
@@ -112,12 +159,12 @@ class Tree:
                 "by arrival: stamp both from one clock, and check use_sim_time",
             )
         map_odom = self.shown(pair.map_base).then(self.shown(pair.odom_base).inverse())
-        return self._from_map(pair.stamp_ns, self.odom, map_odom)
+        return self._from_world(pair.stamp_ns, self.odom, map_odom)
 
-    def _from_map(self, stamp_ns: int, child: str, pose: Pose) -> list[Edge]:
+    def _from_world(self, stamp_ns: int, child: str, pose: Pose) -> list[Edge]:
         stamp_ns += self._offset_ns
         # tf2 has no negative times.
-        return [Edge(stamp_ns, self.map, child, pose)] if stamp_ns >= 0 else []
+        return [Edge(stamp_ns, self.world, child, pose)] if stamp_ns >= 0 else []
 
     def shown(self, pose: Pose) -> Pose:
         return pose.flattened() if self._planar else pose

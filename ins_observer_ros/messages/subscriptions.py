@@ -40,7 +40,8 @@ TF_STATIC = Subscription("tf_static", "", "/tf_static", "tf2_msgs/msg/TFMessage"
 def subscriptions(config: Config) -> list[Subscription]:
     """Everything that this configuration listens to."""
     sensors: list[type[Sensor]]
-    sensors = [Imu, fix_source(config), *(aid for aid in AIDS if config[f"{aid.name}.topic"])]
+    sensors = [Imu, fix_source(config), *AIDS]
+    sensors = [sensor for sensor in sensors if config[f"{sensor.name}.topic"]]
     return [*(_subscription(sensor, config) for sensor in sensors), TF_STATIC]
 
 

@@ -1,6 +1,7 @@
 """set_pose, RViz's pose estimate and reset."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -10,6 +11,7 @@ from std_srvs.srv import Empty
 from .. import Navigator
 from ..errors import InputError
 from ..frames.pose import Pose
+from ..frames.tree import Tree
 from ..messages.fields import deviation
 from ..navigation.estimate import Estimate
 from . import typed
@@ -24,54 +26,73 @@ class Control:
         self,
         node: Node,
         navigator: Navigator,
+        tree: Tree,
         latest: Callable[[], Estimate | None],
-        on_moved: Callable[[], None],
+        on_pose_set: Callable[[], None],
+        on_reset: Callable[[], None],
+        reads_initialpose: bool,
     ) -> None:
         self._logger = node.get_logger()
         self._navigator = navigator
+        self._tree = tree
         self._latest = latest
-        self._on_moved = on_moved
-        for topic, callback in (("set_pose", self.set_pose), ("initialpose", self._set_from_above)):
-            node.create_subscription(PoseWithCovarianceStamped, topic, callback, 1)
+        self._on_pose_set, self._on_reset = on_pose_set, on_reset
+        node.create_subscription(PoseWithCovarianceStamped, "set_pose", self._set_pose, 1)
+        if reads_initialpose:
+            node.create_subscription(
+                PoseWithCovarianceStamped, "initialpose", self._set_from_above, 1
+            )
         node.create_service(Empty, "reset", self._reset)
+        with suppress(ImportError):  # the node logs which services are off
+            from robot_localization.srv import SetPose
 
-    def set_pose(self, message: PoseWithCovarianceStamped) -> None:
+            node.create_service(SetPose, "set_pose", self._serve_pose)
+
+    def _serve_pose(self, request: Any, response: Any) -> Any:
+        self._set_pose(request.pose)
+        return response
+
+    def _set_pose(self, message: PoseWithCovarianceStamped) -> None:
         self._set(message, flat=self._navigator.config["planar"])
 
     def _set_from_above(self, message: PoseWithCovarianceStamped) -> None:
         self._set(message, flat=True)
 
     def _set(self, message: PoseWithCovarianceStamped, flat: bool) -> None:
-        """A flat pose says nothing about height or tilt, so the estimate keeps its own."""
         try:
-            pose, estimate = self._read(message), self._latest()
-            if estimate is None:
-                raise InputError("no IMU message has arrived yet")
-            if flat:
-                pose = pose.on_top_of(Pose(estimate.position_map_m, estimate.q_map_base))
-            covariance = message.pose.covariance
-            self._navigator.set_pose(
-                *pose,
-                deviation(max(covariance[0], covariance[7])) or _SD_POSITION_M,
-                deviation(covariance[35]) or _SD_HEADING_RAD,
-            )
+            pose = self._read(message)
+            if self._tree.local:
+                self._tree.local.place(pose)
+            else:
+                self._set_in_map(pose, message.pose.covariance, flat)
         except InputError as error:
             self._logger.warning(f"ignoring a pose: {error}")
         else:
-            self._on_moved()
+            self._on_pose_set()
             self._logger.info("the pose has been set")
 
+    def _set_in_map(self, pose: Pose, covariance: Any, flat: bool) -> None:
+        """A flat pose says nothing about height or tilt, so the estimate keeps its own."""
+        if (estimate := self._latest()) is None:
+            raise InputError("there is no estimate yet")
+        if flat:
+            pose = pose.on_top_of(Pose(estimate.position_map_m, estimate.q_map_base))
+        self._navigator.set_pose(
+            *pose,
+            deviation(max(covariance[0], covariance[7])) or _SD_POSITION_M,
+            deviation(covariance[35]) or _SD_HEADING_RAD,
+        )
+
     def _read(self, message: PoseWithCovarianceStamped) -> Pose:
-        frame, map_frame = message.header.frame_id, self._navigator.config["map_frame"]
-        if frame.lstrip("/") not in ("", map_frame.lstrip("/")):
-            raise InputError(f"it is in {frame}, but must be in {map_frame} (RViz's fixed frame)")
+        frame, world = message.header.frame_id, self._tree.world
+        if frame.lstrip("/") not in ("", world):
+            raise InputError(f"it is in {frame}, but must be in {world} (RViz's fixed frame)")
         pose = typed.read_pose(message.pose.pose)
         if pose is None:
             raise InputError("it is not finite or has no orientation")
         return pose
 
     def _reset(self, _request: Any, response: Any) -> Any:
-        self._navigator.reset()
-        self._on_moved()
+        self._on_reset()
         self._logger.info("the estimate has been reset")
         return response

@@ -21,10 +21,13 @@ _MEANINGS = {
     Status.COASTING: (DiagnosticStatus.WARN, "coasting"),
     Status.LOST: (DiagnosticStatus.ERROR, "lost"),
 }
+_SILENT = (DiagnosticStatus.ERROR, "no sensor drives the estimate, so the output has stopped")
 
 
 class Diagnostics:
     def __init__(self, node: Node) -> None:
+        self.expects_fixes = True
+        """If not, dead reckoning and coasting are no reason to warn."""
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._notices: dict[str, tuple[Notice, float]] = {}
@@ -41,21 +44,33 @@ class Diagnostics:
         self._notices[notice.code] = (notice, time.monotonic())
 
     def report(
-        self, health: Health, map_frame: LocalFrame | None, latest: Estimate | None, now_ns: int
+        self,
+        health: Health,
+        map_frame: LocalFrame | None,
+        latest: Estimate | None,
+        now_ns: int,
+        is_silent: bool,
     ) -> None:
         if map_frame and (datum := _DATUM.format(*map_frame.origin)) != self._datum:
             self._datum = datum
             self._node.get_logger().info(f"the map's origin is at {datum}")
-        level, summary = _MEANINGS[health.status]
-        if latest and latest.is_dead_reckoned:
-            summary = "dead-reckoning, place on Earth unknown"
-        if summary != self._summary:
+        level, summary = _SILENT if is_silent else self._meaning(health.status, latest)
+        # Before the first estimate, the notices of the silent topics say it better.
+        if summary != self._summary and latest:
             self._summary = summary
             self._node.get_logger().info(f"status: {summary}")
         if self._publisher.get_subscription_count():
             header = typed.header(now_ns, "")
             entry = self._entry(health, level, summary)
             self._publisher.publish(DiagnosticArray(header=header, status=[entry]))
+
+    def _meaning(self, status: Status, latest: Estimate | None) -> tuple[bytes, str]:
+        is_dead_reckoned = latest is not None and latest.is_dead_reckoned
+        if not self.expects_fixes and (is_dead_reckoned or status is Status.COASTING):
+            return DiagnosticStatus.OK, "dead-reckoning"
+        if is_dead_reckoned:
+            return DiagnosticStatus.WARN, "dead-reckoning, place on Earth unknown"
+        return _MEANINGS[status]
 
     def _entry(self, health: Health, level: bytes, summary: str) -> DiagnosticStatus:
         since_s = time.monotonic() - _NOTICE_LIFE_S

@@ -34,20 +34,17 @@ class GeodeticServices:
         navigator: Navigator,
         latest: Callable[[], Estimate | None],
         on_moved: Callable[[], None],
-        set_pose: Callable[[Any], None],
     ) -> None:
         self._node = node
         self._navigator = navigator
         self._latest = latest
         self._on_moved = on_moved
-        self._set_pose = set_pose
         self._waiting: list[Future] = []
         self._serve_with_datum(srv.FromLL, "fromLL", self._from_ll)
         self._serve_with_datum(srv.ToLL, "toLL", self._to_ll)
         if hasattr(srv, "FromLLArray"):
             self._serve_with_datum(srv.FromLLArray, "fromLLArray", self._from_ll_array)
         node.create_service(srv.SetDatum, "datum", self._datum)
-        node.create_service(srv.SetPose, "set_pose", self._pose)
 
     def answer_waiting_calls(self) -> None:
         while self._waiting and self._navigator.map_frame:
@@ -124,8 +121,4 @@ class GeodeticServices:
             logger.warning("ignoring the datum's orientation: map is always east-north-up")
         self._on_moved()
         self.answer_waiting_calls()
-        return response
-
-    def _pose(self, request: Any, response: Any) -> Any:
-        self._set_pose(request.pose)
         return response

@@ -32,10 +32,12 @@ class Input(NamedTuple):
     handle: Handle
     handle_bytes: Handle | None = None
     """A quicker way, used if nothing else needs the message."""
+    may_pause: bool = False
+    """Whether silence is normal once it has been heard, as from AMCL while the robot stands."""
 
 
 class Inputs:
-    """The first input is the IMU."""
+    """The first input is the one that drives the estimate: the IMU, if there is one."""
 
     def __init__(
         self, node: Node, inputs: Sequence[Input], fast: bool, on_notice: Callable[[Notice], None]
@@ -46,6 +48,7 @@ class Inputs:
         self._is_simulated = self._clock.ros_time_is_active
         self._checked_ns = self._seconds_stopped = self._releases = 0
         self._switches: dict[Queue, list[str]] = {}
+        self._may_pause: set[Queue] = set()
         topics: dict[tuple[str, str], list[Input]] = {}
         for each in inputs:
             topics.setdefault((self._resolved(each), each.message_type), []).append(each)
@@ -73,6 +76,7 @@ class Inputs:
         if self._time_runs() and not self._inbox.held:
             for listener, queue in self._listeners.items():
                 is_off = not any(config.get(name, True) for name in self._switches[queue])
+                is_off |= queue in self._may_pause and queue.last_ns > 0
                 if notice := listener.check(is_off or queue.last_ns != self._checked[listener]):
                     self._on_notice(notice)
                 self._checked[listener] = queue.last_ns
@@ -97,10 +101,16 @@ class Inputs:
 
     def _resolved(self, each: Input) -> str:
         try:
-            return str(self._node.resolve_topic_name(each.topic))
+            topic = str(self._node.resolve_topic_name(each.topic))
         except RuntimeError as error:
             cause = runtime.cause(error)
             raise InputError(f"{each.parameter} is {each.topic!r:.80}: {cause}") from None
+        if each.topic != "/tf" and any(topic == own.topic_name for own in self._node.publishers):
+            raise InputError(
+                f"{each.parameter} is {each.topic!r:.80}, but the node publishes {topic} itself "
+                "and would feed on its own output: name the sensor's topic, or set output.topic"
+            )
+        return topic
 
     def _plan(self, users: Sequence[Input]) -> tuple[Callable[[], Listener], Queue]:
         first, handlers = users[0], [user.handle for user in users]
@@ -122,6 +132,8 @@ class Inputs:
 
         queue, put = self._inbox.open(deliver), self._inbox.put
         self._switches[queue] = [user.parameter.replace(".topic", ".enabled") for user in users]
+        if all(user.may_pause for user in users):
+            self._may_pause.add(queue)
 
         def on_message(message: Any, info: Mapping[str, int] | None = None) -> None:
             # Not every executor gives these times, nor every middleware.

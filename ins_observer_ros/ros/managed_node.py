@@ -45,7 +45,7 @@ class ManagedNode(LifecycleNode):  # type: ignore[misc]
 
     def _set_active(self, is_active: bool) -> TransitionCallbackReturn:
         if self.observer:
-            self.observer.is_active = is_active
+            self.observer.outputs.is_active = is_active
         return TransitionCallbackReturn.SUCCESS
 
     def _reconfigure(self, values: dict[str, object]) -> None:

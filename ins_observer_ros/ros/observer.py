@@ -1,6 +1,6 @@
-"""What both kinds of node do: messages to samples, to the navigator, and estimates to messages."""
+"""What every node does: messages to samples, to the navigator, and estimates to messages."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import partial
 from typing import Any
 
@@ -8,14 +8,16 @@ from rclpy.node import Node
 
 from .. import Navigator
 from ..config.values import Config
-from ..frames.rate_limit import RateLimit
+from ..errors import InputError
+from ..frames.local_odom import ORIGIN
+from ..frames.pose import Pose
 from ..frames.static_tree import StaticTransform
-from ..frames.tree import Tree
+from ..frames.tree import Tree, checked_pose
 from ..messages import fields
 from ..messages.cdr_input import decode_imu
 from ..messages.subscriptions import TF_STATIC, subscriptions
 from ..navigation.estimate import Estimate
-from ..navigation.health import Notice
+from ..navigation.health import Health, Notice
 from ..sensors import Reading
 from ..sensors.sensor import Convert
 from . import runtime, typed
@@ -23,55 +25,85 @@ from .control import Control
 from .diagnostics import Diagnostics
 from .inputs import Input, Inputs
 from .mountings import Mountings
-from .outputs import Outputs
+from .outputs import OPTIONAL_TOPICS, Outputs
+from .watchdog import Watchdog
+
+DRIVERS = ("imu", "imu2", "wheel", "odometry", "odometry2")
+"""The inputs that can drive the estimate, in the order in which they do."""
 
 
 class Observer:
     def __init__(
         self, node: Node, config: Config, mistakes: list[Notice], is_active: bool = True
     ) -> None:
-        self.is_active = is_active
-        """Whether it publishes. It navigates all the same."""
         self._node = node
         self.diagnostics = Diagnostics(node)
         for notice in mistakes:
             self.diagnostics.name(notice)
         self.navigator = Navigator(config, on_notice=self.diagnostics.log)
         self._tree = Tree(config, self.navigator.transform, self.diagnostics.name)
-        self._outputs = Outputs(node, config, self._tree)
+        self.outputs = Outputs(node, config, self._tree, self._optional_topics())
+        self.outputs.is_active = is_active
         self._latest: Estimate | None = None
         self._last_samples: dict[type, Reading] = {}
-        self._control = Control(
-            node, self.navigator, lambda: self._latest, self._outputs.forget_map
+        Control(
+            node,
+            self.navigator,
+            self._tree,
+            lambda: self._latest,
+            self._on_pose_set,
+            self._on_reset,
+            self._owns_map(),
         )
-        self._geodetic = self._serve_geodetic()
+        self._geodetic = self._serve_geodetic() if self._owns_map() else None
         self._mountings = Mountings(
             node, config, self._sensor_frames, self._on_transform, self.diagnostics.name
         )
-        inputs = list(self._inputs_of(config))
+        inputs = [*self._sensor_inputs(config), *self._odom_input(config)]
         self._inputs = Inputs(node, inputs, config["fast_path"], self.diagnostics.name)
         topics = ", ".join(self._inputs.topics)
         node.get_logger().info(f"listening to {topics}; tf.mode is {config['tf.mode']}")
+        self._watchdog = Watchdog(node, lambda: self._latest, self._report)
         runtime.create_steady_timer(node, 1.0, self._on_second)
 
     def reconfigure(self, values: dict[str, object]) -> None:
         """Raises InputError, changing nothing, if one cannot be changed in mid-run."""
         self.navigator.reconfigure(values)
-        self._outputs.rate_limit = RateLimit(self.navigator.config["max_output_rate"])
+        self.outputs.set_rate(self.navigator.config["max_output_rate"])
 
-    def _inputs_of(self, config: Config) -> Iterator[Input]:
-        for source in subscriptions(config):
-            if source is not TF_STATIC:
-                is_imu = (source.input, source.message_type) == ("imu", fields.IMU)
-                yield Input(
-                    source.parameter,
-                    source.topic,
-                    source.message_type,
-                    partial(self._on_message, source.convert),
-                    self._on_imu_bytes if is_imu else None,
-                )
-        if config["tf.mode"] == "map_to_odom":
+    def _owns_map(self) -> bool:
+        """Whether ``initialpose`` and the geodetic services are this node's, not another's."""
+        return not self._tree.local
+
+    def _optional_topics(self) -> Collection[str]:
+        return OPTIONAL_TOPICS.keys() - ({"gps/filtered", "wind"} if self._tree.local else set())
+
+    def _sensor_inputs(self, config: Config) -> Iterator[Input]:
+        if not any(config[f"{name}.topic"] for name in DRIVERS):
+            raise InputError("imu.topic is empty, so set wheel.topic or odometry.topic")
+        if self._tree.local and config["position.type"] != "none":
+            raise InputError(
+                f"tf.mode {config['tf.mode']} uses no positions, since odom must not jump: set "
+                "position.type to none, or tf.mode to both"
+            )
+        unused = ("tf_static", "fix") if self._tree.local else ("tf_static",)
+        sources = [source for source in subscriptions(config) if source.input not in unused]
+        self.diagnostics.expects_fixes = any(source.input == "fix" for source in sources)
+        for source in sorted(sources, key=lambda source: source.input not in DRIVERS):
+            is_imu = (source.input, source.message_type) == ("imu", fields.IMU)
+            yield Input(
+                source.parameter,
+                source.topic,
+                source.message_type,
+                partial(self._on_message, source.convert),
+                self._on_imu_bytes if is_imu else None,
+            )
+
+    def _odom_input(self, config: Config) -> Iterator[Input]:
+        if config["tf.mode"] == "map_to_odom" and config["odom.topic"]:
             yield Input("odom.topic", config["odom.topic"], fields.ODOMETRY, self._on_odometry)
+        elif config["tf.mode"] == "map_to_odom":
+            yield Input("odom.topic", "/tf", TF_STATIC.message_type, self._on_tf, may_pause=True)
 
     def _serve_geodetic(self) -> Any:
         try:
@@ -82,12 +114,17 @@ class Observer:
             )
             return None
         return GeodeticServices(
-            self._node,
-            self.navigator,
-            lambda: self._latest,
-            self._outputs.forget_map,
-            self._control.set_pose,
+            self._node, self.navigator, lambda: self._latest, self.outputs.forget_map
         )
+
+    def _on_pose_set(self) -> None:
+        self.outputs.forget_map()
+
+    def _on_reset(self) -> None:
+        self.navigator.reset()
+        if self._tree.local:
+            self._tree.local.place(ORIGIN)
+        self.outputs.forget_map()
 
     def _on_imu_bytes(self, data: bytes, arrival_ns: int) -> None:
         self._add(decode_imu(data, arrival_ns or None))
@@ -98,13 +135,16 @@ class Observer:
 
     def _add(self, sample: Reading) -> None:
         self._last_samples[type(sample)] = sample
-        if estimate := self.navigator.add(sample):
-            self._latest = estimate
-            self._outputs.publish(estimate, self.is_active)
-        else:
+        if (estimate := self.navigator.add(sample)) is None:
             self._tree.hear(sample)
             if self._geodetic:
                 self._geodetic.answer_waiting_calls()
+            estimate = self.navigator.latest
+        if estimate is None or estimate is self._latest:
+            self.outputs.on_stamp(sample.stamp_ns)
+        else:
+            self._latest = estimate
+            self.outputs.on_estimate(estimate, sample.arrival_ns or 0)
 
     def _on_transform(self, edge: StaticTransform) -> None:
         self.navigator.add(edge)
@@ -114,11 +154,21 @@ class Observer:
         return [getattr(sample, "frame_id", None) for sample in self._last_samples.values()]
 
     def _on_odometry(self, message: Any, _arrival_ns: int) -> None:
+        self._add_odometry(message, typed.read_pose(message.pose.pose))
+
+    def _on_tf(self, message: Any, _arrival_ns: int) -> None:
+        for edge in message.transforms:
+            if self._tree.is_odometry(edge.header.frame_id, edge.child_frame_id):
+                place = edge.transform
+                pose = checked_pose(
+                    fields.vector(place.translation), fields.quaternion(place.rotation)
+                )
+                self._add_odometry(edge, pose)
+
+    def _add_odometry(self, message: Any, pose: Pose | None) -> None:
         parent, child = message.header.frame_id, message.child_frame_id
-        pose = typed.read_pose(message.pose.pose)
         edges = self._tree.add_odometry(fields.stamp_ns(message), parent, child, pose)
-        if self.is_active:
-            self._outputs.publish_edges(edges)
+        self.outputs.publish_edges(edges)
 
     def _on_second(self) -> None:
         self._inputs.check(self.navigator.config)
@@ -127,8 +177,13 @@ class Observer:
             self._geodetic.answer_waiting_calls()
             if notice := self._geodetic.check():
                 self.diagnostics.name(notice)
-        if self.is_active:
-            now_ns = self._node.get_clock().now().nanoseconds
-            health = self.navigator.health(now_ns or None)
-            self.diagnostics.report(health, self.navigator.map_frame, self._latest, now_ns)
-            self._outputs.publish_slow(health, self._latest)
+        if health := self._report():
+            self.outputs.publish_slow(health, self._latest)
+
+    def _report(self) -> Health | None:
+        if not self.outputs.is_active:
+            return None
+        now_ns, is_silent = self._node.get_clock().now().nanoseconds, self._watchdog.is_silent
+        health = self.navigator.health(now_ns or None)
+        self.diagnostics.report(health, self.navigator.map_frame, self._latest, now_ns, is_silent)
+        return health

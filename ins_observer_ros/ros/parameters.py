@@ -3,7 +3,7 @@
 import array
 import difflib
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from copy import copy
 from typing import Any
 
@@ -48,7 +48,7 @@ def declare(
 
 
 def on_change(
-    node: Node, table: Mapping[str, Parameter], apply: Callable[[dict[str, object]], None]
+    node: Node, table: Container[str], apply: Callable[[dict[str, object]], None]
 ) -> None:
     """``apply`` refuses a change by raising InputError."""
 

@@ -59,7 +59,7 @@ class ReplayNode(Node):  # type: ignore[misc]
             self._outlets["truth"] = self.create_publisher(Odometry, "ground_truth", LATCHED)
 
     def wait_for_subscribers(self) -> None:
-        needed = [self._outlets["imu"], self._outlets["fix"]]
+        needed = [self._outlets[name] for name in ("imu", "fix") if name in self._outlets]
         topics = " and ".join(outlet.topic_name for outlet in needed)
         self.get_logger().info(f"waiting for subscribers to {topics}")
         while not self._stop.is_set() and not all(o.get_subscription_count() for o in needed):

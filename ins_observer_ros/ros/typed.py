@@ -12,6 +12,7 @@ from tf2_msgs.msg import TFMessage
 from ..frames.pose import Edge, Pose
 from ..frames.tree import checked_pose
 from ..geometry import rotation
+from ..geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ..geometry.rotation import Vector
 from ..messages.fields import fill_variances
 from ..navigation.estimate import Estimate, Status
@@ -87,6 +88,18 @@ def fix(estimate: Estimate, geodetic: Vector, base_frame: str) -> NavSatFix:
         position_covariance=estimate.uncertainty.pose_covariance[:3, :3].ravel(),
         position_covariance_type=NavSatFix.COVARIANCE_TYPE_KNOWN,
     )
+
+
+def acceleration(estimate: Estimate, before: Estimate | None, base_frame: str) -> Any:
+    """In the base frame, without gravity. The covariance is left at zero, which means unknown."""
+    message = geometry.AccelWithCovarianceStamped(header=header(estimate.stamp_ns, base_frame))
+    up = rotation.rotate(rotation.inverse(estimate.q_map_base), rotation.UP)
+    linear_mps2 = rotation.add(estimate.specific_force_base_mps2, up, -STANDARD_GRAVITY_MPS2)
+    message.accel.accel.linear = vector(linear_mps2)
+    if before and (step_s := (estimate.stamp_ns - before.stamp_ns) * 1e-9) > 0.0:
+        change_radps = rotation.subtract(estimate.rate_base_radps, before.rate_base_radps)
+        message.accel.accel.angular = vector(rotation.scaled(change_radps, 1.0 / step_s))
+    return message
 
 
 def imu(estimate: Estimate, base_frame: str) -> Imu:

@@ -97,8 +97,8 @@ class Probe:
     def launch(self, executable, parameters=None, *ros_arguments):
         return Process(self.stack, loopback.node_command(executable, parameters, *ros_arguments))
 
-    def observer(self, parameters=None, qos=RELIABLE):
-        return LocalObserver(self, parameters or {}, qos)
+    def observer(self, parameters=None, qos=RELIABLE, kind=ObserverNode):
+        return LocalObserver(self, parameters or {}, qos, kind)
 
     def record(self, message_type, topic, raw=False):
         messages = []
@@ -179,17 +179,20 @@ class LocalObserver:
     Each sample reaches the navigator before the next is sent, so the order is exact.
     """
 
-    def __init__(self, probe, parameters, qos):
+    def __init__(self, probe, parameters, qos, kind):
         self._probe = probe
         overrides = [
             Parameter(name, value=[*map(float, value)] if isinstance(value, tuple) else value)
             for name, value in {**parameters, "use_sim_time": True}.items()
         ]
-        self.node = ObserverNode(parameter_overrides=overrides)
+        self.node = kind(parameter_overrides=overrides)
         self.executor = Executor(self.node)
         probe.stack.callback(self.node.destroy_node)
         self.config = Config(self.node.navigator.config)
         self.feeder = Feeder(probe, self.config, qos)
+        heard = {each.topic_name for each in self.node.subscriptions}
+        publishers = self.feeder.publishers.items()
+        self.feeder.publishers = {name: p for name, p in publishers if p.topic_name in heard}
         self.feeder.connect(self.spin)
 
     def spin(self, timeout_s=0.0):
@@ -218,8 +221,8 @@ class LocalObserver:
         self._probe.drain()
 
     def diagnostics(self):
-        """The next report: its entry, and its values by key."""
+        """A report made now, not at the next second: its entry, and its values by key."""
         reports = self._probe.record(DiagnosticArray, "/diagnostics")
-        self.until(lambda: reports)
+        self.until(lambda: reports or not self.node.observer._report())
         (entry,) = reports[0].status
         return entry, {pair.key: pair.value for pair in entry.values}

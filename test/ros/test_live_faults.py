@@ -24,10 +24,11 @@ from ins_observer_ros import StaticTransform
 from ins_observer_ros.geometry.rotation import from_rpy
 from ins_observer_ros.messages.fields import stamp_ns
 from ins_observer_ros.ros import executor, typed
-from ins_observer_ros.sensors import AIDS, INPUTS
+from ins_observer_ros.sensors import INPUTS
 from ins_observer_ros.sim import PERFECT, Rig, simulate
+from ins_observer_ros.sim.sensors import AIDS
 
-AID_NAMES = tuple(aid.name for aid in AIDS)
+AID_NAMES = tuple(AIDS)
 SELECTION = [
     "driving-backward",
     "transforms_5_s_late",

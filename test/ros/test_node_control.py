@@ -68,7 +68,7 @@ def test_a_call_before_the_datum_waits_for_it_and_never_gets_zeros(probe, monkey
         else observer.call(srv.ToLL, "toLL", wait=False)
         for k in range(MAX_WAITING_CALLS)
     ]
-    observer.diagnostics()
+    observer.until(lambda: len(observer.executor._calls) == MAX_WAITING_CALLS)
     assert not any(call.done() for call in calls)
     one_too_many = observer.call(srv.FromLL, "fromLL", ll_point=geo(48.0, 11.0))
     assert all(map(math.isnan, xyz(one_too_many.map_point)))

@@ -145,12 +145,6 @@ def test_a_sensor_is_switched_off_and_on_in_mid_run(probe):
     assert observer.diagnostics()[1]["status"] == "navigating"
 
 
-def test_a_sensor_that_is_switched_off_may_be_silent(probe):
-    process = probe.launch("observer_node", {"gnss.enabled": False, "wheel.topic": "odom"})
-    probe.until(lambda: "nothing is arriving on /odom" in process.output)
-    assert "nothing is arriving on /gps/fix" not in process.output
-
-
 def test_the_wind_and_the_whole_calibration_are_published(probe):
     rig = Rig(imu_rate_hz=25.0, fix_rate_hz=2.5)
     run = simulate(multirotor(Wind(-4.0, 6.0), 0.4), duration_s=60.0, rig=rig, errors=RTK)

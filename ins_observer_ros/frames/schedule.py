@@ -1,0 +1,58 @@
+"""Chooses the stamps at which the estimate is published."""
+
+from .rate_limit import RateLimit
+
+MAX_PREDICTION_NS = 600_000_000  # beyond it the motion is unknown, and the output stops
+_MAX_LATENCY_NS = 500_000_000  # stamps that are further from the node's clock are on another
+
+
+class Schedule:
+    """Stamps are on the sensors' clock, and increase unless that clock is set back.
+
+    ``predict`` is the parameter of that name. It has an effect only with a rate.
+    """
+
+    def __init__(self, rate_hz: float, predict: str) -> None:
+        self._predict = predict
+        self._estimate_ns: int | None = None
+        self._published_ns: int | None = None
+        self._clock_offset_ns = 0
+        self.set_rate(rate_hz)
+
+    def set_rate(self, rate_hz: float) -> None:
+        self.predicts = bool(rate_hz) and self._predict != "never"
+        # An estimate that follows predictions is a period ahead, which must not lower the rate.
+        self._limit = RateLimit(rate_hz, late_periods=2 if self.predicts else 1)
+        self.period_ns = round(1e9 / max(rate_hz, 1e-3))
+        self._wait_ns = self.period_ns if self._predict == "when_late" else 0
+
+    def on_estimate(self, stamp_ns: int, clock_ns: int) -> int | None:
+        """The stamp to publish at, if one is due. ``clock_ns`` is when the estimate came."""
+        if not self.predicts:
+            return stamp_ns if self._limit.allows(stamp_ns) else None
+        if self._estimate_ns is not None and stamp_ns < self._estimate_ns:
+            self._published_ns = None
+        self._estimate_ns = stamp_ns
+        is_same_clock = abs(clock_ns - stamp_ns) < _MAX_LATENCY_NS
+        self._clock_offset_ns = 0 if is_same_clock else stamp_ns - clock_ns
+        return self._due(max(stamp_ns, clock_ns + self._clock_offset_ns - self._wait_ns))
+
+    def on_clock(self, clock_ns: int) -> int | None:
+        return self.on_stamp(clock_ns + self._clock_offset_ns)
+
+    def on_stamp(self, stamp_ns: int) -> int | None:
+        """Another sensor's stamp shows that time has passed, even while ``/clock`` is behind."""
+        if not self.predicts or self._estimate_ns is None:
+            return None
+        stamp_ns -= self._wait_ns
+        return (
+            self._due(stamp_ns) if 0 < stamp_ns - self._estimate_ns <= MAX_PREDICTION_NS else None
+        )
+
+    def _due(self, stamp_ns: int) -> int | None:
+        if self._published_ns is not None and stamp_ns <= self._published_ns:
+            return None
+        if not self._limit.allows(stamp_ns):
+            return None
+        self._published_ns = stamp_ns
+        return stamp_ns
