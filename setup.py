@@ -49,6 +49,7 @@ setup(
             f"ins-observer = {NAME}.cli:main",
             f"observer_node = {NAME}.ros.entry:observer_node",
             f"managed_node = {NAME}.ros.entry:managed_node",
+            f"ekf_node = {NAME}.ros.entry:ekf_node",
             f"replay_node = {NAME}.ros.entry:replay_node",
         ]
     },

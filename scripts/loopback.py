@@ -47,7 +47,7 @@ def _reads_old_variable() -> bool:
 def node_command(
     executable: str, parameters: Mapping[str, object] | None = None, *ros_arguments: str
 ) -> list[str]:
-    """The command line of observer_node, managed_node or replay_node."""
+    """The command line of one of the package's nodes."""
     program = f"from ins_observer_ros.ros import entry; raise SystemExit(entry.{executable}())"
     command = [sys.executable, "-c", program, "--ros-args"]
     for name, value in (parameters or {}).items():

@@ -13,9 +13,10 @@ def main(arguments: Namespace) -> None:
     target = arguments.yaml
     if target:
         refuse_to_touch(arguments.files, target.parent, [target.name])
-    config, to_check, left_out = convert(arguments.files)
+    config, to_check, left_out, use_sim_time = convert(arguments.files)
     lines = [*_comments("Check", to_check), *_comments("Not carried over", left_out)]
     text = "\n".join([*lines, to_yaml(config, changed_only=True)])
+    text += "    use_sim_time: true\n" * use_sim_time
     if target:
         with staged(target.parent) as scratch:
             (scratch / target.name).write_text(text, "utf-8")

@@ -47,7 +47,7 @@ def read_sections(path: Path) -> dict[str, dict[str, Any]]:
         raise InputError(f"{path}, line {error.args[0]}: {error.args[1]}") from None
     sections: dict[str, dict[str, Any]] = {}
     for node, name, tree, _ in entries:
-        if not name.startswith(ROS_OWN):
+        if name == "use_sim_time" or not name.startswith(ROS_OWN):
             value = list(map(_scalar, tree.value)) if tree.id == "sequence" else _scalar(tree)
             sections.setdefault(node, {})[name] = value
     return sections

@@ -16,6 +16,10 @@ def managed_node() -> int:
     return _run("managed_node")
 
 
+def ekf_node() -> int:
+    return _run("ekf_node")
+
+
 def replay_node() -> int:
     return _run("replay_node")
 

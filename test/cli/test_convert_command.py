@@ -4,20 +4,11 @@ import math
 
 import pytest
 import yaml
+from ekf_parameters import source
 
 from ins_observer_ros import Config, GnssFix, Heading, ImuSample, MagneticField, Navigator
 from ins_observer_ros.config.yaml_file import read_values
 from ins_observer_ros.geometry.rotation import to_rpy
-
-STATES = "x y z roll pitch yaw vx vy vz vroll vpitch vyaw ax ay az".split()  # noqa: SIM905
-
-
-def source(name, topic, fused, **options):
-    switches = [state in fused.split() for state in STATES]
-    return {name: topic, f"{name}_config": switches} | {
-        f"{name}_{k}": v for k, v in options.items()
-    }
-
 
 IMU = source("imu0", "xsens/imu", "yaw vyaw")
 WHEELS = source("odom0", "wheel/odom", "vx vy vyaw")
@@ -54,7 +45,9 @@ def test_a_dual_filter_set_up(convert):
         "wheel.topic": "wheel/odom",
         "vehicle": "wheeled",
         "tf.mode": "map_to_odom",
-        "odom.topic": "odometry/local",
+        "standstill": True,
+        "odom.topic": "",
+        "predict": "when_late",
         "tf.time_offset": 0.1,
         "max_output_rate": 30.0,
         "max_lateness": 2.5,
@@ -68,8 +61,19 @@ def test_a_dual_filter_set_up(convert):
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
-        ({}, {"tf.mode": "map_to_odom", "odom.topic": "wheel/odom"}),
-        ({"world_frame": "odom"}, {"tf.mode": "both"}),
+        ({}, {"tf.mode": "map_to_odom", "odom.topic": ""}),
+        ({"world_frame": "odom"}, {"tf.mode": "odom_to_base", "standstill": True}),
+        ({"world_frame": "odom", "publish_tf": False}, {"tf.mode": "odom_only"}),
+        ({"predict_to_current_time": True}, {"predict": "always", "max_output_rate": 30.0}),
+        (
+            {"world_frame": "odom"} | source("odom1", "odometry/gps", "x y"),
+            {"tf.mode": None, "map_frame": "odom", "position.type": None},
+        ),
+        (source("imu1", "second", "vyaw"), {"imu.topic": "xsens/imu", "imu2.topic": "second"}),
+        (
+            source("odom0", "odometry/filtered", "vx vyaw"),
+            {"wheel.topic": "odometry/filtered", "output.topic": "odometry/global"},
+        ),
         ({"publish_tf": False}, {"tf.mode": "none"}),
         (source("imu0", "a", "yaw") | source("imu1", "b", "vyaw"), {"imu.topic": "b"}),
         (
@@ -97,6 +101,30 @@ def test_a_dual_filter_set_up(convert):
 def test_each_kind_of_filter_and_source(convert, changes, expected):
     values, _ = convert(ekf=IN_MAP | changes)
     assert {name: values.get(name) for name in expected} == expected
+
+
+@pytest.mark.parametrize(
+    "in_main", [{}, source("odom1", "odometry/filtered", "vx vy vyaw")], ids=["none", "its output"]
+)
+def test_a_pair_reads_the_wheels_that_only_the_local_filter_has(convert, in_main):
+    fixes = source("odom0", "odometry/gps", "x y")
+    values, _ = convert(local=IMU | WHEELS, main={"world_frame": "map", **IMU, **fixes, **in_main})
+    assert (values["wheel.topic"], values["standstill"]) == ("wheel/odom", True)
+    assert "odometry/filtered" not in values.values()
+
+
+@pytest.mark.parametrize("velocity", [("dvl/twist", "vx vy"), ("twist", "vx vy vz")])
+def test_a_doppler_log_is_no_wheel_and_a_depth_sensor_no_odometry(convert, velocity):
+    values, text = convert(ekf=IMU | source("twist0", *velocity) | source("odom0", "depth", "z"))
+    assert not {"wheel.topic", "odometry.topic", "vehicle"} & values.keys()
+    assert f"twist0 ({velocity[0]}): a Doppler log" in text
+    assert "odom0 (depth): a depth" in text
+
+
+def test_use_sim_time_is_carried_over(convert, tmp_path):
+    convert(ekf=IN_MAP | {"use_sim_time": True})
+    written = yaml.safe_load((tmp_path / "ours.yaml").read_text())
+    assert written["/**"]["ros__parameters"]["use_sim_time"] is True
 
 
 @pytest.mark.parametrize("aid", ["heading", "mag"])

@@ -6,6 +6,8 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
+from ekf_parameters import source
 from ros_probe import Process, pose_of
 
 pytest.importorskip("launch_ros", reason="launch_ros has no wheel: these need a sourced ROS 2")
@@ -46,15 +48,17 @@ def test_every_argument_is_documented(name):
 def test_a_robot_gets_its_preset_its_own_file_and_its_namespace(probe, tmp_path):
     mine = tmp_path / "mine.yaml"
     mine.write_text("/**:\n  ros__parameters:\n    tf.mode: both\n")
-    launch(probe, "observer.launch.py", "preset:=nav2", f"params_file:={mine}", "namespace:=r1")
+    arguments = ["preset:=nav2", f"params_file:={mine}", "namespace:=r1", "output_topic:=pose"]
+    launch(probe, "observer.launch.py", *arguments)
     names = ["vehicle", "tf.mode"]
     values = probe.call(GetParameters, "/r1/observer_node/get_parameters", names=names).values
     assert [value.string_value for value in values] == ["wheeled", "both"]
     probe.until(lambda: probe.node.count_publishers("/r1/tf"))
+    probe.until(lambda: probe.node.count_publishers("/r1/pose"))
     probe.until(lambda: probe.node.count_subscribers("/r1/tf_static"))
 
 
-@pytest.mark.parametrize("preset", ["observer", "drone", "px4", "nav2", "mocap"])
+@pytest.mark.parametrize("preset", ["observer", "drone", "px4", "nav2", "odometry", "mocap"])
 def test_every_preset_starts_without_a_warning_and_names_each_topic_once(probe, preset):
     if preset == "px4":
         pytest.importorskip("px4_msgs.msg")
@@ -95,6 +99,37 @@ def test_one_robot_in_a_namespace_can_serve_nav2s_absolute_name(probe, tmp_path)
         probe, "observer.launch.py", f"params_file:={mine}", "namespace:=r1", "global_fromll:=true"
     )
     assert probe.call(srv.FromLL, "/fromLL").map_point.x == pytest.approx(-111.32, abs=0.01)
+
+
+def test_ekf_node_takes_a_launch_files_name_namespace_and_remapping(probe, tmp_path):
+    values = source("odom0", "wheels", "vx vyaw") | {"base_link_frame": "base_footprint"}
+    (file := tmp_path / "ekf.yaml").write_text(
+        yaml.safe_dump({"/r1/local_filter": {"ros__parameters": values}})
+    )
+    (mine := tmp_path / "mine.launch.py").write_text(
+        "from launch import LaunchDescription\n"
+        "from launch_ros.actions import Node\n"
+        "def generate_launch_description():\n"
+        "    return LaunchDescription([Node(\n"
+        "        package='ins_observer_ros', executable='ekf_node', name='local_filter',\n"
+        f"        namespace='r1', parameters=['{file}'], output='screen',\n"
+        "        remappings=[('odometry/filtered', 'odometry/local')])])\n"
+    )
+    Process(probe.stack, [sys.executable, "-c", ROS2, "launch", "--noninteractive", str(mine)])
+    odometry = probe.record(Odometry, "/r1/odometry/local")
+    wheels, message = probe.node.create_publisher(Odometry, "/r1/wheels", 10), Odometry()
+    message.twist.twist.linear.x = 0.5
+    probe.until(wheels.get_subscription_count)
+
+    def has_driven():
+        message.header.stamp = probe.node.get_clock().now().to_msg()
+        wheels.publish(message)
+        probe.wait(0.03)
+        return odometry and pose_of(odometry[-1]).position_m[0] > 0.5
+
+    probe.until(has_driven)
+    assert (odometry[-1].header.frame_id, odometry[-1].child_frame_id) == ("odom", "base_footprint")
+    assert odometry[-1].twist.twist.linear.x == pytest.approx(0.5, abs=0.05)
 
 
 def test_the_managed_node_waits_to_be_configured(probe):

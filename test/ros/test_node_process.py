@@ -8,7 +8,7 @@ import pytest
 from ros_probe import BEST_EFFORT, Feeder, Process, edges, pose_of
 
 # isort: split
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
 from rclpy.serialization import serialize_message
@@ -48,6 +48,7 @@ def play(probe, feeder, samples, odometry):
         ("observer_node", "-p wheel.topic:=imu/data", "incompatible type"),
         ("observer_node", "-p use_sim_time:=3", "use_sim_time"),
         ("observer_node", "--params-file nowhere.yaml", "nowhere.yaml"),
+        ("ekf_node", "-p frequency:=30.0", "/ekf_filter_node has no input such as odom0"),
         ("replay_node", "-p path:=nowhere", "nowhere"),
         ("replay_node", "-p speed:=0", "speed is 0, but must be"),
     ],
@@ -77,8 +78,7 @@ def test_without_ros_it_says_what_to_do(stack):
     )
 
 
-@pytest.mark.parametrize("fast_path", [True, False])
-def test_set_up_mistakes_are_named_once_and_ctrl_c_is_clean(probe, tmp_path, fast_path):
+def test_set_up_mistakes_are_named_once_and_ctrl_c_is_clean(probe, tmp_path):
     params_file = tmp_path / "robot.yaml"
     params_file.write_text(
         "/**:\n  ros__parameters:\n    gnss: {default_sd: 30, dealy: 0.1}\n"
@@ -86,12 +86,14 @@ def test_set_up_mistakes_are_named_once_and_ctrl_c_is_clean(probe, tmp_path, fas
     )
     probe.node.create_publisher(Imu, "/xsens/imu", 1)
     reports = probe.record(DiagnosticArray, "/diagnostics")
+    switched_off = {"wheel.topic": "odom", "wheel.enabled": False}  # so it may be silent
     command = loopback.node_command(
-        "observer_node", {"fast_path": fast_path}, "--params-file", str(params_file)
+        "observer_node", switched_off, "--params-file", str(params_file)
     )
     process = Process(probe.stack, without("robot_localization", command))
     probe.until(lambda: sum("/xsens/imu" in r.status[0].message for r in reports) == 2)
-    assert len(reports) <= 5  # one a second
+    assert len(reports) <= 6  # one a second, and one as soon as the silence is an error
+    assert reports[-1].status[0].level == DiagnosticStatus.ERROR
 
     names = ["gnss.default_sd", "imu.rpy", "gnss.offset"]
     sd, rpy, offset = probe.call(GetParameters, "observer_node/get_parameters", names=names).values
@@ -106,7 +108,7 @@ def test_set_up_mistakes_are_named_once_and_ctrl_c_is_clean(probe, tmp_path, fas
     assert lines == [
         "ignoring the unknown parameter 'gnss.dealy'; the nearest is 'gnss.delay'",
         "the services fromLL, toLL and datum are off: they need robot_localization's types",
-        "listening to /imu/data, /gps/fix; tf.mode is map_to_base",
+        "listening to /imu/data, /odom, /gps/fix; tf.mode is map_to_base",
         "nothing is arriving on /imu/data: set imu.topic to a topic that carries "
         "sensor_msgs/msg/Imu: /xsens/imu",
         "nothing is arriving on /gps/fix: no topic carries sensor_msgs/msg/NavSatFix, so start "

@@ -1,0 +1,200 @@
+"""A robot_localization filter's numbered inputs, and which of our inputs takes each."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import count
+from typing import Any, NamedTuple
+
+from ..errors import InputError
+
+NUMBERED = re.compile(r"(imu|odom|pose|twist)\d+")
+FIELDS = ("x", "y", "z", "roll", "pitch", "yaw", "vx", "vy", "vz",
+          "vroll", "vpitch", "vyaw", "ax", "ay", "az")  # fmt: skip
+"""In the order of the switches in NAME_config."""
+POSE, RATES, ACCELERATIONS = FIELDS[:6], FIELDS[9:12], FIELDS[12:]
+_CARRIED = {
+    "odom": FIELDS[:12],
+    "pose": POSE,
+    "twist": FIELDS[6:12],
+    "imu": (*FIELDS[3:6], *FIELDS[9:]),
+}
+# The parameters do not say what a sensor is, so its topic's name has to.
+_FROM_FIXES = re.compile(r"gps|gnss|navsat", re.IGNORECASE)
+_IN_MAP = re.compile(r"amcl|mocap|vicon|vrpn|uwb|global|(\b|_)map(\b|_)", re.IGNORECASE)
+_DOPPLER_LOG = re.compile(r"dvl|doppler", re.IGNORECASE)
+_NOT_WHEELS = re.compile(
+    r"vis(ual|ion)|camera|zed|t265|stereo|rgbd|lidar|laser|scan|icp|slam|rtab|kiss|rf2o|"
+    r"(\b|_)(vo|vio|lio|legs?)(\b|_)",
+    re.IGNORECASE,
+)
+_SLOTS = {"imu": ("imu", "imu2"), "odometry": ("odometry", "odometry2"), "position": ("position",)}
+_TOO_MANY = {
+    "imu": "at most two IMUs can be used",
+    "odometry": "at most two sources of odometry can be used besides the wheels",
+    "position": "only one source of absolute positions can be used",
+}
+
+
+class Source(NamedTuple):
+    name: str
+    """Such as odom0."""
+    topic: str
+    fields: frozenset[str]
+    """Those that are selected, and that its type of message has."""
+    is_differential: bool = False
+    is_relative: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.topic})"
+
+    @property
+    def kind(self) -> str:
+        return self.name.rstrip("0123456789")
+
+    @property
+    def is_absolute(self) -> bool:
+        return not (self.is_differential or self.is_relative)
+
+    @property
+    def is_from_fixes(self) -> bool:
+        return self.has("x", "y") and bool(_FROM_FIXES.search(self.topic))
+
+    @property
+    def may_be_wheels(self) -> bool:
+        return self.kind in ("odom", "twist") and not _NOT_WHEELS.search(self.topic)
+
+    @property
+    def has_whole_accelerometer(self) -> bool:
+        """Gravity would pass for an acceleration if the tilt were not followed too."""
+        return self.has(*ACCELERATIONS) and (self.has(*RATES) or self.has("roll", "pitch"))
+
+    def has(self, *names: str) -> bool:
+        return self.fields.issuperset(names)
+
+    def has_any(self, *names: str) -> bool:
+        return not self.fields.isdisjoint(names)
+
+
+class Assignment(NamedTuple):
+    inputs: dict[str, Source]
+    """By the name of our input, such as wheel."""
+    needless: dict[str, str]
+    """The reason, for each source that adds nothing."""
+    refused: dict[str, str]
+    """The reason, for each source that cannot be used."""
+
+
+def read_sources(values: Mapping[str, Any]) -> list[Source]:
+    """As robot_localization finds them: each kind's numbers count from 0, up to the first gap."""
+    sources = []
+    for kind in _CARRIED:
+        for name in (f"{kind}{number}" for number in count()):
+            if name not in values:
+                break
+            sources.append(_source(name, values))
+    return sources
+
+
+def assign(sources: Sequence[Source], is_in_map: bool, is_planar: bool) -> Assignment:
+    result = Assignment({}, {}, {})
+    merged = list(_merged(sources))
+    positions = _positions(merged, is_in_map)
+    has_depth = not is_planar and any(_is_depth(source) for source in merged)
+    for source in sorted(merged, key=_rank):
+        if why := _why_needless(source, is_planar):
+            result.needless[str(source)] = why
+        elif why := _why_refused(source, has_depth):
+            result.refused[str(source)] = why
+        else:
+            role = "position" if source in positions else "odometry"
+            role = role if source.has_any("x", "vx") else "imu"
+            slots = _SLOTS[role]
+            if role == "odometry" and _fits_wheel(source, is_planar):
+                slots = ("wheel", *slots)
+            if slot := next((slot for slot in slots if slot not in result.inputs), None):
+                result.inputs[slot] = source
+            else:
+                result.refused[str(source)] = _TOO_MANY[role]
+    return result
+
+
+def _source(name: str, values: Mapping[str, Any]) -> Source:
+    topic, switches = values[name], values.get(f"{name}_config", [])
+    if not (isinstance(topic, str) and topic):
+        raise InputError(f"{name} is {topic!r:.80}, but must be a topic's name")
+    if not (isinstance(switches, list) and all(isinstance(each, bool) for each in switches)):
+        raise InputError(f"{name}_config is {switches!r:.80}, but must be a list of true and false")
+    selected = frozenset(field for field, is_on in zip(FIELDS, switches, strict=False) if is_on)
+    is_differential = values.get(f"{name}_differential") is True
+    is_relative = values.get(f"{name}_relative") is True and not is_differential
+    carried = _CARRIED[name.rstrip("0123456789")]
+    return Source(name, topic, selected.intersection(carried), is_differential, is_relative)
+
+
+def _merged(sources: Sequence[Source]) -> Iterator[Source]:
+    """A topic that is listed twice, to treat its fields differently, is still one sensor."""
+    topics: dict[tuple[str, str], list[Source]] = {}
+    for source in sources:
+        topics.setdefault((source.kind, source.topic), []).append(source)
+    for same in topics.values():
+        first = next((source for source in same if source.has_any(*POSE)), same[0])
+        yield first._replace(fields=first.fields.union(*(source.fields for source in same)))
+
+
+def _rank(source: Source) -> tuple[bool, bool, bool, bool]:
+    """The likeliest wheels and the most complete IMU come first."""
+    is_imu = source.kind == "imu"
+    return (
+        not (is_imu or source.may_be_wheels),
+        not (is_imu or source.has("vx")),
+        not source.has_any("vx", *RATES),
+        not source.has(*ACCELERATIONS),
+    )
+
+
+def _positions(sources: Sequence[Source], is_in_map: bool) -> list[Source]:
+    """Those that say where the robot is, as against how it has moved."""
+    placed = [s for s in sources if s.has("x", "y") and not s.is_differential]
+    if not is_in_map:
+        return [s for s in placed if s.is_from_fixes or (s.kind == "pose" and not s.has("yaw"))]
+    certain = [s for s in placed if s.kind == "pose" or s.is_from_fixes or _IN_MAP.search(s.topic)]
+    return certain or [source for source in placed if not source.has("vx")][-1:]
+
+
+def _is_depth(source: Source) -> bool:
+    return source.has("z") and not source.has_any("x", "vx")
+
+
+def _fits_wheel(source: Source, is_planar: bool) -> bool:
+    """The wheel input takes any motion in the plane, but a whole pose is better as odometry."""
+    if not source.has_any("vx") and not is_planar and source.has(*POSE):
+        return False
+    return source.may_be_wheels or (source.kind != "pose" and not source.has("x", "y", "yaw"))
+
+
+def _why_needless(source: Source, is_planar: bool) -> str | None:
+    if not source.fields:
+        return "its _config selects nothing that its messages have"
+    if source.has_any("x", "vx", "yaw", *RATES):
+        return None
+    if source.kind == "imu":
+        return "an IMU is used only with a rate or a yaw"
+    if source.fields <= {"vy", "vz"}:
+        return "the non-holonomic constraint is built in"
+    if is_planar and not source.has("y"):
+        return "two_d_mode leaves none of its fields"
+    return None
+
+
+def _why_refused(source: Source, has_depth: bool) -> str | None:
+    is_submerged = has_depth and source.has("vx", "vz") and not source.has("vyaw")
+    if source.has("vx") and (is_submerged or _DOPPLER_LOG.search(source.topic)):
+        return "a Doppler log's velocity in three axes cannot be used"
+    if has_depth and _is_depth(source):
+        return "a depth or a height by itself cannot be used"
+    if not (source.has("vx") or source.has("x", "y")):
+        if source.has_any("x", "y"):
+            return "a position needs both x and y"
+        if not source.has_any("yaw", *RATES):
+            return "a roll or a pitch by itself cannot be used"
+    return None

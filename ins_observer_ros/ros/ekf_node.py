@@ -1,0 +1,205 @@
+"""The observer under the name, parameters, topics and services of robot_localization's filter."""
+
+import sys
+from collections.abc import Collection, Iterator
+from functools import partial
+from threading import Event
+from typing import Any
+
+from rclpy.node import Node
+from std_srvs.srv import Empty
+
+from ..config.ekf_filter import Filter
+from ..config.ekf_sources import NUMBERED, Source
+from ..config.ros_arguments import given_to
+from ..config.values import PARAMETERS, Config
+from ..config.yaml_file import ROS_OWN
+from ..errors import InputError
+from ..frames.alignment import Alignment
+from ..frames.static_tree import MAX_FRAMES, StaticTransform
+from ..geometry import rotation as rot
+from ..geometry.rotation import IDENTITY, ZERO, Quaternion, Vector
+from ..messages import fields
+from ..messages.selection import MESSAGE_TYPES, Robot, Selection, converter
+from . import parameters, runtime
+from .inputs import Input
+from .observer import DRIVERS, Observer
+
+_OURS = PARAMETERS.keys() - {"map_frame", "odom_frame", "datum"}
+"""These may be added to the file, and then override the translation."""
+_START_SD_M, _START_SD_RAD = 0.1, 0.05
+_MAX_AHEAD_S = 0.5
+
+
+class EkfNode(Node):  # type: ignore[misc]
+    def __init__(self, **node_options: Any) -> None:
+        super().__init__(
+            "ekf_filter_node", automatically_declare_parameters_from_overrides=True, **node_options
+        )
+        given = parameters.plain(self.get_parameters_by_prefix("").values())
+        given = {name: value for name, value in given.items() if not name.startswith(ROS_OWN)}
+        self._require_an_input(given)
+        ours = {name: given.pop(name) for name in given.keys() & _OURS}
+        ekf = Filter(given)
+        ekf.apply_selections()
+        if ekf.refused:
+            raise InputError(f"cannot stand in for this filter. {'. '.join(ekf.refused.lines())}")
+        if ekf.ignored:
+            self.get_logger().info(f"ignoring {'; '.join(ekf.ignored.lines())}")
+        config = Config(ekf.values | ours)
+        self.observer = EkfObserver(self, config, ekf)
+        self.navigator = self.observer.navigator
+        parameters.on_change(self, {*PARAMETERS, *given}, self._reconfigure)
+
+    def _require_an_input(self, given: dict[str, object]) -> None:
+        if any(map(NUMBERED.fullmatch, given)):
+            return
+        me, cure = self.get_fully_qualified_name(), "give robot_localization's parameter file"
+        for path, sections in given_to(me, sys.argv).unused_files.items():
+            cure = f"{path} is for {', '.join(sections):.200}, so give the node that name"
+        raise InputError(f"{me} has no input such as odom0 or imu0: {cure}")
+
+    def _reconfigure(self, values: dict[str, object]) -> None:
+        for name in values.keys() - _OURS:
+            raise InputError(f"{name} cannot change in mid-run: restart with the new value")
+        self.observer.reconfigure(values)
+
+
+class EkfObserver(Observer):
+    """``navsat_transform_node`` or a localiser runs beside it, and keeps its own names."""
+
+    def __init__(self, node: Node, config: Config, ekf: Filter) -> None:
+        self._ekf, self._is_on = ekf, True
+        self._mounted: dict[str, Quaternion] = {}
+        super().__init__(node, config, [], is_active=not ekf.starts_disabled)
+        self._tree.child = ekf.output_frame or self._tree.base
+        self._start()
+        node.create_service(Empty, "enable", self._enable)
+        try:
+            from robot_localization.srv import ToggleFilterProcessing
+        except ImportError:
+            node.get_logger().info(
+                "the services toggle and set_pose are off: they need robot_localization's types"
+            )
+        else:
+            node.create_service(ToggleFilterProcessing, "toggle", self._toggle)
+
+    def _owns_map(self) -> bool:
+        return False
+
+    def _optional_topics(self) -> Collection[str]:
+        return ["accel/filtered"] if self._ekf.publishes_acceleration else []
+
+    def _sensor_inputs(self, config: Config) -> Iterator[Input]:
+        inputs = self._ekf.inputs
+        robot = Robot(
+            self._q_base_frame, self._heading_rad, self._rate_radps, self.diagnostics.name
+        )
+        names = [name for name in (*DRIVERS, "position") if name in inputs]
+        for name in names:
+            source = inputs[name]
+            yield _input(source, partial(self._on_message, converter(name, source, robot)))
+        position = inputs.get("position")
+        self.diagnostics.expects_fixes = position is not None and position.kind != "pose"
+        # An IMU's yaw comes first, since it is the one that is followed afterwards.
+        with_yaw = [
+            inputs[name] for name in names if name != "position" and inputs[name].has("yaw")
+        ]
+        with_yaw = [source for source in with_yaw if not source.is_differential]
+        compass = next((source for source in with_yaw if source.kind == "imu"), None)
+        if not self._tree.local:
+            if compass and compass.is_absolute:
+                yield _input(
+                    compass, partial(self._on_message, converter("heading", compass, robot))
+                )
+            return
+        if with_yaw := [source for source in with_yaw if source.is_absolute]:
+            yield _input(with_yaw[0], partial(self._take_yaw, Selection(with_yaw[0], robot)))
+        if placed := [s for s in inputs.values() if s.has("x", "y") and s.is_absolute]:
+            yield _input(placed[0], partial(self._take_position, Selection(placed[0], robot)))
+        if compass:
+            yield _input(compass, partial(self._follow_yaw, Selection(compass, robot)))
+
+    def _start(self) -> None:
+        start, local = self._ekf.start, self._tree.local
+        if local:
+            self._alignment = Alignment(local)
+            if start:
+                local.place(start)
+        elif start:
+            self.navigator.set_pose(*start, _START_SD_M, _START_SD_RAD)
+
+    def _on_pose_set(self) -> None:
+        super()._on_pose_set()
+        if self._tree.local:
+            self._alignment.release()
+
+    def _on_reset(self) -> None:
+        super()._on_reset()
+        self._start()
+
+    def _take_position(self, selection: Selection, message: Any, _arrival_ns: int) -> None:
+        if self._alignment.wants_position and (pose := selection.pose(message)):
+            self._alignment.take_position(pose.position_m)
+
+    def _take_yaw(self, selection: Selection, message: Any, _arrival_ns: int) -> None:
+        mounting = selection.mounting(message)
+        if self._alignment.wants_yaw(mounting) and (q := selection.q_world_base(message)):
+            self._alignment.take_yaw(rot.to_rpy(q)[2], mounting)
+
+    def _follow_yaw(self, selection: Selection, message: Any, _arrival_ns: int) -> None:
+        if self._latest and (q := selection.q_world_base(message)):
+            stamp_ns, mounting = fields.stamp_ns(message), selection.mounting(message)
+            heading_rad = self._heading_rad(stamp_ns)
+            self._alignment.follow_yaw(stamp_ns, rot.to_rpy(q)[2], mounting, heading_rad)
+
+    def _on_transform(self, edge: StaticTransform) -> None:
+        super()._on_transform(edge)
+        self._mounted.clear()
+
+    def _q_base_frame(self, frame_id: str) -> Quaternion:
+        if frame_id not in self._mounted:
+            found = self.navigator.transform(self._tree.base, frame_id)
+            self._mounted = self._mounted if len(self._mounted) < MAX_FRAMES else {}
+            self._mounted[frame_id] = found[1] if found else IDENTITY
+        return self._mounted[frame_id]
+
+    def _heading_rad(self, stamp_ns: int) -> float:
+        latest, local = self._latest, self._tree.local
+        q = local.odom_base.q if local else latest.q_map_base if latest else IDENTITY
+        ahead_s = (stamp_ns - latest.stamp_ns) * 1e-9 if latest else 0.0
+        turn_rad = self._rate_radps()[2] * ahead_s if abs(ahead_s) < _MAX_AHEAD_S else 0.0
+        return rot.to_rpy(q)[2] + turn_rad
+
+    def _rate_radps(self) -> Vector:
+        return self._latest.rate_base_radps if self._latest else ZERO
+
+    def _enable(self, _request: Any, response: Any) -> Any:
+        if not self.outputs.is_active:
+            self._on_reset()
+            self.outputs.is_active = True
+            self._node.get_logger().info("the filter has been enabled")
+        return response
+
+    def _toggle(self, request: Any, response: Any) -> Any:
+        response.status = request.on != self._is_on
+        if response.status:
+            self._is_on = request.on
+            self.outputs.hold(not request.on)
+            if self._tree.local:
+                self._alignment.release()
+            self._node.get_logger().info(f"the output is {'released' if request.on else 'held'}")
+        return response
+
+
+def _input(source: Source, handle: Any) -> Input:
+    kind = source.kind
+    return Input(source.name, source.topic, MESSAGE_TYPES[kind], handle, may_pause=kind == "pose")
+
+
+def main(stop: Event) -> None:
+    with runtime.ros_context():
+        node = EkfNode()
+        runtime.spin(node, stop)
+        node.navigator.save_state()
+        node.destroy_node()
