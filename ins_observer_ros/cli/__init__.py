@@ -67,10 +67,14 @@ def _parser() -> argparse.ArgumentParser:
                                   description=f"{purpose[0].upper()}{purpose[1:]}.")
         if reads_log:
             sub.add_argument("input", type=Path, metavar="INPUT", help="a ROS 2 or ROS 1 bag, a "
-                             "PX4 or ArduPilot log, a CSV file, or a folder of text files")
+                             "PX4 or ArduPilot log, a CSV file, a folder of text files, or a .zip")
             sub.add_argument("--config", type=Path, metavar="FILE", help="the node's YAML")
             sub.add_argument("--set", action="append", nargs="+", default=[], metavar="NAME=VALUE",
                              help="a parameter, which overrides --config; may be repeated")
+            sub.add_argument("--column", action="append", nargs="+", default=[],
+                             metavar="NAME=HEADER[:UNIT]", help="which column of a CSV file holds "
+                             "NAME, by its heading or its number from 1, as in gx=p_rate:deg/s or "
+                             "gps.txt:t=1:ms; may be repeated")
         return sub
 
     run = command("run", "estimate a log's trajectory, and write it with a report")

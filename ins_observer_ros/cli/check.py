@@ -12,6 +12,7 @@ from ..config.yaml_file import as_comment, to_yaml
 from ..logs import Log
 from ..outputs.folder import refuse_to_touch, staged
 from ..outputs.summary import FORMAT_VERSION, to_json
+from .columns import columns_yaml
 from .source import input_paths, opened, watched_samples
 from .terminal import say, say_table
 
@@ -25,6 +26,7 @@ def main(arguments: Namespace) -> None:
     found = findings(result, log)
     yaml = to_yaml(result.config, changed_only=True)
     yaml += "".join(as_comment(*each) for each in result.suggestions if each.doubt)
+    yaml += columns_yaml(log.columns)
     if target:
         with staged(target.parent) as scratch:
             (scratch / target.name).write_text(yaml, "utf-8")
@@ -40,7 +42,7 @@ def main(arguments: Namespace) -> None:
 
 
 def _say_inventory(log: Log, result: Check) -> None:
-    say(f"{log.path}: {log.format}")
+    say(log.shown(f"{log.path}: {log.format}"))
     say()
     rows = [("Name", "Type", "Messages", "Used as")]
     rows += [(s.name, s.type, _cell(s.count, ","), s.used_as or "-") for s in log.streams]
@@ -78,7 +80,7 @@ def _document(log: Log, result: Check, found: list[Finding]) -> dict[str, object
     changed = {k: value for k, value in result.config.items() if value != PARAMETERS[k].default}
     return {
         "format_version": FORMAT_VERSION,
-        "input": {"path": str(log.path), "format": log.format},
+        "input": {"path": log.shown(str(log.path)), "format": log.format},
         "streams": [stream._asdict() for stream in log.streams],
         "timing": {name: meter.timing()._asdict() for name, meter in result.survey.meters.items()},
         "position_delay": sharp(result.position_delay),
@@ -86,5 +88,6 @@ def _document(log: Log, result: Check, found: list[Finding]) -> dict[str, object
         "clock_offset_s": result.clock_offset and result.clock_offset.delay_s,
         "findings": [finding._asdict() for finding in found],
         "parameters": changed,
+        "columns": list(log.columns),
         "suggestions": [each._asdict() for each in result.suggestions if each.doubt],
     }

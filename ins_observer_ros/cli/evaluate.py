@@ -25,7 +25,7 @@ def main(arguments: Namespace) -> None:
         complain("warning", warning)
     results = {name: _condensed(own) for name, own in figures.items()}
     if arguments.json:
-        source = {"path": str(log.path), "format": log.format}
+        source = {"path": log.shown(str(log.path)), "format": log.format}
         document = {"format_version": FORMAT_VERSION, "input": source, "outage_s": outage_s}
         print(to_json(document | {"estimators": results}), end="")
     else:

@@ -24,6 +24,7 @@ from ..report.history import History
 from ..report.page import write_report
 from ..sensors import Sample
 from ..smoothing import Smoother
+from .columns import columns_yaml
 from .source import input_paths, opened
 from .terminal import complain, progress_bar, say
 
@@ -76,6 +77,7 @@ def _navigate(
     extras: summary.Summary = {"smoothed": True} if arguments.smooth else {}
     if comparison:
         extras["reference"] = compared = comparison.result()
+        compared["path"] = log.shown(compared["path"])
         if not compared["errors"]:
             log.warn(
                 f"{compared['path']} is not compared with: it has no pose at a time when the run "
@@ -86,10 +88,13 @@ def _navigate(
     if not tally.rows:
         raise InputError(_explained(arguments.input, result))
     if history:
-        changed = "" if dict(config) == dict(Config()) else to_yaml(config, changed_only=True)
+        is_default = dict(config) == dict(Config()) and not log.columns
+        changed = (
+            "" if is_default else to_yaml(config, changed_only=True) + columns_yaml(log.columns)
+        )
         next_step = verdict.next_step(result, log, config["vehicle"])
         write_report(scratch / folder.REPORT, result, history, log.streams, changed, next_step)
-    (scratch / folder.PARAMETERS).write_text(to_yaml(config), "utf-8")
+    (scratch / folder.PARAMETERS).write_text(to_yaml(config) + columns_yaml(log.columns), "utf-8")
     (scratch / folder.SUMMARY).write_text(summary.to_json(result | {"files": names}), "utf-8")
     return result
 

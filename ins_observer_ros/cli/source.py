@@ -1,4 +1,4 @@
-"""From INPUT, ``--config`` and ``--set`` to an open log and its configuration."""
+"""From INPUT, ``--config``, ``--set`` and ``--column`` to an open log and its configuration."""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from ..config.yaml_file import read_values
 from ..errors import InputError
 from ..logs import Log, open_log
 from ..sensors import Sample
+from .columns import read_columns
 from .terminal import progress_bar
 
 
@@ -24,7 +25,8 @@ def opened(arguments: Namespace) -> Iterator[tuple[Log, Config]]:
         values[name.strip().removesuffix(":")] = value  # NAME:=VALUE is a habit from ROS
     values.pop("state_file", None)  # a replay must not overwrite the vehicle's memory
     config = Config(values)
-    with open_log(arguments.input, config) as log:
+    columns = read_columns(arguments.config) if arguments.config else []
+    with open_log(arguments.input, config, chain(columns, *arguments.column)) as log:
         # The topics and types that the log found are the resolved form of those asked for.
         asked = {name for name in values if not name.endswith((".topic", ".type"))}
         yield log, config.updated({k: v for k, v in log.suggested.items() if k not in asked})

@@ -1,12 +1,13 @@
 """What every reader gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from ..config.values import Config
+from ..errors import InputError
 from ..geometry.rotation import Quaternion, Vector
 from ..sensors import Sample
 from .csv.source import Clock
@@ -54,14 +55,16 @@ class Log(ABC):
     truth_path: Path | None = None
     """A true trajectory that comes with it."""
     clock = Clock()
+    columns: Sequence[str] = ()
+    """What the user said of its columns, each as ``--column`` takes it."""
 
     def __init__(self, path: Path, config: Config) -> None:
         self.path = path
         self.streams: list[Stream] = []
         self.suggested: dict[str, object] = {}
         """Parameter values that the log implies, such as the topics that were found."""
-        self.notes: list[str] = []
-        """What is good to know about the log, though nothing is wrong with it."""
+        self._notes: dict[str, str] = {}
+        self._unpacked: tuple[str, str] | None = None
         self.spans_s: dict[str, list[tuple[float, float]]] = {}
         """When a warning held, for those that have a time, counted from the first IMU sample."""
         self._warnings: dict[str, str] = {}
@@ -69,9 +72,10 @@ class Log(ABC):
             self._open(config)
             self._resources = self._resources.pop_all()
         if self.is_above_sea_level:
-            self.notes.append(
+            self.warn(
                 "The altitudes are above sea level, as logged, and not above the ellipsoid: the "
-                "log does not give the difference, which is up to 107 m."
+                "log does not give the difference, which is up to 107 m.",
+                is_fault=False,
             )
 
     @abstractmethod
@@ -95,9 +99,29 @@ class Log(ABC):
         """What was wrong with the file so far, a line each. More may come while reading."""
         return list(self._warnings.values())
 
-    def warn(self, message: str, key: str = "") -> None:
-        """Add a warning, or replace the earlier one of the same key."""
-        self._warnings[key or message] = printable(message)
+    @property
+    def notes(self) -> list[str]:
+        """What is good to know about the log, though nothing is wrong with it."""
+        return list(self._notes.values())
+
+    def warn(self, message: str, key: str = "", is_fault: bool = True) -> None:
+        """Add a warning or else a note, or replace the earlier one of the same key."""
+        (self._warnings if is_fault else self._notes)[key or message] = printable(
+            self.shown(message)
+        )
+
+    def shown(self, text: str) -> str:
+        """With the name of the archive in place of the scratch folder that it was unpacked to."""
+        return text.replace(*self._unpacked) if self._unpacked else text
+
+    def keep_unpacked(self, scratch: ExitStack, folder: Path, archive: Path) -> None:
+        """Says that the log's files are in ``folder``, which ``scratch`` removes at the end."""
+        self._resources, own = scratch, self._resources
+        self._resources.push(own)
+        self._unpacked = str(folder), str(archive)
+        self.format += " in a ZIP archive"
+        for texts in (self._warnings, self._notes):
+            texts.update({key: self.shown(text) for key, text in texts.items()})
 
     def close(self) -> None:
         self._resources.close()
@@ -105,5 +129,7 @@ class Log(ABC):
     def __enter__(self) -> "Log":
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self.close()
+        if isinstance(error, InputError):
+            error.args = (self.shown(str(error)),)

@@ -20,12 +20,21 @@ class Column(NamedTuple):
     required: bool = True
     may_be_text: bool = False
     """Whether its heading may mean something else, so that what makes no sense is passed over."""
+    given: str = ""
+    """Where the user says that it is, as the text after the equals sign of ``--column``."""
+
+
+@lru_cache(maxsize=8192)
+def words(text: str) -> tuple[str, ...]:
+    """Lower-case, split at separators and capitals: "gyroX (°/s)" is gyro, x, deg and s."""
+    text = unicodedata.normalize("NFKC", text.replace("°", "deg").replace("º", "deg"))
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()
+    return tuple(re.findall(r"[^\W_]+", text.replace("\N{GREEK SMALL LETTER MU}", "u")))
 
 
 def squash(text: str) -> str:
     """Lower-case letters and digits only, so that "Gyro X" is "gyrox" and "m/s²" is "ms2"."""
-    text = unicodedata.normalize("NFKC", text.replace("°", "deg").replace("º", "deg")).lower()
-    return re.sub(r"[\W_]", "", text.replace("\N{GREEK SMALL LETTER MU}", "u"))
+    return "".join(words(text))
 
 
 def units(factors: dict[str, float]) -> dict[str, float]:
@@ -33,7 +42,10 @@ def units(factors: dict[str, float]) -> dict[str, float]:
 
 
 _DEGREE = math.pi / 180.0
-RATE = units({"rads rads1 radps radsec rps": 1.0, "degs degs1 degps degsec dps": _DEGREE})
+RATE = units(
+    {"rads rads1 radps radsec rps radianss radianssec": 1.0, "mrads": 1e-3, "rpm": math.tau / 60}
+    | {"degs degs1 degps degsec dps degreess degreessec": _DEGREE, "mdps": 1e-3 * _DEGREE}
+)
 FORCE = units({"ms2 mss mps2 msec2": 1.0, "g": STANDARD_GRAVITY_MPS2, "mg": 9.80665e-3})
 LENGTH = units({"m meter meters metre metres": 1.0, "cm": 0.01, "mm": 0.001, "ft feet": 0.3048})
 SPEED = units(
@@ -43,8 +55,9 @@ SPEED = units(
 ANGLE = units({"rad radian radians": 1.0, "deg degree degrees": _DEGREE})
 DEGREES = {unit: factor / _DEGREE for unit, factor in ANGLE.items()} | {"dege7": 1e-7}
 _NANOSECONDS = units(
-    {"s sec secs second seconds": 1e9, "ms msec millis milliseconds": 1e6}
-    | {"us usec micros microseconds": 1e3, "ns nsec nanos nanoseconds": 1.0}
+    {"s sec secs second seconds": 1e9, "ms msec msecs millis millisecond milliseconds": 1e6}
+    | {"us usec usecs micros microseconds": 1e3}
+    | {"ns nsec nsecs nano nanos nanosec nanosecs nanoseconds": 1.0}
     | {"utc iso iso8601 unix epoch": 0.0}  # these do not say
 )
 
@@ -91,24 +104,3 @@ def optional_vector(present: list[str], *names: str) -> Callable[[list[float]], 
         return (v[x], v[y], math.nan if z is None else v[z])
 
     return pick
-
-
-def match(heading: str, column: Column) -> tuple[int, str] | None:
-    """If the heading names this column: the place of that name in the list, and the unit stated."""
-    for name, unit, is_surely_a_unit in _readings(heading):
-        if name in column.names and (is_surely_a_unit or unit in column.units):
-            return column.names.index(name), unit
-    return None
-
-
-@lru_cache(maxsize=4096)
-def _readings(heading: str) -> list[tuple[str, str, bool]]:
-    """The ways to split a heading into a name and a unit."""
-    if bracketed := re.fullmatch(r"([^(\[]*)[(\[](.*)[)\]]\s*", heading):
-        splits = [(bracketed[1], bracketed[2], True)]
-    else:
-        # Only a known unit after a separator or a capital counts: "t_ms" and "TimeUS", not "tms".
-        cuts = [cut.start() for cut in re.finditer(r"[\W_]|(?<=[a-z])[A-Z]", heading)]
-        splits = [(heading, "", True), *((heading[:cut], heading[cut:], False) for cut in cuts)]
-    # rostopic echo -p puts "field." before each name.
-    return [(squash(name).removeprefix("field"), squash(unit), sure) for name, unit, sure in splits]

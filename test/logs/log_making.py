@@ -16,9 +16,10 @@ START_NS = 1_700_000_000_123_456_789
 IMU, FIX = "sensor_msgs/msg/Imu", "sensor_msgs/msg/NavSatFix"
 
 
-def read(path, **values):
+def read(path, *columns, **values):
     """The samples and the log. A double underscore in a name stands for a dot."""
-    with open_log(path, Config({k.replace("__", "."): v for k, v in values.items()})) as log:
+    config = Config({k.replace("__", "."): v for k, v in values.items()})
+    with open_log(path, config, columns) as log:
         return list(log.samples()), log
 
 

@@ -40,7 +40,8 @@ def test_rows_come_in_order_of_time_with_the_imu_last(merged, fix_s):
 @pytest.mark.parametrize("fix_s", [FIX_S, FIX_S[10:-20]])
 def test_a_looped_recording_repeats_its_order(merged, fix_s):
     looped, once = merged(np.tile(IMU_S, 3), np.tile(fix_s, 3))[0], merged(IMU_S, fix_s)[0]
-    assert [sample[:-1] for sample in looped] == 3 * [sample[:-1] for sample in once]
+    looped, once = ([s._replace(arrival_ns=None) for s in each] for each in (looped, once))
+    assert looped == 3 * once
 
 
 @pytest.mark.parametrize("wild_s", [-1e6, 1e6])

@@ -81,6 +81,7 @@ SAME = {
     "rostopic echo": each_line(lambda line: "9," + line).replace(
         "9,t,gx", "%time,field.header.stamp,field.angular_velocity.x"
     ),
+    "a temperature": each_line(lambda line: "9," + line).replace("9,t", "T,time"),
     "nanoseconds": timed("timestamp", lambda k: str(k * 10**7)),
     "stated microseconds": timed("TimeUS", lambda k: str(k * 10**4)),
     "exponents": timed("t", lambda k: f"{k}E-2"),
@@ -94,12 +95,13 @@ def test_gives_the_clean_result(folder, text):
     assert log.warnings == []
 
 
+TWO_TIMES = each_line(lambda line: line.partition(",")[0] + "," + line)
 REFUSED = {
     "line 1: no column is named az": IMU.replace("az", "z"),
     "line 1: no column is named t, gx": "\n".join(ROWS),
     "line 1: 'gx' and 'GX' could be": each_line(lambda line: line + ",0").replace("az,0", "az,GX"),
-    "line 1: 'time' and 'stamp'": each_line(lambda line: "0," + line).replace("0,t", "time,stamp"),
-    "line 1: 'T' and 'time'": each_line(lambda line: "9," + line).replace("9,t", "T,time"),
+    "line 1: 'time' and 'stamp'": TWO_TIMES.replace("t,t", "time,stamp"),
+    "line 1: 'T' and 'time'": TWO_TIMES.replace("t,t", "T,time"),
     "line 1: 'gx .raw.' is in a unit": IMU.replace("gx", "gx (raw)"),
     "line 2: the header has 7 cells": HEADER + "\n" + "\n".join(ROWS).replace(".", ","),
     "line 5: the header has 7 cells": IMU.replace(",3.5", ""),

@@ -70,7 +70,7 @@ def test_an_aid_beside_other_columns_must_name_its_sensor(tmp_path):
     text = "t,gx,gy,gz,ax,ay,az,lat,lon,alt,yaw,mag_x,mag_y,mag_z,{}\n0,0,0,0,0,0,9,1,2,3,4,5,6,7,8"
     samples, log = read(write(tmp_path, {"all.csv": text.format("speed")}))
     assert {type(s) for s in samples} == {ImuSample, GnssFix, MagneticField}
-    assert "The column 'speed' is not used. To use it, name it wheel_speed." in log.notes
+    assert log.notes[0].endswith("If it is the wheels' speed, say --column wheel.speed=speed")
     samples, _ = read(write(tmp_path, {"all.csv": text.format("wheel_speed")}))
     assert [s.speed_mps for s in samples if isinstance(s, WheelSpeed)] == [8.0]
 
@@ -160,7 +160,7 @@ REFUSED = {
     r"x-ecef\(m\) in place of latitude": files.IMU_ONLY
     | {"a.pos": "%  GPST   x-ecef(m)  y-ecef(m)  z-ecef(m)  Q\n"},
     "has no gnss.csv": files.IMU_ONLY | {"accel.csv": "t,x,y,z\n0,1,2,3\n"},
-    "has the IMU, but no fixes.*give its folder": {"all.csv": files.IMU_ONLY["imu.csv"]},
+    "has no fixes.*give its folder": {"all.csv": files.IMU_ONLY["imu.csv"]},
     "MAVLink telemetry": {"all.csv": "timestamp,RAW_IMU.time_usec,RAW_IMU.xacc\n1,2,3\n"},
 }
 

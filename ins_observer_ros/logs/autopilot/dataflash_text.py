@@ -13,7 +13,7 @@ from typing import Any
 
 from ...config.text_file import open_text
 from ...errors import InputError
-from ..csv.lines import MAX_LINE_CHARACTERS, Header
+from ..csv.lines import MAX_LINE_CHARACTERS, Layout
 from ..csv.search import text_files
 from ..csv.source import Warn
 from .exports import export_header, export_rows
@@ -44,7 +44,7 @@ def is_telemetry_text(lines: list[str]) -> bool:
     )
 
 
-def is_ardupilot_imu(header: Header) -> bool:
+def is_ardupilot_imu(header: Layout) -> bool:
     return "GyrX" in header.headings and header.headings[1] in ("TimeUS", "TimeMS")
 
 
@@ -117,7 +117,7 @@ class DataflashTables(DataflashText):
     """A folder with a table for each kind of message, whose names do not matter."""
 
     def _records(self) -> Iterator[Record | None]:
-        tables: dict[str, tuple[Path, Header]] = {}
+        tables: dict[str, tuple[Path, Layout]] = {}
         for file in text_files(self._path):
             header = export_header(file)
             if header and (
@@ -138,7 +138,7 @@ class DataflashTables(DataflashText):
             self.progress = done / total
             yield record
 
-    def _table(self, kind: str, file: Path, header: Header) -> Iterator[tuple[float, Record]]:
+    def _table(self, kind: str, file: Path, header: Layout) -> Iterator[tuple[float, Record]]:
         for time_s, *values in export_rows(file, header, self._warn):
             row = dict(zip(header.headings[1:], values, strict=True))
             time_ms = row.get("T" if kind.startswith("GPS") else "TimeMS", 1e3 * time_s)

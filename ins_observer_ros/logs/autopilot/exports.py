@@ -6,19 +6,21 @@ from pathlib import Path
 from ...config.text_file import open_text
 from ...sensors.columns import column
 from ..csv.cells import decimal_mark, plain
-from ..csv.lines import Header, header_of, is_blank, line_error, read_cells
+from ..csv.header import header_of
+from ..csv.lines import Layout, is_blank, line_error, read_cells
 from ..csv.source import Warn
 
 _TIMESTAMP = (column("timestamp", {}),)
 
 
-def export_header(path: Path) -> Header | None:
+def export_header(path: Path) -> Layout | None:
     """Both tools begin with this column."""
     header = header_of(path, _TIMESTAMP) if path.suffix.lower() in (".csv", ".tsv") else None
-    return header if header and header.places == [0] else None
+    match = header and header.matches[0]
+    return header.layout if header and match and not (match.place or match.prefix) else None
 
 
-def export_rows(path: Path, header: Header, warn: Warn) -> Iterator[list[float]]:
+def export_rows(path: Path, header: Layout, warn: Warn) -> Iterator[list[float]]:
     mark = ""
     with open_text(path) as file:
         for line, cells in read_cells(path, file, header, len(header.headings), warn):

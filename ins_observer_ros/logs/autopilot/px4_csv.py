@@ -9,7 +9,7 @@ import numpy as np
 
 from ...config.values import Config
 from ...errors import InputError
-from ..csv.lines import Header
+from ..csv.lines import Layout
 from ..csv.search import text_files
 from .exports import export_header, export_rows
 from .px4 import WANTED, Columns, Px4Log
@@ -25,7 +25,7 @@ _BY_COLUMN = {
 _LONGEST_US = 9e15
 
 
-def is_px4_imu(header: Header) -> bool:
+def is_px4_imu(header: Layout) -> bool:
     return "gyro_rad[0]" in header.headings or "delta_angle[0]" in header.headings
 
 
@@ -33,7 +33,7 @@ class Px4Csv(Px4Log):
     format = "PX4 ULog as CSV"
 
     def _open(self, config: Config) -> None:
-        files: dict[str, tuple[Path, Header]] = {}
+        files: dict[str, tuple[Path, Layout]] = {}
         for file in text_files(self.path):
             header = export_header(file)
             if header and (topic := _topic(file, header)):
@@ -44,7 +44,7 @@ class Px4Csv(Px4Log):
         topics = {topic: self._columns(*source) for topic, source in files.items()}
         self._take({name: c for name, c in topics.items() if len(c["timestamp"])}, config)
 
-    def _columns(self, file: Path, header: Header) -> Columns:
+    def _columns(self, file: Path, header: Layout) -> Columns:
         names = ["timestamp", *header.headings[1:]]
         numbers = array("d", chain.from_iterable(export_rows(file, header, self.warn)))
         table = np.array(numbers).reshape(-1, len(names))
@@ -56,7 +56,7 @@ class Px4Csv(Px4Log):
         return columns | {names[k]: columns[names[k]].astype(np.int64) for k in times}
 
 
-def _topic(file: Path, header: Header) -> str | None:
+def _topic(file: Path, header: Layout) -> str | None:
     if named := _NAME.fullmatch(file.stem):
         return f"{named[1]}[{named[2]}]"
     if re.search(r"_\d+$", file.stem):

@@ -7,17 +7,29 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
+from itertools import islice
 
 SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!")
 _MISSING = {"", "-", "na", "n/a", "nat", "null", "none", *map(str.lower, SPREADSHEET_ERRORS)}
 _NUMBER_WITH_MARK = re.compile(r"[-+]?[\d.,' ]*([.,])\d+(e[-+]?\d+)?", re.IGNORECASE)
 _DATE = re.compile(
-    r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ]+(\d\d?):(\d\d):(\d\d)(?:[.,](\d+))?"
-    r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?",
+    r"(?:(\d{1,4})([-/.])(\d\d?)[-/.](\d{1,4})(?:[T _]+|$))?"
+    r"(?:(\d\d?):(\d\d):(\d\d)(?:[.,](\d+)|:(\d{3}))? ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?)?",
     re.IGNORECASE,
 )
+_LEAP_SECONDS = ((1_483_228_800, 18), (1_435_708_800, 17), (1_341_100_800, 16), (0, 15))
+"""GPS time less UTC, from each Unix time on. The last is right from 2009."""
+SECOND_NS = 10**9
+DAY_NS = 86400 * SECOND_NS
+WEEK_NS = 7 * DAY_NS
+GPS_EPOCH_NS = 315_964_800 * SECOND_NS
+_VOTES = 500
 _EXACT_IN_A_FLOAT_NS = 1e15
-_MAX_STAMP_NS = 2.0**63
+MAX_STAMP_NS = 2.0**63
+
+
+class AmbiguousDateError(ValueError):
+    """As 01/02/2024."""
 
 
 def tidy(cell: str) -> str:
@@ -28,7 +40,8 @@ def tidy(cell: str) -> str:
 
 def decimal_mark(cells: Iterable[str]) -> str:
     """The mark that most of these cells use: a point, a comma, or empty if none has one."""
-    found = (_NUMBER_WITH_MARK.fullmatch(tidy(cell)) for cell in cells)
+    marked = islice((cell for cell in cells if "." in cell or "," in cell), _VOTES)
+    found = (_NUMBER_WITH_MARK.fullmatch(tidy(cell)) for cell in marked)
     votes = Counter(number[1] for number in found if number and number[0].count(number[1]) == 1)
     return votes.most_common(1)[0][0] if votes else ""
 
@@ -59,32 +72,45 @@ def plain(cell: str, mark: str) -> str:
 
 def is_date(cell: str) -> bool:
     """Whether it is meant as a date or a time of day, readable or not."""
-    return bool(re.search(r"\d[:/]\d|\d-\d+-\d", cell))
+    return bool(re.search(r"\d[:/]\d|\d-\d+-\d|^\s*\d\d?\.\d\d?\.\d{4}\b", cell))
 
 
-def date_ns(cell: str) -> int | None:
-    """Since 1970, from ISO 8601; UTC unless it says else. None if it is missing."""
+def date_ns(cell: str, order: str = "") -> int | None:
+    """A date, a time of day or both, since 1970 and in UTC unless it says else. None if missing.
+
+    ``order`` is dmy or mdy, for a date that ends with its year.
+    """
     text = tidy(cell)
     if text.lower() in _MISSING or text.lower() == "nan":
         return None
-    date = _DATE.fullmatch(text)
-    if not date:
+    if not (date := _DATE.fullmatch(text)):
         raise ValueError("is not a date and time in the form 2024-12-31T23:59:59.123")
-    year, month, day, hour, minute, second = map(int, date.groups()[:6])
-    fraction, sign, zone_hours, zone_minutes = date.groups("0")[6:]
+    first, mark, middle, last, *clock, fraction, millis, sign, zone_h, zone_min = date.groups("")
+    order = "ymd" if len(first) == 4 else order or "dmy" * (mark == ".")
+    if first and not order:
+        raise AmbiguousDateError("is not a date that says which is the day and which the month")
+    parts = dict(zip(order, (first, middle, last), strict=False)) if first else {}
+    year, month, day = (int(parts.get(k, d)) for k, d in zip("ymd", (1970, 1, 1), strict=True))
+    hour, minute, second = (int(part or 0) for part in clock)
     try:
-        seconds = calendar.timegm(datetime(year, month, day, hour, minute).timetuple()) + second
+        start = datetime(year + 2000 * (year < 100), month, day, hour, minute)
     except ValueError:
         raise ValueError("is not a date that exists") from None
-    zone_s = 3600 * int(zone_hours) + 60 * int(zone_minutes)
-    seconds += zone_s if sign == "-" else -zone_s
-    stamp_ns = seconds * 1_000_000_000 + int(fraction[:9].ljust(9, "0"))
-    return stamp_ns if abs(stamp_ns) < _MAX_STAMP_NS else None
+    zone_s = 3600 * int(zone_h or 0) + 60 * int(zone_min or 0)
+    seconds = calendar.timegm(start.timetuple()) + second + (zone_s if sign == "-" else -zone_s)
+    stamp_ns = seconds * SECOND_NS + int((fraction or millis)[:9].ljust(9, "0"))
+    return stamp_ns if abs(stamp_ns) < MAX_STAMP_NS else None
 
 
-def number_ns(text: str, unit_ns: int) -> int | None:
+def leap_ns(stamp_ns: int) -> int:
+    """How far GPS time is ahead of UTC at this Unix time."""
+    return SECOND_NS * next((s for since, s in _LEAP_SECONDS if stamp_ns >= since * SECOND_NS), 0)
+
+
+def number_ns(text: str, unit_ns: float) -> int | None:
     """Exact nanoseconds from a plain number; None if it is not finite or does not fit 64 bits."""
     stamp_ns = float(text) * unit_ns
     if math.fabs(stamp_ns) < _EXACT_IN_A_FLOAT_NS:
         return round(stamp_ns)
-    return round(Decimal(text) * unit_ns) if math.fabs(stamp_ns) < _MAX_STAMP_NS else None
+    fits = math.fabs(stamp_ns) < MAX_STAMP_NS
+    return round(Decimal(text) * Decimal(unit_ns)) if fits else None

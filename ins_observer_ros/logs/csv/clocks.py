@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from statistics import median_low
 
+from .cells import SECOND_NS
 from .source import Source
 
-_SECOND_NS = 10**9
-_JUMP_NS, _IMU_JUMP_NS = 3 * _SECOND_NS, _SECOND_NS // 4
+_JUMP_NS, _IMU_JUMP_NS = 3 * SECOND_NS, SECOND_NS // 4
 """A step in time beyond this is a wrong stamp, an outage or a restart, and not mere disorder."""
 _TIME_SCALE_OFFSETS_S = (18, 37, *range(3600, 15 * 3600, 1800))
 """From UTC: GPS time, TAI and the time zones."""
-_ENDS_AGREE_NS = 1.5 * _SECOND_NS
+_ENDS_AGREE_NS = 1.5 * SECOND_NS
 
 
 def timeline(table: Source) -> Iterator[tuple[int, int, int, list[float], bool]]:
@@ -43,7 +43,7 @@ def timeline(table: Source) -> Iterator[tuple[int, int, int, list[float], bool]]
 
 def clock_offset_ns(table: Source, imu: Source, warn: Callable[[str], None]) -> int:
     """What takes the file's times to the IMU's clock: zero unless that is plainly another one."""
-    if table.path == imu.path:
+    if (table.path, table.clock.places) == (imu.path, imu.clock.places):
         return 0
     start_ns, imu_start_ns = _start_ns(table), _start_ns(imu)
     if start_ns is None or imu_start_ns is None:
@@ -72,14 +72,14 @@ def span_ns(table: Source) -> tuple[int, int]:
 
 
 def _time_scale_offset_ns(lead_ns: int) -> int:
-    offsets_ns = (sign * s * _SECOND_NS for s in _TIME_SCALE_OFFSETS_S for sign in (1, -1))
+    offsets_ns = (sign * s * SECOND_NS for s in _TIME_SCALE_OFFSETS_S for sign in (1, -1))
     return next((ns for ns in offsets_ns if abs(lead_ns - ns) < _ENDS_AGREE_NS), 0)
 
 
 def _start_ns(table: Source) -> int | None:
     """The first time, passing over a first stamp of zero from a clock that was not yet set."""
     times_ns = [row[1] for row in islice(timeline(table), 2)]
-    is_unset = len(times_ns) == 2 and times_ns[1] - times_ns[0] > 3600 * _SECOND_NS
+    is_unset = len(times_ns) == 2 and times_ns[1] - times_ns[0] > 3600 * SECOND_NS
     return times_ns[is_unset] if times_ns else None
 
 

@@ -4,9 +4,10 @@ import math
 from pathlib import Path
 
 from ...sensors.columns import DEGREES, LENGTH, SPEED, Column, column
+from .assignments import COLUMNS
 from .phone import is_phyphox
 from .source import Clock, Converted, Source, Warn
-from .table import COLUMNS, Spelling, Table, as_documented
+from .table import Spelling, Table, as_documented
 
 
 def _extra(names: str, units: dict[str, float]) -> Column:
@@ -25,6 +26,11 @@ _PHONE = (
     _extra("bearing direction course", DEGREES),
     _extra("speedaccuracy", SPEED),
 )
+FIX_COLUMNS = {
+    kind: tuple(c._replace(required=False) if "alt" in c.names else c for c in COLUMNS[kind])
+    for kind in ("gnss", "position")
+}
+"""A fix needs no altitude."""
 _DEVIATIONS = {"gnss": ["sde", "sdn", "sdu"], "position": ["sdx", "sdy", "sdz"]}
 _MOTION = ["ve", "vn", "sdve", "sdvn"]
 
@@ -33,23 +39,23 @@ def fix_table(
     path: Path,
     kind: str,
     warn: Warn,
-    imu: Clock,
+    imu: Clock | None,
     *,
     spelling: Spelling = as_documented,
     is_shared: bool = False,
 ) -> Source:
     """``kind`` is gnss or position."""
     extras = (*_ACCURACIES, *_NAV_SAT_FIX, *_PHONE) if kind == "gnss" else _POSE
-    table = Table(path, kind, warn, imu, COLUMNS[kind] + extras, spelling, is_shared)
+    table = Table(path, kind, warn, imu, FIX_COLUMNS[kind] + extras, spelling, is_shared)
     found = set(table.names)
-    if not found & {each.names[0] for each in extras}:
+    if not found & {each.names[0] for each in extras} and found & {"alt", "z"}:
         return table
     is_phone = "horizontalaccuracy" in found
     has_other_sd = is_phone or bool(found & {"positioncovariance0", "posecovariance0"})
     sd_names = _DEVIATIONS[kind] * (has_other_sd and _DEVIATIONS[kind][0] not in found)
     has_course = is_phone and found >= {"speed", "bearing"}
     motion_names = _MOTION * (has_course and not found & {"ve", "sdve"})
-    given = {*found, *sd_names, *motion_names}
+    given = {*found, "alt", *sd_names, *motion_names}
     names = [each.names[0] for each in COLUMNS[kind] if each.names[0] in given]
 
     def convert(values: list[float]) -> list[float]:
@@ -60,9 +66,11 @@ def fix_table(
             row.update(zip(sd_names, _deviations(row), strict=True))
         if motion_names:
             row.update(zip(motion_names, _motion(row), strict=True))
-        return [row[name] for name in names]
+        return [row.get(name, math.nan) for name in names]
 
     source = Converted(table, names, convert)
+    stated = dict(zip(table.names, table.states_unit, strict=True))
+    source.states_unit = [stated.get(name, False) for name in names]
     source.is_above_sea_level = is_phone and is_phyphox(table) and "altitudewgs84" not in found
     return source
 

@@ -12,37 +12,50 @@ from ...config.values import Config
 from ...errors import InputError
 from ...geometry import rotation as rot
 from ...sensors import SENSORS, Sample
-from ...sensors.columns import FORCE, RATE, squash
+from ...sensors.columns import ANGLE, FORCE, RATE, Column, squash
 from ...sensors.position import UNITS_M
 from ...sensors.sensor import ReadRow
 from ..log import Log, Reference, Stream
+from .assignments import Assignments
 from .clocks import clock_offset_ns, timeline
 from .lines import first_lines
-from .search import Search
+from .refusal import review
+from .search import DRIVING, REFERENCE, Search
 from .source import Source, scaled
-from .table import REFERENCE, Table
+from .table import Table
+
+_YAW = (Column(("yaw",), ANGLE),)
 
 
 class CsvFolder(Log):
     names_frames = False
 
+    def __init__(self, path: Path, config: Config, assignments: Assignments) -> None:
+        self._assignments, self.columns = assignments, assignments.texts
+        super().__init__(path, config)
+
     def _open(self, config: Config) -> None:
         self.format = "CSV folder" if self.path.is_dir() else "CSV file"
-        found = Search(self.path, config, self.warn)
-        if not (found.fixes or found.aids):
-            raise InputError(_without_fixes(self.path))
-        self._imu = _in_configured_units(found.imu, config)
+        found = Search(self.path, config, self.warn, self._assignments)
+        review(found, self._assignments, self.warn)
         # Rows of equal time are given out in this order, so that an estimate includes them.
-        fixes = [_in_configured_units(found.fixes, config)] if found.fixes else []
-        self._sources = [*fixes, *found.aids, self._imu]
+        aids = sorted(found.aids, key=lambda aid: aid.kind == "wheel" and not found.imu)
+        sources = filter(None, (found.fixes, *aids, found.imu))
+        self._sources = [_in_configured_units(source, config) for source in sources]
+        driving = [source for source in self._sources if source.kind in ("imu", *DRIVING)]
+        self._lead = driving[-1]
+        """The IMU, or without one the wheels or odometry. The others are put on its clock."""
         self._readers = {source.kind: _readers(source) for source in self._sources}
-        self._offsets_ns = {s.kind: clock_offset_ns(s, self._imu, self.warn) for s in self._sources}
+        self._offsets_ns = {
+            s.kind: clock_offset_ns(s, self._lead, self.warn) for s in self._sources
+        }
         self._list_streams(found)
-        self.notes += found.passed_over()
+        for note in found.passed_over():
+            self.warn(note, is_fault=False)
         self._reference_path = found.named.get(REFERENCE)
         self.truth_path = next(filter(_is_truth, found.files), None) if self.path.is_dir() else None
-        self.clock = self._imu.clock
-        self.has_fixed_units = found.has_fixed_units or self._imu.path.parent.name == "imu0"
+        self.clock = self._lead.clock
+        self.has_fixed_units = found.has_fixed_units or self._lead.path.parent.name == "imu0"
         self.is_above_sea_level = bool(found.fixes and found.fixes.is_above_sea_level)
         if found.fixes and found.fixes.kind == "position":
             if config["position.type"] == "none":
@@ -56,13 +69,13 @@ class CsvFolder(Log):
         return (item[-1] for item in heapq.merge(*keyed))
 
     def progress(self) -> float:
-        return self._imu.progress
+        return self._lead.progress
 
     def reference(self) -> Iterator[Reference]:
         if not self._reference_path:
             return
         try:
-            table = Table(self._reference_path, REFERENCE, self.warn, self._imu.clock)
+            table = Table(self._reference_path, REFERENCE, self.warn, self.clock, _YAW)
             for stamp_ns, (yaw_rad,) in table.rows():
                 if math.isfinite(yaw_rad):
                     yield Reference(stamp_ns, rot.from_rpy(0.0, 0.0, yaw_rad))
@@ -82,7 +95,7 @@ class CsvFolder(Log):
     @cached_property
     def _is_looped(self) -> bool:
         """Whether the IMU and the fixes start over equally often. Asked only once one does."""
-        fixes, imu = (max(row[0] for row in timeline(s)) for s in (self._sources[0], self._imu))
+        fixes, imu = (max(row[0] for row in timeline(s)) for s in (self._sources[0], self._lead))
         return fixes == imu > 0
 
     def _keyed(
@@ -92,29 +105,17 @@ class CsvFolder(Log):
         for lap, time_ns, stamp_ns, values, is_at_jump in timeline(source):
             time_ns += offset_ns
             # By an arrival time the navigator tells one wild IMU stamp from a gap.
-            arrival_ns = time_ns if has_arrivals or (is_at_jump and source is self._imu) else None
+            arrival_ns = time_ns if has_arrivals or (is_at_jump and source is self._lead) else None
             for read in readers:
                 if sample := read(stamp_ns, values, arrival_ns):
                     yield lap if lap and self._is_looped else 0, time_ns, rank, sample
 
 
-def _without_fixes(path: Path) -> str:
-    if path.is_dir():
-        return (
-            f"{path} has no gnss.csv (t,lat,lon,alt) or position.csv (t,x,y,z), "
-            "nor a file with their columns, nor wheels or odometry to go by"
-        )
-    return (
-        f"{path} has the IMU, but no fixes (lat,lon,alt or x,y,z): "
-        f"if it is only a part of a recording, give its folder, {path.parent}"
-    )
-
-
 def _in_configured_units(source: Source, config: Config) -> Source:
     """A column that states its unit must not be converted again by the unit parameters."""
-    if source.kind == "imu":
-        units = 3 * [RATE[squash(config["imu.gyro_unit"])]]
-        units += 3 * [FORCE[squash(config["imu.accel_unit"])]]
+    if source.kind in ("imu", "imu2"):
+        rate, force = (squash(config[f"{source.kind}.{name}_unit"]) for name in ("gyro", "accel"))
+        units = [{"g": RATE[rate], "a": FORCE[force]}.get(name[0], 1.0) for name in source.names]
     elif source.kind == "position":
         units = len(source.states_unit) * [UNITS_M[config["position.unit"]]]
     else:

@@ -14,6 +14,7 @@ from ...config.text_file import open_text
 from ...errors import InputError
 from ...sensors.columns import SPEED
 from ...sensors.gnss import NO_FIX
+from .cells import DAY_NS
 from .fixes import east_north
 from .lines import MAX_LINE_CHARACTERS
 from .source import Row, Source, Warn
@@ -22,7 +23,6 @@ _SENTENCE = re.compile(r"\$[A-Z]{2}(?:GGA|RMC|GST),[^$*\n]*(?:\*\w\w)?")
 """Loggers put times around a sentence, and receivers put binary messages between them."""
 _STATUSES = {1: 0, 2: 1, 3: 0, 4: 2, 5: 2, 8: 0, 9: 1}
 """NavSatStatus's, by GGA's quality. 6 and 7 are dead reckoning and a position typed in."""
-_DAY_NS = 86400 * 10**9
 _HEAD_EPOCHS = 5000
 """A receiver that has not found the date and a fix by then has been on for over four minutes."""
 
@@ -55,7 +55,7 @@ class NmeaFixes(Source):
         stamp_ns, separation_m = self._near_ns, 0.0
         for time_ns, epoch in self._epochs():
             # Without a date, the day is the one that keeps nearest to the last time.
-            day_ns = _day_ns(epoch) or round((stamp_ns - time_ns) / _DAY_NS) * _DAY_NS
+            day_ns = _day_ns(epoch) or round((stamp_ns - time_ns) / DAY_NS) * DAY_NS
             stamp_ns = day_ns + time_ns
             gga, rmc, gst = (epoch.get(name) for name in ("GGA", "RMC", "GST"))
             if gga:

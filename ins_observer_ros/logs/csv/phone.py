@@ -5,16 +5,18 @@ Where the columns are alike for every sensor, the file's name has to tell which 
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from ...config.text_file import open_text
 from ...errors import InputError
 from ...sensors.columns import TIME, Column, squash
-from .lines import header_of
+from .assignments import COLUMNS, ColumnError
+from .header import header_of
 from .source import Clock, Converted, Joined, Source, Warn, scaled
-from .table import COLUMNS, Table
+from .table import Spelling, Table
 
 _RATE, _FORCE = COLUMNS["imu"][:3], COLUMNS["imu"][3:]
 _OTHER_DEVICES = re.compile("uncalibrated|watch|wrist|headphone")
@@ -24,9 +26,11 @@ AIDS = {"mag": ("magnet", 1e-6), "baro": ("baro|pressure", 100.0)}
 
 
 class Phone:
-    def __init__(self, files: Sequence[Path], warn: Warn) -> None:
+    def __init__(
+        self, files: Sequence[Path], warn: Warn, spelling: Callable[[Path, str], Spelling]
+    ) -> None:
         self._files = [file for file in files if not _OTHER_DEVICES.search(squash(file.stem))]
-        self._warn = warn
+        self._warn, self._spelling = warn, spelling
         self.is_known_app = False
 
     def imu(self) -> Source | None:
@@ -43,7 +47,7 @@ class Phone:
             raise InputError(f"{gyro.path.parent}: {names} have no rows at the same times")
         return imu
 
-    def aid(self, kind: str, imu: Clock) -> Source | None:
+    def aid(self, kind: str, imu: Clock | None) -> Source | None:
         word, factor = AIDS[kind]
         for table in self._tables(kind, COLUMNS[kind], word, imu):
             has_no_unit = _is_sensor_logger(table) and not any(table.states_unit)
@@ -58,12 +62,12 @@ class Phone:
             total = [table for name, table in by_name.items() if "total" in name]
         else:
             total = [table for name, table in by_name.items() if not _NOT_TOTAL.search(name)]
-        if total:
+        if total := [table for table in tables if table.has_given_values] or total:
             return self._only(total)
         gravity = [table for name, table in by_name.items() if "gravity" in name]
         linear = [table for table in tables if table not in gravity]
         if not (gravity and linear):
-            raise InputError(
+            raise ColumnError(
                 f"{gyro.path.parent} has {gyro.path.name}, but no acceleration with gravity in it: "
                 "record Total Acceleration or Gravity too (in phyphox, Acceleration with g)"
             )
@@ -97,16 +101,22 @@ class Phone:
         tables = []
         for file in self._files:
             own = bare if re.search(word, squash(file.stem)) else columns
-            if header_of(file, (TIME, *own)):
-                tables.append(Table(file, kind, self._warn, imu, own))
-        return tables
+            spelling = partial(_only_given, self._spelling(file, kind))
+            header = header_of(file, tuple(map(spelling, (TIME, *own))))
+            if header and not (header.prefix and own is columns):
+                tables.append(Table(file, kind, self._warn, imu, own, spelling))
+        return [table for table in tables if table.has_given_values] or tables
 
     @staticmethod
     def _only(tables: list[Table]) -> Table:
         if len(tables) > 1:
             first, second = (table.path for table in tables[:2])
-            raise InputError(f"{first.parent} has {first.name} and {second.name}: remove one")
+            raise ColumnError(f"{first.parent} has both {first.name} and {second.name}")
         return tables[0]
+
+
+def _only_given(spelling: Spelling, column: Column) -> Column:
+    return column._replace(given=spelling(column).given)
 
 
 def _is_sensor_logger(table: Table) -> bool:

@@ -19,7 +19,8 @@ from ...sensors.gnss import COVARIANCE_DIAGONAL
 from ..bag.topics import bag_subscriptions, choose_topics
 from ..log import Log, Stream, printable
 from .cells import decimal_mark, number_ns, plain
-from .lines import find_header, header_of, line_error, read_cells
+from .header import find_header, header_of
+from .lines import line_error, read_cells
 from .table import HELD_NS
 
 Blank = dict[str, Any]
@@ -61,7 +62,8 @@ _ELEMENT = re.compile(r"(.*covariance)\W*(\d{1,2})(?:;(\d))?\]?")
 
 def is_ros_export(path: Path) -> bool:
     header = header_of(path, (TIME,))
-    return bool(header and any(h.endswith("/angular_velocity/x") for h in header.headings))
+    headings = header.layout.headings if header else []
+    return any(each.endswith(("/angular_velocity/x", "/twist/linear/x")) for each in headings)
 
 
 class RosExport(Log):
@@ -69,7 +71,8 @@ class RosExport(Log):
     names_frames = False
 
     def _open(self, config: Config) -> None:
-        self._header = find_header(self.path, (TIME,))
+        self._header, _, (time,), *_ = find_header(self.path, (TIME,))
+        self._time_at = time.place if time else 0
         self._types = types = _types(self._header.headings)
         try:
             self.suggested = choose_topics(types, config)
@@ -124,7 +127,7 @@ class RosExport(Log):
     def _rows(self) -> Iterator[tuple[int, int, list[str], str]]:
         """Each row's line, time and cells, and the file's decimal mark."""
         header, size = self._header, max(self.path.stat().st_size, 1)
-        time_at, mark, timeless = header.places[0] or 0, "", 0
+        time_at, mark, timeless = self._time_at, "", 0
         with open_text(self.path) as file:
             for line, cells in read_cells(self.path, file, header, time_at + 1, self.warn):
                 if not line % 1024:

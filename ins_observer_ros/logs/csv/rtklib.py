@@ -9,7 +9,7 @@ from pathlib import Path
 from ...config.text_file import open_text
 from ...errors import InputError
 from ...sensors.gnss import NO_FIX
-from .cells import date_ns, number_ns
+from .cells import GPS_EPOCH_NS, SECOND_NS, WEEK_NS, date_ns, leap_ns, number_ns
 from .clocks import span_ns
 from .lines import MAX_LINES_ABOVE_HEADER, line_error, numbered_lines
 from .source import Row, Source, Warn
@@ -23,12 +23,7 @@ _NAMES |= {f"sd{a}(m)": f"sd{a}" for a in "enu"} | {f"v{a}(m/s)": f"v{a}" for a 
 _NAMES |= {f"sdv{a}": f"sdv{a}" for a in "enu"}
 _STATUSES: dict[float, int] = {1: 2, 2: 2, 3: 1, 4: 1, 5: 0, 6: 1}
 """NavSatStatus's, by Q: fixed, float, SBAS, DGPS, single and PPP."""
-_SECOND_NS = 10**9
-_WEEK_NS = 7 * 86400 * _SECOND_NS
-_GPS_EPOCH_NS = 315_964_800 * _SECOND_NS
-_LEAP_SECONDS = ((1_483_228_800, 18), (1_435_708_800, 17), (1_341_100_800, 16), (0, 15))
-"""GPS time less UTC, from each Unix time on. The last is right from 2009."""
-_JST_NS = 9 * 3600 * _SECOND_NS
+_JST_NS = 9 * 3600 * SECOND_NS
 
 
 def is_rtklib(lines: list[str]) -> bool:
@@ -75,9 +70,9 @@ class RtklibSolution(Source):
 
     def _row(self, cells: list[str]) -> Row:
         if cells[0].isdigit():  # the week, and its seconds
-            time_ns = number_ns(cells[1], _SECOND_NS)
-            stamp_ns = None if time_ns is None else _GPS_EPOCH_NS + time_ns
-            stamp_ns = stamp_ns and stamp_ns + min(int(cells[0]), 9999) * _WEEK_NS
+            time_ns = number_ns(cells[1], SECOND_NS)
+            stamp_ns = None if time_ns is None else GPS_EPOCH_NS + time_ns
+            stamp_ns = stamp_ns and stamp_ns + min(int(cells[0]), 9999) * WEEK_NS
         else:
             stamp_ns = date_ns(f"{cells[0]} {cells[1]}")
         if stamp_ns is None:
@@ -93,24 +88,23 @@ class RtklibSolution(Source):
         """An IMU that is logged beside a receiver may be stamped in UTC or in any form of GPST."""
         if scale != "GPST":
             return -_JST_NS if scale == "JST" else 0
-        week_ns = start_ns - (start_ns - _GPS_EPOCH_NS) % _WEEK_NS
-        for zero_ns in (_GPS_EPOCH_NS, week_ns):
+        week_ns = start_ns - (start_ns - GPS_EPOCH_NS) % WEEK_NS
+        for zero_ns in (GPS_EPOCH_NS, week_ns):
             if start_ns - zero_ns < imu[1] and imu[0] < end_ns - zero_ns:
                 return -zero_ns
-        leap_s = next((s for since_s, s in _LEAP_SECONDS if start_ns >= since_s * _SECOND_NS), 0)
-        leap_ns = leap_s * _SECOND_NS
-        for shift_ns in (0, -leap_ns):
+        ahead_ns = leap_ns(start_ns)
+        for shift_ns in (0, -ahead_ns):
             if (
                 max(abs(start_ns + shift_ns - imu[0]), abs(end_ns + shift_ns - imu[1]))
-                < leap_ns / 2
+                < ahead_ns / 2
             ):
                 return shift_ns
-        if start_ns - leap_ns < imu[1] and imu[0] < end_ns:
+        if start_ns - ahead_ns < imu[1] and imu[0] < end_ns:
             self._warn(
-                f"{self.path.name} is in GPS time, and was moved by -{leap_s} s to UTC; if the IMU "
-                "is stamped in GPS time too, change GPST in its header to UTC"
+                f"{self.path.name} is in GPS time, and was moved by {-ahead_ns / 1e9:.0f} s to "
+                "UTC; if the IMU is stamped in GPS time too, change GPST in its header to UTC"
             )
-        return -leap_ns
+        return -ahead_ns
 
 
 def _cells(line: str) -> list[str]:

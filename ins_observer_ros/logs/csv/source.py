@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+from ...sensors.columns import Column
+
 Row = tuple[int, list[float]]
 """A stamp in nanoseconds, and a value for each of the source's ``names``."""
 Warn = Callable[..., None]
@@ -14,8 +16,11 @@ Warn = Callable[..., None]
 class Clock(NamedTuple):
     """The unit of a file's times, and their usual step. The IMU's is a hint for the others."""
 
-    unit_ns: int = 10**9
+    unit_ns: float = 10**9
     step_ns: float = 0.0
+    start_ns: int | None = None
+    places: tuple[int, ...] = ()
+    """Of the columns that make the time."""
 
 
 class Source(ABC):
@@ -28,6 +33,8 @@ class Source(ABC):
     states_unit: Sequence[bool] = ()
     """For each value, whether the file settles its unit."""
     is_above_sea_level = False
+    given: Sequence[Column] = ()
+    """The columns that were found where the user said."""
 
     @abstractmethod
     def rows(self) -> Iterator[Row]:
@@ -38,8 +45,13 @@ class Source(ABC):
         return 0.0
 
     @property
+    def parts(self) -> list["Source"]:
+        """The files' own sources, of which this one is made."""
+        return [self]
+
+    @property
     def paths(self) -> list[Path]:
-        return [self.path]
+        return [*dict.fromkeys(part.path for part in self.parts)]
 
     @cached_property
     def is_empty(self) -> bool:
@@ -63,8 +75,8 @@ class Converted(Source):
         return self._inner.progress
 
     @property
-    def paths(self) -> list[Path]:
-        return self._inner.paths
+    def parts(self) -> list[Source]:
+        return self._inner.parts
 
 
 def scaled(source: Source, factors: Sequence[float]) -> Source:
@@ -106,5 +118,5 @@ class Joined(Source):
         return self._first.progress
 
     @property
-    def paths(self) -> list[Path]:
-        return [*dict.fromkeys(self._first.paths + self._second.paths)]
+    def parts(self) -> list[Source]:
+        return self._first.parts + self._second.parts

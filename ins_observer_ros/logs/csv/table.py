@@ -2,36 +2,26 @@
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import islice, pairwise
+from itertools import islice
 from operator import itemgetter, mul
 from pathlib import Path
-from statistics import median
 
 from ...config.text_file import open_text
-from ...errors import InputError
-from ...sensors import SENSORS
-from ...sensors.columns import ANGLE, TIME, Column
-from .cells import date_ns, decimal_mark, is_date, number_ns, plain, tidy
-from .lines import find_header, is_blank, line_error, read_cells
+from ...sensors.columns import TIME, Column
+from .assignments import COLUMNS, flag
+from .cells import decimal_mark, plain, tidy
+from .header import find_header
+from .headings import ROW_NUMBER, Match
+from .lines import is_blank, line_error, read_cells
 from .source import Clock, Row, Source, Warn
+from .stamps import Stamps
 
-REFERENCE = "heading"
-COLUMNS = {
-    file: tuple(each for sensor in SENSORS if sensor.file == file for each in sensor.columns)
-    for file in [sensor.file for sensor in SENSORS]
-} | {REFERENCE: (Column(("yaw",), ANGLE),)}
-"""By the file's name, without the time."""
-
-_HEAD_ROWS = 1000
+HEAD_ROWS = 1000
 """These show the decimal mark and the unit of time."""
-_SWAP_MARKS = str.maketrans(",.", ".,")
-_TIME_UNITS = {10**9: "s", 10**6: "ms", 10**3: "us", 1: "ns"}
-_RECENT_NS = (0.9e18, 4.2e18)
-"""Unix time from 1998 to 2103."""
-_SHORTEST_STEP_NS, _LONGEST_STEP_NS = 2e4, 100e9
 HELD_NS = 1_500_000_000
 """In a table of several sensors, a reading that is repeated from row to row only fills the cells.
 After this long, more than any receiver's period, it is taken as a new one."""
+_SWAP_MARKS = str.maketrans(",.", ".,")
 
 Spelling = Callable[[Column], Column]
 
@@ -57,26 +47,33 @@ class Table(Source):
         is_shared: bool = False,
     ) -> None:
         self.path, self.kind, self._warn, self._is_shared = path, kind, warn, is_shared
-        columns = columns or COLUMNS[kind]
-        self._header = header = find_header(path, (TIME, *map(spelling, columns)))
-        self.headings = header.headings
-        found = zip((TIME, *columns), header.places, header.units, strict=True)
+        plain_columns, time = columns or COLUMNS[kind], spelling(TIME)
+        header = find_header(path, (time, *map(spelling, plain_columns)))
+        self._layout, self.headings = header.layout, header.layout.headings
         self._used = [
-            (column, place, unit)
-            for column, place, unit in found
-            if place is not None and not (column.may_be_text and unit not in ("", *column.units))
+            (column, match)
+            for column, match in zip(plain_columns, header.matches[1:], strict=True)
+            if match and not (column.may_be_text and match.unit not in ("", *column.units))
         ]
-        self.names = [column.names[0] for column, _, _ in self._used[1:]]
-        self.states_unit = [bool(unit) for _, _, unit in self._used[1:]]
-        time_factor, *self._factors = (self._factor(*used) for used in self._used)
-        self._pick = itemgetter(*(place for _, place, _ in self._used))
-        self._progress, self._line = 0.0, 0
+        self.names = [column.names[0] for column, _ in self._used]
+        self.states_unit = [bool(m.unit) or m.scale is not None for _, m in self._used]
+        self._factors = [self._factor(*used) for used in self._used]
+        places = [match.place for _, match in self._used]
+        self._pick: Callable[[list[str]], tuple[str, ...]]
+        self._pick = itemgetter(*places) if places[1:] else lambda cells: (cells[places[0]],)
+        self._needed = 1 + max(match.place for column, match in self._used if column.required)
+        self._counts_rows = any(m.place == ROW_NUMBER for m in header.headings.given(time))
+        self._progress, self._line, self._previous_line = 0.0, 0, 0
 
-        head = [cells for _, cells in islice(self._cells(), _HEAD_ROWS) if not self._skip(cells)]
-        self._mark = decimal_mark(cell for cells in head for cell in cells)
-        self._has_dates = 2 * sum(is_date(cells[0]) for cells in head) >= len(head)
-        self._unit_ns = round(time_factor) or 10**9
-        self._read_clock([cells[0] for cells in head], bool(time_factor), imu)
+        rows = (cells for _, cells in islice(self._cells(), HEAD_ROWS))
+        head = [cells for cells in rows if not self._is_no_row(cells)]
+        numeric = places + header.headings.timelike()
+        self._mark = decimal_mark(cells[place] for cells in head for place in numeric)
+        self._stamps = Stamps(path, kind, header, time, head, self._mark, warn, imu, is_shared)
+        self.clock = self._stamps.clock
+        self._needed = max(self._needed, 1 + max(self.clock.places))
+        self.has_given_values = any(match.rank < 0 for _, match in self._used)
+        self.given = [c for c, m in self._used if m.rank < 0] + [TIME] * self._stamps.is_given
 
     @property
     def progress(self) -> float:
@@ -86,10 +83,10 @@ class Table(Source):
         return self._own_rows() if self._is_shared else self._rows()
 
     def _own_rows(self) -> Iterator[Row]:
-        required = sum(column.required for column, _, _ in self._used[1:])
+        required = sum(column.required for column, _ in self._used)
         held, held_ns, last_line = None, 0, 0
         for stamp_ns, values in self._rows():
-            is_next, last_line = self._line == last_line + 1, self._line
+            is_next, last_line = self._previous_line == last_line, self._line
             if all(map(math.isnan, values[:required])):
                 held = None
             elif self.kind == "imu":
@@ -100,17 +97,18 @@ class Table(Source):
 
     def _rows(self) -> Iterator[Row]:
         factors = self._factors if any(factor != 1.0 for factor in self._factors) else None
-        has_commas, has_dates, timeless = self._mark == ",", self._has_dates, 0
+        has_commas, pick, stamp = self._mark == ",", self._pick, self._stamps.reader()
+        timeless = 0
         for line, cells in self._cells():
-            time, *texts = [cell.translate(_SWAP_MARKS) for cell in cells] if has_commas else cells
+            own = pick(cells)
             try:
+                texts = [cell.translate(_SWAP_MARKS) for cell in own] if has_commas else own
                 values = list(map(float, texts))
-                stamp_ns = date_ns(time) if has_dates else number_ns(time, self._unit_ns)
             except ValueError:
-                if self._skip(cells):
+                if self._is_no_row(cells):
                     continue
-                stamp_ns, values = self._convert(line, cells)
-            if stamp_ns is None:
+                values = self._convert(line, own)
+            if (stamp_ns := stamp(line, cells)) is None:
                 timeless += 1
                 message = f"rows left out for want of a time: {timeless}, the last in line {line}"
                 self._warn(f"{self.path}: {message}", f"timeless {self.kind}")
@@ -118,99 +116,62 @@ class Table(Source):
             self._line = line
             yield stamp_ns, list(map(mul, values, factors)) if factors else values
 
-    def _cells(self) -> Iterator[tuple[int, tuple[str, ...]]]:
-        needed = 1 + max(place for column, place, _ in self._used if column.required)
+    def _cells(self) -> Iterator[tuple[int, list[str]]]:
+        """Of the rows that this sensor has, each once."""
+        last, count, repeats, last_line = None, 0, 0, 0
         with open_text(self.path) as file:
             size, pick = max(self.path.stat().st_size, 1), self._pick
-            for line, cells in read_cells(self.path, file, self._header, needed, self._warn):
+            for line, cells in read_cells(self.path, file, self._layout, self._needed, self._warn):
                 if not line % 1024:
                     self._progress = file.buffer.tell() / size
-                own = pick(cells)
-                if not self._is_shared or "".join(own[1:]).strip():
-                    yield line, own
+                if self._counts_rows:
+                    cells.append(str(count))
+                    count += not self._is_no_row(cells[:-1])
+                if cells == last:
+                    repeats += not self._is_no_row(cells)
+                    continue
+                last, self._previous_line, last_line = cells, last_line, line
+                if not self._is_shared or "".join(pick(cells)).strip():
+                    yield line, cells
         self._progress = 1.0
+        if repeats:
+            note = f"{repeats:,} rows of {self.path.name} repeat the one before, and count once."
+            self._warn(note, f"repeats {self.path}", is_fault=False)
 
-    def _skip(self, cells: tuple[str, ...]) -> bool:
+    def _is_no_row(self, cells: list[str]) -> bool:
         """A blank row, or the header again where two files were joined."""
-        heading = self._pick(self._header.headings)[-1]
-        return tidy(cells[-1]) == heading or is_blank(cells)
+        place = self._used[-1][1].place
+        return (
+            is_blank(cells[: len(self.headings)])
+            or tidy(cells[place]) == self.headings[place] != ""
+        )
 
-    def _convert(self, line: int, cells: tuple[str, ...]) -> tuple[int | None, list[float]]:
+    def _convert(self, line: int, cells: tuple[str, ...]) -> list[float]:
         """The slow way, for any row that ``float`` does not read."""
-        stamp_ns, values = None, []
-        for cell, (column, place, _) in zip(cells, self._used, strict=True):
+        values = []
+        for cell, (column, match) in zip(cells, self._used, strict=True):
             try:
-                if column is TIME:
-                    stamp_ns = self._stamp_ns(cell)
-                else:
-                    values.append(float(plain(cell, self._mark)))
+                values.append(float(plain(cell, self._mark)))
             except ValueError as error:
                 if not column.may_be_text and column.names[0] != "status":
-                    problem = f"{cell.strip()!r:.40} under {self._header.headings[place]!r} {error}"
+                    problem = f"{cell.strip()!r:.40} under {self._heading(match)!r} {error}"
                     raise line_error(self.path, line, problem) from None
                 values.append(math.nan)
-        return stamp_ns, values
+        return values
 
-    def _stamp_ns(self, cell: str) -> int | None:
-        if self._has_dates:
-            return date_ns(cell)
-        return number_ns(plain(cell, self._mark), self._unit_ns)
+    def _heading(self, match: Match) -> str:
+        return self.headings[match.place] or str(match.place + 1)
 
-    def _factor(self, column: Column, place: int, unit: str) -> float:
-        if unit in column.units:
-            return column.units[unit]
-        if not unit or not column.units:
-            return 0.0 if column is TIME else 1.0
-        problem = f"{self._header.headings[place]!r} is in a unit that is not known ({unit:.20})"
-        raise line_error(self.path, self._header.line, f"{problem}: convert it to SI")
-
-    def _read_clock(self, cells: list[str], unit_is_stated: bool, imu: Clock | None) -> None:
-        """Check that time goes forward, and find its unit."""
-        times = list(self._finite_times(cells))
-        if len(times) > 10 and sum(b > a for a, b in pairwise(times)) < 0.1 * len(times):
-            raise InputError(
-                f"{self.path}: the time does not go forward from row to row; "
-                "sort the rows oldest first and save the time with all its digits"
-            )
-        # Over many rows, since a driver may stamp its samples in bursts.
-        span = max(len(times) // 10, 1)
-        steps = [(b - a) / span for a, b in zip(times, times[span:], strict=False) if b > a]
-        step = median(steps or [0.0])
-        if self._has_dates:
-            self._unit_ns = 1
-        elif times and not unit_is_stated:
-            self._unit_ns = _unit_ns(median(times), step, imu)
-            if 0.0 < step * self._unit_ns < _SHORTEST_STEP_NS:
-                problem = f"the time goes up by only {step:.2g} a row, as if it were in days"
-                raise InputError(f"{self.path}: {problem}; give it in seconds")
-            if self._unit_ns not in (10**9, 1):
-                unit = _TIME_UNITS[self._unit_ns]
-                self._warn(f"{self.path}: the time was read as {unit}; name it t_{unit} to say so")
-        self.clock = Clock(self._unit_ns, step * self._unit_ns)
-
-    def _finite_times(self, cells: list[str]) -> Iterator[float]:
-        read = date_ns if self._has_dates else self._number
-        for cell in cells:
-            try:
-                time = read(cell)
-            except ValueError:
-                continue  # reported with its line when the row is read
-            if time is not None and math.isfinite(time):
-                yield time
-
-    def _number(self, cell: str) -> float:
-        return float(plain(cell, self._mark))
-
-
-def _unit_ns(time: float, step: float, imu: Clock | None) -> int:
-    """The unit in which the time is a recent date, or else the step is usual for the sensor."""
-    fitting = [unit for unit in _TIME_UNITS if _RECENT_NS[0] < time * unit < _RECENT_NS[1]]
-    if imu and (step or time == round(time)):
-        fitting.append(imu.unit_ns)
-    shortest_ns = imu.step_ns / 5.0 if imu else _SHORTEST_STEP_NS
-    for unit in fitting:
-        if not step or shortest_ns <= step * unit <= _LONGEST_STEP_NS:
-            return unit
-    # The units are a thousand apart: an IMU is taken to run at 3 Hz to 3 kHz, others slower.
-    longest_ns = 5e9 if imu else 0.33e9
-    return next((unit for unit in _TIME_UNITS if step * unit < longest_ns), 1)
+    def _factor(self, column: Column, match: Match) -> float:
+        scale = 1.0 if match.scale is None else match.scale
+        if match.unit in column.units or not (match.unit and column.units):
+            return scale * column.units.get(match.unit, 1.0)
+        heading = self._heading(match)
+        known = ", ".join({factor: unit for unit, factor in [*column.units.items()][::-1]}.values())
+        raise line_error(
+            self.path,
+            self._layout.line,
+            f"{heading!r} is in a unit that is not known ({match.unit:.20}): say "
+            f"{flag(self.kind, column.names[0], f'{heading}:UNIT')}, where UNIT is one of {known}, "
+            "the factor to SI units, or a factor and a unit",
+        )

@@ -6,10 +6,12 @@ from pathlib import Path
 from ...config.text_file import open_text
 from ...errors import InputError
 from ...sensors.columns import ORIENTATION, PLACE, TIME
+from .assignments import COLUMNS
 from .cells import number_ns
-from .lines import header_of, line_error, numbered_lines
+from .header import header_of
+from .lines import line_error, numbered_lines
 from .source import Clock, Row, Warn
-from .table import COLUMNS, Table
+from .table import Table
 
 _ATTITUDE = tuple(column._replace(required=False) for column in ORIENTATION)
 _GEODETIC = COLUMNS["gnss"][:3]

@@ -1,0 +1,23 @@
+"""The ``--column`` flags in a parameter file, in a section that the node does not read."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..config.yaml_file import read_sections
+from ..errors import InputError
+
+_SECTION = "log_files"
+
+
+def read_columns(path: Path) -> list[str]:
+    columns = read_sections(path).get(_SECTION, {}).get("columns", [])
+    if not (isinstance(columns, list) and all(isinstance(each, str) for each in columns)):
+        raise InputError(f'{path}: columns must be a list, such as ["t=millis:ms", "gx=p_rate"]')
+    return columns
+
+
+def columns_yaml(columns: Sequence[str]) -> str:
+    """To follow the node's own section."""
+    items = "".join(f"      - {json.dumps(each, ensure_ascii=False)}\n" for each in columns)
+    return f"{_SECTION}:\n  ros__parameters:\n    columns:\n{items}" if columns else ""
