@@ -63,7 +63,7 @@ def check(read: Callable[[], Iterable[Sample]], config: Config, log: Log) -> Che
         clock_offset = _lag(path, survey.stamped_fixes.rows())
     if position_delay and not _can_configure(position_delay):
         position_delay = None
-    elif not codes & {"velocity_clock", "imu_stamps"}:
+    elif survey.whole_imu and not codes & {"velocity_clock", "imu_stamps"}:
         near_s = [round(position_delay.delay_s) if position_delay else 0.0]
         velocity_delay = estimate_delay(path, survey.velocities.rows(), near_s, is_velocity=True)
 
@@ -83,12 +83,12 @@ def check(read: Callable[[], Iterable[Sample]], config: Config, log: Log) -> Che
     rpy_rad, has_antenna = to_rpy(survey.mounting.q_base_imu), survey.mounting.antenna_is_placed
     suggestions += from_calibration(survey.health.calibration, config, rpy_rad, has_antenna)
     config = config.updated({s.parameter: s.value for s in suggestions if not s.doubt})
-    tilt_rad = math.hypot(*between(survey.force_sum_base_mps2, UP))
+    tilt_rad = math.hypot(*between(survey.force_sum_base_mps2, UP)) if survey.whole_imu else 0.0
     heading = {}
     if len(fixes) and (position_delay or not clock_offset) and "gravity_removed" not in codes:
-        aids = [a.input for a in AIDS if a.input in survey.health.inputs]
+        aids = [a.input for a in AIDS if a.input in survey.health.inputs.keys() - {"imu2"}]
         may_roll = tilt_rad < UPRIGHT_RAD and log.airframe in (None, WHEELED)
-        heading = try_heading_sources(read(), config, aids, try_wheeled=may_roll)
+        heading = try_heading_sources(read(), config, aids, may_roll, survey.whole_imu > 0)
         helping = {name for name, outcome in heading.items() if outcome.is_enough}
         if helping == {WHEELED} and config["vehicle"] == "any":
             suggestions.append(Suggestion("vehicle", WHEELED, "if the base does not slip sideways"))
@@ -118,6 +118,8 @@ def _survey_and_cure(
 
 def _lag(path: ImuPath, fixes: Array) -> Delay | None:
     """How much later the fixes' times are than the IMU's, be it by a delay or by another clock."""
+    if not len(path.t_s):
+        return None
     lag = estimate_delay(path, fixes, [0.0, *likely_offsets_s(path, fixes)])
     return lag if lag and lag.sd_s < _VAGUEST_SD_S else None
 

@@ -20,7 +20,7 @@ from ..geometry.rotation import Array
 from ..logs import Reference
 from ..navigation.estimate import Status
 from ..navigation.health import Notice
-from ..outputs.rows import Stopwatch, to_rpy_rows, wrapped
+from ..outputs.rows import Stopwatch, advance, to_rpy_rows, wrapped
 from ..sensors import Sample
 from .heading import MOVING_MPS
 from .paths import Series
@@ -46,7 +46,7 @@ class _FullRuns:
         marks = Series(5 + 4 * len(navigators), _MARK_S)
         stopwatch = Stopwatch()
         for count, sample in enumerate(samples, 1):
-            estimates = [e for navigator in navigators if (e := navigator.add(sample))]
+            estimates = [e for navigator in navigators if (e := advance(navigator, sample))]
             if len(estimates) < len(navigators):
                 continue
             stamp_ns, status, _, (east, north, _), *_ = estimates[yardstick]

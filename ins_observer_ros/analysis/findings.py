@@ -8,7 +8,7 @@ import numpy as np
 
 from ..geometry.rotation import Vector
 from ..logs import Log, Stream
-from ..outputs.notices import fitted
+from ..outputs.notices import distinct, fitted
 from ..outputs.summary import ESSENTIALS
 from ..outputs.words import duration, faults, reasons
 from ..sensors import AIDS
@@ -43,8 +43,7 @@ def findings(check: Check, log: Log) -> list[Finding]:
         *(Finding(NOTE, "log", note) for note in log.notes),
         *_notices(check, log),
         *_counts(check),
-        *_imu(check),
-        *_up_axis(check),
+        *((*_imu(check), *_up_axis(check)) if check.survey.whole_imu else ()),
         *_gyro(check),
         *_suggestions(check),
     ]
@@ -55,7 +54,7 @@ def findings(check: Check, log: Log) -> list[Finding]:
 
 def _notices(check: Check, log: Log) -> Iterator[Finding]:
     fixes = check.survey.applied_fixes.rows()
-    for notice in check.notices:
+    for notice in distinct(check.notices):
         assumed = " That is set below, and the other findings assume it." * (
             notice.code in check.cured
         )
@@ -102,7 +101,11 @@ def _suggestions(check: Check) -> Iterator[Finding]:
 def _counts(check: Check) -> Iterator[Finding]:
     inputs = check.survey.health.inputs
     for name, noun in ESSENTIALS.items():
-        if name not in inputs and check.survey.has_dead_reckoned:
+        if name == "imu" and check.survey.first_ns is not None:
+            if not check.survey.whole_imu:
+                lack = "only a part of an IMU" if name in inputs else "no IMU"
+                yield Finding(NOTE, name, f"The log holds {lack}, so wheels or odometry stand in.")
+        elif name not in inputs and check.survey.has_dead_reckoned:
             yield Finding(NOTE, name, f"The log holds no {noun}, so the place on Earth is unknown.")
         elif name not in inputs or not inputs[name].used:
             yield Finding(PROBLEM, name, f"The log holds no usable {noun}.")
@@ -123,12 +126,11 @@ def _counts(check: Check) -> Iterator[Finding]:
 
 
 def _imu(check: Check) -> Iterator[Finding]:
-    survey = check.survey
-    used = survey.health.inputs["imu"].used if "imu" in survey.health.inputs else 0
+    survey, used = check.survey, check.survey.whole_imu
     if survey.repeated_imu > 0.05 * used:
         share = f"{survey.repeated_imu / used:.0%} of the IMU samples repeat the one before"
         yield Finding(NOTE, "imu", f"{share}: the driver may publish faster than it measures.")
-    if used and not check.has_notice("accel_unit", "gyro_unit", "gravity_removed"):
+    if not check.has_notice("accel_unit", "gyro_unit", "gravity_removed"):
         mean = f"The accelerometer reads {survey.force_size_sum_mps2 / used:.2f} m/s^2 on average"
         yield Finding(OK, "units", f"{mean}, and nothing suggests a wrong unit or removed gravity.")
 
@@ -187,7 +189,7 @@ def _clocks(check: Check) -> Iterator[Finding]:
             f"{'ahead of' if offset.delay_s > 0.0 else 'behind'} the IMU's, delay included. "
             f"Put both on one clock, or add {-offset.delay_s:.2f} s to the fixes' times.",
         )
-    elif check.has_notice("fix_clock", "fix_stamps", "imu_stamps"):
+    elif check.has_notice("fix_clock", "fix_stamps", "imu_stamps") or "imu" not in meters:
         return
     elif imu_s is not None and fix_s is not None:
         apart = f"their stamps are {abs(imu_s - fix_s):.3f} s apart on arrival"
@@ -202,7 +204,7 @@ def _clocks(check: Check) -> Iterator[Finding]:
 
 
 def _delays(check: Check) -> Iterator[Finding]:
-    if check.clock_offset and not check.position_delay:
+    if (check.clock_offset and not check.position_delay) or not check.survey.whole_imu:
         return
     yield _delay("position", "gnss.delay", check.position_delay)
     if "velocity" in check.survey.meters:
@@ -225,19 +227,25 @@ def _heading(check: Check, streams: Sequence[Stream]) -> Iterator[Finding]:
     if not check.heading:
         yield Finding(NOTE, "heading", "The heading cannot be tried until the problems are mended.")
         return
-    motion = check.heading[MOTION]
+    motion, span_m = check.heading[MOTION], check.survey.fix_span_m
+    moves = motion.moves or span_m > 0.0
     if motion.is_enough:
         yield Finding(OK, "heading", f"The motion is enough to find the heading: {_how(motion)}.")
         return
     helping = [name for name, outcome in check.heading.items() if outcome.is_enough]
     in_use = set(helping) - {WHEELED} or (helping and check.config["vehicle"] == WHEELED)
-    lines = [
-        f"The motion is not enough to find the heading from the IMU and fixes: {_how(motion)}."
-    ]
+    source = " from the IMU and fixes" * bool(check.survey.whole_imu)
+    lines = [f"The motion is not enough to find the heading{source}: {_how(motion)}."]
+    if not motion.moves:
+        lines.append(
+            f"The fixes span {span_m:,.0f} m, but the speed is too low or too uncertain to show it."
+            if moves
+            else "The vehicle hardly moves."
+        )
     lines += [f"With {_AID_NAMES[name]}, {_how(check.heading[name])}." for name in helping]
     if not helping:
-        aids = [aid.noun for aid in _HEADING_AIDS if motion.moves or aid.gives_heading == "at rest"]
-        lines.append(f"What would do: {', or '.join(aids + ['vehicle=wheeled'] * motion.moves)}.")
+        aids = [aid.noun for aid in _HEADING_AIDS if moves or aid.gives_heading == "at rest"]
+        lines.append(f"What would do: {', or '.join(aids + ['vehicle=wheeled'] * moves)}.")
     if not in_use:
         lines += [
             f"The log also has {stream.name}: try --set {parameter}={stream.name}."
@@ -249,7 +257,7 @@ def _heading(check: Check, streams: Sequence[Stream]) -> Iterator[Finding]:
 
 def _how(outcome: Outcome) -> str:
     if outcome.found_after_s is None:
-        return "it stays unknown" + ", and the vehicle hardly moves" * (not outcome.moves)
+        return "it stays unknown"
     known = f"known {outcome.known_share:.0%} of the time{' in motion' * outcome.moves}"
     if not outcome.is_enough:
         return f"it is only {known}"

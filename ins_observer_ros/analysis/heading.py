@@ -7,6 +7,7 @@ from typing import NamedTuple
 from .. import Navigator
 from ..config.values import Config
 from ..navigation.estimate import Status
+from ..outputs.rows import advance
 from ..sensors import INPUTS, Sample
 
 MOVING_MPS = 0.4
@@ -26,9 +27,21 @@ class Outcome(NamedTuple):
 
 
 def try_heading_sources(
-    samples: Iterable[Sample], config: Config, aids: Collection[str], try_wheeled: bool
+    samples: Iterable[Sample],
+    config: Config,
+    aids: Collection[str],
+    try_wheeled: bool,
+    has_imu: bool,
 ) -> dict[str, Outcome]:
-    """The IMU and the fixes alone, then with the no-slip constraint, then with each aid."""
+    """The IMU and the fixes alone, then with the no-slip constraint, then with each aid.
+
+    Without a whole IMU nothing runs without the aids, so there is one trial with all of them.
+    """
+    if not has_imu:
+        trial = _Trial(config, "")
+        for sample in samples:
+            trial.add(sample)
+        return {MOTION: trial.outcome()}
     plain = config.updated({"vehicle": "any"})
     trials = {MOTION: _Trial(plain, "fix"), **{aid: _Trial(config, aid) for aid in aids}}
     if try_wheeled:
@@ -36,7 +49,7 @@ def try_heading_sources(
     for sample in samples:
         source = INPUTS.get(type(sample))
         for trial in trials.values():
-            if source in (None, "imu", "fix", trial.source):
+            if source in (None, "imu", "imu2", "fix", trial.source):
                 trial.add(sample)
     return {name: trial.outcome() for name, trial in trials.items()}
 
@@ -50,7 +63,7 @@ class _Trial:
         self._counts = [[0, 0], [0, 0]]  # by whether moving, then by whether the heading is known
 
     def add(self, sample: Sample) -> None:
-        estimate = self._navigator.add(sample)
+        estimate = advance(self._navigator, sample)
         if not estimate or estimate.status not in (Status.HEADING_UNKNOWN, Status.NAVIGATING):
             return
         if self._first_ns is None:

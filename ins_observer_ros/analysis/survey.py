@@ -4,6 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 
+import numpy as np
+
 from .. import Navigator
 from ..config.values import Config
 from ..frames.static_tree import StaticTransform
@@ -11,7 +13,8 @@ from ..geometry.rotation import ZERO, Vector, add
 from ..navigation.estimate import Estimate
 from ..navigation.health import FixOutcome
 from ..navigation.intake.mounting import Mounting
-from ..sensors import INPUTS, Sample
+from ..outputs.rows import advance
+from ..sensors import INPUTS, Sample, fix_source
 from ..sensors.fixes import FixSource
 from ..sensors.gnss import GnssFix
 from ..sensors.imu import ImuSample, converters
@@ -22,6 +25,7 @@ from .timing import TimingMeter
 
 _GNSS_STEP_S, _BIAS_STEP_S = 0.09, 2.0
 _SURE_HEADING_RAD = 0.05
+_LEAST_SPAN_M, _SPAN_AT_REST_SD = 1.0, 6.0
 
 
 class _Surveyed(Navigator):
@@ -36,7 +40,7 @@ class _Surveyed(Navigator):
 
 
 class Survey:
-    """Times are seconds since the first usable IMU sample."""
+    """Times are seconds since the first estimate."""
 
     def __init__(self, samples: Iterable[Sample], config: Config) -> None:
         self.meters: defaultdict[str, TimingMeter] = defaultdict(TimingMeter)
@@ -47,6 +51,8 @@ class Survey:
         self.reported_sd_m, self.innovations_m = Series(3, _GNSS_STEP_S), Series(3, _GNSS_STEP_S)
         self.force_sum_imu_mps2 = self.force_sum_base_mps2 = ZERO
         self.force_size_sum_mps2 = 0.0
+        self.whole_imu = 0
+        """The IMU samples used that have both a rate and a force."""
         self.repeated_imu = self.fixes_without_altitude = 0
 
         self._navigator = _Surveyed(config, on_fix=self._add_outcome)
@@ -61,11 +67,27 @@ class Survey:
             self._add(sample)
         self.health, self.mounting = self._navigator.health(), self._navigator.mounting
 
+    @property
+    def fix_span_m(self) -> float:
+        """How far apart the fixes lie horizontally. Zero if their errors alone could do that."""
+        places_m, claimed_m = self.stamped_fixes.rows()[:, 1:3], self.reported_sd_m.rows()[:, 1:3]
+        if not len(places_m):
+            return 0.0
+        span_m, config = (
+            math.dist(*np.percentile(places_m, [1, 99], axis=0)),
+            self._navigator.config,
+        )
+        default_m = config[f"{fix_source(config).name}.default_sd"]
+        sd_m = np.median(claimed_m) if len(claimed_m) else default_m
+        return span_m if span_m > max(_LEAST_SPAN_M, _SPAN_AT_REST_SD * sd_m) else 0.0
+
     def _add(self, sample: Sample) -> None:
-        estimate = self._navigator.add(sample)
+        estimate = advance(self._navigator, sample)
         if isinstance(sample, StaticTransform):
             return
         self.meters[INPUTS[type(sample)]].add(sample.stamp_ns, sample.arrival_ns)
+        if estimate:
+            self._add_estimate(estimate)
         if isinstance(sample, ImuSample) and estimate:
             self._add_imu(sample, estimate)
         elif isinstance(sample, GnssFix) and sample.status != -1:
@@ -85,18 +107,23 @@ class Survey:
             )
 
     def _add_imu(self, sample: ImuSample, estimate: Estimate) -> None:
-        if self.first_ns is None:
-            self.first_ns = estimate.stamp_ns
+        if math.isnan(sum(sample.gyro_radps + sample.accel_mps2)) or not any(sample.accel_mps2):
+            return
+        self.whole_imu += 1
         # Not the estimate's rate and force: a wrong delay would leak in through their biases.
         reading = rate, force = sample.gyro_radps, sample.accel_mps2
         if self._converters:
             rate, force = self._converters[0](rate), self._converters[1](force)
-        self.integrator.add(1e-9 * (estimate.stamp_ns - self.first_ns), rate, force)
+        self.integrator.add(1e-9 * (estimate.stamp_ns - (self.first_ns or 0)), rate, force)
         self.force_sum_imu_mps2 = add(self.force_sum_imu_mps2, force)
         self.force_sum_base_mps2 = add(self.force_sum_base_mps2, estimate.specific_force_base_mps2)
         self.force_size_sum_mps2 += math.hypot(*force)
         self.repeated_imu += reading == self._last_reading
         self._last_reading = reading
+
+    def _add_estimate(self, estimate: Estimate) -> None:
+        if self.first_ns is None:
+            self.first_ns = estimate.stamp_ns
         self.has_dead_reckoned |= estimate.is_dead_reckoned
         if abs(estimate.stamp_ns - self._bias_due_ns) > 1e9 * _BIAS_STEP_S:
             self._bias_due_ns = estimate.stamp_ns

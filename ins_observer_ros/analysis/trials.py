@@ -14,6 +14,7 @@ from ..frames.static_tree import StaticTransform
 from ..geometry.rotation import ZERO, Array, Vector, add, rotate, subtract
 from ..navigation.estimate import Estimate
 from ..navigation.health import FixOutcome
+from ..outputs.rows import advance
 from ..sensors import Sample
 from ..sensors.gnss import GnssFix
 from ..sensors.position import PositionFix
@@ -47,7 +48,7 @@ class Outages:
             # A velocity that came just before the first fix would already have mended the error.
             elif self._is_due and isinstance(sample, GnssVelocity):
                 continue
-            if estimate := self._navigator.add(sample):
+            if estimate := advance(self._navigator, sample):
                 self._recent.append(estimate)
 
     def _note(self, fix: FixOutcome) -> None:
@@ -81,7 +82,7 @@ class ColdStarts:
 
     def add(self, mark: int, samples: Sequence[Sample]) -> None:
         for start, (navigator, disagreed) in list(self._running.items()):
-            estimates = list(filter(None, map(navigator.add, samples)))
+            estimates = list(filter(None, (advance(navigator, each) for each in samples)))
             if not (estimates and self._agrees(estimates[-1], mark)):
                 self._running[start] = navigator, mark
             elif self._t_s[mark] - self._t_s[disagreed + 1] >= HOLD_S:

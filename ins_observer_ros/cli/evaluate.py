@@ -9,7 +9,7 @@ from typing import Any
 from ..analysis.evaluate import Figures, evaluate
 from ..analysis.trials import AGREEMENT_RAD, CLIP_S, HOLD_S
 from ..errors import InputError
-from ..outputs.notices import fitted
+from ..outputs.notices import distinct, fitted
 from ..outputs.summary import FORMAT_VERSION, to_json
 from .source import opened, watched_samples
 from .terminal import complain, say, say_table
@@ -21,7 +21,7 @@ def main(arguments: Namespace) -> None:
         raise InputError(f"--outage is {outage_s:g}, but must be from 2 to 60 s")
     with opened(arguments) as (log, config):
         figures, notices = evaluate(lambda: watched_samples(log), log.reference(), config, outage_s)
-    for warning in (*log.warnings, *(fitted(notice, log) for notice in notices)):
+    for warning in (*log.warnings, *(fitted(notice, log) for notice in distinct(notices))):
         complain("warning", warning)
     results = {name: _condensed(own) for name, own in figures.items()}
     if arguments.json:

@@ -18,7 +18,7 @@ from ..navigation.estimate import Estimate
 from ..outputs import folder, summary, verdict
 from ..outputs.comparison import Comparison
 from ..outputs.geojson import geojson_writer
-from ..outputs.rows import in_batches
+from ..outputs.rows import advance, in_batches
 from ..outputs.tables import Write, csv_writer, tum_writer
 from ..report.history import History
 from ..report.page import write_report
@@ -62,7 +62,7 @@ def _navigate(
     comparison = truth and Comparison(truth, history.add_errors if history else None)
     lacks_fixes = all(stream.used_as != "fix" for stream in log.streams)
     with _rare_collections(), ExitStack() as stack:
-        writers = [stack.enter_context(w) for w in _writers(scratch, names, config)]
+        writers = [stack.enter_context(w) for w in _writers(scratch, names, config, lacks_fixes)]
         writers += [each.add for each in (tally, history, comparison) if each]
         running = _run(navigator, tally.pauses.watch(log.samples()), log)
         estimates: Iterator[Estimate] = filter(None, stack.enter_context(running))
@@ -115,17 +115,18 @@ def _run(
     navigator: Navigator | Smoother, samples: Iterable[Sample], log: Log
 ) -> AbstractContextManager[Iterable[Estimate | None]]:
     if isinstance(navigator, Navigator):
-        return progress_bar(map(navigator.add, samples), log.progress)
+        return progress_bar(map(partial(advance, navigator), samples), log.progress)
     estimates = navigator.estimates(samples)
     return progress_bar(estimates, lambda: navigator.progress(log.progress()))
 
 
 def _writers(
-    scratch: Path, names: list[str], config: Config
+    scratch: Path, names: list[str], config: Config, lacks_fixes: bool
 ) -> list[AbstractContextManager[Write]]:
-    plain = {folder.TRAJECTORY: csv_writer, folder.TUM: tum_writer, folder.GEOJSON: geojson_writer}
+    plain = {folder.TUM: tum_writer, folder.GEOJSON: geojson_writer}
     writers: list[AbstractContextManager[Write]]
-    writers = [writer(scratch / name) for name, writer in plain.items() if name in names]
+    writers = [csv_writer(scratch / folder.TRAJECTORY, lacks_fixes)]
+    writers += [writer(scratch / name) for name, writer in plain.items() if name in names]
     if folder.BAG in names:
         from ..outputs.bag import bag_writer
 

@@ -40,7 +40,9 @@ def recording_in(path: Path) -> Path:
     files = text_files(path) if path.is_dir() and not bag_files(path) else []
     if any(kind_by_name(file) == "imu" for file in files):
         return path
-    whole = [f for f in files if is_dataflash_text(first_lines(f)) or is_ros_export(f)]
+    whole = [
+        f for f in files if is_dataflash_text(first_lines(f)) or is_ros_export(f, len(files) > 1)
+    ]
     if len(whole) > 1:
         raise InputError(f"{path} holds several recordings, such as {whole[0].name}: name one")
     return whole[0] if whole else path

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from ..logs import Log
@@ -41,6 +41,12 @@ class Pauses:
             yield sample
 
 
+def distinct(notices: Sequence[Notice]) -> list[Notice]:
+    """An IMU that is too slow has a gap after every sample, which is no second problem."""
+    is_slow = any(notice.code == "imu_slow" for notice in notices)
+    return [notice for notice in notices if not (is_slow and notice.code == "imu_gap")]
+
+
 def fitted(notice: Notice, log: Log) -> str:
     """The message, without advice that the log's format rules out."""
     if notice.code == "imu_mounting" and not log.names_frames:
@@ -66,7 +72,7 @@ def described(
     first_fix_s: float | None,
 ) -> Iterator[dict[str, Any]]:
     """For ``summary.json``. ``time_s`` gives the time of the estimate with a number."""
-    for notice in health.notices:
+    for notice in distinct(health.notices):
         numbers = notice.spans if isinstance(notice, TimedNotice) else ()
         spans = [(time_s(first), time_s(last)) for first, last in numbers]
         code, level, message = notice.code, WARNING, fitted(notice, log)

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import Navigator
 from ..errors import InputError
 from ..geometry.rotation import Array
 from ..navigation.estimate import Estimate, Status
 from ..navigation.intake.imu_clock import MAX_BRIDGED_GAP_NS
+from ..sensors import Sample
 
 BATCH = 2000  # not a power of two, which would make transposing miss the cache
 _LONGEST_GAP_NS = 3600 * 10**9
@@ -50,7 +52,7 @@ class Rows:
         previous: "Rows | None" = None,
         lacks_fixes: bool = False,
     ) -> None:
-        self.estimates, self._lacks_fixes = estimates, lacks_fixes
+        self.estimates, self.lacks_fixes = estimates, lacks_fixes
         fields = dict(zip(Estimate._fields, zip(*estimates, strict=True), strict=True))
         try:
             self.stamp_ns = np.fromiter(fields["stamp_ns"], np.int64, len(estimates))
@@ -76,14 +78,22 @@ class Rows:
         """Since the first row of the run, as a ``Stopwatch`` counts."""
 
     @cached_property
+    def sd_local(self) -> Array:
+        """Of the motion since the start: along x, y and z in metres, then about them in radians."""
+        uncertainties, counts = _runs([estimate.uncertainty for estimate in self.estimates])
+        variances = np.array([u.local_pose_covariance.diagonal() for u in uncertainties])
+        sd: Array = np.sqrt(variances).repeat(counts, axis=0)
+        return sd
+
+    @cached_property
     def follows_pause(self) -> NDArray[np.bool_]:
-        """Whether the IMU was silent before the row for longer than can be bridged."""
+        """Whether no estimate came before the row for longer than can be bridged."""
         return self.step_s > 1e-9 * MAX_BRIDGED_GAP_NS
 
     @cached_property
     def located(self) -> NDArray[np.bool_]:
         """Whether the position means anything."""
-        if self._lacks_fixes:
+        if self.lacks_fixes:
             reckoned = [estimate.is_dead_reckoned for estimate in self.estimates]
             return np.logical_or(reckoned, self.placed)
         return self.placed
@@ -108,6 +118,13 @@ class Rows:
     @cached_property
     def rpy_rad(self) -> Array:
         return to_rpy_rows(self.q_map_base)
+
+
+def advance(navigator: Navigator, sample: Sample) -> Estimate | None:
+    """Adds the sample. Returns the estimate if it has advanced, whichever sensor drove it."""
+    before = navigator.latest
+    navigator.add(sample)
+    return None if navigator.latest is before else navigator.latest
 
 
 def in_batches(estimates: Iterable[Estimate], lacks_fixes: bool = False) -> Iterator[Rows]:

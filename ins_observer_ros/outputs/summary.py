@@ -88,6 +88,9 @@ def summarise(path: Path, log: Log, estimator: str, tally: Tally, health: Health
     frame = tally.last and tally.last.map_frame
     datum_names = ("latitude_deg", "longitude_deg", "altitude_m")
     end_s, first_fix_s = tally.time_s(tally.rows), tally.position_found_after_s
+    is_reckoned, local_sd = tally.is_located and first_fix_s is None, None
+    if is_reckoned and tally.last:
+        local_sd = np.sqrt(tally.last.uncertainty.local_pose_covariance.diagonal()).tolist()
     return {
         "format_version": FORMAT_VERSION,
         "ins_observer_version": __version__,
@@ -102,10 +105,15 @@ def summarise(path: Path, log: Log, estimator: str, tally: Tally, health: Health
         "position_found_after_s": tally.position_found_after_s,
         "heading_found_after_s": tally.heading_found_after_s,
         "heading_known_s": round(tally.heading_known_s, 6),
-        "dead_reckoned": tally.is_located and first_fix_s is None,
+        "dead_reckoned": is_reckoned,
         "time_in_status_s": tally.time_in_status_s,
         "samples": {
-            name: {"received": counts.received, "used": counts.used, "dropped": counts.dropped}
+            name: {
+                "received": counts.received,
+                "used": counts.used,
+                "dropped": counts.dropped,
+                "left_over": counts.received - counts.used - sum(counts.dropped.values()),
+            }
             for name, counts in health.inputs.items()
         },
         "filter_restarts": health.filter_restarts,
@@ -113,6 +121,8 @@ def summarise(path: Path, log: Log, estimator: str, tally: Tally, health: Health
         "final": {
             "status": (tally.last or health).status.value,
             "sd_heading_rad": health.sd_heading_rad,
+            "sd_local_position_m": local_sd and local_sd[:3],
+            "sd_local_heading_rad": local_sd and local_sd[5],
             "gyro_bias_radps": health.gyro_bias_radps,
             "accel_bias_mps2": health.accel_bias_mps2,
             "gyro_noise_radps_rthz": health.gyro_noise_radps_rthz,

@@ -10,12 +10,13 @@ from .rows import STATUSES, Rows
 Write = Callable[[Rows], object]
 
 CSV_HEADER = "t,x,y,z,lat,lon,alt,vx,vy,vz,qx,qy,qz,qw,sd_x,sd_y,sd_z,sd_yaw,roll,pitch,yaw,status"
+_LOCAL_HEADER = ",sd_local_x,sd_local_y,sd_local_z,sd_local_yaw"
 
 
 @contextmanager
-def csv_writer(path: Path) -> Iterator[Write]:
+def csv_writer(path: Path, lacks_fixes: bool = False) -> Iterator[Write]:
     with path.open("wb") as file:
-        file.write(f"{CSV_HEADER}\n".encode())
+        file.write(f"{CSV_HEADER}{_LOCAL_HEADER * lacks_fixes}\n".encode())
         yield lambda rows: file.write(_csv_lines(rows))
 
 
@@ -39,6 +40,8 @@ def _csv_lines(rows: Rows) -> bytes:
         *text.decimals(rows.rpy_rad, 6),
         text.words(rows.status, [status.value for status in STATUSES]),
     ]
+    if rows.lacks_fixes:
+        columns += text.decimals(rows.sd_local[:, [0, 1, 2, 5]], 6)
     return text.lines(columns, ",")
 
 

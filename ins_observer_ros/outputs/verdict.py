@@ -29,12 +29,12 @@ def failure(summary: Summary) -> str | None:
     """Why the run has no position at all, if it has none."""
     for name, noun in ESSENTIALS.items():
         counts = summary["samples"].get(name)
-        if name == "fix" and summary["dead_reckoned"]:
+        if summary["dead_reckoned"] or (name == "imu" and summary["rows"]):
             continue
         if counts is None or not counts["received"]:
             return f"the log holds no {noun}" + ", nor wheels or odometry in use" * (name == "fix")
         if not counts["used"]:
-            why = reasons(counts["dropped"]) or "none came while the IMU ran"
+            why = reasons(counts["dropped"]) or "none came while there was an estimate"
             return f"no usable {noun} among {counts['received']:,} ({why})"
     return None
 
@@ -77,6 +77,13 @@ def headline(summary: Summary) -> str:
 def facts(summary: Summary) -> list[str]:
     smoothed = "The trajectory is smoothed: each estimate draws on later samples too."
     lines = [smoothed] * bool(summary.get("smoothed"))
+    if summary["dead_reckoned"]:
+        final = summary["final"]
+        position_m = math.hypot(*final["sd_local_position_m"][:2])
+        lines.append(
+            f"Counted from the start, the standard deviation at the end is {position_m:,.2f} m "
+            f"horizontally and {math.degrees(final['sd_local_heading_rad']):.1f}° in heading."
+        )
     return [*lines, *_samples(summary), _statuses(summary), *notes(summary), *_errors(summary)]
 
 
@@ -115,17 +122,17 @@ def _towards_a_heading(summary: Summary, log: Log, vehicle: str) -> str:
 def _samples(summary: Summary) -> Iterator[str]:
     """What became of the fixes, and of every other input that lost samples."""
     for name, counts in sorted(summary["samples"].items(), key=lambda item: item[0] != "fix"):
-        dropped = sum(faults(counts["dropped"]).values())
-        if dropped or name == "fix":
+        dropped, left = faults(counts["dropped"]), counts["left_over"]
+        unwanted = {r: n for r, n in counts["dropped"].items() if n and r in NO_FAULTS}
+        if (total := sum(dropped.values())) or name == "fix":
             noun = {"fix": "fixes", "imu": "IMU samples"}.get(name, f"{name} samples")
-            why = f" ({reasons(faults(counts['dropped']))})" if dropped else ""
-            if unwanted := {r: n for r, n in counts["dropped"].items() if n and r in NO_FAULTS}:
-                why += f", and {sum(unwanted.values()):,} not wanted ({reasons(unwanted)})"
-            yield (
-                f"{counts['used']:,} of {counts['received']:,} {noun} were used, "
-                f"{dropped:,} dropped{why}."
-            )
-        left = counts["received"] - counts["used"] - sum(counts["dropped"].values())
+            parts = [
+                f"{counts['used']:,} of {counts['received']:,} {noun} were used",
+                f"{total:,} dropped" + f" ({reasons(dropped)})" * bool(total),
+                f"{sum(unwanted.values()):,} not wanted ({reasons(unwanted)})" * bool(unwanted),
+                f"{left:,} left over (no estimate followed)" * bool(left),
+            ]
+            yield ", ".join(filter(None, parts)) + "."
         if name == "fix" and left > _FEW_FIXES:
             yield (
                 f"{left:,} fixes come after the last IMU sample. If the two have different "

@@ -70,11 +70,14 @@ class History:
         self.status.add(paused_s, np.full(len(paused_s), float(CODES[Status.WAITING])))
         t_s = np.where(rows.located, rows.elapsed_s, np.nan)
         self.track.add(t_s, rows.position_m[:, :2], rows.status.astype(float))
-        sd_rpy_deg = np.degrees(_sd_rpy_rad(rows))
+        sd_position_m, sd_attitude_rad = rows.sd_position_m, rows.sd_attitude_rad
+        if rows.lacks_fixes:
+            sd_position_m, sd_attitude_rad = np.hsplit(rows.sd_local, 2)
+        sd_rpy_deg = np.degrees(_sd_rpy_rad(rows, sd_attitude_rad))
         _add_banded(self.attitude_deg, t_s, np.degrees(rows.rpy_rad), sd_rpy_deg)
         _add_banded(self.velocity_mps, t_s, rows.velocity_mps, rows.sd_velocity_mps)
         self.sd_heading_deg.add(t_s, sd_rpy_deg[:, 2])
-        self.sd_horizontal_m.add(t_s, np.hypot(*rows.sd_position_m[:, :2].T))
+        self.sd_horizontal_m.add(t_s, np.hypot(*sd_position_m[:, :2].T))
         biases, self._biases = np.array(self._biases).reshape(-1, 7), []
         _add_plain(self.gyro_bias_degps, biases[:, 0], np.degrees(biases[:, 1:4]))
         _add_plain(self.accel_bias_mps2, biases[:, 0], biases[:, 4:])
@@ -128,9 +131,9 @@ def _add_banded(axes: list[Extremes], t_s: Array, values: Array, sd: Array) -> N
         series.add(t_s, value, value - band, value + band)
 
 
-def _sd_rpy_rad(rows: Rows) -> Array:
+def _sd_rpy_rad(rows: Rows, sd_attitude_rad: Array) -> Array:
     """The tilt's deviations, turned from east and north to the heading, and the heading's."""
-    east, north, up = rows.sd_attitude_rad.T
+    east, north, up = sd_attitude_rad.T
     cosine, sine = np.cos(rows.rpy_rad[:, 2]), np.sin(rows.rpy_rad[:, 2])
     roll, pitch = np.hypot(cosine * east, sine * north), np.hypot(sine * east, cosine * north)
     return np.column_stack([roll, pitch, up])

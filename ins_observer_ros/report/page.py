@@ -119,7 +119,9 @@ def _figures(summary: Summary, history: History) -> str:
         _section("Errors: the estimate minus the reference", figures.errors(), errors),
         _section("Attitude", figures.attitude(), attitude),
         _section("Velocity", figures.velocity(), velocity),
-        _section("Standard deviations", "" if is_reckoned else figures.deviations(), warned),
+        _section(
+            "Standard deviations" + " since the start" * is_reckoned, figures.deviations(), warned
+        ),
         _section("IMU biases", figures.biases(), [*((f"axis_{a}", a) for a in "xyz"), *warned]),
         _section(
             f"Innovations: each fix minus {prediction}",

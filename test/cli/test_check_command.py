@@ -129,8 +129,24 @@ def test_a_steady_circle_shows_no_delay():
 
 def test_at_rest_only_a_compass_would_do(check):
     heading = check(run(steady(), 10.0))["said"]["heading"]
+    assert "hardly moves" in heading
     assert "magnetometer" in heading
     assert "wheel" not in heading
+
+
+def test_a_slow_vehicle_is_not_said_to_stand(check):
+    said = check(run(steady(0.2), 15.0))["said"]["heading"]
+    assert "The fixes span 3 m" in said
+    assert "hardly moves" not in said
+    assert "vehicle=wheeled" in said
+
+
+def test_a_slow_table_is_only_told_that_it_is_slow(cli, tmp_path):
+    rows = [f"{t},0,0,0.00{t % 3},0,0,9.8{t % 2},48.000{t:02},11,500,1,1,1" for t in range(12)]
+    header = "t_s,gx,gy,gz,ax,ay,az,lat,lon,alt,sd_e,sd_n,sd_u"
+    (log := tmp_path / "slow.csv").write_text("\n".join([header, *rows]))
+    found = json.loads(cli("check", log, "--json").out)["findings"]
+    assert [f["subject"] for f in found if f["level"] == "problem"] == ["imu_slow", "heading"]
 
 
 def test_rate_and_gaps_of_a_driver_that_sends_in_pairs():

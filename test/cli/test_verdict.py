@@ -117,6 +117,23 @@ def test_the_verdict_follows_the_whole_run(flight_out, navigating_s, lost_s, fin
     assert ("ins-observer check" in step, "wheeled" in step) == (navigating_s < 50, False)
 
 
+def test_the_counts_add_up(flight_out):
+    summary = json.loads((flight_out / "summary.json").read_text())
+    for counts in summary["samples"].values():
+        rest = counts["left_over"] + sum(counts["dropped"].values())
+        assert counts["used"] + rest == counts["received"]
+    summary["samples"]["fix"] = {
+        "received": 3952,
+        "used": 3947,
+        "dropped": {"outlier": 1, "low_status": 3},
+        "left_over": 1,
+    }
+    assert (
+        "3,947 of 3,952 fixes were used, 1 dropped (outlier: 1), 3 not wanted (low status: 3), "
+        "1 left over (no estimate followed)."
+    ) in verdict.facts(summary)
+
+
 def test_the_calibration_is_shown_with_its_deviation(run, as_folder):
     rig = Rig(imu_rate_hz=50.0, aids=("wheel",))
     _, summary, page = run(as_folder(simulate("car", duration_s=30.0, rig=rig).samples))

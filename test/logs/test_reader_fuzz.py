@@ -17,12 +17,14 @@ from log_making import (
     write_ulog,
 )
 from rosbags.serde import SerdeError
+from test_archives import OXTS, zipped
 from test_autopilot_logs import ARDUPILOT, IMU_AXES, PX4, SENSOR_GNSS
 from test_bag_reader import FILES
+from test_columns import DATED, UNKNOWN, XSENS, one_table, suggested
 from test_csv_reader import GERMAN, SAME, timed
 from test_other_tools import dataflash_log, ulog2csv
 from test_yaml_file import NODE
-from tool_files import TOOLS, table, write
+from tool_files import TOOLS, own, table, write
 
 from ins_observer_ros import InputError
 from ins_observer_ros.config.yaml_file import read_values
@@ -71,11 +73,12 @@ def survives(file, load, rounds=ROUNDS, root=None):
             continue
         assert file.name in line or str(root or file.parent.name) in line
         assert line.isprintable()
+    file.write_bytes(original)
     assert loaded > 0
 
 
-def read_all(path, **values):
-    samples, log = read(path, **values)
+def read_all(path, *columns, **values):
+    samples, log = read(path, *columns, **values)
     assert all(isinstance(s, Sample) and isinstance(s.stamp_ns, int) for s in samples)
     assert all(isinstance(reference.stamp_ns, int) for reference in log.reference())
     assert all(warning.isprintable() for warning in log.warnings)
@@ -130,6 +133,41 @@ def test_other_tools_files(tmp_path, tool, name):
     starts = {file: "".join(text.splitlines(True)[:9]) for file, text in TOOLS[tool][0].items()}
     path = write(tmp_path, starts)
     survives(tmp_path / name, lambda: read_all(path), ROUNDS // 4, tmp_path)
+
+
+def first_rows(files):
+    return {name: "".join(text.splitlines(True)[:14]) for name, text in files.items()}
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        *(one_table(*DATED[name]) for name in ("bagpy", "and a fraction", "calendar", "u-blox")),
+        *({"all.csv": XSENS[name]} for name in ("mtw", "utc")),
+        OXTS,
+    ],
+)
+def test_times_in_parts_xsens_and_kitti(tmp_path, files):
+    path = write(tmp_path, first_rows(files))
+    for name in files:
+        survives(tmp_path / name, lambda: read_all(path), ROUNDS // 4, tmp_path)
+
+
+@pytest.mark.parametrize("name", ["rates", "no header"])
+def test_refusals_and_their_flags(tmp_path, name):
+    path = write(tmp_path, first_rows(UNKNOWN[name]))
+    flags = suggested(path)
+    for seed in range(ROUNDS // 2):
+        rng = random.Random(seed)
+        given = [*flags, damaged(rng.choice(flags).encode(), rng).decode(errors="replace")]
+        with suppress(InputError):
+            read_all(path, *given)
+    survives(path, lambda: read_all(path, *flags), ROUNDS // 4, "--column")
+
+
+def test_archives(tmp_path):
+    path = zipped(tmp_path, first_rows(own()))
+    survives(path, lambda: read_all(path), 2 * ROUNDS)
 
 
 @pytest.mark.parametrize("form", ["log", "dump", "json", "tables"])

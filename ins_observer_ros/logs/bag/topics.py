@@ -6,6 +6,7 @@ from ...config.parameter import AUTO
 from ...config.values import PARAMETERS, Config
 from ...errors import InputError
 from ...messages import px4
+from ...messages.fields import ODOMETRY
 from ...messages.subscriptions import TF_STATIC, Subscription, subscriptions
 from ...sensors import AIDS, SENSORS
 
@@ -21,16 +22,21 @@ def choose_topics(types: dict[str, str], config: Config) -> dict[str, object]:
     if config["velocity.topic"] == _OFF:
         aids.remove("velocity")
     has_no_fixes = not (_fitting("gnss", types) or _asks_for_fixes(types, config))
-    sources = ["imu", *([] if aids and has_no_fixes else [_fix_source(types, config)]), *aids]
-    chosen: dict[str, object] = {}
-    for source in sources:
-        chosen[f"{source}.topic"] = topic = _choose(source, types, config)
+    fixes = [] if aids and has_no_fixes else [_fix_source(types, config)]
+    second = _choose("imu2", types, config) if "imu2" in aids else None
+    others = {topic: kind for topic, kind in types.items() if topic != second}
+    has_imu = config["imu.topic"] and (_fitting("imu", others) or _is_set("imu.topic", config))
+    needs_imu = has_imu or not {*aids} & {"wheel", "odometry", "odometry2"}
+    chosen: dict[str, object] = {"imu.topic": ""}
+    for source in (*["imu"] * bool(needs_imu), *fixes, *aids):
+        topic = _choose(source, others if source == "imu" else types, config)
+        chosen[f"{source}.topic"] = topic
         if f"{source}.type" in PARAMETERS:
             fitting = [k for k, (name, _) in _MESSAGES[source].items() if name == types[topic]]
             configured = config[f"{source}.type"]
             if configured not in fitting:
                 chosen[f"{source}.type"] = fitting[0]
-    if types[str(chosen["imu.topic"])] == px4.SENSOR_COMBINED and config["imu.rpy"] == AUTO:
+    if types.get(str(chosen["imu.topic"])) == px4.SENSOR_COMBINED and config["imu.rpy"] == AUTO:
         chosen["imu.rpy"] = (0.0, 0.0, 0.0)  # PX4 has turned it into the body's axes
     if config["velocity.topic"] == _OFF:
         chosen["velocity.topic"] = ""
@@ -75,7 +81,7 @@ def _fix_source(types: dict[str, str], config: Config) -> str:
     if positions:
         raise InputError(
             "the bag has no NavSatFix topic; for a local position source, choose one of "
-            f"{_listed(positions)} with --set position.topic={positions[0]}"
+            f"{_listed(positions)} with --set position.topic={positions[0]}{_or_wheels(types)}"
         )
     return "gnss"
 
@@ -102,7 +108,13 @@ def _choose(source: str, types: dict[str, str], config: Config) -> str:
         problem = f"{parameter} is {name!r}, but the bag's {kinds} topics are {_listed(fitting)}"
         raise InputError(f"{problem}; choose one with --set {parameter}={fitting[0]}")
     everything = _listed(f"{topic} ({_short(kind)})" for topic, kind in sorted(types.items()))
-    raise InputError(f"the bag has no {kinds} messages for {parameter}; it has {everything}")
+    cure = _or_wheels(types) if source in ("imu", "gnss") else ""
+    raise InputError(f"the bag has no {kinds} messages for {parameter}; it has {everything}{cure}")
+
+
+def _or_wheels(types: dict[str, str]) -> str:
+    fitting = sorted(_fitting("wheel", types), key=lambda topic: types[topic] != ODOMETRY)
+    return f"; or, to go by the wheels, --set wheel.topic={fitting[0]}" if fitting else ""
 
 
 def _fitting(source: str, types: dict[str, str]) -> list[str]:

@@ -8,7 +8,7 @@ from statistics import median_low
 from .cells import SECOND_NS
 from .source import Source
 
-_JUMP_NS, _IMU_JUMP_NS = 3 * SECOND_NS, SECOND_NS // 4
+_JUMP_NS, IMU_JUMP_NS = 3 * SECOND_NS, SECOND_NS // 4
 """A step in time beyond this is a wrong stamp, an outage or a restart, and not mere disorder."""
 _TIME_SCALE_OFFSETS_S = (18, 37, *range(3600, 15 * 3600, 1800))
 """From UTC: GPS time, TAI and the time zones."""
@@ -24,8 +24,8 @@ def timeline(table: Source) -> Iterator[tuple[int, int, int, list[float], bool]]
     head = list(islice(rows, 3))
     if not head:
         return
-    is_imu = table.kind == "imu"
-    jump_ns = _IMU_JUMP_NS if is_imu else _JUMP_NS
+    is_imu = table.kind == "imu" and table.clock.step_ns < IMU_JUMP_NS
+    jump_ns = IMU_JUMP_NS if is_imu else _JUMP_NS
     stamp_ns, values = head[0]
     lap, time_ns = 0, min(stamp_ns, median_low(stamp for stamp, _ in head))
     for following in chain(head[1:], rows, [None]):

@@ -17,7 +17,7 @@ from ...sensors.position import UNITS_M
 from ...sensors.sensor import ReadRow
 from ..log import Log, Reference, Stream
 from .assignments import Assignments
-from .clocks import clock_offset_ns, timeline
+from .clocks import IMU_JUMP_NS, clock_offset_ns, timeline
 from .lines import first_lines
 from .refusal import review
 from .search import DRIVING, REFERENCE, Search
@@ -39,7 +39,7 @@ class CsvFolder(Log):
         found = Search(self.path, config, self.warn, self._assignments)
         review(found, self._assignments, self.warn)
         # Rows of equal time are given out in this order, so that an estimate includes them.
-        aids = sorted(found.aids, key=lambda aid: aid.kind == "wheel" and not found.imu)
+        aids = found.aids if found.imu else found.aids[::-1]
         sources = filter(None, (found.fixes, *aids, found.imu))
         self._sources = [_in_configured_units(source, config) for source in sources]
         driving = [source for source in self._sources if source.kind in ("imu", *DRIVING)]
@@ -64,7 +64,8 @@ class CsvFolder(Log):
                 self.suggested["gnss.offset"] = offset_m
 
     def samples(self) -> Iterator[Sample]:
-        has_arrivals = any(self._offsets_ns.values())
+        # Between rare IMU samples, the others would seem to come from a clock that is ahead.
+        has_arrivals = any(self._offsets_ns.values()) or self._lead.clock.step_ns > IMU_JUMP_NS
         keyed = [self._keyed(each, rank, has_arrivals) for rank, each in enumerate(self._sources)]
         return (item[-1] for item in heapq.merge(*keyed))
 

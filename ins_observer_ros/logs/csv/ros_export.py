@@ -60,10 +60,11 @@ _ELEMENT = re.compile(r"(.*covariance)\W*(\d{1,2})(?:;(\d))?\]?")
 """As ``covariance[8]``, ``covariance.8`` or ``covariance/[2;2]``."""
 
 
-def is_ros_export(path: Path) -> bool:
+def is_ros_export(path: Path, needs_imu: bool = False) -> bool:
     header = header_of(path, (TIME,))
     headings = header.layout.headings if header else []
-    return any(each.endswith(("/angular_velocity/x", "/twist/linear/x")) for each in headings)
+    endings = ("/angular_velocity/x", *["/twist/linear/x"] * (not needs_imu))
+    return any(each.endswith(endings) for each in headings)
 
 
 class RosExport(Log):
@@ -100,7 +101,11 @@ class RosExport(Log):
                     held.pop(topic, None)
                     continue
                 last, since_ns = held.get(topic, (None, 0))
-                if row == last and listeners[0].input != "imu" and arrival_ns - since_ns < HELD_NS:
+                if (
+                    row == last
+                    and self._types[topic] != fields.IMU
+                    and arrival_ns - since_ns < HELD_NS
+                ):
                     continue
                 held[topic] = row, arrival_ns
                 try:

@@ -11,7 +11,7 @@ from pathlib import Path
 from ...config.values import Config
 from ...errors import InputError
 from ...sensors import AIDS, SENSORS
-from ...sensors.columns import TIME, Column, squash
+from ...sensors.columns import ORIENTATION, TIME, Column, squash
 from ...sensors.imu import Imu
 from . import phone
 from .assignments import COLUMNS, Assignments, ColumnError, flag
@@ -78,8 +78,8 @@ class Search:
 
         self.clock: Clock | None = None
         self.imu = self._opened("imu", self._open_imu)
-        aids = (self._opened(kind, partial(self._open_aid, kind)) for kind in _AID_FILES)
-        self.aids = [*filter(None, aids)]
+        kinds = sorted(_AID_FILES, key=lambda kind: not (self.imu or kind in DRIVING))
+        self.aids = [*filter(None, (self._opened(k, partial(self._open_aid, k)) for k in kinds))]
         self.fixes = self._opened(self._fix_kind, self._open_fixes)
         self.has_fixed_units = self._phone.is_known_app
 
@@ -247,6 +247,10 @@ class Search:
             halves = [table(columns=half) for half in (columns[:3], columns[3:])]
             if not any(half.is_empty for half in halves):
                 imu = Joined(*halves)  # each has rows of its own
+        rates = (rate for _, values in islice(imu.rows(), 100) for rate in values[:3])
+        has_no_gyro = self._can_reckon and not any(abs(rate) > 0.0 for rate in rates)
+        if has_no_gyro and self._header(path, "imu", ORIENTATION):
+            imu = table(columns=(*[c for c in columns if c not in ORIENTATION], *ORIENTATION))
         if imu.is_empty:
             raise InputError(f"{path} has no rows below its header")
         return imu

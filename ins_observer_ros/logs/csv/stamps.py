@@ -63,7 +63,7 @@ class Stamps:
         if imu and imu.start_ns is not None and not is_date_ns(imu.start_ns):
             # The IMU's time has no date, so this one must do without it too.
             terms = terms[:1] + [t for t in terms[1:] if not (t.is_date or t.unit == "week")]
-        self._terms = terms = self._with_unit(terms, imu)
+        self._terms = terms = self._with_unit(terms, imu, kind)
         self._readers = [term.reader(mark) for term in terms]
         stamps_ns = finder.values(terms)
         self._cycle_ns, self._origin_ns = self._cycle(choice, stamps_ns, imu)
@@ -130,7 +130,7 @@ class Stamps:
             self._warn(f"The time of {self._path.name} is its column {first!r}.", is_fault=False)
         return choices[0]
 
-    def _with_unit(self, terms: list[Term], imu: Clock | None) -> list[Term]:
+    def _with_unit(self, terms: list[Term], imu: Clock | None, kind: str) -> list[Term]:
         """Checks that the time goes forward, and finds a unit that is not stated."""
         self._terms = terms
         for term in terms:
@@ -153,14 +153,15 @@ class Stamps:
         if not main.is_number or main.unit_ns:
             return terms
         step = _usual_step(times)
-        unit_ns = _unit_ns(median(times), step, imu) if times else SECOND_NS
+        unit_ns = _unit_ns(median(times), step, imu, kind) if times else SECOND_NS
         if 0.0 < step * unit_ns < _SHORTEST_STEP_NS:
             problem = f"the time goes up by only {step:.2g} a row, as if it were in days"
             raise InputError(f"{self._path}: {problem}; if so, say {self._flag('day')}")
         is_sure = unit_ns in (SECOND_NS, 1) or _RECENT_NS[0] < times[0] * unit_ns < _RECENT_NS[1]
         if not is_sure and (unit := _UNIT_NAMES.get(round(unit_ns))):
             cure = f"say so, or give the right unit, with {self._flag(unit)}"
-            self._warn(f"{self._path}: the time was read as {unit}; {cure}")
+            rate = f", which makes {1e9 / (step * unit_ns):,.0f} rows a second" if step else ""
+            self._warn(f"{self._path}: the time was read as {unit}{rate}; {cure}")
         return [main._replace(unit="ns", scale=unit_ns)]
 
     def _cycle(self, choice: Choice, stamps_ns: list[float], imu: Clock | None) -> tuple[int, int]:
@@ -188,7 +189,7 @@ def _usual_step(times: list[float]) -> float:
     return median(steps or [0.0])
 
 
-def _unit_ns(time: float, step: float, imu: Clock | None) -> float:
+def _unit_ns(time: float, step: float, imu: Clock | None, kind: str) -> float:
     """The unit in which the time is a recent date, or else the step is usual for the sensor."""
     fitting: list[float] = [u for u in _UNIT_NAMES if _RECENT_NS[0] < time * u < _RECENT_NS[1]]
     if imu and (step or time == round(time)):
@@ -198,5 +199,5 @@ def _unit_ns(time: float, step: float, imu: Clock | None) -> float:
         if not step or shortest_ns <= step * unit <= _LONGEST_STEP_NS:
             return unit
     # The units are a thousand apart: an IMU is taken to run at 3 Hz to 3 kHz, others slower.
-    longest_ns = 5e9 if imu else 0.33e9
+    longest_ns = 0.33e9 if kind == "imu" and not imu else 5e9
     return next((unit for unit in _UNIT_NAMES if step * unit < longest_ns), 1)

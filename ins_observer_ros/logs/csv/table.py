@@ -47,6 +47,8 @@ class Table(Source):
         is_shared: bool = False,
     ) -> None:
         self.path, self.kind, self._warn, self._is_shared = path, kind, warn, is_shared
+        self._is_lead = imu is None or kind in ("imu", "imu2")
+        """Whether its rows drive the estimate, so that none is only there to fill the cells."""
         plain_columns, time = columns or COLUMNS[kind], spelling(TIME)
         header = find_header(path, (time, *map(spelling, plain_columns)))
         self._layout, self.headings = header.layout, header.layout.headings
@@ -89,7 +91,7 @@ class Table(Source):
             is_next, last_line = self._previous_line == last_line, self._line
             if all(map(math.isnan, values[:required])):
                 held = None
-            elif self.kind == "imu":
+            elif self._is_lead:
                 yield stamp_ns, values
             elif not (is_next and repr(values) == held and 0 <= stamp_ns - held_ns < HELD_NS):
                 held, held_ns = repr(values), stamp_ns  # as text, NaN equals itself
