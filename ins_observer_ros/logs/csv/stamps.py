@@ -135,7 +135,7 @@ class Stamps:
         self._terms = terms
         for term in terms:
             if term.unit not in ("", *UNITS_NS, *OTHER_UNITS) or (term.scale or 0.0) < 0.0:
-                problem = f"{self._name(term)!r} is in a unit that is not known ({term.unit:.20})"
+                problem = f"{self._name(term)!r} is in a unit that is not known ({term.unit!r:.20})"
                 cure = f"say which it is, as in {self._flag('ms')}"
                 raise line_error(self._path, self._header.layout.line, f"{problem}: {cure}")
             if term.is_number and not term.unit_ns and (terms[1:] or ROW_NUMBER in term.places):

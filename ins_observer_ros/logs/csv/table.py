@@ -173,7 +173,7 @@ class Table(Source):
         raise line_error(
             self.path,
             self._layout.line,
-            f"{heading!r} is in a unit that is not known ({match.unit:.20}): say "
+            f"{heading!r} is in a unit that is not known ({match.unit!r:.20}): say "
             f"{flag(self.kind, column.names[0], f'{heading}:UNIT')}, where UNIT is one of {known}, "
             "the factor to SI units, or a factor and a unit",
         )
