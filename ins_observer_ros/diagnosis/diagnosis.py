@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..estimator.filter.states import Chassis
-from ..geometry.rotation import FORWARD, UP, rotate
+from ..geometry.rotation import UP, rotate
 from .fit import LINE, PARABOLA, fits, has_manoeuvre, speeds_of_fixes
 from .lag import LagSearch
 from .suspects import Suspect, suspects
@@ -36,6 +36,10 @@ class Diagnosis:
         self._evidence = self._closeness = np.zeros(0)
         """The second has no limits, and only ranks those that the first accuses."""
         self._dead_evidence, self._lags = 0.0, LagSearch()
+
+    @property
+    def blames_imu(self) -> bool:
+        return self.culprit is not None and self.culprit.code.startswith(("gyro", "accel", "imu"))
 
     def hurry(self) -> None:
         """Something is wrong."""
@@ -76,7 +80,7 @@ class Diagnosis:
         if self._config["vehicle"] == "wheeled" and len(stretch.speeds.t_s) < LEAST_POINTS:
             speeds = speeds_of_fixes(stretch.fixes, fix_sd_m)
             stretch = stretch._replace(speeds=speeds or stretch.speeds)
-        found = fits(stretch, self._suspects, fix_sd_m, rotate(chassis.q_imu_base, FORWARD))
+        found = fits(stretch, self._suspects, fix_sd_m, chassis.q_imu_base)
         for misfit_m2, explains in found:
             gains = np.log(misfit_m2[0] / misfit_m2)
             self._closeness = self._closeness + gains * explains.any()

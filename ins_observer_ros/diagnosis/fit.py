@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..geometry.geodesy import STANDARD_GRAVITY_MPS2
-from ..geometry.rotation import UP, Array, Vector
+from ..geometry.rotation import FORWARD, UP, Array, Quaternion, to_matrix
 from .suspects import Suspect
 from .window import GRID_S, LEAST_POINTS, Series, Stretch, at_times, attitudes, integral
 
@@ -44,7 +44,7 @@ class Fit(NamedTuple):
 
 
 def fits(
-    stretch: Stretch, suspects: Sequence[Suspect], fix_sd_m: float, forward: Vector
+    stretch: Stretch, suspects: Sequence[Suspect], fix_sd_m: float, q_imu_base: Quaternion
 ) -> list[Fit]:
     """By the force; and by the wheels, if there are any."""
     grid_s, turns_rad, changes_mps, (t_s, places_m), speeds = stretch
@@ -62,8 +62,10 @@ def fits(
     found = [Fit(misfit / scale**2, misfit < EXPLAINED * signal)]
 
     if len(speeds.t_s) >= LEAST_POINTS:
-        speed_mps = np.interp(grid_s[:-1] + 0.5 * GRID_S, speeds.t_s, speeds.values[:, 0])
-        ways = GRID_S * speed_mps[:, None, None] * (R @ np.array(forward))
+        middles_s = grid_s[:-1] + 0.5 * GRID_S
+        base_mps = [np.interp(middles_s, speeds.t_s, axis_mps) for axis_mps in speeds.values.T]
+        imu_mps = np.transpose(base_mps) @ to_matrix(q_imu_base).T
+        ways = GRID_S * (R @ imu_mps[:, None, :, None])[..., 0]
         veers = np.cross(UP, ways)[..., None] * drifts[:, :, 2:]
         steps = np.concatenate([ways[..., None], WHEEL_SCALE * ways[..., None], veers], axis=-1)
         terms = np.concatenate([at_times(integral(steps), grid_s, t_s), levers], axis=-1)
@@ -86,7 +88,7 @@ def speeds_of_fixes(fixes: Series, fix_sd_m: float) -> Series | None:
     slowest_mps = speeds_mps[FIXES_PER_TERM:-FIXES_PER_TERM].min()
     if slowest_mps < ONE_WAY_MPS or speeds_mps.mean() * span_s < LEAST_WAY_SD * fix_sd_m:
         return None
-    return Series(t_s, speeds_mps[:, None])
+    return Series(t_s, np.outer(speeds_mps, FORWARD))
 
 
 def fit_lags(stretch: Stretch, lags_s: Array) -> Fit | None:

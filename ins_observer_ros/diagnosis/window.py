@@ -56,8 +56,8 @@ class Window:
     def add_fix(self, t_s: float, position_m: Vector) -> None:
         _add(self._fixes, (t_s, *position_m))
 
-    def add_speed(self, t_s: float, speed_mps: float) -> None:
-        _add(self._speeds, (t_s, speed_mps, 0.0, 0.0))
+    def add_speed(self, t_s: float, forward_mps: float, left_mps: float) -> None:
+        _add(self._speeds, (t_s, forward_mps, left_mps, 0.0))
 
     def skip_to(self, now_s: float) -> None:
         self._chunks.clear()

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..geometry import rotation as rot
 from ..geometry.rotation import ZERO, Array, Vector
 from ..geometry.strapdown import Step
@@ -10,6 +12,7 @@ from . import direction
 from .direction import Direction
 from .filter.kalman import SETTLED_S, KalmanFilter
 from .filter.noise import WHITE
+from .filter.process_model import SLOPE_RAD
 from .filter.states import GYRO_BIAS, HEADING, INERTIAL, VELOCITY, Priors
 from .gate import Innovation, Verdict
 from .handover import start_filters
@@ -151,6 +154,8 @@ class Cascade(Snapshot):
             covariance = self.filters[0].covariance(with_lever=not self.observers.lever_is_given)
         else:
             covariance = self.observers.observer.covariance()
+        if self.observers.missing.accelerometer:
+            covariance[:HEADING, :HEADING] += SLOPE_RAD**2 * np.eye(HEADING)
         if self._is_guessing or self.keeps_failing:
             covariance[HEADING, HEADING] = UNKNOWN_HEADING_RAD2
         return covariance

@@ -13,7 +13,7 @@ from ..geometry.strapdown import Motion, integrate
 from .filter.gyro_bias import BEST_BIAS_RADPS, LEVEL_BIASES
 from .filter.kalman import KalmanFilter
 from .filter.noise import NoiseLevels
-from .filter.states import HEADING, LEVER, Priors
+from .filter.states import HEADING, INERTIAL, LEVER, POSITION, Priors
 from .measurements import Interval, Position
 from .observer.aided import AidedObserver
 from .observer.observer import DRIFT_RADPS
@@ -35,6 +35,10 @@ def start_filters(
     q, velocity_mps, position_m = integrate(
         observer.motion, backward, observer.gyro_bias_radps, ZERO, observers.gravity_mps2
     )
+    if observers.is_dead_reckoning and not is_restart:
+        q_found = q
+        q, position_m = settings.chassis.placed(q_found, *settings.origin)
+        velocity_mps = rot.rotate(rot.multiply(q, rot.inverse(q_found)), velocity_mps)
     turns = (IDENTITY, HALF_TURN) if observers.may_be_reversed else (IDENTITY,)
     starts = [(rot.multiply(turn, q), velocity_mps, position_m) for turn in turns]
     span_s = sum(interval.duration_s for interval in intervals)
@@ -42,7 +46,7 @@ def start_filters(
     added = [TILT_SD_RAD**2 + drift_rad2] * 2 + [drift_rad2] + [span_s**2] * 3 + [span_s**4] * 3
     variances = observer.covariance().diagonal() + added
     if observers.is_dead_reckoning:
-        variances[HEADING] = drift_rad2
+        variances[HEADING] = variances[INERTIAL.at[POSITION]] = 0.0
     filters = tuple(
         KalmanFilter(
             Motion(
@@ -62,6 +66,8 @@ def start_filters(
         priors = {LEVER.name: (observers.antenna_shift_m, [LEVER_SD_M] * LEVER.size), **priors}
     for kalman in filters:
         kalman.assume(priors)
+        if observers.is_dead_reckoning:
+            kalman.begin_dead_reckoning()
     elapsed_s = 0.0
     for interval in intervals:
         elapsed_s += interval.duration_s

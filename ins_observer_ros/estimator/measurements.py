@@ -18,11 +18,15 @@ from ..geometry.strapdown import Step
 from ..paper.gains import PaperGains
 from .filter.states import (
     ATTITUDE,
+    COMPLETE,
+    GYRO_BIAS,
     POSITION,
+    VELOCITY,
     Assignment,
     Block,
     Chassis,
     Linearisation,
+    Missing,
     Priors,
     State,
 )
@@ -38,7 +42,29 @@ Outcome = Innovation | str | None
 
 EYE = np.eye(3)
 AID_PERIOD_S = 0.09  # faster aids repeat their errors, and only cost time
+REST_SD_MPS = 0.01  # a parked vehicle's rocking
 STEEPEST_BEARING = 0.1  # the cotangent of 84 degrees: steeper, a direction has no bearing
+
+
+class WheelMotion(NamedTuple):
+    """In the base's axes. None stands for what the wheels do not report."""
+
+    source: str
+    forward_mps: float
+    left_mps: float | None
+    yaw_rate_radps: float | None
+    is_still: bool
+
+
+class BodyMotion(NamedTuple):
+    """In the IMU's axes: the velocity of the point at ``lever_m``, the rate and the vertical."""
+
+    velocity_mps: Vector
+    lever_m: Vector
+    rate_radps: Vector | None
+    up: Vector | None = None
+    slips: bool = False
+    """Whether it comes from wheels, whose turn rate has a scale."""
 
 
 class Measurement(ABC):
@@ -52,14 +78,18 @@ class Measurement(ABC):
     """That part has just been found to be far from what the filter believed."""
 
     @property
-    def forward_mps(self) -> float | None:
-        """The base's speed along its x axis, if it says."""
+    def wheels(self) -> "WheelMotion | None":
+        """What it says of the base's own motion, if it comes from wheels."""
         return None
 
     @property
     def kind(self) -> object:
         """What tells one source's measurements from another's."""
         return type(self)
+
+    def body_motion(self, previous: Any, chassis: Chassis) -> BodyMotion | None:
+        """For standing in for the IMU. ``previous`` is the last measurement of its kind."""
+        return None
 
     def informed(self, observers: "AidedObserver", h_s: float) -> "Measurement":
         """The same, with what earlier ones have shown, such as their noise."""
@@ -144,6 +174,19 @@ class Doubt(Measurement):
         kalman.widen(self.attitude_rad**2, self.velocity_mps**2)
 
 
+@dataclass
+class ImuChange(Measurement):
+    """From now on, wheels or odometry stand in for these parts of the IMU."""
+
+    missing: Missing
+
+    def to_observers(self, observers: "AidedObserver", h_s: float) -> None:
+        observers.missing = self.missing
+
+    def to_filter(self, kalman: "KalmanFilter", h_s: float) -> None:
+        """Each interval tells it."""
+
+
 class Aid(Measurement):
     """An optional measurement. A sensor's or a vehicle's module says what it means."""
 
@@ -153,6 +196,8 @@ class Aid(Measurement):
     """Such a velocity turns with the heading, and so says nothing about it."""
     patience_s: ClassVar[float] = math.inf
     """After the filter has refused it for this long, it is anchored anew."""
+    jumps: ClassVar[Block | None] = None
+    """The block that it measures directly, and that may have changed unseen by the IMU."""
 
     def to_observers(self, observers: "AidedObserver", h_s: float) -> Outcome:
         return observers.observe_aid(self, h_s)
@@ -175,6 +220,30 @@ class Aid(Measurement):
     @abstractmethod
     def linearise(self, state: State, h_s: float) -> Linearisation | None:
         """None if it says nothing in this state."""
+
+
+class ZeroVelocity(Aid):
+    """The zero-velocity update (ZUPT)."""
+
+    is_body_velocity, jumps = True, VELOCITY
+
+    def linearise(self, state: State, h_s: float) -> Linearisation:
+        residual_mps = rot.scaled(state.motion.velocity_mps, -1.0)
+        return Linearisation(residual_mps, {VELOCITY: EYE}, (REST_SD_MPS**2,) * 3)
+
+
+@dataclass
+class ZeroRate(Aid):
+    """The zero-rate update (ZARU): at rest, the gyro reads its bias."""
+
+    jumps = GYRO_BIAS
+
+    rate_radps: Vector
+    variance_rad2ps2: Vector
+
+    def linearise(self, state: State, h_s: float) -> Linearisation:
+        residual_radps = rot.subtract(self.rate_radps, state.gyro_bias_radps)
+        return Linearisation(residual_radps, {GYRO_BIAS: EYE}, self.variance_rad2ps2)
 
 
 class Bearing(NamedTuple):
@@ -211,19 +280,11 @@ class Interval(NamedTuple):
     """Since the last measurement of its kind."""
     constraints: tuple[tuple[Aid, float], ...] = ()
     """What the vehicle's model and the measurement add, each with the time for which it stands."""
+    missing: Missing = COMPLETE
 
 
 class Constraint(Snapshot):
     """What a kind of vehicle cannot do. It hears all that happens, and may add measurements."""
-
-    def resting_rates(
-        self, observers: "AidedObserver", steps: Sequence[Step], h_s: float
-    ) -> tuple[Vector, Vector] | None:
-        """If the vehicle stands still: the gyro's mean over these steps, and since it stopped."""
-        return None
-
-    def see_speed(self, speed_mps: float, sd_mps: float) -> None:
-        """An aid has measured the speed."""
 
     def see_fix(
         self, observers: "AidedObserver", fix: Position, innovation: Innovation, h_s: float
@@ -249,6 +310,10 @@ class Settings(NamedTuple):
     knows_forward: bool = True
     """False while the IMU's yaw on the base has yet to be found."""
     priors: Priors = {}  # noqa: RUF012 (never changed)
+    detects_standstill: bool = False
+    """Without wheels too."""
+    origin: tuple[Vector, float] = (ZERO, 0.0)
+    """The base's position and yaw when dead reckoning begins."""
 
     @property
     def forward_imu(self) -> Vector:

@@ -23,15 +23,15 @@ class Status(str, Enum):
 class Uncertainty:
     """The covariance of an estimate. Successive estimates share one object until it changes."""
 
-    is_dead_reckoned = False
-
     def __init__(
         self,
         covariance: Array,
         q_map_base: Quaternion,
         velocity_map_mps: Vector,
         rate_variance_rad2ps2: float,
+        local_covariance: Array | None = None,
     ) -> None:
+        self._local, self.is_dead_reckoned = local_covariance, local_covariance is not None
         self.covariance = covariance
         """9 x 9, in ``map`` axes: attitude, velocity, position."""
         self._q_map_base = q_map_base
@@ -59,13 +59,12 @@ class Uncertainty:
     @cached_property
     def pose_covariance(self) -> Array:
         """6 x 6 as in Odometry: position, then rotation about the fixed axes of ``map``."""
-        order = [6, 7, 8, 0, 1, 2]
-        return self.covariance[order][:, order]
+        return _of_pose(self.covariance)
 
     @cached_property
     def local_pose_covariance(self) -> Array:
-        """6 x 6 as in Odometry: that of the motion since switch-on."""
-        return self.pose_covariance
+        """The same, but while dead-reckoned it is that of the motion since switch-on."""
+        return self.pose_covariance if self._local is None else _of_pose(self._local)
 
     @cached_property
     def twist_covariance(self) -> Array:
@@ -75,6 +74,11 @@ class Uncertainty:
         twist = self._rate_variance_rad2ps2 * np.eye(6)
         twist[:3, :3] = jacobian @ self.covariance[:6, :6] @ jacobian.T
         return twist
+
+
+def _of_pose(covariance: Array) -> Array:
+    order = [6, 7, 8, 0, 1, 2]
+    return covariance[order][:, order]
 
 
 class Estimate(NamedTuple):

@@ -1,7 +1,7 @@
 """Looks at the inputs now and then, beside the estimator, and acts on what they show."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from ..config.values import Config
 from ..diagnosis.diagnosis import Diagnosis
@@ -12,6 +12,7 @@ from ..estimator.measurements import Doubt, Measurement, Position
 from ..frames.earth import Earth
 from ..geometry import rotation as rot
 from ..geometry.rotation import UP, Vector
+from ..geometry.strapdown import Step
 from .accusations import Accusations
 from .intake.delay import Delay
 from .intake.monitor import InputMonitor
@@ -60,22 +61,22 @@ class Examiner:
         elif isinstance(measurement, Position):
             if measurement.repeats_within_m is None:
                 window.add_fix(t_s, measurement.position_m)
-        elif (speed_mps := measurement.forward_mps) is not None:
+        elif wheels := measurement.wheels:
             self._has_wheels = True
-            window.add_speed(t_s, speed_mps)
+            window.add_speed(t_s, wheels.forward_mps, wheels.left_mps or 0.0)
 
-    def follow(self, timeline: Timeline) -> None:
-        """Call before the timeline forgets its steps."""
+    def follow(self, timeline: Timeline, own_steps: Sequence[Step] | None) -> None:
+        """Call before the timeline forgets its steps. If they are not the IMU's, give its own."""
         now_ns, diagnosis = timeline.times_ns[-1], self.diagnosis
         window = diagnosis.window
         if self._start_ns is None:
             window.skip_to(window.now_s + LONGEST_SPAN_S)
             self._start_ns, self._seen_ns = now_ns - round(1e9 * window.now_s), now_ns
         now_s = 1e-9 * (now_ns - self._start_ns)
-        if window.is_empty or diagnosis.due_s - now_s > LONGEST_SPAN_S:
+        if own_steps == () or window.is_empty or diagnosis.due_s - now_s > LONGEST_SPAN_S:
             window.skip_to(now_s)
         elif now_ns > self._seen_ns:
-            window.add_steps(timeline.steps_between(self._seen_ns, now_ns), now_s)
+            window.add_steps(own_steps or timeline.steps_between(self._seen_ns, now_ns), now_s)
         self._seen_ns = now_ns
 
     def review(self, estimator: Cascade, force_mps2: Vector | None, delay: Delay) -> None:

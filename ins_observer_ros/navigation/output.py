@@ -24,11 +24,14 @@ MOVING_SQUARE = 25.0  # five deviations: it is tested at every fix
 CREEP_MPS = 0.3  # the speed of a vehicle that moves without a tremor, as a deviation
 OUT_OF_RANGE = 1e30  # far from any real value, and from overflow when squared
 _POSITION = INERTIAL.at[POSITION]
+_DRIFTING = ([HEADING, *INERTIAL.indices(POSITION)],) * 2
 _LEVEL_POSITION = slice(_POSITION.start, _POSITION.stop - 1)
 
 
 class Output:
     """Lives from one event of the estimator to the next."""
+
+    status: Status
 
     def __init__(
         self,
@@ -37,7 +40,7 @@ class Output:
         earth: Earth,
         mounting: Mounting,
         imu_is_plausible: bool,
-        status_before: Status,
+        before: "Output | None",
         max_position_sd_m: float,
         q_trim: Quaternion,
         is_suspect: bool,
@@ -48,12 +51,12 @@ class Output:
         covariance = estimator.covariance() if trusted else UNKNOWN_COVARIANCE
         if trusted and is_suspect:
             covariance[HEADING, HEADING] = UNKNOWN_HEADING_RAD2
-        limit_rad = KEPT_BELOW_RAD if status_before is Status.NAVIGATING else FOUND_BELOW_RAD
+        limit_rad = (
+            KEPT_BELOW_RAD if before and before.status is Status.NAVIGATING else FOUND_BELOW_RAD
+        )
         has_heading = covariance[HEADING, HEADING] < limit_rad**2
         self._is_dead_reckoned = trusted and estimator.observers.is_dead_reckoning
-        if self._is_dead_reckoned:
-            covariance = unplaced(covariance, motion.velocity_mps)
-        elif trusted and not (has_heading or estimator.filters):
+        if trusted and not (has_heading or estimator.filters or self._is_dead_reckoned):
             # Without a heading the observer's errors are far from Gaussian.
             covariance[HEADING, HEADING] = UNKNOWN_HEADING_RAD2
         chassis, self._late_s, self._speed_share = mounting.chassis, 0.0, _speed_share(estimator)
@@ -63,6 +66,10 @@ class Output:
                 rot.rotate(motion.q, chassis.lever_m)
             )
             covariance = shift @ covariance @ shift.T
+        self._local: Array | None = None
+        if self._is_dead_reckoned:
+            self._local = _never_smaller(covariance, before._local if before else None)
+            covariance = unplaced(covariance, motion.velocity_mps)
         is_vague = max(covariance.diagonal()[_LEVEL_POSITION].tolist()) > max_position_sd_m**2
         self.status = _status(estimator, has_heading, sum([step[0] for step in steps]), is_vague)
         self._motions: list[PlainMotion] = []
@@ -90,7 +97,7 @@ class Output:
         self._antenna_m: Vector | None = None
         if q_trim != IDENTITY:
             chassis = chassis._replace(q_imu_base=rot.multiply(chassis.q_imu_base, q_trim))
-        if estimator.filters:
+        if estimator.filters and not self._is_dead_reckoned:
             kalman = estimator.filters[0]
             self._late_s = kalman.shown_delay_s()
             if not estimator.observers.lever_is_given:
@@ -99,9 +106,8 @@ class Output:
         self._q_base_imu = rot.inverse(chassis.q_imu_base)
         q_map_base = rot.multiply(motion.q, chassis.q_imu_base)
         self.uncertainty = Uncertainty(
-            covariance, q_map_base, motion.velocity_mps, RATE_VARIANCE_RAD2PS2
+            covariance, q_map_base, motion.velocity_mps, RATE_VARIANCE_RAD2PS2, self._local
         )
-        self.uncertainty.is_dead_reckoned = self._is_dead_reckoned
 
     def estimate(
         self, time_ns: int, steps: Sequence[Step], rate: Vector, force: Vector
@@ -155,6 +161,14 @@ def _speed_share(estimator: Cascade) -> float:
     if math.hypot(*observer.motion.velocity_mps) ** 2 > MOVING_SQUARE * variance:
         return 1.0
     return CREEP_MPS**2 / (CREEP_MPS**2 + variance)
+
+
+def _never_smaller(covariance: Array, before: Array | None) -> Array:
+    """A pose in ``odom`` is never corrected, so a bias that is learnt later does not mend it."""
+    local = covariance.copy()
+    if before is not None:
+        local[_DRIFTING] = np.maximum(local[_DRIFTING], before[_DRIFTING])
+    return local
 
 
 def unplaced(covariance: Array, velocity_mps: Vector) -> Array:

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..estimator.cascade import Cascade
-from ..estimator.measurements import Measurement, Outcome, Settings
+from ..estimator.filter.states import Missing
+from ..estimator.measurements import ImuChange, Measurement, Outcome, Settings
 from ..geometry.strapdown import Step
 
 TICK_NS = 300_000_000  # the longest that the estimator goes without an event
@@ -58,6 +59,12 @@ class Timeline:
     def estimator_time_ns(self) -> int:
         return self._snapshots[-1][0]
 
+    @property
+    def missing(self) -> Missing:
+        """What the IMU lacks, after all that is scheduled."""
+        changes = [e.measurement for e in self._events if isinstance(e.measurement, ImuChange)]
+        return changes[-1].missing if changes else self.estimator.observers.missing
+
     def insert(self, time_ns: int, source: str, measurement: Measurement) -> str | None:
         """Schedules a measurement, or says why not."""
         if time_ns < self._snapshots[0][0] + bool(self._snapshots[0][1]):
@@ -87,10 +94,28 @@ class Timeline:
         self._unreported -= gone
         return len(gone)
 
+    def rewind(self, before_ns: int) -> bool:
+        """Forgets the steps that end at or after this time. Returns False if it is too long ago."""
+        kept = bisect_left(self.times_ns, before_ns)
+        if not kept or self.times_ns[kept - 1] < self._snapshots[0][0] + bool(
+            self._snapshots[0][1]
+        ):
+            return False
+        del self.times_ns[kept:], self.steps[kept - 1 :]
+        self.due_ns = now_ns = self.times_ns[-1]
+        while len(self._snapshots) > 1 and self._snapshots[-1][0] >= now_ns:
+            self._snapshots.pop()
+        self._events = [
+            event
+            for event in self._events
+            if event.time_ns < now_ns or not isinstance(event.measurement, ImuChange)
+        ]
+        return True
+
     def catch_up(self) -> None:
         """Applies everything up to the newest IMU time."""
         settings, now_ns = self.settings, self.times_ns[-1]
-        tick_ns = AIDED_TICK_NS if settings.constraints else TICK_NS
+        tick_ns = AIDED_TICK_NS if settings.constraints or settings.detects_standstill else TICK_NS
         while True:
             start_ns, applied, estimator = self._snapshots[-1]
             index = applied - self._forgotten_events

@@ -12,6 +12,9 @@ from ..messages import fields, px4
 from . import columns
 from .sensor import Convert, ReadRow, Sensor
 
+MAX_RATE_RADPS = 70.0  # 4000 deg/s, the widest range on sale
+MAX_FORCE_MPS2 = 400.0  # 40 g, likewise
+WEAK_FORCE_MPS2 = 0.5 * STANDARD_GRAVITY_MPS2  # nearer to no gravity than to all of it
 _RATE_UNITS = {"rad/s": 1.0, "deg/s": math.radians(1.0)}
 _FORCE_UNITS = {"m/s^2": 1.0, "g": STANDARD_GRAVITY_MPS2}
 _GYRO = columns.axes(

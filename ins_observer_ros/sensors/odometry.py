@@ -20,14 +20,15 @@ from ..estimator.filter.states import (
     VELOCITY,
     Assignment,
     Block,
+    Chassis,
     Linearisation,
     State,
     column,
 )
-from ..estimator.measurements import EYE, Aid
+from ..estimator.measurements import EYE, Aid, BodyMotion
 from ..estimator.observer.aided import AidedObserver
 from ..geometry import rotation as rot
-from ..geometry.rotation import IDENTITY, ZERO, Array, Quaternion, Vector
+from ..geometry.rotation import IDENTITY, UP, ZERO, Array, Quaternion, Vector
 from ..messages import fields
 from . import columns
 from .sensor import FROZEN, Context, ReadRow, Sensor, refusal
@@ -39,6 +40,7 @@ LEAST_SD_M, FIRST_SD_M = 0.003, 0.03  # the best cameras' jitter; a scan matcher
 LEAST_SD_RAD, FIRST_SD_RAD = 0.003, 0.02  # likewise
 LONGEST_STEP_S = 2.0  # two samples of the slowest
 JUMP_SD, JUMP_MPS2 = 6.0, 20.0  # a step that differs from the last by more is no motion
+FASTEST_MPS, FASTEST_RADPS = 40.0, 6.0  # with no IMU to tell, a faster step is taken for a jump
 HELD_M = 0.1  # a stop takes a little way
 SAMPLES_TO_NAME = 30  # DDS discovery takes a second or two
 MAX_DISTANCE_M = 1e7  # UTM coordinates
@@ -107,6 +109,19 @@ class RelativePose(Aid):
     def kind(self) -> str:
         return self.source
 
+    def body_motion(self, previous: Any, chassis: Chassis) -> BodyMotion | None:
+        if previous is None or not 0.0 < (h_s := self.time_s - previous.time_s) < LONGEST_STEP_S:
+            return None
+        q_imu_odometry = rot.inverse(self.q_odometry_imu)
+        step_m = rot.rotate(q_imu_odometry, rot.subtract(self.position_m, previous.position_m))
+        back_rad = rot.log(rot.multiply(q_imu_odometry, previous.q_odometry_imu))
+        if math.hypot(*step_m) > FASTEST_MPS * h_s or math.hypot(*back_rad) > FASTEST_RADPS * h_s:
+            return None
+        # The step lies along the body as it was half-way.
+        step_m = rot.rotate(rot.exp(rot.scaled(back_rad, -0.5)), step_m)
+        velocity_mps, rate_radps = rot.scaled(step_m, 1.0 / h_s), rot.scaled(back_rad, -1.0 / h_s)
+        return BodyMotion(velocity_mps, self.lever_m, rate_radps, rot.rotate(q_imu_odometry, UP))
+
     def informed(self, observers: AidedObserver, h_s: float) -> "RelativePose":
         first = _Past(self, WhiteNoise(FIRST_SD_M**2), WhiteNoise(FIRST_SD_RAD**2), None)
         last, noise, turn_noise, last_mps, stray_rad = observers.recall(self.source, first)
@@ -144,9 +159,12 @@ class RelativePose(Aid):
             return "jump" if observers.since_s(self.source + " begun") < math.inf else None
         observers.period_s(self.source + " begun")
         sd_mps = math.sqrt(2.0 * self.variance_m2) / h_s
-        return observers.observe_body_velocity(
+        reason = observers.observe_body_velocity(
             self.source, self.velocity_imu_mps, self.lever_m, sd_mps, h_s
         )
+        if reason is None:
+            observers.standstill.see_position(self.source, self.position_m, self.variance_m2**0.5)
+        return reason
 
     def carried(self, state: State, previous: "RelativePose") -> Sequence[Assignment] | None:
         if previous.time_s != self.follows_s:

@@ -43,6 +43,8 @@ class Context:
     """That of the latest fix."""
     has_height: bool = False
     """Whether an aid gives the height where fixes do not."""
+    has_gyro: bool = False
+    """Whether an IMU has ever given a rate."""
 
 
 class Sensor:
@@ -100,6 +102,9 @@ class Sensor:
     def fault(self, sample: Any) -> str | None:
         """The reason for dropping a sample that is void in itself, whatever its time."""
         return None
+
+    def skip(self, sample: Any, time_ns: int) -> None:
+        """This sample came too soon after the last. It may be averaged into the next."""
 
     def admit(self, sample: Any, time_ns: int) -> Measurement | str:
         """The measurement, or the reason for dropping the sample."""

@@ -66,6 +66,7 @@ class AntennaVelocity(Aid):
         swing_mps = rot.cross(observers.rate_imu_radps, self.lever_m)
         speed_mps = max(math.hypot(*self.velocity_mps[:2]) - math.hypot(*swing_mps), 0.0)
         observers.see_speed(speed_mps, math.sqrt(variance))
+        observers.standstill.see_speed(speed_mps, math.sqrt(variance))
         variance += OBSERVER_NOISE_M2PS / h_s
         observers.aided().observe_velocity(self.velocity_mps, swing_mps, variance)
         return None

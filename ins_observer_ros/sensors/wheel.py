@@ -11,38 +11,44 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..config.parameter import Parameter
+from ..estimator.filter.process_model import SKID_RADPM, SKID_SHARE
 from ..estimator.filter.states import (
-    ATTITUDE,
     GYRO_BIAS,
+    TURN_SCALE,
     VELOCITY,
     Block,
+    Chassis,
     Linearisation,
     State,
     column,
 )
-from ..estimator.measurements import Aid
+from ..estimator.measurements import Aid, BodyMotion, WheelMotion
 from ..estimator.observer.aided import AidedObserver
 from ..geometry import rotation as rot
-from ..geometry.rotation import FORWARD, UP
+from ..geometry.rotation import FORWARD, UP, Vector
 from ..messages import fields
 from ..vehicles.wheeled import Rolling, is_upright
 from . import columns
+from .imu import MAX_RATE_RADPS
 from .sensor import MAX_SPEED_MPS, Context, ReadRow, Sensor, refusal
 from .white_noise import WhiteNoise
 
-# A tyre's wear and inflation; skid steering; 1% between two wheels that are 0.5 m apart.
+# A tyre's wear and inflation; 1% between two wheels that are 0.5 m apart.
 SCALE = Block("wheel_scale", sd=0.03, walk_per_rts=1e-4, nominal=1.0, is_scale=True)
-TURN_SCALE = Block("wheel_turn_scale", sd=0.3, walk_per_rts=0.003, nominal=1.0)
 PULL = Block("wheel_pull_radpm", sd=0.02, walk_per_rts=5e-4)
 
-NOISE_MPS_RTHZ, NOISE_PER_MPS = 0.03, 0.002  # empirical; densities, so that rate buys no belief
+# Densities, so that a higher rate gains no weight. The distance is the wheels' own only if the
+# weight is the same at a stop as on the way, so the first is as small as a ZUPT's.
+NOISE_MPS_RTHZ, NOISE_PER_MPS = 0.005, 0.002
 LEAST_SD_MPS, FIRST_SD_MPS = 0.005, 0.1  # wheels that stand count nothing; a coarse encoder
+SIDE_NOISE_MPS_RTHZ = 0.01  # sideways and upward: the suspension
+ROLLER_SLIP_RTHZ = 0.05  # of the sideways speed: rollers slip more than tyres
+STILL_MPS, STILL_RADPS = 1e-4, 1e-4  # rounding errors; no encoder resolves so little
+MOST_AVERAGED, LONGEST_MEAN_NS = 100, 200_000_000  # one period at 1 kHz; two periods
 TURN_PERIOD_S = 1.0  # averages the gyro's vibration, and a delay between the two
 LEAST_TURN_SD_RADPS, FIRST_TURN_SD_RADPS = 0.002, 0.02  # a gyro at rest; one on a rough road
-SKID_SHARE, SKID_RADPM = 0.15, 0.02  # of a turn, and of a straight: what the ground changes
 TURNING_SD = 3.0  # a smaller rate is noise, and must not teach the scale
 MOUNTING_WAIT_S = 3.0  # for a transform to arrive, or for gravity to stand in for it
-MAX_RATE_RADPS = 70.0  # beyond any gyro
 
 
 class WheelSpeed(NamedTuple):
@@ -98,20 +104,34 @@ class _Turning(NamedTuple):
 
 
 @dataclass
-class ForwardSpeed(Rolling):
+class BaseVelocity(Rolling):
+    """The mean of the samples since the last one."""
+
     is_declared: bool = False
     speed_mps: float = 0.0
+    left_mps: float | None = None
     yaw_rate_radps: float | None = None
+    is_still: bool = False
+    age_s: float = 0.0
+    """Of the mean."""
     variance_m2ps2: float = 0.0
 
     @property
-    def forward_mps(self) -> float:
-        return self.speed_mps
+    def wheels(self) -> WheelMotion:
+        speeds = (self.speed_mps, self.left_mps, self.yaw_rate_radps)
+        return WheelMotion(Wheel.input, *speeds, self.is_still)
 
-    def informed(self, observers: AidedObserver, h_s: float) -> "ForwardSpeed":
+    def body_motion(self, previous: Any, chassis: Chassis) -> BodyMotion:
+        q_imu_base, lever_m = chassis
+        velocity_mps = rot.rotate(q_imu_base, (self.speed_mps, self.left_mps or 0.0, 0.0))
+        rate_radps = rot.rotate(q_imu_base, (0.0, 0.0, self.yaw_rate_radps or 0.0))
+        is_known = self.yaw_rate_radps is not None or self.is_still
+        return BodyMotion(velocity_mps, lever_m, rate_radps if is_known else None, slips=True)
+
+    def informed(self, observers: AidedObserver, h_s: float) -> "BaseVelocity":
         noise = observers.recall(Wheel, WhiteNoise(FIRST_SD_MPS**2))
         # An encoder's zero is exact, unless it counts so coarsely that zeros come while rolling.
-        if noise.last and not any((self.speed_mps, *noise.last)):
+        if noise.last and self.is_still and max(map(abs, noise.last)) < STILL_MPS:
             return replace(self, variance_m2ps2=LEAST_SD_MPS**2)
         observers.remember(Wheel, noise.after(self.speed_mps, LEAST_SD_MPS**2))
         return replace(self, variance_m2ps2=noise.variance)
@@ -120,13 +140,10 @@ class ForwardSpeed(Rolling):
         if not is_upright(observers):
             is_known = observers.settings.knows_forward and observers.clock_s > MOUNTING_WAIT_S
             return "not_upright" if is_known else "mounting_unknown"
-        settings, sd_mps = observers.settings, math.sqrt(self.variance_m2ps2)
-        velocity_mps, lever_m = (
-            rot.scaled(settings.forward_imu, self.speed_mps),
-            settings.chassis.lever_m,
-        )
+        velocity_mps, lever_m, *_ = self.body_motion(None, observers.settings.chassis)
+        sd_mps = math.sqrt(self.variance_m2ps2)
         reason = observers.observe_body_velocity(Wheel.input, velocity_mps, lever_m, sd_mps, h_s)
-        if reason is None and self.yaw_rate_radps is not None:
+        if reason is None and self.yaw_rate_radps is not None and not observers.missing.gyro:
             self._see_turn(observers, self.yaw_rate_radps, h_s)
         return reason
 
@@ -143,16 +160,25 @@ class ForwardSpeed(Rolling):
         observers.remember(Turn, turning)
 
     def linearise(self, state: State, h_s: float) -> Linearisation:
-        (minus_mps, *sideways), jacobian, (_, *slip), _ = self.in_base(state, h_s)
         scale = 1.0 + state.scalar(SCALE)
-        rows = column(1.0 / scale, 1.0, 1.0)
-        jacobian = {**jacobian} | {
-            block: rows * np.asarray(jacobian[block]) for block in (ATTITUDE, VELOCITY)
-        }
-        jacobian[SCALE] = column(minus_mps / scale**2, 0.0, 0.0)
-        variance = (NOISE_MPS_RTHZ**2 + (NOISE_PER_MPS * self.speed_mps) ** 2) / h_s
-        residual = (self.speed_mps + minus_mps / scale, *sideways)
-        return Linearisation(residual, jacobian, (variance + self.variance_m2ps2, *slip))
+        minus_mps, jacobian, (_, *variances), _ = self.in_base(
+            state, h_s, SIDE_NOISE_MPS_RTHZ, scale
+        )
+        by_velocity, left_mps = np.asarray(jacobian[VELOCITY]), self.left_mps or 0.0
+        by_scale = by_velocity.dot(column(*state.motion.velocity_mps)) / -scale
+        # The speeds have changed since the mean's time. Their turning with the base does not count.
+        q, velocity_mps, _ = state.nominal
+        turning_mps2 = rot.cross(rot.rotate(q, state.rate_imu_radps), velocity_mps)
+        q_base_world = rot.inverse(rot.multiply(q, state.chassis.q_imu_base))
+        x, y, _ = rot.rotate(q_base_world, rot.subtract(state.acceleration_mps2, turning_mps2))
+        measured_mps = (self.speed_mps + self.age_s * x, left_mps + self.age_s * y, 0.0)
+        speed_mps = math.hypot(self.speed_mps, left_mps)
+        variance = (NOISE_MPS_RTHZ**2 + (NOISE_PER_MPS * speed_mps) ** 2) / h_s
+        variance += self.variance_m2ps2
+        if self.left_mps is not None:
+            variances[0] = variance + (ROLLER_SLIP_RTHZ * left_mps) ** 2 / h_s
+        residual = [a + b for a, b in zip(measured_mps, minus_mps, strict=True)]
+        return Linearisation(residual, {**jacobian, SCALE: by_scale}, (variance, *variances))
 
 
 def _from_twist(m: Any, arrival_ns: int) -> Sequence[WheelSpeed]:
@@ -195,7 +221,8 @@ class Wheel(Sensor):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._has_turned = False
+        self._has_turned = self._has_gone_sideways = False
+        self._skipped: list[tuple[int, Vector]] = []
 
     @staticmethod
     def fill(message: Any, sample: WheelSpeed, config: Mapping[str, Any]) -> None:
@@ -214,18 +241,44 @@ class Wheel(Sensor):
             t, v[0], arrival, v[rate] if rate else None, "", (v[left] or None) if left else None
         )
 
-    def admit(self, sample: WheelSpeed, time_ns: int) -> ForwardSpeed | str:
-        speed_mps, rate_radps = sample.speed_mps, sample.yaw_rate_radps or 0.0
-        if not abs(speed_mps) < MAX_SPEED_MPS:
-            return refusal(speed_mps)
+    def fault(self, sample: WheelSpeed) -> str | None:
+        speeds_mps = sample.speed_mps, sample.sideways_mps or 0.0
+        return None if math.hypot(*speeds_mps) < MAX_SPEED_MPS else refusal(*speeds_mps)
+
+    def skip(self, sample: WheelSpeed, time_ns: int) -> None:
+        self._skipped = [*self._skipped[-MOST_AVERAGED:], (time_ns, self._in_base(sample))]
+
+    def admit(self, sample: WheelSpeed, time_ns: int) -> BaseVelocity:
+        recent = [each for each in self._skipped if 0 < time_ns - each[0] < LONGEST_MEAN_NS]
+        times_ns, motions = zip(*recent, (time_ns, self._in_base(sample)), strict=True)
+        self._skipped, count = [], len(motions)
+        forward_mps, left_mps, rate_radps = (sum(a) / count for a in zip(*motions, strict=True))
+        # A driver that measures no yaw rate or no sideways speed leaves it at zero.
+        # With no gyro to show a turn that the wheels leave out, their zero has to be believed.
+        self._has_turned |= abs(rate_radps) > STILL_RADPS
+        has_turn_rate = self._has_turned or not self.context.has_gyro
+        self._has_gone_sideways |= abs(left_mps) > STILL_MPS
+        return BaseVelocity(
+            speed_mps=forward_mps,
+            left_mps=left_mps if self._has_gone_sideways else None,
+            yaw_rate_radps=rate_radps if has_turn_rate else None,
+            is_still=math.hypot(forward_mps, left_mps) < STILL_MPS
+            and abs(rate_radps) < STILL_RADPS,
+            age_s=1e-9 * (count * time_ns - sum(times_ns)) / count,
+        )
+
+    def _in_base(self, sample: WheelSpeed) -> Vector:
+        """The forward speed, the speed to the left and the yaw rate."""
+        forward_mps, left_mps = sample.speed_mps, sample.sideways_mps or 0.0
+        rate_radps = sample.yaw_rate_radps or 0.0
+        rate_radps = rate_radps if abs(rate_radps) < MAX_RATE_RADPS else 0.0
         if placed := sample.frame_id and self.context.mounting.pose_of(sample.frame_id):
-            # Only the signs can differ: wheels roll along the base, whatever the frame.
-            (_, left_m, _), q = placed
+            (ahead_m, left_m, _), q = placed
             rate_radps *= math.copysign(1.0, rot.rotate(q, UP)[2])
-            speed_mps *= -1.0 if rot.rotate(q, FORWARD)[0] < -0.5 else 1.0
-            speed_mps += left_m * rate_radps if abs(rate_radps) < MAX_RATE_RADPS else 0.0
-        # A driver that measures none leaves it at zero.
-        is_sound = abs(rate_radps) < MAX_RATE_RADPS
-        self._has_turned |= is_sound and rate_radps != 0.0
-        is_given = is_sound and self._has_turned
-        return ForwardSpeed(speed_mps=speed_mps, yaw_rate_radps=rate_radps if is_given else None)
+            if abs(left_mps) > STILL_MPS or self._has_gone_sideways:
+                forward_mps, left_mps, _ = rot.rotate(q, (forward_mps, left_mps, 0.0))
+                left_mps -= ahead_m * rate_radps
+            elif rot.rotate(q, FORWARD)[0] < -0.5:
+                forward_mps = -forward_mps  # wheels roll along the base, whatever the frame
+            forward_mps += left_m * rate_radps
+        return forward_mps, left_mps, rate_radps

@@ -26,17 +26,18 @@ def steady(forward_mps: float = 0.0, left_mps: float = 0.0, yaw_rate_radps: floa
     return motion
 
 
-def drive(legs: Sequence[tuple[float, float, float]]) -> Motion:
-    """Wheels on level ground. Each leg is (duration in s, speed in m/s, yaw rate in rad/s).
+def drive(legs: Sequence[Sequence[float]]) -> Motion:
+    """Wheels on level ground. Each leg is (duration in s, speed in m/s, yaw rate in rad/s), and
+    optionally a speed to the left.
 
     A leg eases from the values of the leg before it to its own, and the first follows the last.
     """
-    schedule = Schedule(legs)
+    schedule = Schedule([(*leg, 0.0)[:4] for leg in legs])
 
     def motion(t_s: Array) -> tuple[Array, Array]:
-        (speed_mps, _), _, (_, yaw_rad) = schedule(t_s)
+        (speed_mps, _, left_mps), _, (_, yaw_rad, _) = schedule(t_s)
         q = about(2, yaw_rad)
-        return rotate(q, (speed_mps, 0.0, 0.0)), q
+        return rotate(q, (speed_mps, left_mps, 0.0)), q
 
     return motion
 

@@ -47,6 +47,8 @@ class Rig:
     camera_rpy_rad: Vector = ZERO
     camera_offset_m: Vector = ZERO
     """Of the frame whose pose the odometry gives."""
+    is_holonomic: bool = False
+    """Whether the wheels report a sideways speed."""
 
 
 @dataclass(frozen=True)
@@ -184,17 +186,21 @@ class Sensors:
         ]
 
     def wheel_speeds(self, t_s: Array) -> list[WheelSpeed]:
-        true_mps = rotate(inverse(self._world.q_map_base(t_s)), self._world.velocity_mps(t_s))[0]
+        q_base_map = inverse(self._world.q_map_base(t_s))
+        true_mps, left_mps, _ = rotate(q_base_map, self._world.velocity_mps(t_s))
         # Encoders that do not turn count nothing.
-        noise_mps = self._noise("wheel", self._errors.wheel_sd_mps, t_s)[0] * (true_mps != 0.0)
+        noise_mps = self._noise("wheel", self._errors.wheel_sd_mps, t_s)[0] * (abs(true_mps) > 1e-9)
         speeds_mps = (self._errors.wheel_scale * true_mps + noise_mps).tolist()
         rates_radps: list[Any] = [None] * len(t_s)
         if (sd_radps := self._errors.wheel_turn_sd_radps) is not None:
             rate_radps = self._errors.wheel_turn_scale * self._world.rate_base_radps(t_s)[2]
-            is_rolling = (true_mps != 0.0) | (np.abs(rate_radps) > 1e-9)
+            is_rolling = np.hypot(true_mps, left_mps) + np.abs(rate_radps) > 1e-9
             rates_radps = (rate_radps + self._noise("turn", sd_radps, t_s)[0] * is_rolling).tolist()
-        rows = zip(self.stamps_ns(t_s), speeds_mps, rates_radps, strict=True)
-        return [WheelSpeed(t, speed_mps, t, rate) for t, speed_mps, rate in rows]
+        lefts_mps: list[Any] = [None] * len(t_s)
+        if self._rig.is_holonomic:
+            lefts_mps = (self._errors.wheel_scale * left_mps).tolist()
+        rows = zip(self.stamps_ns(t_s), speeds_mps, rates_radps, lefts_mps, strict=True)
+        return [WheelSpeed(t, speed_mps, t, rate, "", left) for t, speed_mps, rate, left in rows]
 
     def odometry(self, t_s: Array, kind: type[OdometryPose] = OdometryPose) -> list[OdometryPose]:
         """In the camera's own frame at the start. Position and heading drift with the distance."""

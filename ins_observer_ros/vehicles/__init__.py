@@ -7,7 +7,6 @@ from ..config.parameter import Parameter
 from ..estimator.measurements import Constraint
 from .fixed_wing import FixedWing
 from .multirotor import Multirotor
-from .standstill import Standstill
 from .wheeled import Wheeled
 
 VEHICLES: dict[str, type[Wheeled | Multirotor | FixedWing]] = {
@@ -19,12 +18,11 @@ VEHICLE_PARAMETERS = (
     Parameter("vehicle", "any", "wheeled: the base does not slip sideways or vertically. "
               "multirotor, fixed_wing: in flight, it moves through the air as that airframe does.",
               choices=("any", *VEHICLES), live=True),
-    Parameter("standstill", False, "Detect standing still: hold the pose and learn the gyro bias.",
-              live=True),
+    Parameter("standstill", False, "Detect a standstill without wheels too: hold the pose and "
+              "learn the gyro bias. Wheels that report no motion always do that.", live=True),
 )
 # fmt: on
 
 
 def constraints_for(config: Mapping[str, Any]) -> tuple[type[Constraint], ...]:
-    chosen = (Standstill if config["standstill"] else None, VEHICLES.get(config["vehicle"]))
-    return tuple(kind for kind in chosen if kind)
+    return (VEHICLES[config["vehicle"]],) if config["vehicle"] in VEHICLES else ()

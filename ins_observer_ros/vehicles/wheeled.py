@@ -1,10 +1,15 @@
-"""A base on wheels: it moves along its x axis, so its track shows its heading up to a half-turn.
+"""A base on wheels, and its non-holonomic constraint: it moves along its x axis.
 
 R_base^T (v + R (rate x lever)) = speed (1, slip yaw, slip pitch) + (0, axle * yaw rate, 0)
+
+So its track shows its heading, up to a half-turn. Wheels that report a sideways speed replace the
+zero in the second row.
 """
 
 import math
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ..estimator.filter.kalman import KalmanFilter
 from ..estimator.filter.states import (
@@ -25,8 +30,10 @@ from ..geometry import rotation as rot
 SLIP_YAW, SLIP_PITCH = MOUNTING_YAW, Block("slip_pitch_rad", sd=0.07)
 AXLE = Block("axle_m", sd=0.7)  # how far the base is ahead of the point that does not slip
 
-SLIP_NOISE_MPS_RTHZ, SLIP_NOISE_PER_MPS = 0.05, 0.005  # empirical: suspension, and tyre slip
-UNDECLARED_SLIP = 3.0  # wheels roll along the vehicle, but less surely without vehicle=wheeled
+SLIP_NOISE_PER_MPS = 0.005  # empirical: tyre slip
+# Empirical. With no speed measured, a tighter constraint takes each bump for a change of speed.
+NOISE_WITHOUT_SPEED_MPS_RTHZ = 0.05
+UNDECLARED_SLIP = 5.0  # wheels roll along the vehicle, but less surely without vehicle=wheeled
 NO_SLIP_PERIOD_S = 0.15  # cost only: the noise is a density
 ALONG_COSINE = 0.95  # 18 degrees: three deviations of a heading on the gyro
 UPRIGHT_COSINE = 0.5  # no wheels climb 60 degrees
@@ -42,37 +49,39 @@ def is_upright(observers: AidedObserver) -> bool:
 class Rolling(Aid):
     """No slip. A subclass may measure the speed too."""
 
-    is_body_velocity = True
+    is_body_velocity, jumps = True, VELOCITY
     is_declared: bool = True
     """Whether the user has said that the vehicle does not slip."""
 
     def linearise(self, state: State, h_s: float) -> Linearisation:
-        return self.in_base(state, h_s).only(slice(1, None))
+        return self.in_base(state, h_s, NOISE_WITHOUT_SPEED_MPS_RTHZ).only(slice(1, None))
 
-    def in_base(self, state: State, h_s: float) -> Linearisation:
-        """The base's velocity in its own axes, measured to be zero."""
+    def in_base(
+        self, state: State, h_s: float, noise_mps_rthz: float, scale: float = 1.0
+    ) -> Linearisation:
+        """The base's velocity in the wheels' axes and units, measured to be zero."""
         (q, velocity_mps, _), (q_imu_base, lever_m) = state.motion, state.chassis
         q_base_imu = rot.inverse(q_imu_base)
         q_base_world = rot.multiply(q_base_imu, rot.inverse(q))
         swing_mps = rot.rotate(q_base_imu, rot.cross(state.rate_imu_radps, lever_m))
-        forward, left, up = rot.add(rot.rotate(q_base_world, velocity_mps), swing_mps)
+        forward, left, up = rot.add(swing_mps, rot.rotate(q_base_world, velocity_mps), 1.0 / scale)
         yaw_rate_radps = rot.rotate(q_base_imu, state.rate_imu_radps)[2]
         slip_yaw, slip_pitch = state.scalar(SLIP_YAW), state.scalar(SLIP_PITCH)
         residual = (
-            -forward,
+            -forward - slip_yaw * left,
             slip_yaw * forward + state.scalar(AXLE) * yaw_rate_radps - left,
             slip_pitch * forward - up,
         )
-        by_velocity = rot.to_matrix(q_base_world)
-        by_velocity[1:] -= column(slip_yaw, slip_pitch) * by_velocity[0]
+        to_wheels = np.array((1.0, slip_yaw, 0.0, -slip_yaw, 1.0, 0.0, -slip_pitch, 0.0, 1.0))
+        by_velocity = to_wheels.reshape(3, 3).dot(rot.to_matrix(q_base_world)) / scale
         jacobian = {
             ATTITUDE: by_velocity.dot(rot.skew(velocity_mps)),
             VELOCITY: by_velocity,
-            SLIP_YAW: column(0.0, -forward, 0.0),
+            SLIP_YAW: column(left, -forward, 0.0),
             SLIP_PITCH: column(0.0, 0.0, -forward),
             AXLE: column(0.0, -yaw_rate_radps, 0.0),
         }
-        slip = (SLIP_NOISE_MPS_RTHZ**2 + (SLIP_NOISE_PER_MPS * forward) ** 2) / h_s
+        slip = (noise_mps_rthz**2 + (SLIP_NOISE_PER_MPS * forward) ** 2) / h_s
         slip *= 1.0 if self.is_declared else UNDECLARED_SLIP**2
         return Linearisation(residual, jacobian, (0.0, slip, slip))
 
@@ -100,13 +109,13 @@ class Wheeled(Constraint):
         if isinstance(interval.measurement, Rolling):
             observers.period_s(Rolling)
             return interval._replace(measurement=replace(interval.measurement, is_declared=True))
-        if observers.since_s(Rolling) < NO_SLIP_PERIOD_S:
+        if observers.since_s(Rolling) < NO_SLIP_PERIOD_S or observers.is_holonomic:
             return interval
         return interval._replace(constraints=((Rolling(), observers.period_s(Rolling)),))
 
     def see_fix(
         self, observers: AidedObserver, fix: Position, innovation: Innovation, h_s: float
     ) -> None:
-        if is_upright(observers):
+        if is_upright(observers) and not observers.is_holonomic:
             forward = observers.settings.forward_imu
             observers.reckoning.move(observers, self.name, forward, is_signed=False)

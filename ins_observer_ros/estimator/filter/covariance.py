@@ -84,6 +84,12 @@ class SplitCovariance:
         parts[-1, states, states] += list(variances.values())
         return self._after(parts, shifts, "widened", states, afresh)
 
+    def widened_along(self, error: Array) -> "SplitCovariance":
+        """Adds an error of this shape, and of a size with unit variance."""
+        parts = self.parts.copy()
+        parts[-1] += np.outer(error, error)
+        return self._after(parts, self.shifts, "widened", np.flatnonzero(error).tolist(), False)
+
 
 class Update:
     """residual = H error + noise, with the noise's variances given as sources x rows."""

@@ -55,8 +55,9 @@ class ErrorState(Snapshot):
         return float(self._values.item(at.start)) if at else 0.0
 
     def variance(self, block: Block) -> float:
+        """The largest of its states'; infinite until it has joined."""
         at = self.layout.at.get(block)
-        return float(self._covariance.total.item(at.start, at.start)) if at else math.inf
+        return float(max(self._covariance.total.diagonal()[at].tolist())) if at else math.inf
 
     def learnt(self) -> dict[str, tuple[list[float], list[float]]]:
         """The biases and the calibration, as priors for another filter."""

@@ -9,7 +9,8 @@ from ...geometry import rotation as rot
 from ...geometry.rotation import ZERO, Array, Vector, add, subtract
 from ...geometry.strapdown import Motion, PlainMotion, integrate
 from ..gate import Gate, Innovation, Verdict, mean_square
-from ..measurements import EYE, Aid, Interval, Outcome, Position, Settings
+from ..integrity import FRESH_S
+from ..measurements import Aid, Interval, Outcome, Position, Settings, ZeroVelocity
 from . import gyro_bias, noise
 from . import process_model as model
 from .covariance import Update
@@ -30,11 +31,13 @@ from .states import (
     MOTION,
     MOUNTING_YAW,
     POSITION,
+    TURN_SCALE,
     UP,
     VELOCITY,
     Assignment,
     Linearisation,
     State,
+    column,
 )
 from .vibration import Vibration
 
@@ -44,7 +47,8 @@ LINEAR_RANGE_M = 200.0  # an outage that leaves more doubt than this is beyond t
 LINEAR_RANGE_SD = 10.0  # unless it is within this many of the fixes' own deviations
 LEAST_LASTING_SHARE = 0.001  # keeps the levels that scale with it from vanishing
 BODY_VELOCITY_LIFE_S = 1.0  # the period of the slowest aid
-REST_SD_MPS = 0.01  # a parked vehicle's rocking
+MISSED_MPS = 1.0  # a shock of 10 g between two samples at 100 Hz
+SLIP_S = 1.0  # wheels that disagree with the IMU by more, and for longer, are taken to be right
 SPIN_MEMORY_S = 5.0  # its errors cancel in turns to and fro
 NARROWING_S = 1.0  # cost only
 SETTLED_S = 10.0  # until then its corrections are convergence, and keep their direction anyway
@@ -63,7 +67,7 @@ _ATTITUDE, _VELOCITY, _POSITION, _GYRO_BIAS = (
 )
 _LEVER, _FIX_DELAY = INERTIAL.at[LEVER], INERTIAL.at[FIX_DELAY].start
 _PLACES = INERTIAL.indices(POSITION)
-_REST_JACOBIAN = {VELOCITY: np.vstack([EYE, 0.0 * EYE]), GYRO_BIAS: np.vstack([0.0 * EYE, EYE])}
+_ZERO_VELOCITY = ZeroVelocity()
 
 
 def beyond_noise(value: float, variance: float) -> float:
@@ -73,6 +77,7 @@ def beyond_noise(value: float, variance: float) -> float:
 
 
 class KalmanFilter(ErrorState):
+    is_dead_reckoning = False
     bias_may_drift = True
     """In proportion to the gyro's bias. Only hindsight can rule that out."""
 
@@ -116,6 +121,11 @@ class KalmanFilter(ErrorState):
             FIX_DELAY: [FIX_DELAY.sd**2],
         })  # fmt: skip
 
+    def begin_dead_reckoning(self) -> None:
+        """The frame is the base's own at this moment, and no fix's error moves the position."""
+        self.is_dead_reckoning, self._fix_variance_m2 = True, ZERO
+        self._widen({FIX_DRIFT: [0.0] * FIX_DRIFT.size}, afresh=True)
+
     def advance(self, interval: Interval, settings: Settings) -> Outcome:
         self._settings = settings
         if interval.steps:
@@ -123,7 +133,7 @@ class KalmanFilter(ErrorState):
         self.ahead.clear()  # the last snapshot shares this list, and a replay can do without it
         self.ahead = []
         if interval.resting_rate_radps is not None:
-            self._rest(interval.resting_rate_radps, interval.duration_s)
+            self.observe_aid(_ZERO_VELOCITY, interval.duration_s)
         for constraint, h_s in interval.constraints:
             self.observe_aid(constraint, h_s)
         if self.age_s > self._narrowed_s + NARROWING_S:
@@ -138,8 +148,9 @@ class KalmanFilter(ErrorState):
         """9 x 9: attitude, velocity, position; of the base's heading, and of the present."""
         layout, (q, velocity_mps, _) = self.layout, self.motion
         T = layout.identity[MOTION].copy()
-        T[_POSITION, _FIX_DELAY] = velocity_mps
-        if with_lever:
+        if not self.is_dead_reckoning:
+            T[_POSITION, _FIX_DELAY] = velocity_mps
+        if with_lever and not self.is_dead_reckoning:
             T[_POSITION, layout.at[LEVER]] = -rot.to_matrix(q)
         if mounting := layout.at.get(MOUNTING_YAW):
             T[HEADING, mounting] = 1.0
@@ -202,6 +213,7 @@ class KalmanFilter(ErrorState):
             self._values.tolist(),
             self.fix_shift_s,
             self.motion,
+            self.is_dead_reckoning,
         )
 
     @property
@@ -210,7 +222,8 @@ class KalmanFilter(ErrorState):
 
     def _propagate(self, interval: Interval) -> None:
         steps, h_s, gravity_mps2, rest_radps = interval[:4]
-        self._vibration = self._vibration.felt(steps, h_s)
+        if not interval.missing.gyro:
+            self._vibration = self._vibration.felt(steps, h_s)
         if rest_radps:
             steps = [(step[0], *self.gyro_bias_radps, *step[4:]) for step in steps]
         before, biases = self.motion, (self.gyro_bias_radps, self.accel_bias_mps2)
@@ -219,9 +232,15 @@ class KalmanFilter(ErrorState):
         after = Motion(*integrate(start, steps[done:], *biases, gravity_mps2))
         is_aided = self._since_body_velocity_s < BODY_VELOCITY_LIFE_S
         uncorrected_mps = self._uncorrected_mps if is_aided else None
-        moved = Propagation(before, after, h_s, gravity_mps2, bool(rest_radps), uncorrected_mps)
+        moved = Propagation(
+            before, after, h_s, gravity_mps2, bool(rest_radps), uncorrected_mps, interval.missing
+        )
 
+        if applied_scale := interval.missing.wheel_turn_scale:
+            self._include((TURN_SCALE,))
         F = model.transition(self.layout, moved, self._corrected_rad)
+        if self.is_dead_reckoning:
+            F[_POSITION, _LEVER] = F[_POSITION, _FIX_DELAY] = 0.0
         variances, levels = self._covariance.total.diagonal().tolist(), self.noise_levels()
         drifting_radps = self.gyro_bias_radps if self.bias_may_drift else ZERO
         added = model.process_noise(
@@ -230,6 +249,10 @@ class KalmanFilter(ErrorState):
         self._values = F.dot(self._values)
         if self.fix_shift_s:
             self._values[_POSITION] -= self.fix_shift_s * F[_POSITION, _FIX_DELAY]
+        if applied_scale:
+            self._values[HEADING] -= (applied_scale - 1.0) * F[
+                HEADING, self.layout.at[TURN_SCALE]
+            ].item()
         model.temper_delay(F, moved)
         if is_aided and self.layout.scales:
             model.tie_scale(F, self.layout.scales[0], self._values, moved)
@@ -306,20 +329,24 @@ class KalmanFilter(ErrorState):
         carried = None if previous is None else aid.carried(self.state, previous)
         is_used = carried is None and self._assign(aid.anchors(self.state))
         self._assign(carried or ())
-        is_used = is_used or self._takes(aid, h_s)
+        is_used = is_used or self._takes(aid, h_s, refused_s)
         refused_s = 0.0 if is_used else refused_s + h_s
         if refused_s > aid.patience_s:
             self._assign(aid.anchors(self.state))
         self._aids = {**self._aids, aid.kind: (aid, refused_s)}
         return None if is_used else "outlier"
 
-    def _takes(self, aid: Aid, h_s: float) -> bool:
+    def _takes(self, aid: Aid, h_s: float, refused_s: float) -> bool:
         linearised = aid.linearise(self.state, h_s)
         if linearised is None:
             return False
+        if aid.jumps is VELOCITY:
+            linearised = self._keep_unobservable(linearised)
         update = self._update(linearised)
         self.log_likelihood += update.log_likelihood(MAX_SQUARE)
         self.squares = {**self.squares, aid.kind: update.square}
+        if update.square > MAX_SQUARE and self._allow_jump(aid, linearised, refused_s):
+            update = self._update(linearised)
         if not update.square < MAX_SQUARE:
             return False
         if linearised.repeats > 1.0:
@@ -328,16 +355,52 @@ class KalmanFilter(ErrorState):
         self._correct_and_watch(update)
         return True
 
+    def _keep_unobservable(self, linearised: Linearisation) -> Linearisation:
+        """A velocity in the body shows neither the heading nor its own scale.
+
+        That holds in the linear model only if its Jacobian is taken at the same velocity as the
+        transition's. This is the observability constraint of a first-estimates Jacobian.
+        """
+        jacobian = dict(linearised.jacobian)
+        is_new = MOUNTING_YAW in jacobian and MOUNTING_YAW not in self.layout.at
+        self._include(jacobian)
+        if is_new and self.is_dead_reckoning:
+            self._tie_heading_to_mounting()
+        by_velocity, (x, y, z) = np.asarray(jacobian[VELOCITY]), self._uncorrected_mps
+        jacobian[ATTITUDE] = by_velocity.dot(rot.skew((x, y, z)))
+        for scale in [block for block in (*jacobian, *self.layout.blocks) if block.is_scale][:1]:
+            jacobian[scale] = by_velocity.dot(column(x, y, z)) / -(1.0 + self.value(scale))
+        return linearised._replace(jacobian=jacobian)
+
+    def _tie_heading_to_mounting(self) -> None:
+        """The frame's x axis is the base's, so the IMU's yaw is as unknown as its mounting."""
+        rows = self.layout.identity[HEADING : HEADING + 1].copy()
+        rows[0, self.layout.at[MOUNTING_YAW]] = -1.0
+        self._covariance = self._covariance.assigned(slice(HEADING, HEADING + 1), rows, 0.0)
+        errors = [0.0] * MOTION.stop
+        errors[HEADING] = -self.value(MOUNTING_YAW)
+        self._absorb(errors)
+
+    def _allow_jump(self, aid: Aid, linearised: Linearisation, refused_s: float) -> bool:
+        """Widens the covariance for a change that the IMU missed, so that no bias is blamed."""
+        if aid.jumps is None:
+            return False
+        error = np.zeros(self.layout.size)
+        jump = np.dot(linearised.residual, linearised.jacobian[aid.jumps])
+        error[self.layout.at[aid.jumps]] = jump
+        if aid.jumps is VELOCITY:
+            jump_mps, fix_sd_m = math.hypot(*jump), math.sqrt(self._fix_variance_m2[0])
+            fixes_show_it = self._has_had_fix and self.since_used_fix_s < FRESH_S
+            if fixes_show_it and fix_sd_m < jump_mps * SLIP_S:
+                return False
+            if jump_mps > MISSED_MPS and refused_s < SLIP_S:
+                return False
+            error[_POSITION] = min(refused_s, SLIP_S) * jump
+        self._covariance = self._covariance.widened_along(error)
+        return True
+
     def widen(self, attitude_rad2: float, velocity_m2ps2: float) -> None:
         self._widen({ATTITUDE: [attitude_rad2] * 3, VELOCITY: [velocity_m2ps2] * 3})
-
-    def _rest(self, rate_radps: Vector, h_s: float) -> None:
-        """No velocity, and the gyro reads its bias."""
-        residual = rot.scaled(self.motion.velocity_mps, -1.0)
-        bias_error_radps = subtract(rate_radps, self.gyro_bias_radps)
-        variances = [REST_SD_MPS**2] * 3 + [self.noise_levels()[noise.GYRO] / h_s] * 3
-        at_rest = Linearisation(residual + bias_error_radps, _REST_JACOBIAN, variances)
-        self._correct(self._update(at_rest))
 
     def _move_by(self, step_m: Vector, variance_m2: Vector, keep_velocity: bool) -> None:
         """Starts the position afresh, without blaming the attitude or the biases."""

@@ -12,7 +12,7 @@ from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import Array, Vector, add, subtract
 from ...geometry.strapdown import Motion
 from . import noise, states
-from .states import INERTIAL, MOTION, UP, Layout
+from .states import HEADING, INERTIAL, MOTION, UP, Layout, Missing
 
 DRIFT_MEMORY_S = 4.0  # empirical: how long a receiver's error keeps drifting one way
 WANDER_MEMORY_S = 30.0  # a ground vehicle's multipath changes as it passes trees and walls
@@ -23,6 +23,12 @@ LEAST_EXCITATION_MPS2 = 0.2  # the accelerometer bias's prior, or a degree of ti
 NEGLECT_S = 1.5  # empirical: how long the terms that linearising leaves out keep their sign
 LONGEST_SAG_S = 30.0  # a flight's turns have moved the tilt's error on by then
 SMALL_CORRECTION_RAD2 = 1e-5  # under 0.2 degrees, turning the error's axes changes nothing
+# While wheels or odometry stand in for the IMU:
+UNFELT_MPS2_RTHZ = 0.3  # an unfelt slope, or a change of speed that they report late
+SLOPE_RAD, SLOPE_LIFE_S = 0.05, 10.0  # a ramp for wheelchairs, and the time to drive up one
+SKID_SHARE, SKID_RADPM = 0.15, 0.02  # of a turn, and of a straight: what the ground changes
+SKID_S = 1.0  # the time to cross one patch of ground
+USUAL_TURN_RADPS, TURN_S = 0.3, 5.0  # a ground vehicle's turn, and how long one lasts
 
 _ATTITUDE, _VELOCITY, _POSITION, _GYRO_BIAS, _ACCEL_BIAS, _LEVER, _FIX_DRIFT, _FIX_DELAY = (
     INERTIAL.at.values()
@@ -50,11 +56,12 @@ class Propagation(NamedTuple):
     resting: bool
     uncorrected_mps: Vector | None
     """While an aid gives the body's velocity: the velocity before the last corrections."""
+    missing: Missing
 
 
 def transition(layout: Layout, propagation: Propagation, corrected_rad: Vector) -> Array:
     """Error after = F error before. The attitude has just been corrected by ``corrected_rad``."""
-    (q, velocity_mps, position_m), after, h_s, gravity_mps2, resting, _ = propagation
+    (q, velocity_mps, position_m), after, h_s, gravity_mps2, resting, _, missing = propagation
     x, y, z = add(subtract(after.velocity_mps, velocity_mps), gravity_mps2, -h_s)
     fallen_m = add(add(position_m, velocity_mps, h_s), gravity_mps2, 0.5 * h_s * h_s)
     u, v, w = subtract(after.position_m, fallen_m)
@@ -71,11 +78,12 @@ def transition(layout: Layout, propagation: Propagation, corrected_rad: Vector) 
         # The error's axes turn by half a correction.
         half_turn = rot.to_matrix(rot.exp(rot.scaled(corrected_rad, 0.5)))
         F[MOTION, _ATTITUDE] = F[MOTION, _ATTITUDE] @ half_turn
-    if not resting:
+    if not (resting or missing.gyro):
         F[_ATTITUDE, _GYRO_BIAS] = Rh
         F[_TRANSLATION, _GYRO_BIAS] = (swept * _BIAS_SHARE).dot(Rh)
-    F[_VELOCITY, _ACCEL_BIAS] = Rh
-    F[_POSITION, _ACCEL_BIAS] = (0.5 * h_s) * Rh
+    if not missing.accelerometer:
+        F[_VELOCITY, _ACCEL_BIAS] = Rh
+        F[_POSITION, _ACCEL_BIAS] = (0.5 * h_s) * Rh
     F[_POSITION, _LEVER] = R_after - R_before
     F[_POSITION, _FIX_DELAY.start] = subtract(velocity_mps, after.velocity_mps)
     for entry in _MOVED:
@@ -86,6 +94,9 @@ def transition(layout: Layout, propagation: Propagation, corrected_rad: Vector) 
     if scale := layout.at.get(states.GYRO_SCALE):
         turned_rad = rot.log(rot.multiply(rot.inverse(q), after.q))
         F[MOTION, scale] = F[MOTION, _GYRO_BIAS] * rot.scaled(turned_rad, 1.0 / h_s)
+    if missing.wheel_turn_scale and not resting:
+        turn_rad = rot.log(rot.multiply(after.q, rot.inverse(q)))[UP]
+        F[HEADING, layout.at[states.TURN_SCALE]] = turn_rad / missing.wheel_turn_scale
     if wander := layout.at.get(states.FIX_WANDER):
         faded = math.expm1(-h_s / WANDER_MEMORY_S)
         for own, (position, drift) in enumerate(_DRIFTED, wander.start):
@@ -99,7 +110,7 @@ def tie_scale(F: Array, scale: int, values: Array, propagation: Propagation) -> 
     Else each slip of a wheel, being a change of speed that the IMU did not feel, would shrink the
     scale. This way no change of speed says anything about it, and the distance has to.
     """
-    before, after, h_s, _, _, uncorrected_mps = propagation
+    before, after, h_s, _, _, uncorrected_mps, _ = propagation
     change_mps = subtract(after.velocity_mps, uncorrected_mps or before.velocity_mps)
     F[_VELOCITY, scale] = rot.scaled(change_mps, 1.0 / (1.0 + values.item(scale)))
     F[_POSITION, scale] = (0.5 * h_s) * F[_VELOCITY, scale]
@@ -118,7 +129,7 @@ def _real_share(change_mps: float, h_s: float) -> float:
 
 def _heading_excitation_mps(propagation: Propagation) -> tuple[float, float]:
     """The change of velocity that a heading error turns. Taken naively, noise reveals a heading."""
-    before, after, h_s, _, _, uncorrected_mps = propagation
+    before, after, h_s, _, _, uncorrected_mps, _ = propagation
     if uncorrected_mps:
         # The aid says nothing of it, as long as the velocity turns with it, corrections and all.
         east, north, _ = subtract(after.velocity_mps, uncorrected_mps)
@@ -138,7 +149,7 @@ def process_noise(
     gyro_bias_radps: Vector,
 ) -> Array:
     """The variance that each source adds to each state. ``levels`` are squared densities."""
-    before, after, h_s, _, resting, _ = propagation
+    before, after, h_s, _, resting, _, missing = propagation
     gyro, gyro_scale, accel, accel_scale, _, walk, walk_up, drift = levels
     half_cosine = 1.0 - 0.5 * math.dist(before.q, after.q) ** 2
     rate_2 = 4.0 * max(1.0 - half_cosine**2, 0.0) / h_s**2
@@ -166,6 +177,14 @@ def process_noise(
     # A tilt lowers the sensed gravity whatever its sign, and without fixes that adds up.
     sag = 0.5 * STANDARD_GRAVITY_MPS2**2 * (east**2 + north**2)
     added[noise.OTHER, _VELOCITY.start + UP] = min(2.0 * coasted_s, LONGEST_SAG_S) * h_s * sag
+    speed_2 = rot.dot(after.velocity_mps, after.velocity_mps)
+    if missing.accelerometer:
+        added[noise.OTHER, _VELOCITY] += h_s * UNFELT_MPS2_RTHZ**2
+        added[noise.OTHER, _POSITION.start + UP] += h_s * SLOPE_LIFE_S * SLOPE_RAD**2 * speed_2
+    if missing.gyro and not resting:
+        skid_2 = SKID_S * (SKID_SHARE**2 * rate_2 + SKID_RADPM**2 * speed_2)
+        unmeasured_2 = missing.turn_rate * TURN_S * USUAL_TURN_RADPS**2
+        added[noise.OTHER, HEADING] += h_s * (skid_2 + unmeasured_2)
     return added
 
 

@@ -60,6 +60,8 @@ MOUNTING_YAW = Block("mounting_yaw_rad", sd=0.06, nominal=0.0)
 # These join only when they matter: in fast turns, and once an aid gives the body's velocity.
 GYRO_SCALE = Block("gyro_scale", 3, sd=0.015, nominal=1.0)  # MEMS data sheets allow 1 to 3%
 FIX_WANDER = Block("fix_wander_m", 2)  # the part of the position that is the fixes' slow error
+# Of the wheels' turn rate, which skid steering overstates.
+TURN_SCALE = Block("wheel_turn_scale", sd=0.3, walk_per_rts=0.003, nominal=1.0)
 
 
 class Layout:
@@ -100,11 +102,31 @@ EAST, NORTH, UP = range(3)
 HEADING = INERTIAL.indices(ATTITUDE)[UP]
 
 
+class Missing(NamedTuple):
+    """The parts of the IMU for which wheels or odometry stand in."""
+
+    gyro: bool = False
+    accelerometer: bool = False
+    turn_rate: bool = False
+    """Nothing at all measures it."""
+    wheel_turn_scale: float = 0.0
+    """If the wheels give the turn rate: what it has been multiplied by."""
+
+
+COMPLETE = Missing()
+
+
 class Chassis(NamedTuple):
     """The base frame as seen from the IMU."""
 
     q_imu_base: Quaternion
     lever_m: Vector
+
+    def placed(self, q: Quaternion, base_m: Vector, yaw_rad: float) -> tuple[Quaternion, Vector]:
+        """The IMU's pose with the tilt of ``q``, if the base has this position and yaw."""
+        yaw_rad -= rot.to_rpy(rot.multiply(q, self.q_imu_base))[2]
+        q = rot.multiply(rot.exp((0.0, 0.0, yaw_rad)), q)
+        return q, rot.subtract(base_m, rot.rotate(q, self.lever_m))
 
 
 class State(NamedTuple):
@@ -124,6 +146,7 @@ class State(NamedTuple):
 
     A measurement has to take it so too, or the difference between the two would show a heading.
     """
+    is_dead_reckoning: bool = False
 
     def scalar(self, block: Block) -> float:
         at = self.layout.at.get(block)
@@ -139,6 +162,8 @@ class State(NamedTuple):
 
     def true_position(self) -> tuple[Vector, dict[Block, Any]]:
         """The IMU's, now, without the fixes' delay, lever and slow error; and its Jacobian."""
+        if self.is_dead_reckoning:
+            return self.motion.position_m, {POSITION: _EYE}
         (q, velocity_mps, _), (east_m, north_m) = self.nominal, self.vector(FIX_WANDER)
         late_s, arm_m = self.scalar(FIX_DELAY) - self.fix_shift_s, rot.rotate(q, self.triple(LEVER))
         x, y, z = rot.subtract(rot.add(self.motion.position_m, velocity_mps, late_s), arm_m)

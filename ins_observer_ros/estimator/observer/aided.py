@@ -13,7 +13,8 @@ from ...geometry import rotation as rot
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import UP, ZERO, Vector
 from ...geometry.strapdown import Motion, Step
-from ..gate import Innovation
+from ..filter.states import COMPLETE, GYRO_BIAS
+from ..gate import Innovation, Verdict
 from ..integrity import IntegrityMonitor, Witness, is_fresh
 from ..measurements import (
     AID_PERIOD_S,
@@ -28,6 +29,7 @@ from ..measurements import (
 )
 from ..repeats import MOVING_SD
 from ..snapshot import Snapshot
+from ..standstill import Standstill
 from .gain_laws import HEADING_FLOOR_RAD
 from .observer import LONGEST_INTERVAL_S, SMALL_TURN_RAD, Observer
 from .reckoning import Reckoning
@@ -44,6 +46,7 @@ RECENT_S = 2.0  # two periods of the slowest aid
 REST_NOISE_MPS_RTHZ = 1e-3  # a parked vehicle rocks by millimetres
 UNPLACED_NOISE_MPS_RTHZ = 1.0  # before the first fix, a vague "not moving" keeps the tilt level
 BODY_NOISE_MPS_RTHZ, BODY_NOISE_PER_MPS = 0.1, 0.05  # it has no state for slip, nor for a scale
+GRAVITY_SHARE = 0.5  # a force further than this from gravity is mostly something else
 STEADY_S = 3.0  # no real acceleration stays that even for so long
 SHARPER = 5.0  # fixes that become this much better will have moved, as from plain to RTK
 _SIGNED, _UNSIGNED, _HEIGHT, _SPEED = "signed", "unsigned", "height", "speed"
@@ -51,18 +54,28 @@ _ABSOLUTE, _STEP, _CARRIED = "absolute", "step", "carried"
 _UNSTEADY = Steadiness()
 
 
+def _could_be_gravity(force_mps2: Vector) -> bool:
+    """A force in free fall or in a shock says nothing of the tilt."""
+    return abs(math.hypot(*force_mps2) / STANDARD_GRAVITY_MPS2 - 1.0) < GRAVITY_SHARE
+
+
 class AidedObserver(Snapshot):
     def __init__(self, force_mps2: Vector, settings: Settings) -> None:
         q_base_imu = rot.inverse(settings.chassis.q_imu_base)
-        q_level_base = rot.exp(rot.between(rot.rotate(q_base_imu, force_mps2), UP))
+        up_base = rot.rotate(q_base_imu, force_mps2) if _could_be_gravity(force_mps2) else UP
+        q_level_base = rot.exp(rot.between(up_base, UP))
         level = Motion(rot.multiply(q_level_base, q_base_imu), ZERO, ZERO)  # the base faces east
         self.observer = self.unaided = Observer(level, settings.paper_gains)
         """One object until the first aid."""
         self.settings = settings
         self.integrity, self.reckoning = IntegrityMonitor(), Reckoning()
+        self.standstill = Standstill()
         self.gravity_mps2: Vector = (0.0, 0.0, -STANDARD_GRAVITY_MPS2)
         self.rate_imu_radps = ZERO
         self.has_position = self.has_rested = self.is_resting = self.lever_is_given = False
+        self.missing = COMPLETE
+        self.is_holonomic = False
+        """Whether the wheels report a sideways speed."""
         self.is_dead_reckoning = False
         """From wherever it was switched on: there has been no fix, and no pose."""
         self.filter_agrees = False
@@ -88,6 +101,7 @@ class AidedObserver(Snapshot):
         if self.unaided is not self.observer:
             twin.unaided = self.unaided.copy()
         twin.integrity, twin.reckoning = self.integrity.copy(), self.reckoning.copy()
+        twin.standstill = self.standstill.copy()
         if self._constraints:
             twin._constraints = {kind: each.copy() for kind, each in self._constraints.items()}
         return twin
@@ -132,7 +146,11 @@ class AidedObserver(Snapshot):
             self.settings, known = settings, self._constraints
             self._constraints = {kind: known.get(kind) or kind() for kind in settings.constraints}
         self.clock_s += h_s
-        gravity_mps2 = self.gravity_mps2
+        gravity_mps2, missing = self.gravity_mps2, self.missing
+        if measurement and (wheels := measurement.wheels) and not settings.paper_gains:
+            self.is_holonomic = wheels.left_mps is not None
+            is_still = wheels.is_still and wheels.source not in self.integrity.distrusted
+            self.standstill.see_wheels(is_still, wheels.yaw_rate_radps is not None)
         resting_rate = self._propagate(steps, h_s) if steps else None
         outcome: Outcome = None
         period_s = 0.0
@@ -146,7 +164,9 @@ class AidedObserver(Snapshot):
                 self.observer = self.unaided
             if isinstance(outcome, str):
                 measurement = None
-        interval = Interval(steps, h_s, gravity_mps2, resting_rate, measurement, period_s)
+        interval = Interval(
+            steps, h_s, gravity_mps2, resting_rate, measurement, period_s, (), missing
+        )
         for constraint in self._constraints.values():
             interval = constraint.constrain(self, interval)
         if self._offered:
@@ -165,23 +185,24 @@ class AidedObserver(Snapshot):
 
     def _propagate(self, steps: Sequence[Step], h_s: float) -> Vector | None:
         self.rate_imu_radps = rot.subtract(steps[-1][1:4], self.observer.gyro_bias_radps)
-        rates = None
-        for constraint in self._constraints.values():
-            rates = constraint.resting_rates(self, steps, h_s) or rates
-        self.is_resting = rates is not None
+        resting_radps, zero_rate = self.standstill.advance(
+            steps, h_s, self.settings.detects_standstill
+        )
+        self.is_resting = resting_radps is not None
         self._feel(steps, h_s)
-        if rates:
-            self.has_rested = True
-            self.aided().gyro_bias_radps = self.unaided.gyro_bias_radps = rates[1]
-            steps = [(step[0], *rates[1], *step[4:]) for step in steps]
+        if zero_rate and not self.missing.gyro:
+            self.has_rested, self._offered = True, (*self._offered, (zero_rate, h_s))
+            self.aided().gyro_bias_radps = self.unaided.gyro_bias_radps = self.standstill.bias_radps
+        if self.is_resting:
+            steps = [(step[0], *self.aided().gyro_bias_radps, *step[4:]) for step in steps]
         self.observer.propagate(steps, h_s, self.gravity_mps2, self.is_resting)
         if self.unaided is not self.observer:
             self.unaided.propagate(steps, h_s, self.gravity_mps2)
-        if rates:
+        if self.is_resting:
             self.observer.observe_velocity(ZERO, ZERO, REST_NOISE_MPS_RTHZ**2 / h_s)
         elif not self.has_position:
             self.observer.observe_velocity(ZERO, ZERO, UNPLACED_NOISE_MPS_RTHZ**2 / h_s)
-        return rates[0] if rates else None
+        return resting_radps
 
     def _feel(self, steps: Sequence[Step], h_s: float) -> None:
         """A vehicle that has been steady since it was switched on needs no time to prove it."""
@@ -197,7 +218,8 @@ class AidedObserver(Snapshot):
             felt = self._steadiness = self._steadiness.after(
                 steps, h_s, self.unaided.gyro_bias_radps
             )
-            if felt.steady_s > min(STEADY_S, 0.5 * self.clock_s):
+            is_long = felt.steady_s > min(STEADY_S, 0.5 * self.clock_s)
+            if is_long and _could_be_gravity(felt.mean_force_mps2):
                 force_mps2 = felt.mean_force_mps2
         self.observer.steady_force_mps2 = self.unaided.steady_force_mps2 = force_mps2
 
@@ -235,6 +257,8 @@ class AidedObserver(Snapshot):
         if self.unaided is not self.observer:
             unaided = self.unaided.observe_position(fix)
         self.unaided_miss_m = math.hypot(*unaided.residual_m[:2])
+        if unaided.verdict is not Verdict.REJECT:
+            self.standstill.see_position(Position, fix.position_m, self.unaided.fix_sd_m)
         for constraint in self._constraints.values():
             constraint.see_fix(self, fix, unaided, h_s)
         self.reckoning.see_fix(self, fix, unaided)
@@ -277,10 +301,11 @@ class AidedObserver(Snapshot):
     def _begin_dead_reckoning(self) -> None:
         """The frame is the vehicle's own at this moment, so the pose in it is known."""
         observer = self.observer
-        q, tilt_variance_rad2 = observer.motion.q, observer.tilt_variance_rad2
-        imu_m = rot.rotate(q, rot.scaled(self.settings.chassis.lever_m, -1.0))
+        tilt_variance_rad2 = observer.tilt_variance_rad2
+        q, imu_m = self.settings.chassis.placed(observer.motion.q, *self.settings.origin)
         self._begin()
-        self.observer.assume(Pose(imu_m, q, 0.0, 0.0), keep_tilt=True, keep_velocity=False)
+        self.observer.assume(Pose(imu_m, q, 0.0, 0.0), keep_tilt=False, keep_velocity=False)
+        self.observer.heading_variance_rad2 = 0.0
         self.observer.tilt_variance_rad2 = tilt_variance_rad2
         self.observer.since_used_fix_s = math.inf
         self.is_dead_reckoning = True
@@ -291,6 +316,7 @@ class AidedObserver(Snapshot):
             self._heard_s = {**self._heard_s, _SIGNED: -math.inf, _UNSIGNED: self.clock_s}
 
     def review(self, kalman: "KalmanFilter") -> None:
+        self.standstill.see_bias(kalman.gyro_bias_radps, kalman.variance(GYRO_BIAS))
         if not self.lever_is_given and not kalman.since_fix_s:
             self.learnt_antenna_m = kalman.shown_lever_m()
         for constraint in self._constraints.values():
@@ -358,8 +384,6 @@ class AidedObserver(Snapshot):
     def see_speed(self, speed_mps: float, sd_mps: float) -> None:
         self._speed = (abs(speed_mps), sd_mps)
         self.period_s(_SPEED)
-        for constraint in self._constraints.values():
-            constraint.see_speed(speed_mps, sd_mps)
 
     def aided_speed(self) -> tuple[float, float]:
         """The last that an aid gave, and its deviation."""

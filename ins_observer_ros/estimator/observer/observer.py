@@ -166,7 +166,11 @@ class Observer(Snapshot):
         k_v, k_p = gain = (
             sampled.paper_gain(paper, h_s) if paper else axis.kalman_gain(column, variance)
         )
-        self.pairs.add(y, y_hat, (axis.of(column)[column] + variance) * self.gate.excess)
+        pair_variance = (axis.of(column)[column] + variance) * self.gate.excess
+        if column == VELOCITY:
+            # A rotation keeps lengths, so a difference in them is noise, as after a free fall.
+            pair_variance += (math.hypot(*y) - math.hypot(*y_hat)) ** 2
+        self.pairs.add(y, y_hat, pair_variance)
         self.axis_covariance = axis.corrected(column, variance, gain)
 
         (q, velocity_mps, position_m), e = self.motion, subtract(y, y_hat)

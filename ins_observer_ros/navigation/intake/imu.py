@@ -6,20 +6,24 @@ from collections.abc import Callable, Sequence
 from ...config.values import Config
 from ...diagnosis.diagnosis import Diagnosis
 from ...estimator.measurements import Doubt
-from ...geometry.rotation import Vector
+from ...geometry import rotation as rot
+from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
+from ...geometry.rotation import UP, ZERO, Quaternion, Vector
 from ...geometry.strapdown import Step
-from ...sensors.imu import ImuSample, converters
+from ...sensors.imu import MAX_FORCE_MPS2, MAX_RATE_RADPS, WEAK_FORCE_MPS2, ImuSample, converters
 from .imu_clock import SECOND_NS, ImuClock
 from .imu_overload import LEAST_FORCE_MPS2, LEAST_RATE_RADPS, Overload
-from .imu_signals import SignalCheck
+from .imu_signals import PATIENCE_S, SignalCheck
 from .monitor import InputMonitor
 from .mounting import Mounting
+from .stand_in import Reading, StandIn
 
-MAX_RATE_RADPS = 70.0  # 4000 deg/s, the widest range on sale
-MAX_FORCE_MPS2 = 400.0  # 40 g, likewise
 RATE_LEAP_RADPS, FORCE_LEAP_MPS2 = 3.0, 80.0  # from sample to sample, only a blow does more
 REVIEW_S = 1.0  # ten samples at the lowest rate
 SAMPLES_TO_CHANGE_FRAME = 20  # more than a second IMU sends between two samples of the first
+ABSENT_SAMPLES = 3  # fewer in a row, from a sensor that was there, are bad values
+FROZEN_S = 0.25  # a driver that repeats its last reading renews it at 10 Hz or more
+LONGEST_FALL_S = 0.25  # on wheels: that is a drop of 0.3 m
 _NOTHING = (math.inf, math.inf, math.inf)
 
 
@@ -32,10 +36,16 @@ class ImuIntake:
         on_break: Callable[[], None],
     ) -> None:
         self.clock = ImuClock(monitor, on_break)
+        self.stand_in = StandIn(mounting)
         self.is_plausible = True
-        """False while the data cannot be rate and specific force in the configured units."""
+        """False while the estimator is given data that cannot be rate and specific force."""
+        self.is_altered = False
+        """Whether the last rate or force was not the IMU's own. The caller may set it too."""
+        self.has_had_rate = False
+        self.own_steps: list[Step] | None = None
+        """While it is excluded as a whole: what it reads. The caller empties it."""
         self._monitor, self._mounting, self._on_break = monitor, mounting, on_break
-        self._signals = SignalCheck(monitor, on_break)
+        self._signals = SignalCheck(monitor, self._recover)
         self._tally = monitor.tallies["imu"]
         self.doubts: list[Doubt] = []
         """About the last sample. The caller empties it."""
@@ -43,38 +53,73 @@ class ImuIntake:
         self._converters = converters(config)
         self._rate: Vector = _NOTHING
         self._force: Vector = _NOTHING
+        self._time_ns, self._given_rate = 0, ZERO
         self._leap_ns: int | None = None
         self._strangers = self._used_at_stranger = self._used_at_review = 0
         self._unreviewed_s = 0.0
+        self._absent, self._repeated_s = ABSENT_SAMPLES, 0.0
+        self._weak_s = math.inf
+        """For how long the force has been far below gravity. It starts as if it always had."""
+        self._q_world_imu: Quaternion | None = None
+        self._excludes_gyro = self._excludes_accelerometer = False
+        self._unreviewed: list[Step] = []
+        """Its own readings, as far as the estimator was given others."""
 
     def admit(self, sample: ImuSample) -> tuple[int, Vector, Vector] | None:
         """The sample's time, rate and force in SI units, or None if it is dropped."""
-        stamp_ns, rate, force, frame_id, arrival_ns, _ = sample
+        stamp_ns, rate, force, frame_id, arrival_ns, q = sample
         tally = self._tally
         tally.received += 1
         tally.last_ns = stamp_ns if arrival_ns is None else arrival_ns
         if self._converters:
             rate, force = self._converters[0](rate), self._converters[1](force)
         # A value close to the last one needs no other check. NaN is close to nothing.
-        is_smooth = (
-            math.dist(rate, self._rate) < RATE_LEAP_RADPS
-            and math.dist(force, self._force) < FORCE_LEAP_MPS2
-        )
-        if not (is_smooth or self._is_in_range(rate, force)):
-            return None
+        has_gyro = has_accelerometer = True
+        if not (is_smooth := self._is_close(rate, force)):
+            has_gyro, has_accelerometer = self._has_parts(rate, force, q)
+            rate, force = rate if has_gyro else ZERO, force if has_accelerometer else ZERO
+            if not ((is_smooth := self._is_close(rate, force)) or self._is_in_range(rate, force)):
+                return None
         if frame_id != self._mounting.imu_frame and not self._takes_frame(frame_id):
             return None
         time_ns = self.clock.time_of(stamp_ns, arrival_ns)
         if time_ns is None:
             return None
         if not is_smooth and self._is_spike(time_ns):
-            return time_ns, self._rate, self._force
-        is_strong = math.hypot(*rate) > LEAST_RATE_RADPS or math.hypot(*force) > LEAST_FORCE_MPS2
-        if is_strong and self._signals.has_looked_right:
-            self.doubts += self._overload.doubts((rate, force), (self._rate, self._force), time_ns)
-        self._rate, self._force = rate, force
-        tally.used += 1
-        return time_ns, rate, force
+            rate, force = self._rate, self._force
+        else:
+            tally.used += 1
+        force_mps2, last = math.hypot(*force), (self._rate, self._force)
+        is_strong = math.hypot(*rate) > LEAST_RATE_RADPS or force_mps2 > LEAST_FORCE_MPS2
+        if is_strong and self._signals.has_looked_right and not self._excludes_gyro:
+            self.doubts += self._overload.doubts((rate, force), last, time_ns)
+        self._rate, self._force, last_ns, self._time_ns = rate, force, self._time_ns, time_ns
+        is_whole = has_gyro and force_mps2 > WEAK_FORCE_MPS2 and rate != last[0] and q is None
+        if is_whole and not (self.is_altered or self._weak_s or self._repeated_s):
+            self._q_world_imu, self._absent = None, 0
+            return time_ns, rate, force
+        h_s = min(max(time_ns - last_ns, 1), SECOND_NS) * 1e-9
+        self._repeated_s = (self._repeated_s + h_s) * ((rate, force) == last)
+        own = self._usable(time_ns, rate if has_gyro else None, force, q, h_s)
+        self.has_had_rate |= own.rate_radps is not None
+        self.is_altered = own[1:3] != (rate, force)
+        self._given_rate, given_force = self.stand_in.complete(own, h_s, self._given_rate)
+        if self.is_altered:
+            step = (
+                h_s,
+                *(rate if has_gyro and q is None else self._given_rate),
+                *(force if has_accelerometer else given_force),
+            )
+            self._unreviewed.append(step)
+            if self.own_steps is not None:
+                self.own_steps.append(step)
+        return time_ns, self._given_rate, given_force
+
+    @property
+    def reading(self) -> Reading | None:
+        """The last one, if it was sound."""
+        is_sound = self._tally.used and self.is_plausible and not self.is_altered
+        return Reading(self._time_ns, self._rate, self._force) if is_sound else None
 
     def review(self, steps: Sequence[Step], elapsed_s: float, diagnosis: Diagnosis) -> bool:
         """The checks that need more than one sample. Call it often; True about once a second."""
@@ -83,17 +128,80 @@ class ImuIntake:
             return False
         self._tally.measure_rate()
         self._monitor.age(self._unreviewed_s)
-        fresh = steps[-1 - (self._tally.used - self._used_at_review) :]
-        self._unreviewed_s, self._used_at_review = 0.0, self._tally.used
-        if fresh:
-            self.is_plausible = self._signals.judge(fresh, self._mounting.up_imu, diagnosis)
-            self._mounting.review(self.force_mps2)
+        count, own = self._tally.used - self._used_at_review, self._unreviewed
+        self._unreviewed_s, self._used_at_review, self._unreviewed = 0.0, self._tally.used, []
+        if fresh := own or (steps[-1 - count :] if count else ()):
+            is_sound = self._signals.judge(fresh, self._mounting.up_imu, diagnosis)
+            self._mounting.review(self._signals.force_mps2 if is_sound else None)
+            self._exclude(is_sound, diagnosis)
         return True
 
     @property
     def force_mps2(self) -> Vector | None:
         """The typical one of the last second, if it is plausible."""
+        if self.is_altered:
+            return rot.scaled(self._mounting.up_imu, STANDARD_GRAVITY_MPS2)
         return self._signals.force_mps2 if self.is_plausible else None
+
+    def _exclude(self, is_sound: bool, diagnosis: Diagnosis) -> None:
+        """What is at fault is left out, if another sensor can stand in. Its checks go on."""
+        is_culprit = diagnosis.blames_imu and self.stand_in.has_second_imu(self._time_ns)
+        has_stand_in = self.stand_in.is_available
+        self.is_plausible = is_sound or has_stand_in
+        self._excludes_accelerometer = is_culprit or (has_stand_in and not is_sound)
+        self._excludes_gyro = is_culprit or (
+            self._excludes_accelerometer and self._signals.blames_gyro
+        )
+        self.own_steps = (self.own_steps or []) if is_culprit else None
+        if self._excludes_accelerometer and not self.is_altered:
+            self.is_altered = True
+            self.stand_in.forget_offsets()
+            self._on_break()
+
+    def _recover(self) -> None:
+        if not self.is_plausible:
+            self._on_break()
+
+    def _usable(
+        self, time_ns: int, rate: Vector | None, force: Vector, q: Quaternion | None, h_s: float
+    ) -> Reading:
+        """The parts that go to the estimator."""
+        before, up = self._q_world_imu, None
+        q = self._q_world_imu = rot.normalised(q) if q and rot.is_rotation(q) else None
+        if q and not (rate and any(rate)):
+            turn_rad = rot.log(rot.multiply(rot.inverse(before or q), q))
+            rate, up = rot.scaled(turn_rad, 1.0 / h_s), rot.rotate(rot.inverse(q), UP)
+            rate = rate if math.hypot(*rate) < MAX_RATE_RADPS else ZERO
+        longest_s = LONGEST_FALL_S if self.stand_in.is_on_wheels else PATIENCE_S
+        if math.hypot(*force) < WEAK_FORCE_MPS2:
+            self._weak_s += h_s
+        else:
+            self._weak_s = max(min(self._weak_s, 2.0 * longest_s) - h_s, 0.0)
+            self._weak_s *= self._tally.used > 1
+        if not self.stand_in.is_available:
+            return Reading(time_ns, rate, force)
+        if self._excludes_gyro or (self._repeated_s > FROZEN_S and self._signals.is_noisy):
+            return Reading(time_ns)
+        is_weak = self._weak_s > longest_s or force == ZERO
+        return Reading(
+            time_ns, rate, None if is_weak or self._excludes_accelerometer else force, up
+        )
+
+    def _has_parts(self, rate: Vector, force: Vector, q: Quaternion | None) -> tuple[bool, bool]:
+        """A part counts as absent, and not as a bad value, only if something can replace it."""
+        can_replace = self.stand_in.is_available
+        has_orientation = q is not None and rot.is_rotation(q)
+        no_gyro = all(map(math.isnan, rate)) and (can_replace or has_orientation)
+        no_accelerometer = all(map(math.isnan, force)) and can_replace
+        self._absent += no_gyro or no_accelerometer
+        is_lasting = self._absent > ABSENT_SAMPLES
+        return not (no_gyro and is_lasting), not (no_accelerometer and is_lasting)
+
+    def _is_close(self, rate: Vector, force: Vector) -> bool:
+        return (
+            math.dist(rate, self._rate) < RATE_LEAP_RADPS
+            and math.dist(force, self._force) < FORCE_LEAP_MPS2
+        )
 
     def _is_in_range(self, rate: Vector, force: Vector) -> bool:
         if math.hypot(*rate) < MAX_RATE_RADPS and math.hypot(*force) < MAX_FORCE_MPS2:

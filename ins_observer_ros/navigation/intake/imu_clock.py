@@ -19,6 +19,8 @@ class ImuClock:
     def __init__(self, monitor: InputMonitor, on_break: Callable[[], None]) -> None:
         self.time_ns: int | None = None
         self._arrival_ns: int | None = None
+        self.bridged: tuple[int, int | None] | None = None
+        """While other sensors carry the estimate on: their latest time, and its arrival."""
         self._monitor, self._on_break = monitor, on_break
         self._is_calm = False
         self._first_ns: int | None = None
@@ -45,14 +47,25 @@ class ImuClock:
             self._first_ns = stamp_ns
         else:
             self._watch_rate(last_ns, stamp_ns)
-            self._cross(stamp_ns - last_ns, self._waited_ns(arrival_ns))
+            self._cross(stamp_ns - last_ns, self._waited_ns(arrival_ns), self._is_bridged(stamp_ns))
         self.time_ns, self._arrival_ns, self._behind = stamp_ns, arrival_ns, 0
         self._is_calm = self._lag_ns is None
         return stamp_ns
 
+    @property
+    def newest_ns(self) -> int | None:
+        """The time that the estimate has reached."""
+        return self.bridged[0] if self.bridged else self.time_ns
+
     def now_ns(self, arrival_ns: int | None) -> int | None:
         """The time on this clock at which another sensor's sample arrived."""
-        return None if self.time_ns is None else self.time_ns + (self._waited_ns(arrival_ns) or 0)
+        time_ns, arrived_ns = self.bridged or (self.time_ns, self._arrival_ns)
+        if time_ns is None or arrival_ns is None or arrived_ns is None:
+            return time_ns
+        return time_ns + arrival_ns - arrived_ns
+
+    def _is_bridged(self, time_ns: int) -> bool:
+        return self.bridged is not None and time_ns - self.bridged[0] <= MAX_BRIDGED_GAP_NS
 
     def _waited_ns(self, arrival_ns: int | None) -> int | None:
         if arrival_ns is None or self._arrival_ns is None:
@@ -96,7 +109,9 @@ class ImuClock:
         # One wild stamp must not move the clock: a jump needs the arrival times to have jumped
         # too, or the following stamps to carry on from it.
         if waited_ns is None:
-            is_witnessed = 0 < step_ns < MAX_UNWITNESSED_GAP_NS
+            is_witnessed = step_ns > 0 and (
+                step_ns < MAX_UNWITNESSED_GAP_NS or self._is_bridged(time_ns)
+            )
         else:
             is_witnessed = abs(step_ns - waited_ns) < min(abs(step_ns) // 2, SECOND_NS)
         return None if is_witnessed or self._advancing + 1 >= SAMPLES_TO_CONFIRM else "stamp_jump"
@@ -116,7 +131,7 @@ class ImuClock:
                 "(PX4) or RAW_IMU (ArduPilot).",
             )
 
-    def _cross(self, step_ns: int, waited_ns: int | None) -> None:
+    def _cross(self, step_ns: int, waited_ns: int | None, is_bridged: bool) -> None:
         """Names what lay between two accepted samples, and starts again if it is not bridged."""
         slip_ns = 0 if waited_ns is None else step_ns - waited_ns
         was_set_back = self._behind >= SAMPLES_TO_CONFIRM and slip_ns < -MAX_STEP_NS
@@ -134,5 +149,5 @@ class ImuClock:
                 f"No usable IMU sample came for {step_ns * 1e-9:.1f} s. Check the IMU's driver, "
                 "its cable and the load on the computer.",
             )
-        if was_set_back or not 0 < step_ns <= MAX_BRIDGED_GAP_NS:
+        if was_set_back or step_ns <= 0 or (step_ns > MAX_BRIDGED_GAP_NS and not is_bridged):
             self._on_break()

@@ -61,6 +61,12 @@ class SignalCheck:
         self._monitor, self._on_recovery = monitor, on_recovery
         self._good_s = self._bad_s = self._doubt_s = self._noisy_s = self._unfelt_s = 0
         self._is_in_radians = False
+        self.blames_gyro = False
+        """Whether the last symptoms were the gyro's too."""
+
+    @property
+    def is_noisy(self) -> bool:
+        return self._noisy_s >= NOISY_AFTER_S
 
     @property
     def has_looked_right(self) -> bool:
@@ -79,7 +85,7 @@ class SignalCheck:
         symptoms += self._rate_symptoms(second)
         if self._is_frozen(steps):
             self._note("imu_frozen", second)
-            self._doubt_s = 1
+            self._doubt_s, self.blames_gyro = 1, True
             return False
         if not symptoms:
             self._is_in_radians |= NOISELESS_RADPS < second.rate_radps < REST_RADPS
@@ -88,6 +94,7 @@ class SignalCheck:
                 self._on_recovery()
             self._doubt_s = max(self._doubt_s - 1, 0)
             return not self._doubt_s
+        self.blames_gyro = "gyro_unit" in symptoms or (self.blames_gyro and self._doubt_s > 0)
         is_blatant = "gyro_unit" in symptoms or (
             second.force_mps2 < WEIGHTLESS_MPS2 and not self._good_s
         )
@@ -132,7 +139,7 @@ class SignalCheck:
     def _is_frozen(self, steps: Sequence[Step]) -> bool:
         """Only a signal that was noisy can freeze: a simulated one may really be constant."""
         if len(steps) > 2 and all(step[1:] == steps[0][1:] for step in steps):
-            return self._noisy_s >= NOISY_AFTER_S
+            return self.is_noisy
         changes = [after[6] - before[6] for before, after in pairwise(steps)]
         reversals = sum(a * b < -1e-10 for a, b in pairwise(changes))
         self._noisy_s = min(

@@ -9,12 +9,13 @@ from ...estimator.measurements import AID_PERIOD_S, Measurement
 from ...frames.earth import Earth
 from ...geometry.rotation import Vector
 from ...sensors import AIDS, SENSORS, Reading
-from ...sensors.imu import Imu
+from ...sensors.imu import Imu, SecondImu, SecondImuSample
 from ...sensors.sensor import Context, Sensor
 from .delay import Delay
 from .imu import ImuIntake
 from .monitor import InputMonitor
 from .mounting import Mounting
+from .second_imu import SecondImuIntake
 from .sensor_clock import MAX_AHEAD_NS, SensorClock
 
 AID_PERIOD_NS = round(1e9 * AID_PERIOD_S)
@@ -34,7 +35,7 @@ class Intake:
     ) -> None:
         self.mounting = Mounting(config, monitor)
         self.imu = ImuIntake(config, monitor, self.mounting, on_break)
-        self._monitor = monitor
+        self._monitor, self._second_imu = monitor, SecondImuIntake(config, monitor, self.mounting)
         self._context = Context(config, monitor, self.mounting, earth, on_break)
         self._sensors = {kind.sample: kind(self._context) for kind in SENSORS if kind is not Imu}
         sources = [sensor.input for sensor in self._sensors.values()]
@@ -72,13 +73,31 @@ class Intake:
     def forget(self) -> None:
         """Time starts again, so the same stamps may come again."""
         self._previous.clear()
+        self.imu.stand_in.forget()
         for source, clock in self._clocks.items():
             clock.forget()
             self.delays[source].unlearn()
             self._slots[source].clear()
 
-    def admit(self, sample: Reading) -> tuple[int, str, Measurement] | None:
-        """The time of measurement on the IMU's clock, the source's name and the measurement."""
+    def admit_second_imu(self, sample: SecondImuSample) -> int | str:
+        """Its time on the IMU's clock, or the reason why it was dropped."""
+        source, stamp_ns, arrival_ns = SecondImu.input, sample.stamp_ns, sample.arrival_ns
+        self._monitor.receive(source, stamp_ns if arrival_ns is None else arrival_ns)
+        is_on = self._context.config[f"{source}.enabled"]
+        time_ns = self._time_of(source, stamp_ns, arrival_ns) if is_on else "switched_off"
+        second = time_ns if isinstance(time_ns, str) else self._second_imu.admit(sample, time_ns)
+        if isinstance(second, str):
+            self._monitor.drop(source, second)
+            return second
+        self._monitor.tallies[source].used += 1
+        first = self.imu.reading
+        is_recent = first and abs(first.time_ns - second.time_ns) < AID_PERIOD_NS
+        self.imu.stand_in.hear_second(second, first if is_recent else None)
+        return second.time_ns
+
+    def admit(self, sample: Reading) -> tuple[int, str, Measurement] | str:
+        """Its time on the IMU's clock, its source and the measurement; or why it was dropped."""
+        self._context.has_gyro = self.imu.has_had_rate
         sensor, arrival_ns = self._sensors[type(sample)], sample.arrival_ns
         source = sensor.input
         self._monitor.receive(source, sample.stamp_ns if arrival_ns is None else arrival_ns)
@@ -86,7 +105,7 @@ class Intake:
         judged = (sensor.fault(sample) or self._judge(sensor, sample)) if is_on else "switched_off"
         if isinstance(judged, str):
             self._monitor.drop(source, judged)
-            return None
+            return judged
         (time_ns, measurement), delay = judged, self.delays[source]
         delay.step(time_ns)
         if delay.is_moving and delay.has_arrived:
@@ -107,6 +126,7 @@ class Intake:
         is_aid = type(sensor) in AIDS
         slot = time_ns // AID_PERIOD_NS if is_aid else time_ns
         if slot in self._slots[source]:
+            sensor.skip(sample, time_ns)
             return "thinned" if is_aid else "repeated"
         measurement = sensor.admit(sample, time_ns)
         if isinstance(measurement, str):
@@ -115,9 +135,9 @@ class Intake:
         return time_ns, measurement
 
     def _time_of(self, source: str, stamp_ns: int, arrival_ns: int | None) -> int | str:
-        imu_ns, now_ns = self.imu.clock.time_ns, self.imu.clock.now_ns(arrival_ns)
+        imu_ns, now_ns = self.imu.clock.newest_ns, self.imu.clock.now_ns(arrival_ns)
         if imu_ns is None or now_ns is None:
-            return stamp_ns
+            return stamp_ns or arrival_ns or 0
         time_ns = self._clocks[source].time_of(
             stamp_ns, now_ns, imu_ns, self._lateness_ns, self.delays[source].total_ns
         )

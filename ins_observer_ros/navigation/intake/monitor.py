@@ -79,6 +79,8 @@ class InputMonitor:
         self.cures: dict[str, Mapping[str, object]] = {}
         """By a notice's code: the parameters that would cure it."""
         self._on_notice = on_notice
+        self.other_estimates = 0
+        """How many more estimates there have been than usable IMU samples."""
 
     @property
     def notices(self) -> dict[str, Notice]:
@@ -151,4 +153,5 @@ class InputMonitor:
     def _next_estimate(self) -> int:
         """Counting estimates, unlike any clock, goes on steadily through every fault."""
         imu = self.tallies.get("imu")
-        return imu.used + imu.dropped["spike"] if imu else 0  # a spike is bridged
+        own = imu.used + imu.dropped["spike"] if imu else 0  # a spike is bridged
+        return own + self.other_estimates

@@ -1,0 +1,84 @@
+"""A second IMU's samples, moved to the axes and the place of the first.
+
+force at the first = force + dw/dt x arm + w x (w x arm)
+"""
+
+import math
+from typing import NamedTuple
+
+from ...config.parameter import AUTO
+from ...config.values import Config
+from ...geometry import rotation as rot
+from ...geometry.rotation import IDENTITY, ZERO, Quaternion, Vector
+from ...sensors.imu import (
+    MAX_FORCE_MPS2,
+    MAX_RATE_RADPS,
+    WEAK_FORCE_MPS2,
+    SecondImu,
+    SecondImuSample,
+    converters,
+)
+from ...sensors.sensor import refusal
+from .monitor import InputMonitor
+from .mounting import Mounting
+
+SAMPLES_TO_NAME = 300  # DDS discovery takes a second or two
+SHORTEST_STEP_S = 0.002  # closer stamps are those of a burst, and give no angular acceleration
+FORCE_MEMORY_SAMPLES = 20.0  # longer than a bump lasts
+
+
+class SecondReading(NamedTuple):
+    """None stands for what it lacks."""
+
+    time_ns: int
+    rate_radps: Vector | None
+    force_mps2: Vector | None
+
+
+class SecondImuIntake:
+    def __init__(self, config: Config, monitor: InputMonitor, mounting: Mounting) -> None:
+        self._config, self._monitor, self._mounting = config, monitor, mounting
+        self._converters = converters(config, SecondImu.name)
+        self._last: tuple[int, Vector] | None = None
+        self._mean_force_mps2: float | None = None
+        self._unplaced = 0
+
+    def admit(self, sample: SecondImuSample, time_ns: int) -> SecondReading | str:
+        """The reading, or the reason for dropping the sample."""
+        rate, force = sample.gyro_radps, sample.accel_mps2
+        if self._converters:
+            rate, force = self._converters[0](rate), self._converters[1](force)
+        force = ZERO if all(map(math.isnan, force)) else force
+        if not (math.hypot(*rate) < MAX_RATE_RADPS and math.hypot(*force) < MAX_FORCE_MPS2):
+            return refusal(*rate, *force)
+        offset_m, q_base_second = self._pose(sample.frame_id)
+        q_imu_base = self._mounting.chassis.q_imu_base
+        q_imu_second = rot.multiply(q_imu_base, q_base_second)
+        rate, force = rot.rotate(q_imu_second, rate), rot.rotate(q_imu_second, force)
+        last_ns, last_rate = self._last or (time_ns, rate)
+        self._last = time_ns, rate
+        size_mps2 = math.hypot(*force)
+        mean_mps2 = size_mps2 if self._mean_force_mps2 is None else self._mean_force_mps2
+        self._mean_force_mps2 = mean_mps2 + (size_mps2 - mean_mps2) / FORCE_MEMORY_SAMPLES
+        if self._mean_force_mps2 < WEAK_FORCE_MPS2:
+            return SecondReading(time_ns, rate, None)
+        arm_m = rot.rotate(q_imu_base, rot.subtract(self._mounting.imu_offset_m, offset_m))
+        h_s = max(1e-9 * (time_ns - last_ns), SHORTEST_STEP_S)
+        force = rot.add(force, rot.cross(rot.subtract(rate, last_rate), arm_m), 1.0 / h_s)
+        return SecondReading(time_ns, rate, rot.add(force, rot.cross(rate, rot.cross(rate, arm_m))))
+
+    def _pose(self, frame_id: str) -> tuple[Vector, Quaternion]:
+        offset_m, rpy_rad = self._config["imu2.offset"], self._config["imu2.rpy"]
+        found = self._mounting.pose_of(frame_id) if frame_id else (ZERO, IDENTITY)
+        self._unplaced = 0 if found or rpy_rad != AUTO else self._unplaced + 1
+        if self._unplaced > SAMPLES_TO_NAME:
+            self._monitor.note(
+                "imu2_mounting",
+                f"No static transform leads from the base to the second IMU's {frame_id!r:.60}, so "
+                "it is taken to share the base's axes. Publish one on /tf_static, or set imu2.rpy "
+                "and imu2.offset.",
+            )
+        found_m, q = found or (ZERO, IDENTITY)
+        return found_m if offset_m == AUTO else offset_m, (
+            q if rpy_rad == AUTO else rot.from_rpy(*rpy_rad)
+        )

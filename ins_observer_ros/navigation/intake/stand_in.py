@@ -1,0 +1,168 @@
+"""What the IMU would read, worked out from other sensors while it cannot say.
+
+A second IMU gives rate and force directly. Wheels or odometry give a velocity v and a rate w in the
+body, and then
+
+    force = dv/dt + w x v + g up,
+
+with the base taken to be level unless an orientation says otherwise. The estimator goes on as
+usual, and is told what is missing, so that it widens its covariance and learns no bias.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from ...estimator.filter.states import COMPLETE, Missing
+from ...estimator.measurements import BodyMotion, Measurement
+from ...geometry import rotation as rot
+from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
+from ...geometry.rotation import ZERO, Vector
+from ...vehicles.wheeled import UPRIGHT_COSINE
+from .mounting import Mounting
+from .second_imu import SecondReading
+
+SILENCE_NS = 200_000_000  # two periods of the slowest IMU
+BODY_SILENCE_NS = 1_500_000_000  # a sample at 1 Hz is not yet overdue
+WAITING_SAMPLES = 512  # that silence, at 1 kHz and with a late sensor
+FOLLOW_S = 0.1  # the period of the wheels, over which a change of speed is spread
+TURN_LIFE_S = 1.0  # with no turn rate measured, the last one is continued for about this long
+OFFSET_MEMORY_S = 30.0  # averages vibration, and follows the two IMUs as they warm up
+
+
+class Reading(NamedTuple):
+    """What the first IMU gives at one time. None stands for what it lacks."""
+
+    time_ns: int
+    rate_radps: Vector | None = None
+    force_mps2: Vector | None = None
+    up: Vector | None = None
+
+
+class StandIn:
+    def __init__(self, mounting: Mounting) -> None:
+        self.missing = COMPLETE
+        """What the last reading lacked, and no second IMU made up for."""
+        self.estimated: tuple[Vector, Vector, float] = (ZERO, ZERO, 1.0)
+        """The biases of gyro and accelerometer, and the scale of the wheels' turn rate."""
+        self._mounting = mounting
+        self._bodies: dict[str, tuple[int, Measurement, BodyMotion | None]] = {}
+        self._second: SecondReading | None = None
+        self._offsets, self._compared_s = (ZERO, ZERO), 0.0
+        """The first IMU's readings less the second's: the difference of their biases."""
+        self._waiting: deque[tuple[int, BodyMotion | SecondReading]] = deque(maxlen=WAITING_SAMPLES)
+        self._velocity_mps: Vector | None = None
+
+    @property
+    def is_available(self) -> bool:
+        return self._second is not None or any(body for _, _, body in self._bodies.values())
+
+    def has_second_imu(self, time_ns: int) -> bool:
+        return self._second is not None and abs(time_ns - self._second.time_ns) < SILENCE_NS
+
+    @property
+    def is_on_wheels(self) -> bool:
+        return any(measurement.wheels for _, measurement, _ in self._bodies.values())
+
+    def forget(self) -> None:
+        """Time starts again."""
+        self._waiting.clear()
+        self._velocity_mps, self.missing, self.estimated = None, COMPLETE, (ZERO, ZERO, 1.0)
+
+    def hear_body(self, time_ns: int, source: str, measurement: Measurement) -> bool:
+        """Returns whether the measurement says how the body moves."""
+        _, previous, old = self._bodies.get(source, (0, None, None))
+        body = measurement.body_motion(previous, self._mounting.chassis)
+        self._bodies[source] = (time_ns, measurement, body or old)
+        if body and body is self._body(time_ns):
+            self._waiting.append((time_ns, body))
+            return True
+        return False
+
+    def hear_second(self, second: SecondReading, first: Reading | None) -> None:
+        """``first`` is the first IMU's latest reading, if that is sound."""
+        h_s = 1e-9 * (second.time_ns - self._second.time_ns) if self._second else 0.0
+        self._second = second
+        self._waiting.append((second.time_ns, second))
+        if first and 0.0 < h_s < FOLLOW_S * 2.0:
+            self._compared_s = min(self._compared_s + h_s, OFFSET_MEMORY_S)
+            rate, force = (
+                rot.add(old, rot.subtract(rot.subtract(own, other), old), h_s / self._compared_s)
+                if own and other
+                else old
+                for old, own, other in zip(self._offsets, first[1:], second[1:], strict=False)
+            )
+            self._offsets = rate, force
+
+    def forget_offsets(self) -> None:
+        """The first IMU was at fault while they were learnt."""
+        self._offsets, self._compared_s = (ZERO, ZERO), 0.0
+
+    def waiting(self, after_ns: int | None) -> list[tuple[int, BodyMotion | SecondReading]]:
+        """The samples that can carry the estimate on from that time, in order."""
+        samples = sorted(self._waiting, key=lambda sample: sample[0])
+        self._waiting.clear()
+        if samples and self.has_second_imu(samples[-1][0]):
+            samples = [sample for sample in samples if isinstance(sample[1], SecondReading)]
+        return [sample for sample in samples if after_ns is None or sample[0] > after_ns]
+
+    def complete(
+        self,
+        reading: Reading,
+        h_s: float,
+        last_radps: Vector,
+        sample: BodyMotion | SecondReading | None = None,
+    ) -> tuple[Vector, Vector]:
+        """Rate and force, with the estimated biases. ``sample`` goes before the newest ones."""
+        time_ns, rate, force, up = reading
+        second = self._second if self.has_second_imu(time_ns) else None
+        if second := sample if isinstance(sample, SecondReading) else second:
+            rate = rate or (second.rate_radps and rot.add(second.rate_radps, self._offsets[0]))
+            force = force or (second.force_mps2 and rot.add(second.force_mps2, self._offsets[1]))
+        body = sample if isinstance(sample, BodyMotion) else self._body(time_ns)
+        gyro_bias, accel_bias, turn_scale = self.estimated
+        has_turn_rate = bool(rate or (body and body.rate_radps))
+        slips = bool(rate is None and body and body.slips and body.rate_radps)
+        self.missing = Missing(rate is None, force is None, not has_turn_rate, turn_scale * slips)
+        if rate is None:
+            if body and body.rate_radps:
+                # A sample stands for no more than its own period, however long the silence was.
+                share = min(1e-9 * BODY_SILENCE_NS / h_s, 1.0) * (turn_scale if slips else 1.0)
+                rate = rot.add(gyro_bias, body.rate_radps, share)
+            else:
+                kept = math.exp(-h_s / TURN_LIFE_S)
+                rate = rot.add(gyro_bias, rot.subtract(last_radps, gyro_bias), kept)
+        if force:
+            self._velocity_mps = None
+            return rate, force
+        return rate, rot.add(self._force(body, rot.subtract(rate, gyro_bias), up, h_s), accel_bias)
+
+    def _force(
+        self, body: BodyMotion | None, rate_radps: Vector, up: Vector | None, h_s: float
+    ) -> Vector:
+        goal_mps = ZERO
+        if body:
+            goal_mps = rot.subtract(body.velocity_mps, rot.cross(rate_radps, body.lever_m))
+        before_mps = self._velocity_mps or goal_mps
+        change_mps2 = rot.scaled(rot.subtract(goal_mps, before_mps), 1.0 / max(h_s, FOLLOW_S))
+        self._velocity_mps = rot.add(before_mps, change_mps2, h_s)
+        up, level = up or (body and body.up), self._mounting.up_imu
+        if not up or rot.dot(up, level) < UPRIGHT_COSINE:
+            up = level  # that orientation's z axis is not the vertical
+        turning_mps2 = rot.cross(rate_radps, self._velocity_mps)
+        return rot.add(rot.add(change_mps2, turning_mps2), up, STANDARD_GRAVITY_MPS2)
+
+    def _body(self, time_ns: int) -> BodyMotion | None:
+        """Of a source that is not silent, and that measures the turn rate, if there is one."""
+        ranked = [
+            (
+                abs(time_ns - heard_ns) > BODY_SILENCE_NS,
+                not body.rate_radps,
+                not body.slips,
+                k,
+                body,
+            )
+            for k, (heard_ns, _, body) in enumerate(self._bodies.values())
+            if body
+        ]
+        return min(ranked)[-1] if ranked else None
