@@ -18,6 +18,7 @@ MOST_EVIDENCE = 2.0  # of one window
 WORSE, BETTER = 0.4, 1.1  # chance gives the first, and a receiver's smoothing up to the second
 EVIDENCE_TO_NAME, TIE = 3.5, 0.7  # two windows at least; a factor of two
 FAR_BETTER = 1.6  # data that fit as they are need no cure, unless it leaves a fifth
+ROUNDING = 1e-8  # in one step of the grid: a thousandth of the best MEMS sensor's noise
 DEAD_EVIDENCE = 1.2  # of a manoeuvre that nothing explains: three windows
 
 
@@ -122,11 +123,12 @@ class Diagnosis:
         return first
 
     def _dead_axis(self, stretch: Stretch, is_explained: bool, is_clear: bool) -> Suspect | None:
-        """A simulator of level motion leaves axes at zero too, but then the rest fits."""
+        """A simulator leaves axes at zero too, but then it has no noise, or the rest fits."""
         signals = np.hstack([stretch.turns_rad, stretch.changes_mps])
-        is_flat = np.ptp(signals, axis=0) < 1e-9
-        bends, slopes = (np.median(np.abs(np.diff(stretch.turns_rad, n, 0)), 0) for n in (4, 3))
-        others_have_noise = (bends > slopes)[~is_flat[:3]].all()
+        bends, slopes = (np.median(np.abs(np.diff(signals, n, 0)), 0) for n in (4, 3))
+        has_noise = (bends > slopes) & (bends > ROUNDING)
+        is_flat = (np.ptp(signals, axis=0) < ROUNDING) & has_noise.any()
+        others_have_noise = has_noise[:3][~is_flat[:3]].all()
         if is_flat[:3].sum() == 1 and others_have_noise:
             self._dead_evidence = 2.0 * EVIDENCE_TO_NAME
         elif is_explained or not is_flat.any():

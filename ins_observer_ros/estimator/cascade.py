@@ -108,6 +108,8 @@ class Cascade(Snapshot):
                 self._stop()
         elif interval.measurement is not None:
             self._note_refusal(type(measurement), is_refused=bool(filtered))
+        if filtered and measurement and measurement.wheels and observers.is_slipping:
+            return "slip"
         return filtered or observed
 
     def copy(self) -> "Cascade":

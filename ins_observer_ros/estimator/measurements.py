@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from ..geometry import rotation as rot
-from ..geometry.rotation import FORWARD, UP, ZERO, Quaternion, Vector
+from ..geometry.rotation import FORWARD, UP, ZERO, Array, Quaternion, Vector
 from ..geometry.strapdown import Step
 from ..paper.gains import PaperGains
 from .filter.states import (
@@ -116,15 +116,21 @@ class Position(Measurement):
     has_altitude: bool = True
     heading: "Aid | None" = None
     """From a pose's orientation."""
+    assumed_m2: float = 0.0
+    """If the fix reports no variance: the horizontal one that its estimate starts from."""
 
     def informed(self, observers: "AidedObserver", h_s: float) -> "Position":
         observers.fixes_have_altitude = self.has_altitude
-        if self.has_altitude or (height := observers.aided_height()) is None:
+        height = None if self.has_altitude else observers.aided_height()
+        share = observers.reckoning.fix_deviation.share if self.assumed_m2 else 1.0
+        if height is None and share == 1.0:
             return self
-        up_m = height[0] + rot.rotate(observers.observer.motion.q, self.lever_m)[2]
-        position_m, variance_m2 = (*self.position_m[:2], up_m), (*self.variance_m2[:2], height[1])
-        informed = copy(self)
-        informed.position_m, informed.variance_m2 = position_m, variance_m2
+        informed, (east, north, up) = copy(self), self.variance_m2
+        informed.variance_m2 = share * east, share * north, share * up if self.has_altitude else up
+        if height:
+            up_m = height[0] + rot.rotate(observers.observer.motion.q, self.lever_m)[2]
+            informed.position_m = (*self.position_m[:2], up_m)
+            informed.variance_m2 = (*informed.variance_m2[:2], height[1])
         return informed
 
     def to_observers(self, observers: "AidedObserver", h_s: float) -> Outcome:
@@ -208,6 +214,9 @@ class Aid(Measurement):
     def observe(self, observers: "AidedObserver", h_s: float) -> str | None:
         """Checks it and gives the observer its vector pair, or says why it is dropped."""
         return None
+
+    def see_misfit(self, observers: "AidedObserver", residual: Sequence[float], S: Array) -> None:
+        """The filter's innovation was larger than chance explains. ``S`` is its covariance."""
 
     def carried(self, state: State, previous: Any) -> Sequence[Assignment] | None:
         """What becomes of its states since the last sample; None if the two are not linked."""

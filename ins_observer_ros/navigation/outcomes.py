@@ -79,6 +79,13 @@ class Outcomes:
                     lasts=True,
                 )
             self._distrusted = distrusted
+        if estimator.observers.is_slipping and imu_is_plausible:
+            self.accusations.add(
+                "wheel_slip",
+                "The base moves sideways, but its wheels report no sideways speed, so the pose may "
+                "be wrong. If it has mecanum, omni or swerve wheels, make the driver fill in "
+                "linear.y. If it skids or is carried, this ends by itself.",
+            )
         if estimator.keeps_failing and imu_is_plausible:
             self._monitor.note(
                 "imu_disagrees",

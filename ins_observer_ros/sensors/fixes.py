@@ -22,7 +22,7 @@ class FixSource(Sensor):
         super().__init__(context)
         self._monitor, self._earth = context.monitor, context.earth
         self._last_m: Vector | None = None
-        self._without_altitude = 0
+        self._without_altitude, self._is_assumed = 0, False
 
     @property
     def delay_s(self) -> float:
@@ -47,7 +47,7 @@ class FixSource(Sensor):
         gravity_mps2 = self._earth.gravity_world_mps2
         is_placed, has_altitude = mounting.antenna_is_placed, not self._without_altitude
         fix = Position(position_m, variance_m2, lever_m, gravity_mps2, is_placed, has_altitude)
-        fix.heading = self._heading(sample)
+        fix.heading, fix.assumed_m2 = self._heading(sample), self._is_assumed * variance_m2[0]
         if position_m == self._last_m:
             fix.repeats_within_m = HELD_SD * max(east, north) + HELD_M
         self._last_m = position_m
@@ -66,12 +66,13 @@ class FixSource(Sensor):
     def _deviations(self, sd_m: Vector | None, name: str, upward: float, least_m: float) -> Vector:
         default_m: float = self.context.config[name]
         east, north, up = sd_m or ZERO
-        if not (east > 0.0 and north > 0.0):
+        self._is_assumed = not (east > 0.0 and north > 0.0)
+        if self._is_assumed:
             if any(each.name == name and each.default == default_m for each in self.parameters):
                 self._monitor.note(
                     "fix_covariance",
                     f"The fixes report no usable covariance, so a deviation of {default_m:g} m is "
-                    f"assumed. Set {name} to the sensor's accuracy.",
+                    f"assumed at first. Set {name} to the sensor's accuracy.",
                 )
             east = north = default_m
         if not up > 0.0:

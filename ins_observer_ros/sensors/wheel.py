@@ -25,7 +25,7 @@ from ..estimator.filter.states import (
 from ..estimator.measurements import Aid, BodyMotion, WheelMotion
 from ..estimator.observer.aided import AidedObserver
 from ..geometry import rotation as rot
-from ..geometry.rotation import FORWARD, UP, Vector
+from ..geometry.rotation import FORWARD, UP, Array, Vector
 from ..messages import fields
 from ..vehicles.wheeled import Rolling, is_upright
 from . import columns
@@ -47,6 +47,7 @@ STILL_MPS, STILL_RADPS = 1e-4, 1e-4  # rounding errors; no encoder resolves so l
 MOST_AVERAGED, LONGEST_MEAN_NS = 100, 200_000_000  # one period at 1 kHz; two periods
 TURN_PERIOD_S = 1.0  # averages the gyro's vibration, and a delay between the two
 LEAST_TURN_SD_RADPS, FIRST_TURN_SD_RADPS = 0.002, 0.02  # a gyro at rest; one on a rough road
+SLIP_SD = 3.0  # chance gives three such samples in a row once in months
 TURNING_SD = 3.0  # a smaller rate is noise, and must not teach the scale
 MOUNTING_WAIT_S = 3.0  # for a transform to arrive, or for gravity to stand in for it
 
@@ -140,12 +141,22 @@ class BaseVelocity(Rolling):
         if not is_upright(observers):
             is_known = observers.settings.knows_forward and observers.clock_s > MOUNTING_WAIT_S
             return "not_upright" if is_known else "mounting_unknown"
+        if observers.is_slipping:
+            return None  # only the filter can tell when that ends
         velocity_mps, lever_m, *_ = self.body_motion(None, observers.settings.chassis)
         sd_mps = math.sqrt(self.variance_m2ps2)
         reason = observers.observe_body_velocity(Wheel.input, velocity_mps, lever_m, sd_mps, h_s)
         if reason is None and self.yaw_rate_radps is not None and not observers.missing.gyro:
             self._see_turn(observers, self.yaw_rate_radps, h_s)
         return reason
+
+    def see_misfit(self, observers: AidedObserver, residual: Sequence[float], S: Array) -> None:
+        """Slip adds to the speed. A wrong heading only turns the velocity, and keeps its length."""
+        forward_mps, left_mps = self.speed_mps - residual[0], -residual[1]
+        excess_mps = math.hypot(forward_mps, left_mps) - abs(self.speed_mps)
+        is_sideways = left_mps**2 > SLIP_SD**2 * S.item(1, 1) and abs(residual[0]) < excess_mps
+        if is_sideways and self.left_mps is None:
+            observers.see_slip()
 
     def _see_turn(self, observers: AidedObserver, rate_radps: float, h_s: float) -> None:
         gyro_radps = rot.add(observers.rate_imu_radps, observers.observer.gyro_bias_radps)

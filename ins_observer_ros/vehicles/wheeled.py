@@ -45,6 +45,10 @@ def is_upright(observers: AidedObserver) -> bool:
     return observers.settings.knows_forward and abs(up[2]) > UPRIGHT_COSINE
 
 
+def _goes_sideways(observers: AidedObserver) -> bool:
+    return observers.is_holonomic or observers.is_slipping
+
+
 @dataclass
 class Rolling(Aid):
     """No slip. A subclass may measure the speed too."""
@@ -109,13 +113,13 @@ class Wheeled(Constraint):
         if isinstance(interval.measurement, Rolling):
             observers.period_s(Rolling)
             return interval._replace(measurement=replace(interval.measurement, is_declared=True))
-        if observers.since_s(Rolling) < NO_SLIP_PERIOD_S or observers.is_holonomic:
+        if observers.since_s(Rolling) < NO_SLIP_PERIOD_S or _goes_sideways(observers):
             return interval
         return interval._replace(constraints=((Rolling(), observers.period_s(Rolling)),))
 
     def see_fix(
         self, observers: AidedObserver, fix: Position, innovation: Innovation, h_s: float
     ) -> None:
-        if is_upright(observers) and not observers.is_holonomic:
+        if is_upright(observers) and not _goes_sideways(observers):
             forward = observers.settings.forward_imu
             observers.reckoning.move(observers, self.name, forward, is_signed=False)

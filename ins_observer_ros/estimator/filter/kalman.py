@@ -108,6 +108,8 @@ class KalmanFilter(ErrorState):
         """The motion after each of the coming steps, as far as the output has integrated it."""
         self.squares: dict[object, float] = {}
         """The last normalised innovation of each kind of aid, squared."""
+        self.misfits: tuple[tuple[Aid, Sequence[float], Array], ...] = ()
+        """The last interval's aids with a large innovation, that, and its covariance."""
         self._aids: dict[object, tuple[Aid, float]] = {}
         """The last one of each kind, and for how long they have been refused."""
         self._widen({
@@ -127,7 +129,7 @@ class KalmanFilter(ErrorState):
         self._widen({FIX_DRIFT: [0.0] * FIX_DRIFT.size}, afresh=True)
 
     def advance(self, interval: Interval, settings: Settings) -> Outcome:
-        self._settings = settings
+        self._settings, self.misfits = settings, ()
         if interval.steps:
             self._propagate(interval)
         self.ahead.clear()  # the last snapshot shares this list, and a replay can do without it
@@ -345,6 +347,8 @@ class KalmanFilter(ErrorState):
         update = self._update(linearised)
         self.log_likelihood += update.log_likelihood(MAX_SQUARE)
         self.squares = {**self.squares, aid.kind: update.square}
+        if update.square > JUMP_SQUARE:
+            self.misfits += ((aid, linearised.residual, update.S),)
         if update.square > MAX_SQUARE and self._allow_jump(aid, linearised, refused_s):
             update = self._update(linearised)
         if not update.square < MAX_SQUARE:

@@ -48,9 +48,10 @@ UNPLACED_NOISE_MPS_RTHZ = 1.0  # before the first fix, a vague "not moving" keep
 BODY_NOISE_MPS_RTHZ, BODY_NOISE_PER_MPS = 0.1, 0.05  # it has no state for slip, nor for a scale
 GRAVITY_SHARE = 0.5  # a force further than this from gravity is mostly something else
 STEADY_S = 3.0  # no real acceleration stays that even for so long
+SLIPS_TO_NAME, SLIP_GAP_S = 3, 0.5  # in a row, from wheels that report at 2 Hz or more
 SHARPER = 5.0  # fixes that become this much better will have moved, as from plain to RTK
 _SIGNED, _UNSIGNED, _HEIGHT, _SPEED = "signed", "unsigned", "height", "speed"
-_ABSOLUTE, _STEP, _CARRIED = "absolute", "step", "carried"
+_ABSOLUTE, _STEP, _CARRIED, _SLIP = "absolute", "step", "carried", "slip"
 _UNSTEADY = Steadiness()
 
 
@@ -89,6 +90,7 @@ class AidedObserver(Snapshot):
         """What they have been told of the filter's delay and antenna offset."""
         self.learnt_antenna_m = ZERO
         self.clock_s = 0.0
+        self._slips = 0
         self.poses = 0
         """How often the position has begun anew."""
         self._constraints = {kind: kind() for kind in settings.constraints}
@@ -116,6 +118,18 @@ class AidedObserver(Snapshot):
     def is_carried(self) -> bool:
         """Its wheels stand while the fixes move, as on a ferry. It may face any way then."""
         return self.since_s(_CARRIED) < RECENT_S
+
+    @property
+    def is_slipping(self) -> bool:
+        """The base moves sideways, and its wheels do not report that."""
+        return self.since_s(_SLIP) < RECENT_S
+
+    def see_slip(self) -> None:
+        """One sample shows slip. A single one may be a bump that the IMU sampled badly."""
+        self._slips = self._slips + 1 if self.period_s((_SLIP, "sample")) < SLIP_GAP_S else 1
+        if self._slips >= SLIPS_TO_NAME:
+            self.period_s(_SLIP)
+            self.reckoning.interrupt()
 
     @property
     def has_had_direction(self) -> bool:
@@ -149,7 +163,8 @@ class AidedObserver(Snapshot):
         gravity_mps2, missing = self.gravity_mps2, self.missing
         if measurement and (wheels := measurement.wheels) and not settings.paper_gains:
             self.is_holonomic = wheels.left_mps is not None
-            is_still = wheels.is_still and wheels.source not in self.integrity.distrusted
+            is_doubted = wheels.source in self.integrity.distrusted or self.is_slipping
+            is_still = wheels.is_still and not is_doubted
             self.standstill.see_wheels(is_still, wheels.yaw_rate_radps is not None)
         resting_rate = self._propagate(steps, h_s) if steps else None
         outcome: Outcome = None
@@ -316,6 +331,8 @@ class AidedObserver(Snapshot):
             self._heard_s = {**self._heard_s, _SIGNED: -math.inf, _UNSIGNED: self.clock_s}
 
     def review(self, kalman: "KalmanFilter") -> None:
+        for aid, residual, S in kalman.misfits:
+            aid.see_misfit(self, residual, S)
         self.standstill.see_bias(kalman.gyro_bias_radps, kalman.variance(GYRO_BIAS))
         if not self.lever_is_given and not kalman.since_fix_s:
             self.learnt_antenna_m = kalman.shown_lever_m()

@@ -46,6 +46,7 @@ STRAIGHT_RADPS = 0.15  # a radian within the pairs' memory
 FIRST_YAW_RATE_RADPS = 3.0 * STRAIGHT_RADPS  # it counts as turning for the first two seconds
 WATCHING_STEP_S, WATCHING_TURN_S = 0.055, 1.9  # cost only: 20 Hz, and four turns per memory
 FIX_WANDER_S = 4.0  # fixes can drift by their deviation in this time
+LATE_START_MPS = 0.1  # what a vehicle gains before its standstill is seen to end
 LEVEL_SD = 4.0  # a steady force is taken for gravity unless the fixes put it this far off
 LEAST_LASTING_SHARE = 0.1  # of the fixes' variance: no receiver's error is quite white
 
@@ -169,7 +170,7 @@ class Observer(Snapshot):
         pair_variance = (axis.of(column)[column] + variance) * self.gate.excess
         if column == VELOCITY:
             # A rotation keeps lengths, so a difference in them is noise, as after a free fall.
-            pair_variance += (math.hypot(*y) - math.hypot(*y_hat)) ** 2
+            pair_variance += (math.hypot(*y) - math.hypot(*y_hat)) ** 2 + LATE_START_MPS**2
         self.pairs.add(y, y_hat, pair_variance)
         self.axis_covariance = axis.corrected(column, variance, gain)
 

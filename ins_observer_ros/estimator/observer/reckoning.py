@@ -10,6 +10,7 @@ from ..gate import Innovation, Verdict
 from ..integrity import Witness
 from ..measurements import Bearing, Position
 from ..snapshot import Snapshot
+from .fix_deviation import FixDeviation
 from .gain_laws import HEADING_FLOOR_RAD, VAGUE_HEADING_RAD2
 from .observer import KNOWN_HEADING_RAD2, Observer
 from .track import Point, Track
@@ -38,6 +39,9 @@ class Reckoning(Snapshot):
         self._odometers: dict[str, tuple[float, complex, complex]] = {}
         """By source: when it was last tested, and the fading ways that it and the fixes gave."""
         self._place_m: complex | None = None
+        self._reckoned_m, self.fix_deviation = 0j, FixDeviation()
+        self._is_opposed = False
+        """Whether the accelerations show the measured velocity to have the wrong sign."""
 
     def agrees(
         self,
@@ -80,9 +84,14 @@ class Reckoning(Snapshot):
             return
         self._heard_s = observers.clock_s
         if h_s > LONGEST_SILENCE_S:
-            self.track = self.track.broken()
+            self.interrupt()
         else:
-            self.track = self.track.moved(h_s * _reckoned(observers.unaided, velocity_imu_mps), h_s)
+            step_m = h_s * _reckoned(observers.unaided, velocity_imu_mps)
+            self.track, self._reckoned_m = self.track.moved(step_m, h_s), self._reckoned_m + step_m
+
+    def interrupt(self) -> None:
+        """The way since the last fix is not known."""
+        self.track, self.fix_deviation = self.track.broken(), self.fix_deviation.broken()
 
     def see_fix(self, observers: "AidedObserver", fix: Position, innovation: Innovation) -> None:
         """Extends the track, and gives the observer its heading."""
@@ -97,6 +106,12 @@ class Reckoning(Snapshot):
         track = self.track.broken() if is_doubtful else self.track
         lever_m = rot.add(fix.lever_m, observers.settings.chassis.lever_m, self.is_signed - 1.0)
         end = Point(complex(*fix.position_m[:2]), unaided.fix_sd_m, _reckoned(unaided, lever_m))
+        if fix.assumed_m2 and self.is_signed:
+            # A receiver that holds its position shows nothing of its error.
+            deviation = self.fix_deviation.broken() if fix.repeats_within_m else self.fix_deviation
+            self.fix_deviation = deviation.after(
+                observers.clock_s, end.place_m, self._reckoned_m + end.arm_m, fix.assumed_m2
+            )
         # Gravity shows the bias about the level axes, and the third is of the same order.
         drift_radps = DRIFT_RADPS + (not observers.has_rested) * math.hypot(
             *unaided.gyro_bias_radps
@@ -107,6 +122,9 @@ class Reckoning(Snapshot):
         if extended.variance_rad2 > VAGUE_HEADING_RAD2:
             return
         yaw_rad = cmath.phase(_reckoned(unaided, forward)) + extended.turn_rad
+        self._is_opposed = self.is_signed and self._is_felt_backward(observers, yaw_rad)
+        if self._is_opposed:
+            return
         if not self.is_signed and self._seems_backward(observers, yaw_rad):
             yaw_rad, self.way_m = yaw_rad + math.pi, -abs(extended.total) * end.sd_m
         else:
@@ -122,6 +140,10 @@ class Reckoning(Snapshot):
         is_founded = guide is unaided or self._has_gone_forward or observers.has_had_direction
         if is_founded and guide.heading_variance_rad2 < VAGUE_HEADING_RAD2:
             return math.cos(course_rad - guide.yaw_of(forward)) < 0.0
+        return self._is_felt_backward(observers, course_rad)
+
+    def _is_felt_backward(self, observers: "AidedObserver", course_rad: float) -> bool:
+        unaided, forward = observers.unaided, observers.settings.forward_imu
         return unaided.pairs.support(course_rad - unaided.yaw_of(forward)) < -FORWARD_LOG_ODDS
 
     def _see_place(self, place_m: complex, verdict: Verdict) -> None:
@@ -148,6 +170,7 @@ class Reckoning(Snapshot):
         variance_rad2 += (DRIFT_RADPS * self.track.open_s) ** 2
         if (
             variance_rad2 > KNOWN_HEADING_RAD2
+            or self._is_opposed
             or not self.is_active(observers.clock_s)
             or distrusted & {TRACK, self.source}
             or (observers.is_carried and not self.is_signed)
