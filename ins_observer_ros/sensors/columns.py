@@ -54,6 +54,7 @@ SPEED = units(
 )
 ANGLE = units({"rad radian radians": 1.0, "deg degree degrees": _DEGREE})
 DEGREES = {unit: factor / _DEGREE for unit, factor in ANGLE.items()} | {"dege7": 1e-7}
+DEGREES["ddmm"] = 1.0  # degrees and minutes, which the table converts
 _NANOSECONDS = units(
     {"s sec secs second seconds": 1e9, "ms msec msecs millis millisecond milliseconds": 1e6}
     | {"us usec usecs micros microseconds": 1e3}

@@ -65,12 +65,6 @@ DATED = {
     "timeval": ("tv_usec,tv_sec", PART_MS * 1000, UNIX_S),
     "whole t": ("t,ms", UNIX_S, PART_MS),
     "both whole": ("time_s,epoch_ms", UNIX_S, START_NS // 10**6 + np.array(MS)),
-    "unset stamps": (
-        "Time,header.stamp.secs,header.stamp.nsecs",
-        UNIX_S + PART_MS / 1e3,
-        0 * PART_MS,
-        0 * PART_MS,
-    ),
     "date and time": ("Date,Time", at("%Y-%m-%d"), at("%H:%M:%S.%f")),
     "and a fraction": ("date,time,millis", at("%d.%m.%Y"), at("%H:%M:%S"), PART_MS),
     "calendar": ("year,month,day,hour,min,sec", *map(at, ("%Y", "%m", "%d", "%H", "%M", "%S.%f"))),
@@ -84,6 +78,19 @@ def test_a_time_in_several_columns_is_exact(tmp_path, name):
     samples, log = read(write(tmp_path, one_table(*DATED[name])))
     assert_is_the_drive(samples, START_NS)
     assert log.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("time", "unused"),
+    [
+        (("Time,header.stamp.secs,header.stamp.nsecs", SECONDS, *[0 * PART_MS] * 2), "header"),
+        (("Date,Time", at("%d/%m/%Y"), at("%H:%M:%S.%f")), "--column t=Date:dmy+Time"),
+    ],
+)
+def test_a_part_of_the_time_that_cannot_be_used_is_named(tmp_path, time, unused):
+    samples, log = read(write(tmp_path, one_table(*time)))
+    assert_is_the_drive(samples)
+    assert unused in log.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -152,6 +159,7 @@ def suggested(path):
 
 
 DEGREES = np.degrees(GYRO)
+STEADY = 0.01 * _noise[::-1, :3] + [0.2, -0.1, 0.4]
 UNKNOWN = {
     "rates": {"all.csv": text("time,ax,ay,az,p,q,r,lat,lon,alt", SECONDS, ACCEL, GYRO, PLACE)},
     "only the time": one_table("Zaehler,Uhr", range(len(MS)), SECONDS),
@@ -180,6 +188,10 @@ UNKNOWN = {
         "a.txt": text("", range(len(MS)), MS, GYRO, ACCEL / G, 0 * SECONDS + 25.5, separator=" "),
         "b.txt": text("", SECONDS, np.round(PLACE[:, :2] * 1e7), PLACE[:, 2], separator="\t"),
     },
+    "no header, much else": GNSS
+    | {"imu.csv": text("", SECONDS, STEADY / 2, STEADY[:, 0], 9 * STEADY, GYRO, ACCEL, STEADY)},
+    "no header, in radians": IMU
+    | {"gps.csv": text("", SECONDS, 0 * PART_MS + 3, np.radians(PLACE[:, :2]), PLACE[:, 2])},
     "a file for each": GNSS
     | {
         "s1.csv": text(f"clock,{xyz('rate{}', '012')}", SECONDS, GYRO),
@@ -210,6 +222,37 @@ def test_the_flags_that_a_refusal_suggests_read_the_file(tmp_path, name):
     assert_is_the_drive(read(path, *suggested(path))[0], 0)
 
 
+NMEA_ANGLES = PLACE[:, :2] // 1 * 100 + PLACE[:, :2] % 1 * 60
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        IMU | {"gps.csv": text("t,lat,lon,alt", SECONDS, NMEA_ANGLES, PLACE[:, 2])},
+        IMU | {"gps.csv": text("t,lat,lon,alt", SECONDS, np.radians(PLACE[:, :2]), PLACE[:, 2])},
+        IMU | {"gps.csv": text("t,lat,lon,hMSL", SECONDS, PLACE)},
+        GNSS | {"imu.csv": text(f"t,{SIX},{xyz('gF{}')}", SECONDS, GYRO, GYRO, ACCEL / G)},
+    ],
+)
+def test_a_usual_name_for_something_else_gets_a_warning_with_flags(tmp_path, files):
+    (warning,) = read(path := write(tmp_path, files))[1].warnings
+    samples, log = read(path, *shlex.split(warning.partition(" and try: ")[2])[1::2])
+    assert_is_the_drive(samples, 0)
+    assert log.warnings == []
+
+
+def test_increments_are_told_by_their_size(tmp_path):
+    increments = text("", SECONDS / 20, GYRO / 100, ACCEL / 100)
+    path = write(tmp_path, GNSS | {"imu.txt": increments})
+    imu = [s for s in read(path, *suggested(path))[0] if isinstance(s, ImuSample)]
+    np.testing.assert_allclose([s.gyro_radps + s.accel_mps2 for s in imu], np.c_[GYRO, ACCEL])
+
+
+def test_a_file_of_any_name_may_be_given(tmp_path):
+    path = write(tmp_path, IMU | {"raw/rover.fix": GNSS["gnss.csv"]})
+    assert_is_the_drive(read(path, "raw/rover.fix:lat=lat")[0], 0)
+
+
 def test_a_refusal_says_what_was_recognised_and_what_is_missing(tmp_path):
     files = GNSS | {"notes.txt": "a,b\n1,2\n", "log.csv": UNKNOWN["rates"]["all.csv"]}
     said = (
@@ -224,6 +267,7 @@ def test_a_table_without_a_time_needs_its_rate(tmp_path):
     with pytest.raises(InputError, match="--column t=row:RATEHz"):
         read(path)
     assert_is_the_drive(read(path, "t=row:5Hz")[0], 0)
+    assert suggested(write(tmp_path, one_table("time", SECONDS // 4))) == ["t=row:20Hz"]
 
 
 @pytest.mark.parametrize(

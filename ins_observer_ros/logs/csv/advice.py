@@ -164,7 +164,9 @@ class Adviser:
             pairs = zip(names, guess.places, strict=True)
             guess = guess if all(known[n].place == at for n, at in pairs if n in known) else None
         # A usual name does not say that the unit is ours, or that gravity is in the values.
-        is_settled = kind != "imu" or any(m.rank < 0 or m.unit for m in known.values())
+        is_settled = names[0] not in ("gx", "ax", "lat") or any(
+            m.rank < 0 or m.unit for m in known.values()
+        )
         if guess and len(known) == len(group) and not is_settled:
             known = known if guess[1:] == (places, "") or guess.score < LIKELY else {}
         if (
@@ -202,7 +204,8 @@ class Adviser:
         others = set(range(len(headings))) - places
         guess = guesser.guess(["t"], others) if places else self._times[file]
         place = guess.places[0] if guess else min(places, default=None)
-        part.guessed["t"] = "row:RATEHz" if place is None else _source(headings, place)
+        by_rows = f"row:{guesser.rows_per_second() or 'RATE'}Hz"
+        part.guessed["t"] = by_rows if place is None else _source(headings, place)
         return part
 
 

@@ -57,6 +57,12 @@ class Assignments:
         return [each.text for each in self._all]
 
     @property
+    def files(self) -> list[str]:
+        """Those that are named and lie below the recording's folder, whatever their endings."""
+        names = dict.fromkeys(each.file for each in self._all if each.file.isprintable())
+        return [name for name in names if re.fullmatch(r"\w[^:]{,200}", name) and ".." not in name]
+
+    @property
     def unused(self) -> list[Assignment]:
         return [each for each in self._all if each not in self._used and each.given != ABSENT]
 

@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import count, islice
 from pathlib import Path
 from statistics import median
@@ -28,11 +29,11 @@ from .times import number_or_nan
 
 LIKELY = 3.0
 """A score that needs a telling heading, or values that are hardly anything else."""
-_READ_ROWS, _FIRST_ROWS, _SPREAD_ROWS = 20_000, 300, 300
+_READ_ROWS, _FIRST_ROWS, _SPREAD_ROWS = 20_000, 500, 300
 _AXES = ("x y z", "roll pitch yaw", "p q r", "0 1 2", "1 2 3")
 _HINTS = {
     "gx": "gyr|giro|rate|omega|ang.*vel|vel.*ang|rot|dps|degs|rads|^w$|^g$|角速|陀螺",
-    "ax": "acc|acel|force|beschl|ms2|^a$|^f$|加速",
+    "ax": "acc|acel|force|beschl|ms2|^a$|^g?f$|加速",
     "x": "pos|point|transl",
     "lat": "lat|breit|纬",
     "lon": "lon|lng|l.nge|经",
@@ -43,6 +44,7 @@ _HINTS = {
 _DERIVED = re.compile("bias|cov|std|sigma|err|accura|uncal|free|user|gravity|vector|ref|true|cmd")
 _GRAVITY_UNITS = {"": STANDARD_GRAVITY_MPS2, "g": 1.0, "mg": 1000.0}
 _COUNTS_PER_G = (256, 2048, 4096, 8192, 16384)
+_DEGREES_PER_UNIT = {"": 1.0, "rad": math.degrees(1.0), "ddmm": 0.01, "degE7": 1e-7}
 _MOST_RADPS = 5.0
 """Few vehicles turn so fast for long, so larger rates are in degrees."""
 
@@ -144,21 +146,63 @@ class Guesser:
             values = values[np.isfinite(values).all(axis=1)]
             if not len(values):
                 continue
-            sizes = np.linalg.norm(values, axis=1)
             score, unit = self._hint(name, stem) + 0.5 * bool(stem), ""
-            score += 0.0 if stem else 0.5 * _alignment(places[0], free) - 0.5
             if name == "ax":
-                fit, unit = _as_gravity(float(np.median(sizes)))
-                is_upright = np.abs(values.mean(axis=0)).argmax() == 2
-                score += fit + 0.3 * _likeness(values) + 0.3 * is_upright
+                fit, unit = self._as_force(values)
+                score += fit + (0.0 if stem else 0.5 * _alignment(places[0], free) - 0.5)
             elif name == "gx":
-                is_centred = np.linalg.norm(values.mean(axis=0)) <= 0.9 * sizes.mean()
-                is_small = np.median(sizes) < 3.0 or is_centred
-                score += 1.0 * is_small + 0.3 * _likeness(values) - 2.0 * (not sizes.std())
-                score -= 1.5 * (sizes.std() < 0.02 * sizes.mean()) + 0.01 * places[0]
-                says_degrees = re.search("deg|dps", stem) or np.percentile(sizes, 99) > _MOST_RADPS
-                unit = "deg/s" if says_degrees and "rad" not in stem else ""
+                fit, unit = self._as_rate(values, places, stem)
+                score += fit
             yield Guess(score, places, unit)
+
+    def _as_force(self, values: Array) -> tuple[float, str]:
+        """How well a vector's usual size fits gravity, and in which unit."""
+        size = float(np.median(np.linalg.norm(values, axis=1)))
+        units = _GRAVITY_UNITS | {f"{1 / counts:.6g}g": float(counts) for counts in _COUNTS_PER_G}
+        if self._rate_hz > 15.0:  # each row may hold the change in velocity since the last
+            units[f"{self._rate_hz:.0f}"] = STANDARD_GRAVITY_MPS2 / self._rate_hz
+        unit = min(units, key=lambda unit: abs(size / units[unit] - 1.0))
+        miss = abs(size / units[unit] - 1.0)
+        if not miss < 0.15:
+            return -1.0, ""
+        is_upright = np.abs(values.mean(axis=0)).argmax() == 2
+        fit = (2.5 if unit == "" else 1.5) - 5.0 * miss + 0.3 * is_upright
+        return fit + 0.3 * _likeness(values), unit
+
+    def _as_rate(self, values: Array, places: tuple[int, ...], stem: str) -> tuple[float, str]:
+        """Unlike a field or an attitude, a rate comes and goes. It stands beside the force."""
+        sizes, force = np.linalg.norm(values, axis=1), self._force
+        fit = min(2.0 * float(sizes.std() / sizes.mean()), 1.0) if sizes.any() else -1.0
+        fit += 0.3 * _likeness(values) + 0.2 * bool(np.median(sizes) < 3.0)
+        fit += bool(force and abs(places[0] - force.places[0]) == 3)
+        if force and force.unit.isdecimal():
+            return fit, force.unit
+        says_degrees = re.search("deg|dps", stem) or np.percentile(sizes, 99) > _MOST_RADPS
+        if force:  # at rest, no gyro is as noisy as this in radians
+            forces = self._spread[:, force.places]
+            is_at_rest = forces.std(axis=0).max() < 0.01 * np.abs(forces.mean(axis=0)).max()
+            says_degrees = says_degrees or (is_at_rest and values.std(axis=0).min() > 0.02)
+        return fit, "deg/s" if says_degrees and "rad" not in stem else ""
+
+    @cached_property
+    def _force(self) -> Guess | None:
+        return self.guess(["ax", "ay", "az"], set())
+
+    @cached_property
+    def _rate_hz(self) -> float:
+        """Zero if it is not known. Only a time in seconds is considered."""
+        time = self.guess(["t"], set())
+        step_s = float(np.median(np.diff(self._first[:, time.places[0]]))) if time else 0.0
+        return 1.0 / step_s if 1e-4 < step_s < 1.0 else 0.0
+
+    def rows_per_second(self) -> int:
+        """By a time in whole seconds, which is too coarse to use. Zero if there is none."""
+        for place, heading in enumerate(self._headings):
+            steps = np.diff(self._first[:, place])
+            ticks = np.flatnonzero(steps)
+            if self._hint("t", heading) > 0.0 and len(ticks) > 1 and np.allclose(steps[ticks], 1.0):
+                return round(float(np.diff(ticks).mean()))
+        return 0
 
     def _coordinates(self, free: list[int]) -> Iterator[Guess]:
         named = [
@@ -170,24 +214,25 @@ class Guesser:
             lat, lon = (values[values != 0.0] for values in map(self._column, pair))
             if not (len(lat) and len(lon)):
                 continue
-            is_scaled = min(abs(np.median(lat)), abs(np.median(lon))) > 1e5
-            lat, lon = (values * (1e-7 if is_scaled else 1.0) for values in (lat, lon))
-            if abs(np.median(lat)) > 90.0 and abs(np.median(lon)) <= 90.0 and pair not in pairs:
+            if abs(np.median(lon)) <= 90.0 < abs(np.median(lat)) <= 180.0 and pair not in pairs:
                 pair, lat, lon = pair[::-1], lon, lat
-            if abs(np.median(lat)) > 90.0 or abs(np.median(lon)) > 360.0:
+            unit = angle_unit(float(np.median(lat)), float(np.median(lon)))
+            if unit is None or (unit == "ddmm" and pair not in pairs):
                 continue
             # A thousandth of a degree is 100 m, so few other values change so little.
+            degrees = [values * _DEGREES_PER_UNIT[unit] for values in (lat, lon)]
             is_steady = all(
                 0.0 < np.median(np.abs(np.diff(v, append=v[0]))) + 1e-3 * np.ptp(v) < 1e-3
                 and abs(np.median(v)) > 0.05
-                for v in (lat, lon)
+                for v in degrees
             )
-            hints = self._hint("lat", self._headings[pair[0]]) + self._hint(
-                "lon", self._headings[pair[1]]
+            smoothness = (
+                1.0 - min(float(np.abs(np.diff(lat, append=lat[-1])).mean() / lat.std()), 1.0)
+                if is_steady
+                else 0.0
             )
-            in_radians = "rad" in squash(self._headings[pair[0]])
-            unit = "degE7" if is_scaled else "rad" * in_radians
-            yield Guess(0.5 * hints + LIKELY * is_steady, pair, unit)
+            hints = map(self._hint, ("lat", "lon"), (self._headings[place] for place in pair))
+            yield Guess(0.5 * sum(hints) + is_steady * (LIKELY + smoothness), pair, unit)
 
     def _single(self, name: str, free: list[int]) -> Iterator[Guess]:
         everything = [*range(len(self._headings))]
@@ -208,14 +253,16 @@ def _value(cell: str, mark: str) -> float:
     return math.nan
 
 
-def _as_gravity(size: float) -> tuple[float, str]:
-    """How well a vector's usual size fits gravity, and in which unit."""
-    units = _GRAVITY_UNITS | {f"{1 / counts:.6g}g": float(counts) for counts in _COUNTS_PER_G}
-    unit = min(units, key=lambda unit: abs(size / units[unit] - 1.0))
-    miss = abs(size / units[unit] - 1.0)
-    if not miss < 0.15:
-        return -1.0, ""
-    return (2.5 if unit == "" else 1.5) - 5.0 * miss, unit
+def angle_unit(latitude: float, longitude: float) -> str | None:
+    """The unit in which these are a likely place: empty for degrees, and None if there is none."""
+    latitude, longitude = abs(latitude), abs(longitude)
+    if 0.05 < latitude <= math.pi / 2 and 0.001 < longitude <= math.pi:  # in degrees, at sea
+        return "rad"
+    if latitude <= 90.0 and longitude <= 360.0:
+        return ""
+    if latitude <= 9000.0 and longitude <= 18000.0 and max(latitude % 100, longitude % 100) < 60.0:
+        return "ddmm"
+    return "degE7" if 1e6 < latitude <= 9e8 and longitude <= 3.6e9 else None
 
 
 def _alignment(first: int, free: list[int]) -> float:

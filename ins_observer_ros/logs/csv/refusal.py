@@ -1,18 +1,24 @@
 """Whether the files that were found make a recording, and what to tell the user if not."""
 
 import difflib
+import math
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
+from statistics import median
 
 from ...errors import InputError
 from ...sensors.columns import TIME
 from ..log import printable
 from .advice import Adviser, Part, is_likely
 from .assignments import Assignment, Assignments
+from .guesses import angle_unit
 from .header import header_by_shape
 from .search import DRIVING, Search
 from .source import Warn
 
 _IMU_COLUMNS = "t,gx,gy,gz,ax,ay,az"
+_LEAST_GRAVITY = 0.7  # in m/s² or in g
 
 
 def review(found: Search, assignments: Assignments, warn: Warn) -> None:
@@ -42,10 +48,12 @@ def review(found: Search, assignments: Assignments, warn: Warn) -> None:
             warn(f"no fixes were recognised. {adviser.describe(parts)}")
         elif is_likely(parts) or not (can_reckon or found.aids):
             lacks["gnss"] = _lack_of_fixes(found.path), parts
-    elif found.fixes and found.fixes.kind == "gnss" and "alt" not in found.fixes.parts[0].names:
-        parts = closest("gnss")
-        advice = adviser.describe(parts) if any(part.guessed for part in parts) else ""
-        warn(f"{found.name(found.fix_path)} has no column for the altitude. {advice}".strip())
+    for kind, doubt in _doubts(found):
+        parts = [] if lacks else closest(kind)
+        if any(part.guessed for part in parts):
+            warn(f"{doubt}. {adviser.describe(parts)}")
+        elif parts and "altitude" in doubt:
+            warn(f"{doubt}.")
 
     for source in filter(None, (found.imu, found.fixes, *found.aids)):
         for part in source.parts:
@@ -70,6 +78,20 @@ def review(found: Search, assignments: Assignments, warn: Warn) -> None:
         if not found.path.is_dir() and not all(is_likely(parts) for _, parts in lacks.values()):
             problems += f". If it is only a part of a recording, give its folder, {found.root}"
         raise InputError(printable(f"{problems}. {advice}" if advice else problems))
+
+
+def _doubts(found: Search) -> Iterator[tuple[str, str]]:
+    """By kind: what suggests that a column with a usual name is not what it seems."""
+    if (imu := found.imu) and imu.names[3:6] == ["ax", "ay", "az"]:
+        sizes = [math.hypot(*values[3:6]) for _, values in islice(imu.rows(), 100)]
+        if any(sizes) and median(sizes) < _LEAST_GRAVITY:
+            yield "imu", f"the accelerations in {found.name(imu.path)} have no gravity in them"
+    if (fixes := found.fixes) and fixes.kind == "gnss" and fixes.format == "CSV":
+        places = (values[:2] for _, values in islice(fixes.rows(), 100))
+        if angle_unit(*next((p for p in places if abs(p[0]) > 0.0), (0.0, 0.0))):
+            yield "gnss", f"the fixes in {found.name(fixes.path)} do not seem to be in degrees"
+        elif "alt" not in fixes.parts[0].names:
+            yield "gnss", f"{found.name(fixes.path)} has no column for the altitude"
 
 
 def _lack_of_imu(found: Search) -> str:

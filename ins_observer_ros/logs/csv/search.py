@@ -58,6 +58,8 @@ class Search:
         self.path, self._config, self._warn, self._given = path, config, warn, assignments
         self.root = path if path.is_dir() else path.parent
         self.files = text_files(path) if path.is_dir() else [path]
+        given = (path / name for name in assignments.files)
+        self.files += [file for file in given if file not in self.files and file.is_file()]
         self.named = self._by_name() if path.is_dir() else {}
         others = (f for f in self.files if f not in self.named.values())
         self._others = [f for f in others if not _NEVER_AN_INPUT.search(self.name(f).lower())]

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import median
 
 from ...errors import InputError
-from ...sensors.columns import Column
+from ...sensors.columns import Column, squash
 from .assignments import ColumnError, flag
 from .cells import (
     DAY_NS,
@@ -128,6 +128,11 @@ class Stamps:
             raise ColumnError(f"{where}: {first!r} and {others[0]!r} could both be the time")
         if choices[0].rank == TimeFinder.GUESSED:
             self._warn(f"The time of {self._path.name} is its column {first!r}.", is_fault=False)
+        if (place := self._finder.unused(choices[0])) is not None:
+            other = self._header.layout.headings[place]
+            cure = f": for the day first, say {flag('', 't', f'{other}:dmy+{first}')}"
+            problem = f"the time is {first!r} alone, as {other!r} gives none that can be read"
+            self._warn(f"{self._path}: {problem}{cure * (squash(other) == 'date')}")
         return choices[0]
 
     def _with_unit(self, terms: list[Term], imu: Clock | None, kind: str) -> list[Term]:

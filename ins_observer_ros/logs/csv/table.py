@@ -100,7 +100,7 @@ class Table(Source):
     def _rows(self) -> Iterator[Row]:
         factors = self._factors if any(factor != 1.0 for factor in self._factors) else None
         has_commas, pick, stamp = self._mark == ",", self._pick, self._stamps.reader()
-        timeless = 0
+        timeless, in_minutes = 0, [k for k, (_, m) in enumerate(self._used) if m.unit == "ddmm"]
         for line, cells in self._cells():
             own = pick(cells)
             try:
@@ -116,6 +116,8 @@ class Table(Source):
                 self._warn(f"{self.path}: {message}", f"timeless {self.kind}")
                 continue
             self._line = line
+            for k in in_minutes:
+                values[k] = _from_degrees_and_minutes(values[k])
             yield stamp_ns, list(map(mul, values, factors)) if factors else values
 
     def _cells(self) -> Iterator[tuple[int, list[str]]]:
@@ -177,3 +179,9 @@ class Table(Source):
             f"{flag(self.kind, column.names[0], f'{heading}:UNIT')}, where UNIT is one of {known}, "
             "the factor to SI units, or a factor and a unit",
         )
+
+
+def _from_degrees_and_minutes(value: float) -> float:
+    """As NMEA writes an angle: 4807.5 is 48 degrees and 7.5 minutes."""
+    degrees, minutes = divmod(abs(value), 100.0)
+    return math.copysign(degrees + minutes / 60.0, value)

@@ -88,7 +88,7 @@ class TimeFinder:
 
     def __init__(self, header: Header, rows: Sequence[Cells], mark: str) -> None:
         self._header, self._rows, self._mark = header, rows, mark
-        self._names = [squash(text.partition("(")[0]) for text in header.layout.headings]
+        self._names = [squash(re.split(r"[(\[]", text)[0]) for text in header.layout.headings]
 
     def given(self, column: Column) -> Choice | None:
         matches = self._header.headings.given(column)
@@ -111,6 +111,14 @@ class TimeFinder:
             return choice.rank, len(choice.terms) == 1
 
         return [each for each in choices if order(each) == min(map(order, choices))]
+
+    def unused(self, choice: Choice) -> int | None:
+        """The place of a message's stamp or of a date that could not be made a part of the time."""
+        used = {place for term in choice.terms for place in term.places}
+        stamps = [match.place for match, rank in self._ranked("") if rank == 1 < choice.rank]
+        dates = [place for place, name in enumerate(self._names) if name == "date"]
+        places = stamps + dates * self.is_time_of_day(choice.terms)
+        return next((place for place in places if place not in used), None)
 
     def values(self, terms: Sequence[Term]) -> list[float]:
         """For each row that has a time: in nanoseconds, or as it stands if the unit is unknown."""
