@@ -71,6 +71,8 @@ class Log(ABC):
         with ExitStack() as self._resources:
             self._open(config)
             self._resources = self._resources.pop_all()
+        if not config["imu.topic"] and all(stream.used_as != "imu" for stream in self.streams):
+            self.warn("No IMU is used, since imu.topic is empty.", is_fault=False)
         if self.is_above_sea_level:
             self.warn(
                 "The altitudes are above sea level, as logged, and not above the ellipsoid: the "

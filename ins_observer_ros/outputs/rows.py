@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from .. import Navigator
 from ..errors import InputError
 from ..geometry.rotation import Array
-from ..navigation.estimate import Estimate, Status
+from ..navigation.estimate import Estimate, Status, Uncertainty
 from ..navigation.intake.imu_clock import MAX_BRIDGED_GAP_NS
 from ..sensors import Sample
 
 BATCH = 2000  # not a power of two, which would make transposing miss the cache
 _LONGEST_GAP_NS = 3600 * 10**9
+_UNKNOWN_SD_M = 1e5
 STATUSES = tuple(Status)
 CODES = {status: code for code, status in enumerate(STATUSES)}
 
@@ -79,11 +80,8 @@ class Rows:
 
     @cached_property
     def sd_local(self) -> Array:
-        """Of the motion since the start: along x, y and z in metres, then about them in radians."""
         uncertainties, counts = _runs([estimate.uncertainty for estimate in self.estimates])
-        variances = np.array([u.local_pose_covariance.diagonal() for u in uncertainties])
-        sd: Array = np.sqrt(variances).repeat(counts, axis=0)
-        return sd
+        return np.array([*map(sd_local, uncertainties)]).repeat(counts, axis=0)
 
     @cached_property
     def follows_pause(self) -> NDArray[np.bool_]:
@@ -118,6 +116,12 @@ class Rows:
     @cached_property
     def rpy_rad(self) -> Array:
         return to_rpy_rows(self.q_map_base)
+
+
+def sd_local(uncertainty: Uncertainty) -> Array:
+    """Of the motion since the start: along x, y and z, then about them. NaN if it is unknown."""
+    sd: Array = np.sqrt(uncertainty.local_pose_covariance.diagonal())
+    return sd if sd[0] < _UNKNOWN_SD_M else np.full(6, np.nan)
 
 
 def advance(navigator: Navigator, sample: Sample) -> Estimate | None:

@@ -15,7 +15,7 @@ from ..logs import Log
 from ..navigation.estimate import Estimate, Status
 from ..navigation.health import Health
 from .notices import Pauses, described
-from .rows import CODES, STATUSES, Rows
+from .rows import CODES, STATUSES, Rows, sd_local
 
 Summary = dict[str, Any]
 FORMAT_VERSION = 1
@@ -89,8 +89,8 @@ def summarise(path: Path, log: Log, estimator: str, tally: Tally, health: Health
     datum_names = ("latitude_deg", "longitude_deg", "altitude_m")
     end_s, first_fix_s = tally.time_s(tally.rows), tally.position_found_after_s
     is_reckoned, local_sd = tally.is_located and first_fix_s is None, None
-    if is_reckoned and tally.last:
-        local_sd = np.sqrt(tally.last.uncertainty.local_pose_covariance.diagonal()).tolist()
+    if is_reckoned and tally.last and np.isfinite(sd := sd_local(tally.last.uncertainty)).all():
+        local_sd = sd.tolist()
     return {
         "format_version": FORMAT_VERSION,
         "ins_observer_version": __version__,

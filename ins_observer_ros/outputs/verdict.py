@@ -77,8 +77,7 @@ def headline(summary: Summary) -> str:
 def facts(summary: Summary) -> list[str]:
     smoothed = "The trajectory is smoothed: each estimate draws on later samples too."
     lines = [smoothed] * bool(summary.get("smoothed"))
-    if summary["dead_reckoned"]:
-        final = summary["final"]
+    if (final := summary["final"])["sd_local_position_m"]:
         position_m = math.hypot(*final["sd_local_position_m"][:2])
         lines.append(
             f"Counted from the start, the standard deviation at the end is {position_m:,.2f} m "

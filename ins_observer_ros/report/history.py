@@ -72,7 +72,9 @@ class History:
         self.track.add(t_s, rows.position_m[:, :2], rows.status.astype(float))
         sd_position_m, sd_attitude_rad = rows.sd_position_m, rows.sd_attitude_rad
         if rows.lacks_fixes:
-            sd_position_m, sd_attitude_rad = np.hsplit(rows.sd_local, 2)
+            on_earth = np.hstack([sd_position_m, sd_attitude_rad])
+            sd = np.where(np.isnan(rows.sd_local), on_earth, rows.sd_local)
+            sd_position_m, sd_attitude_rad = np.hsplit(sd, 2)
         sd_rpy_deg = np.degrees(_sd_rpy_rad(rows, sd_attitude_rad))
         _add_banded(self.attitude_deg, t_s, np.degrees(rows.rpy_rad), sd_rpy_deg)
         _add_banded(self.velocity_mps, t_s, rows.velocity_mps, rows.sd_velocity_mps)

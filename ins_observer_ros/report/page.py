@@ -113,15 +113,15 @@ def _figures(summary: Summary, history: History) -> str:
     errors = [("estimate", "error"), ("band", f"claimed ±{BOUND_SD:g} σ"), *warned]
     innovations = [("innovation", "used fix"), *dropped, _BAND, *warned]
     prediction = "its prediction before smoothing" if summary.get("smoothed") else "its prediction"
+    has_deviations = not is_reckoned or summary["final"]["sd_local_position_m"]
+    deviations = figures.deviations() if has_deviations else ""
     sections = [
         _section("Track", figures.track(axes), track),
         status,
         _section("Errors: the estimate minus the reference", figures.errors(), errors),
         _section("Attitude", figures.attitude(), attitude),
         _section("Velocity", figures.velocity(), velocity),
-        _section(
-            "Standard deviations" + " since the start" * is_reckoned, figures.deviations(), warned
-        ),
+        _section("Standard deviations" + " since the start" * is_reckoned, deviations, warned),
         _section("IMU biases", figures.biases(), [*((f"axis_{a}", a) for a in "xyz"), *warned]),
         _section(
             f"Innovations: each fix minus {prediction}",

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...sensors.columns import TIME, Column, squash
+from ...sensors.columns import ORIENTATION, TIME, Column, squash
 from .assignments import ABSENT, COLUMNS, flag
 from .guesses import LIKELY, Guess, Guesser
 from .header import Header, header_by_shape, is_in_doubt
@@ -139,6 +139,10 @@ class Adviser:
             self._guessers[file] = guesser = Guesser(file, self._header(file))
             known = (self._located(file, kind).values() for kind in ("imu", "gnss", "mag"))
             self._taken[file] = {found[0].place for each in known for found in each}
+            shaped = header_by_shape(file, ORIENTATION)
+            self._taken[file] |= {
+                found[0].place for found in (shaped[1] if shaped else ()) if found
+            }
             self._times[file] = time = guesser.guess(["t"], self._taken[file])
             self._taken[file] |= {*time.places} if time else set()
         return self._guessers[file]

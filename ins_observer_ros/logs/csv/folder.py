@@ -57,6 +57,8 @@ class CsvFolder(Log):
         self.clock = self._lead.clock
         self.has_fixed_units = found.has_fixed_units or self._lead.path.parent.name == "imu0"
         self.is_above_sea_level = bool(found.fixes and found.fixes.is_above_sea_level)
+        if not found.imu:
+            self.suggested["imu.topic"] = ""
         if found.fixes and found.fixes.kind == "position":
             if config["position.type"] == "none":
                 self.suggested["position.type"] = "point"

@@ -41,7 +41,9 @@ _HINTS = {
     "speed": "wheel|speed|vel|linearx",
     "t": "time|stamp|sec|milli|micro|clock|tick|^t$|时间",
 }
-_DERIVED = re.compile("bias|cov|std|sigma|err|accura|uncal|free|user|gravity|vector|ref|true|cmd")
+_DERIVED = re.compile(
+    "bias|cov|std|sigma|err|accura|uncal|free|user|gravity|vector|ref|true|cmd|euler|orient"
+)
 _GRAVITY_UNITS = {"": STANDARD_GRAVITY_MPS2, "g": 1.0, "mg": 1000.0}
 _COUNTS_PER_G = (256, 2048, 4096, 8192, 16384)
 _DEGREES_PER_UNIT = {"": 1.0, "rad": math.degrees(1.0), "ddmm": 0.01, "degE7": 1e-7}

@@ -38,7 +38,8 @@ def review(found: Search, assignments: Assignments, warn: Warn) -> None:
             part.guessed and not part.is_doubtful and is_likely([part]) for part in parts
         )
         if is_there or not can_reckon:
-            lacks = {"imu": (_lack_of_imu(found), parts), **lacks}
+            cure = ". To go without an IMU, --set imu.topic=''" * (can_reckon and not found.imu)
+            lacks = {"imu": (_lack_of_imu(found) + cure, parts), **lacks}
     if not found.fix_path:
         parts = closest("gnss")
         if not can_reckon:

@@ -21,6 +21,7 @@ from ..log import Log, Stream, printable
 from .cells import decimal_mark, number_ns, plain
 from .header import find_header, header_of
 from .lines import line_error, read_cells
+from .search import DRIVING
 from .table import HELD_NS
 
 Blank = dict[str, Any]
@@ -41,6 +42,7 @@ _FIX: Blank = dict.fromkeys(("latitude", "longitude", "altitude"), math.nan)
 _FIX |= {"status/status": 0, "position_covariance_type": COVARIANCE_DIAGONAL}
 _POSE = _pose("pose/pose") | {"pose/covariance": 36 * (0.0,)}
 _TWIST = _vectors("twist/twist/linear", "twist/twist/angular") | {"twist/covariance": 36 * (0.0,)}
+_TWIST["twist/twist/linear/y"] = 0.0  # as a base that cannot drive sideways leaves it
 _BLANKS: dict[str, Blank] = {
     fields.IMU: _IMU,
     "sensor_msgs/msg/NavSatFix": _FIX | {"position_covariance": 9 * (0.0,)},
@@ -49,7 +51,7 @@ _BLANKS: dict[str, Blank] = {
     fields.POSE_WITH_COVARIANCE: _POSE,
     fields.TWIST_WITH_COVARIANCE: _TWIST,
     fields.POSE_STAMPED: _pose("pose"),
-    fields.TWIST_STAMPED: _vectors("twist/linear", "twist/angular"),
+    fields.TWIST_STAMPED: _vectors("twist/linear", "twist/angular") | {"twist/linear/y": 0.0},
     "geometry_msgs/msg/PointStamped": _vectors("point"),
     "geometry_msgs/msg/QuaternionStamped": _vectors("quaternion", axes="xyzw"),
     fields.ODOMETRY: _POSE | _TWIST | {"child_frame_id": ""},
@@ -83,7 +85,8 @@ class RosExport(Log):
         self._listeners = defaultdict[str, list[Subscription]](list)
         # The IMU comes last, so that an estimate includes the other samples of its row.
         for each in reversed(bag_subscriptions(types, config.updated(self.suggested))):
-            self._listeners[each.topic].insert(0, each)
+            if each.topic in types:
+                self._listeners[each.topic].insert(0, each)
         inputs = {topic: listeners[0].input for topic, listeners in self._listeners.items()}
         self.streams = [Stream(t, types[t], None, inputs.get(t)) for t in sorted(types)]
         self._progress = 0.0
@@ -92,6 +95,8 @@ class RosExport(Log):
 
     def samples(self) -> Iterator[Sample]:
         places = {topic: self._places(topic) for topic in self._listeners}
+        # What drives the estimate is never taken for a reading that only fills the cells.
+        leads = ("imu", "imu2") if self.suggested["imu.topic"] else DRIVING
         held: dict[str, tuple[dict[str, str], int]] = {}
         for line, arrival_ns, cells, mark in self._rows():
             for topic, listeners in self._listeners.items():
@@ -103,7 +108,7 @@ class RosExport(Log):
                 last, since_ns = held.get(topic, (None, 0))
                 if (
                     row == last
-                    and self._types[topic] != fields.IMU
+                    and listeners[0].input not in leads
                     and arrival_ns - since_ns < HELD_NS
                 ):
                     continue
