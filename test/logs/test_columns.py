@@ -141,6 +141,13 @@ def test_rows_that_are_repeated_exactly_count_once(tmp_path):
     assert log.notes == ["1,320 rows of imu.csv repeat the one before, and count once."]
 
 
+def test_a_held_fix_counts_once_although_its_altitude_changes(tmp_path):
+    held = PLACE[np.arange(len(MS)) // 5 * 5, :2]
+    files = {"all.csv": text(f"t,{SIX},lat,lon,alt", SECONDS, GYRO, ACCEL, held, PLACE[:, 2])}
+    fixes = [s[1:4] for s in read(write(tmp_path, files))[0] if isinstance(s, GnssFix)]
+    np.testing.assert_array_equal(fixes, PLACE[::5])
+
+
 def test_fixes_need_no_altitude(tmp_path):
     samples, log = read(
         write(tmp_path, IMU | {"gps.csv": text("t,lat,lon", SECONDS, PLACE[:, :2])})

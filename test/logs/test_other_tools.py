@@ -98,7 +98,8 @@ def test_our_own_layout_takes_no_file_by_its_columns(tmp_path):
 
 def test_wheels_need_no_fixes_and_the_truth_is_never_one(tmp_path):
     wheel = {"wheel.csv": f"t,speed\n{files.seconds(0)},1\n", "truth.csv": files.own()["gnss.csv"]}
-    samples, log = read(write(tmp_path, files.IMU_ONLY | wheel))
+    samples, log = read(write(tmp_path, files.IMU_ONLY | wheel | {"odometry.csv": "a,b\n1,2\n"}))
+    assert log.warnings[0].startswith("odometry.csv is left out")
     assert {type(s) for s in samples} == {ImuSample, WheelSpeed}
     assert log.truth_path.name == "truth.csv"
 

@@ -302,7 +302,8 @@ class Search:
             if aid and (kind in _OPTIONAL or not is_asked):
                 deque(aid.rows(), maxlen=0)  # a bad row must not end the run half-way
         except InputError as error:
-            is_needed = kind in DRIVING and not self.fix_path
+            driving = [each for each in DRIVING if self._aid_paths[each]]
+            is_needed = driving == [kind] and not (self.fix_path and self.imu)
             if is_needed or self._given.has_any(kind) or (is_asked and kind not in _OPTIONAL):
                 raise
             self._warn(f"{path.name if kind in self.named and path else kind} is left out: {error}")

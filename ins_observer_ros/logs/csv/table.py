@@ -91,11 +91,14 @@ class Table(Source):
             is_next, last_line = self._previous_line == last_line, self._line
             if all(map(math.isnan, values[:required])):
                 held = None
-            elif self._is_lead:
-                yield stamp_ns, values
-            elif not (is_next and repr(values) == held and 0 <= stamp_ns - held_ns < HELD_NS):
-                held, held_ns = repr(values), stamp_ns  # as text, NaN equals itself
-                yield stamp_ns, values
+                continue
+            if not self._is_lead:
+                # A fix's altitude may be a barometer's, which changes while its place is held.
+                reading = repr(values[:2] if self.kind == "gnss" else values)  # NaN equals itself
+                if is_next and reading == held and 0 <= stamp_ns - held_ns < HELD_NS:
+                    continue
+                held, held_ns = reading, stamp_ns
+            yield stamp_ns, values
 
     def _rows(self) -> Iterator[Row]:
         factors = self._factors if any(factor != 1.0 for factor in self._factors) else None
