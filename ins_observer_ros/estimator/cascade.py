@@ -86,6 +86,7 @@ class Cascade(Snapshot):
             return observed
 
         # 4. The filter takes what they accepted.
+        was_astray = self._is_astray
         filtered, *_ = [kalman.advance(interval, settings) for kalman in self.filters]
         observers.review(self.filters[0])
 
@@ -94,13 +95,16 @@ class Cascade(Snapshot):
             self._supervisor.forgive(found_out)
             witness = observers.witness()
             # A heading shows whether a bad bearing was believed. Nothing does for a bad speed.
-            is_astray = isinstance(measurement, Aid) and measurement.is_body_velocity
-            is_astray = is_astray or witness is None or self._miss_rad(witness) > witness.leeway_rad
+            is_misled = isinstance(measurement, Aid) and measurement.is_body_velocity
+            is_misled = is_misled or witness is None or self._miss_rad(witness) > witness.leeway_rad
             # A settled filter that refused the aid by itself has come to no harm.
-            if is_astray and self._refused.get(type(measurement), 0.0) < SETTLED_S:
+            if is_misled and self._refused.get(type(measurement), 0.0) < SETTLED_S:
                 self._restart(witness)
                 return observed
         if isinstance(filtered, Innovation) and isinstance(observed, Innovation):
+            if was_astray and filtered.verdict is Verdict.FOLLOW:
+                self._lose_heading()
+                return filtered
             self._choose_direction(interval.period_s, interval.period_s)
             self._supervise(observed, filtered, interval.period_s)
         elif isinstance(measurement, Doubt):
@@ -158,7 +162,7 @@ class Cascade(Snapshot):
             covariance = self.observers.observer.covariance()
         if self.observers.missing.accelerometer:
             covariance[:HEADING, :HEADING] += SLOPE_RAD**2 * np.eye(HEADING)
-        if self._is_guessing or self.keeps_failing:
+        if self._is_guessing or self.keeps_failing or self._is_astray:
             covariance[HEADING, HEADING] = UNKNOWN_HEADING_RAD2
         return covariance
 
@@ -186,6 +190,22 @@ class Cascade(Snapshot):
     def _can_dead_reckon(self) -> bool:
         levelled_s = self.observers.clock_s - self._recent[0][0] if self._recent else 0.0
         return self.observers.is_dead_reckoning and levelled_s >= LEVELLING_S
+
+    @property
+    def _is_astray(self) -> bool:
+        """Dead reckoning drifts from fixes that the IMU alone fits, so its heading is wrong."""
+        observers = self.observers
+        is_drifting = bool(self.filters) and self.filters[0].gate.is_drift
+        has_speed = observers.reckoning.is_signed and observers.reckoning.is_active(
+            observers.clock_s
+        )
+        return is_drifting and has_speed and not observers.unaided.gate.rejected
+
+    def _lose_heading(self) -> None:
+        self.filters, self._recent, self._learnt = (), (), {}
+        self.observers.observer = self.observers.unaided
+        self.observers.reckoning.forget()
+        self._supervisor.count_restart(self.observers.clock_s)
 
     def _keep(self, interval: Interval) -> None:
         now_s = self.observers.clock_s

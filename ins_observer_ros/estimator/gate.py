@@ -38,6 +38,11 @@ class Gate(NamedTuple):
         return self.step_m is not None
 
     @property
+    def is_drift(self) -> bool:
+        """The estimate keeps moving away from the fixes."""
+        return self.rejected >= PATIENCE_FIXES and not self.is_step
+
+    @property
     def excess(self) -> float:
         return max(1.0, self.level)
 

@@ -72,7 +72,7 @@ class FixSource(Sensor):
                 self._monitor.note(
                     "fix_covariance",
                     f"The fixes report no usable covariance, so a deviation of {default_m:g} m is "
-                    f"assumed at first. Set {name} to the sensor's accuracy.",
+                    f"assumed. Set {name} to the sensor's accuracy.",
                 )
             east = north = default_m
         if not up > 0.0:

@@ -94,7 +94,8 @@ class Wheeled(Constraint):
     name = "wheeled"
     cure = "Check the IMU's mounting, or set vehicle to any if the vehicle does slip."
 
-    _rolls_along = False
+    _rolls_along: bool | None = None
+    """While its wheels stand and the fixes move: what the last filter made of that."""
 
     def review(self, observers: AidedObserver, kalman: KalmanFilter) -> None:
         """Wheels that stand may also be a dead encoder. Then the base does move along its axis."""
@@ -103,7 +104,7 @@ class Wheeled(Constraint):
             along_mps = rot.dot(velocity_mps, rot.rotate(q, observers.settings.forward_imu))
             self._rolls_along = abs(along_mps) > ALONG_COSINE * math.hypot(*velocity_mps)
         else:
-            self._rolls_along = False
+            self._rolls_along = None
 
     def constrain(self, observers: AidedObserver, interval: Interval) -> Interval:
         if self.name in observers.integrity.distrusted or not is_upright(observers):
@@ -120,6 +121,7 @@ class Wheeled(Constraint):
     def see_fix(
         self, observers: AidedObserver, fix: Position, innovation: Innovation, h_s: float
     ) -> None:
-        if is_upright(observers) and not _goes_sideways(observers):
+        is_carried = observers.is_carried and self._rolls_along is False
+        if is_upright(observers) and not (is_carried or _goes_sideways(observers)):
             forward = observers.settings.forward_imu
             observers.reckoning.move(observers, self.name, forward, is_signed=False)

@@ -98,7 +98,7 @@ class KalmanFilter(ErrorState):
         self.since_fix_s = self.since_used_fix_s = self.log_likelihood = 0.0
         self._fix_variance_m2, self._settings = fix_variance_m2, settings
         self.age_s = self._narrowed_s = self.fix_shift_s = 0.0
-        self._has_had_fix = False
+        self._has_had_fix = self._is_resting = False
         self._step_m2: Array | None = None
         """The fixes have stepped, and may have been right before."""
         self._trend, self._since_correction_s = gyro_bias.Trend(), 0.0
@@ -226,6 +226,7 @@ class KalmanFilter(ErrorState):
         steps, h_s, gravity_mps2, rest_radps = interval[:4]
         if not interval.missing.gyro:
             self._vibration = self._vibration.felt(steps, h_s)
+        self._is_resting = bool(rest_radps)
         if rest_radps:
             steps = [(step[0], *self.gyro_bias_radps, *step[4:]) for step in steps]
         before, biases = self.motion, (self.gyro_bias_radps, self.accel_bias_mps2)
@@ -394,7 +395,7 @@ class KalmanFilter(ErrorState):
         error[self.layout.at[aid.jumps]] = jump
         if aid.jumps is VELOCITY:
             jump_mps, fix_sd_m = math.hypot(*jump), math.sqrt(self._fix_variance_m2[0])
-            fixes_show_it = self._has_had_fix and self.since_used_fix_s < FRESH_S
+            fixes_show_it = self.since_used_fix_s < FRESH_S and not self.is_dead_reckoning
             if fixes_show_it and fix_sd_m < jump_mps * SLIP_S:
                 return False
             if jump_mps > MISSED_MPS and refused_s < SLIP_S:
@@ -436,11 +437,11 @@ class KalmanFilter(ErrorState):
 
     def _correct_and_watch(self, update: Update) -> None:
         """Corrections that keep their direction mean that the gyro has changed."""
-        before_rad2 = self._covariance.total.diagonal()[_ATTITUDE].tolist()
-        correction_rad = self._correct(update)
-        if self.age_s < SETTLED_S:
+        before_rad2, mounting_rad = self._base_attitude_rad2(), self.value(MOUNTING_YAW)
+        correction_rad = add(self._correct(update), rot.UP, self.value(MOUNTING_YAW) - mounting_rad)
+        if self.age_s < SETTLED_S or self._is_resting:  # at rest the gyro is not integrated
             return
-        after_rad2 = self._covariance.total.diagonal()[_ATTITUDE].tolist()
+        after_rad2 = self._base_attitude_rad2()
         gained_rad2, h_s = subtract(before_rad2, after_rad2), self._since_correction_s
         self._trend, self._since_correction_s = (
             self._trend.after(correction_rad, gained_rad2, h_s),
@@ -455,6 +456,14 @@ class KalmanFilter(ErrorState):
             in_imu = squares.dot(rot.to_matrix(self.motion.q) ** 2) / gyro_bias.TREND_MEMORY_S**2
             self._widen({ATTITUDE: squares.tolist(), GYRO_BIAS: in_imu.tolist()})
             self._trend, self._gyro_bias_prior_radps = gyro_bias.Trend(), 0.0
+
+    def _base_attitude_rad2(self) -> Vector:
+        """The base's heading is known better than the IMU's, whose mounting is uncertain."""
+        P = self._covariance.total
+        east, north, heading = P.diagonal()[_ATTITUDE].tolist()
+        if at := self.layout.at.get(MOUNTING_YAW):
+            heading += 2.0 * P.item(HEADING, at.start) + P.item(at.start, at.start)
+        return east, north, max(heading, 0.0)
 
     def _include_wander(self) -> None:
         """It begins with the size that its noise keeps it at."""

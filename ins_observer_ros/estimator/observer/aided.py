@@ -163,7 +163,9 @@ class AidedObserver(Snapshot):
         gravity_mps2, missing = self.gravity_mps2, self.missing
         if measurement and (wheels := measurement.wheels) and not settings.paper_gains:
             self.is_holonomic = wheels.left_mps is not None
-            is_doubted = wheels.source in self.integrity.distrusted or self.is_slipping
+            is_doubted = (
+                wheels.source in self.integrity.distrusted or self.is_carried or self.is_slipping
+            )
             is_still = wheels.is_still and not is_doubted
             self.standstill.see_wheels(is_still, wheels.yaw_rate_radps is not None)
         resting_rate = self._propagate(steps, h_s) if steps else None
@@ -382,6 +384,7 @@ class AidedObserver(Snapshot):
         if not is_accepted:
             if speed_mps < sd_mps:
                 self.period_s(_CARRIED)
+                self.standstill.has_stopped = False
             return "contradicted"
         self.see_speed(speed_mps, sd_mps)
         self.reckoning.move(self, source, own_mps, is_signed=True)

@@ -40,8 +40,6 @@ class Reckoning(Snapshot):
         """By source: when it was last tested, and the fading ways that it and the fixes gave."""
         self._place_m: complex | None = None
         self._reckoned_m, self.fix_deviation = 0j, FixDeviation()
-        self._is_opposed = False
-        """Whether the accelerations show the measured velocity to have the wrong sign."""
 
     def agrees(
         self,
@@ -122,9 +120,6 @@ class Reckoning(Snapshot):
         if extended.variance_rad2 > VAGUE_HEADING_RAD2:
             return
         yaw_rad = cmath.phase(_reckoned(unaided, forward)) + extended.turn_rad
-        self._is_opposed = self.is_signed and self._is_felt_backward(observers, yaw_rad)
-        if self._is_opposed:
-            return
         if not self.is_signed and self._seems_backward(observers, yaw_rad):
             yaw_rad, self.way_m = yaw_rad + math.pi, -abs(extended.total) * end.sd_m
         else:
@@ -140,10 +135,6 @@ class Reckoning(Snapshot):
         is_founded = guide is unaided or self._has_gone_forward or observers.has_had_direction
         if is_founded and guide.heading_variance_rad2 < VAGUE_HEADING_RAD2:
             return math.cos(course_rad - guide.yaw_of(forward)) < 0.0
-        return self._is_felt_backward(observers, course_rad)
-
-    def _is_felt_backward(self, observers: "AidedObserver", course_rad: float) -> bool:
-        unaided, forward = observers.unaided, observers.settings.forward_imu
         return unaided.pairs.support(course_rad - unaided.yaw_of(forward)) < -FORWARD_LOG_ODDS
 
     def _see_place(self, place_m: complex, verdict: Verdict) -> None:
@@ -170,7 +161,6 @@ class Reckoning(Snapshot):
         variance_rad2 += (DRIFT_RADPS * self.track.open_s) ** 2
         if (
             variance_rad2 > KNOWN_HEADING_RAD2
-            or self._is_opposed
             or not self.is_active(observers.clock_s)
             or distrusted & {TRACK, self.source}
             or (observers.is_carried and not self.is_signed)
