@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ..logs import Log
+from ..logs.csv.search import DRIVING
 from ..navigation.estimate import Status
 from .notices import NOTE
 from .summary import ESSENTIALS, Summary
@@ -27,8 +28,13 @@ def notes(summary: Summary) -> list[str]:
 
 def failure(summary: Summary) -> str | None:
     """Why the run has no position at all, if it has none."""
+    samples = summary["samples"]
+    driving = [name for name in DRIVING if name in samples]
+    if driving and not (summary["rows"] or "imu" in samples):
+        why = reasons(samples[driving[0]]["dropped"]) or "too few"
+        return f"the log holds no IMU, and its {driving[0]} samples give no estimate ({why})"
     for name, noun in ESSENTIALS.items():
-        counts = summary["samples"].get(name)
+        counts = samples.get(name)
         if summary["dead_reckoned"] or (name == "imu" and summary["rows"]):
             continue
         if counts is None or not counts["received"]:

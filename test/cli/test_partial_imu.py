@@ -94,6 +94,13 @@ def test_smoothing_gives_the_right_pose_too(run, tmp_path, name):
     run(folder(tmp_path / "log", **LOGS[name]), "--no-report", "--smooth")
 
 
+def test_wheels_that_cannot_be_used_are_named(cli, tmp_path):
+    log = folder(tmp_path / "log", wheel={"speed": ZERO + 1e9})
+    refused = cli("run", log, "--out", tmp_path / "out")
+    assert refused.code == 1
+    assert "its wheel samples give no estimate (out of range: 161)" in refused.err
+
+
 STAMPS_NS = [START_NS + k * 50_000_000 for k in range(len(T_S))]
 
 
