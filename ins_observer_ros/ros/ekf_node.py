@@ -198,8 +198,4 @@ def _input(source: Source, handle: Any) -> Input:
 
 
 def main(stop: Event) -> None:
-    with runtime.ros_context():
-        node = EkfNode()
-        runtime.spin(node, stop)
-        node.navigator.save_state()
-        node.destroy_node()
+    runtime.navigate(EkfNode, stop)

@@ -22,8 +22,4 @@ class ObserverNode(Node):  # type: ignore[misc]
 
 
 def main(stop: Event) -> None:
-    with runtime.ros_context():
-        node = ObserverNode()
-        runtime.spin(node, stop)
-        node.navigator.save_state()
-        node.destroy_node()
+    runtime.navigate(ObserverNode, stop)

@@ -49,6 +49,15 @@ def create_steady_timer(node: Node, period_s: float, callback: Callable[[], None
     return node.create_timer(period_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
+def navigate(make_node: Callable[[], Node], stop: Event) -> None:
+    """The whole life of a node that has a navigator."""
+    with ros_context():
+        node = make_node()
+        spin(node, stop)
+        node.navigator.save_state()
+        node.destroy_node()
+
+
 def spin(node: Node, stop: Event) -> None:
     """Runs the node until ``stop`` is set. A failing callback is logged and ends nothing."""
     executor = executor_for(node)
