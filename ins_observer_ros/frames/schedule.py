@@ -21,7 +21,7 @@ class Schedule:
 
     def set_rate(self, rate_hz: float) -> None:
         self.predicts = bool(rate_hz) and self._predict != "never"
-        # An estimate that follows predictions is a period ahead, which must not lower the rate.
+        # Waiting a period for an estimate that does not come must not lower the rate.
         self._limit = RateLimit(rate_hz, late_periods=2 if self.predicts else 1)
         self.period_ns = round(1e9 / max(rate_hz, 1e-3))
         self._wait_ns = self.period_ns if self._predict == "when_late" else 0
@@ -35,7 +35,8 @@ class Schedule:
         self._estimate_ns = stamp_ns
         is_same_clock = abs(clock_ns - stamp_ns) < _MAX_LATENCY_NS
         self._clock_offset_ns = 0 if is_same_clock else stamp_ns - clock_ns
-        return self._due(max(stamp_ns, clock_ns + self._clock_offset_ns - self._wait_ns))
+        now_ns = clock_ns + self._clock_offset_ns
+        return self._due(now_ns if now_ns - stamp_ns > self._wait_ns else stamp_ns)
 
     def on_clock(self, clock_ns: int) -> int | None:
         return self.on_stamp(clock_ns + self._clock_offset_ns)
@@ -44,10 +45,8 @@ class Schedule:
         """Another sensor's stamp shows that time has passed, even while ``/clock`` is behind."""
         if not self.predicts or self._estimate_ns is None:
             return None
-        stamp_ns -= self._wait_ns
-        return (
-            self._due(stamp_ns) if 0 < stamp_ns - self._estimate_ns <= MAX_PREDICTION_NS else None
-        )
+        is_late = self._wait_ns < stamp_ns - self._estimate_ns <= MAX_PREDICTION_NS
+        return self._due(stamp_ns) if is_late else None
 
     def _due(self, stamp_ns: int) -> int | None:
         if self._published_ns is not None and stamp_ns <= self._published_ns:
