@@ -10,9 +10,11 @@ from ..geometry.geodesy import LocalFrame
 from ..geometry.rotation import Vector
 from ..navigation.estimate import Estimate, Status
 from ..navigation.health import Health, Notice
+from ..navigation.intake.monitor import LAPSE_S
 from . import typed
 
 _NOTICE_LIFE_S = 3.0
+_GAP_NOTICE_NS = round(1e9 * (LAPSE_S + 2.0))  # the navigator ages its notices once a second
 _DATUM = "{:.9f}, {:.9f}, {:.3f} m"
 _MEANINGS = {
     Status.WAITING: (DiagnosticStatus.WARN, "waiting for data"),
@@ -28,6 +30,8 @@ class Diagnostics:
     def __init__(self, node: Node) -> None:
         self.expects_fixes = True
         """If not, dead reckoning and coasting are no reason to warn."""
+        self.imu_bridged_ns: int | None = None
+        """The stamp of the last estimate that another sensor drove."""
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._notices: dict[str, tuple[Notice, float]] = {}
@@ -61,7 +65,7 @@ class Diagnostics:
             self._node.get_logger().info(f"status: {summary}")
         if self._publisher.get_subscription_count():
             header = typed.header(now_ns, "")
-            entry = self._entry(health, level, summary)
+            entry = self._entry(health, self._lasting(health, latest), level, summary)
             self._publisher.publish(DiagnosticArray(header=header, status=[entry]))
 
     def _meaning(self, status: Status, latest: Estimate | None) -> tuple[bytes, str]:
@@ -72,10 +76,18 @@ class Diagnostics:
             return DiagnosticStatus.WARN, "dead-reckoning, place on Earth unknown"
         return _MEANINGS[status]
 
-    def _entry(self, health: Health, level: bytes, summary: str) -> DiagnosticStatus:
+    def _lasting(self, health: Health, latest: Estimate | None) -> list[Notice]:
+        """A gap of the IMU that other sensors have bridged is over once the IMU is back."""
+        bridged_ns = self.imu_bridged_ns
+        is_recent = latest and bridged_ns and abs(latest.stamp_ns - bridged_ns) < _GAP_NOTICE_NS
+        return [n for n in health.active_notices if not (is_recent and n.code == "imu_gap")]
+
+    def _entry(
+        self, health: Health, lasting: list[Notice], level: bytes, summary: str
+    ) -> DiagnosticStatus:
         since_s = time.monotonic() - _NOTICE_LIFE_S
         seen = [*health.notices, *(notice for notice, _ in self._notices.values())]
-        active = [*health.active_notices, *(n for n, t in self._notices.values() if t > since_s)]
+        active = [*lasting, *(n for n, t in self._notices.values() if t > since_s)]
         values = _values(health) | {"datum": self._datum}
         values |= {f"notice.{notice.code}": notice.message for notice in seen}
         node_name = self._node.get_fully_qualified_name()

@@ -18,7 +18,7 @@ from ..messages.cdr_input import decode_imu
 from ..messages.subscriptions import TF_STATIC, subscriptions
 from ..navigation.estimate import Estimate
 from ..navigation.health import Health, Notice
-from ..sensors import Reading
+from ..sensors import ImuSample, Reading
 from ..sensors.sensor import Convert
 from . import runtime, typed
 from .control import Control
@@ -28,6 +28,7 @@ from .mountings import Mountings
 from .outputs import OPTIONAL_TOPICS, Outputs
 from .watchdog import Watchdog
 
+_MAX_BACKLOG_NS = 30_000_000_000  # older stamps are on another clock
 DRIVERS = ("imu", "imu2", "wheel", "odometry", "odometry2")
 """The inputs that can drive the estimate, in the order in which they do."""
 
@@ -45,6 +46,8 @@ class Observer:
         self.outputs = Outputs(node, config, self._tree, self._optional_topics())
         self.outputs.is_active = is_active
         self._latest: Estimate | None = None
+        self._covered_ns = 0
+        """How far other sensors had carried the estimate when the IMU's first message came."""
         self._last_samples: dict[type, Reading] = {}
         Control(
             node,
@@ -134,8 +137,11 @@ class Observer:
             self._add(sample if arrival_ns else sample._replace(arrival_ns=None))
 
     def _add(self, sample: Reading) -> None:
+        if type(sample) not in self._last_samples and self._is_overtaken(sample):
+            return
         self._last_samples[type(sample)] = sample
-        if (estimate := self.navigator.add(sample)) is None:
+        estimate = from_imu = self.navigator.add(sample)
+        if from_imu is None:
             self._tree.hear(sample)
             if self._geodetic:
                 self._geodetic.answer_waiting_calls()
@@ -143,8 +149,20 @@ class Observer:
         if estimate is None or estimate is self._latest:
             self.outputs.on_stamp(sample.stamp_ns)
         else:
+            if from_imu is None:
+                self.diagnostics.imu_bridged_ns = estimate.stamp_ns
             self._latest = estimate
             self.outputs.on_estimate(estimate, sample.arrival_ns or 0)
+
+    def _is_overtaken(self, first: Reading) -> bool:
+        """DDS may bring the IMU's first messages after the wheels have covered their time.
+
+        The estimate would start again from its present pose, and count that motion twice.
+        """
+        if not (isinstance(first, ImuSample) and self._latest):
+            return False
+        self._covered_ns = self._covered_ns or self._latest.stamp_ns
+        return 0 < self._covered_ns - first.stamp_ns < _MAX_BACKLOG_NS
 
     def _on_transform(self, edge: StaticTransform) -> None:
         self.navigator.add(edge)

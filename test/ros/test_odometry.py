@@ -106,6 +106,9 @@ def test_beside_a_localiser_it_publishes_odom_to_base_alone_and_rides_out_the_im
     assert not [key for key in values if key.startswith("notice.")]
     observer.feed([*readings(5.0, 7.0, WheelSpeed), *readings(7.0)])  # the turn is 1 rad
 
+    entry, values = observer.diagnostics()
+    assert (entry.level, "notice.imu_gap" in values) == (DiagnosticStatus.OK, True)
+
     ours = [edge for edge in edges(tf) if edge.parent != "map"]
     assert len(edges(tf)) == len(ours) + 1
     assert [e[:3] for e in ours] == [(stamp_ns(m) + 10**8, "odom", "base_link") for m in odometry]
@@ -124,6 +127,21 @@ def test_beside_a_localiser_it_publishes_odom_to_base_alone_and_rides_out_the_im
     )
     topics = {each.topic for each in (*observer.node.subscriptions, *observer.node.publishers)}
     assert not topics & {"initialpose", "gps/fix", "gps/filtered"}
+
+
+def test_an_imu_whose_first_messages_come_late_does_not_count_their_motion_twice(probe):
+    odometry = probe.record(Odometry, "odometry/filtered")
+    observer = probe.observer(PRESET)
+    observer.feed(readings(0.0, 7.0, WheelSpeed))
+    *backlog, last = readings(0.01, 7.01, ImuSample)
+    for sample in backlog:
+        observer.feeder.send(sample)
+    observer.feed([last])
+    observer.until(
+        lambda: observer.node.observer._last_samples[ImuSample].stamp_ns == last.stamp_ns
+    )
+    observer.feed(readings(7.01))
+    assert_near(pose_of(odometry[-1]), driven(stamp_ns(odometry[-1])), 0.2, 2.5)
 
 
 def test_silence_is_an_error_within_a_second_of_the_nodes_clock_and_ends_with_the_next_sample(
