@@ -18,6 +18,10 @@
         <transport_id>loopback_udp</transport_id>
       </userTransports>
       <builtin>
+        <!-- A new process often misses the first reply, and by default waits 3 s for the next. -->
+        <discovery_config>
+          <leaseAnnouncement><sec>0</sec><nanosec>250000000</nanosec></leaseAnnouncement>
+        </discovery_config>
         <!-- Naming a unicast locator turns multicast discovery off. -->
         <metatrafficUnicastLocatorList>
           <locator><udpv4><address>127.0.0.1</address></udpv4></locator>

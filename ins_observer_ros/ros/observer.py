@@ -18,7 +18,8 @@ from ..messages.cdr_input import decode_imu
 from ..messages.subscriptions import TF_STATIC, subscriptions
 from ..navigation.estimate import Estimate
 from ..navigation.health import Health, Notice
-from ..sensors import ImuSample, Reading
+from ..sensors import Reading
+from ..sensors.imu import ImuSample
 from ..sensors.sensor import Convert
 from . import runtime, typed
 from .control import Control
