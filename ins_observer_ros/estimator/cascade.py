@@ -70,7 +70,17 @@ class Cascade(Snapshot):
         )
         observed, interval = observers.advance(steps, h_s, measurement, settings)
         observed, self.interval = "frozen" if is_stale else observed, interval
-        if not (settings.use_filter and observers.has_position):
+        if not settings.use_filter:
+            return observed
+        if (
+            observers.clock_s <= LEVELLING_S
+            and not self.filters
+            and (observers.is_dead_reckoning or not observers.has_position)
+        ):
+            # Dead reckoning counts from switch-on, even if its first sample comes a little later.
+            self._keep(interval)
+            return observed
+        if not observers.has_position:
             return observed
 
         # 3. A filter starts once they know the heading, or have no use for one.
@@ -81,7 +91,7 @@ class Cascade(Snapshot):
         elif not self.filters:
             self._keep(interval)
         if not self.filters:
-            if observers.observer.can_start_filter or self._can_dead_reckon:
+            if self._can_start:
                 self._start()
             return observed
 
@@ -187,9 +197,10 @@ class Cascade(Snapshot):
         )
 
     @property
-    def _can_dead_reckon(self) -> bool:
-        levelled_s = self.observers.clock_s - self._recent[0][0] if self._recent else 0.0
-        return self.observers.is_dead_reckoning and levelled_s >= LEVELLING_S
+    def _can_start(self) -> bool:
+        if not self.observers.is_dead_reckoning:
+            return self.observers.observer.can_start_filter
+        return sum(interval.duration_s for _, interval in self._recent) >= LEVELLING_S
 
     @property
     def _is_astray(self) -> bool:
@@ -213,7 +224,8 @@ class Cascade(Snapshot):
         self._recent = (*(p for p in recent if p[0] > now_s - HEAD_START_S), (now_s, interval))
 
     def _start(self) -> None:
-        intervals = [interval for _, interval in self._recent[1:]]
+        first = int(not self.observers.is_dead_reckoning)
+        intervals = [interval for _, interval in self._recent[first:]]
         priors = {**self.observers.settings.priors, **self._learnt}
         self.filters = start_filters(self.observers, intervals, priors, self.restarts > 0)
         self._recent, self._direction = (), Direction.after_track(self.observers.reckoning.way_m)

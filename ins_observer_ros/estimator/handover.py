@@ -7,13 +7,16 @@ over with its biases and noise levels already partly known.
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..geometry import rotation as rot
-from ..geometry.rotation import IDENTITY, ZERO
+from ..geometry.geodesy import STANDARD_GRAVITY_MPS2
+from ..geometry.rotation import IDENTITY, UP, ZERO, Quaternion, Vector
 from ..geometry.strapdown import Motion, integrate
 from .filter.gyro_bias import BEST_BIAS_RADPS, LEVEL_BIASES
 from .filter.kalman import KalmanFilter
 from .filter.noise import NoiseLevels
-from .filter.states import HEADING, INERTIAL, LEVER, POSITION, Priors
+from .filter.states import LEVER, Priors
 from .measurements import Interval, Position
 from .observer.aided import AidedObserver
 from .observer.observer import DRIFT_RADPS
@@ -23,6 +26,8 @@ RESTED_GYRO_BIAS_SD_RADPS = 0.003  # what a few seconds at rest leave of it
 LEVER_SD_M, GIVEN_LEVER_SD_M = 0.4, 0.05  # most vehicles are small; a tape and a phase centre
 TILT_SD_RAD = 0.05  # the observer has no accelerometer bias, which passes for this much tilt
 UNAIDED_SHARE = 0.7  # an aid is linearised about the velocity, so the fixes settle that first
+START_TILT_RAD, START_SPEED_MPS = 0.15, 3.0  # a ground vehicle's acceleration; a shock's impulse
+START_SD = 0.003  # in rad and in m: what the first samples' noise leaves of the origin
 HALF_TURN = (0.0, 0.0, 1.0, 0.0)
 
 
@@ -35,10 +40,11 @@ def start_filters(
     q, velocity_mps, position_m = integrate(
         observer.motion, backward, observer.gyro_bias_radps, ZERO, observers.gravity_mps2
     )
-    if observers.is_dead_reckoning and not is_restart:
-        q_found = q
-        q, position_m = settings.chassis.placed(q_found, *settings.origin)
-        velocity_mps = rot.rotate(rot.multiply(q, rot.inverse(q_found)), velocity_mps)
+    if observers.is_dead_reckoning:
+        velocity_imu_mps = rot.rotate(rot.inverse(q), velocity_mps)
+        q, tilt_rad2 = _levelled(q, intervals, observer.gyro_bias_radps)
+        q, position_m = settings.chassis.placed(q, *settings.origin)
+        velocity_mps = rot.rotate(q, velocity_imu_mps)
     turns = (IDENTITY, HALF_TURN) if observers.may_be_reversed else (IDENTITY,)
     starts = [(rot.multiply(turn, q), velocity_mps, position_m) for turn in turns]
     span_s = sum(interval.duration_s for interval in intervals)
@@ -46,7 +52,10 @@ def start_filters(
     added = [TILT_SD_RAD**2 + drift_rad2] * 2 + [drift_rad2] + [span_s**2] * 3 + [span_s**4] * 3
     variances = observer.covariance().diagonal() + added
     if observers.is_dead_reckoning:
-        variances[HEADING] = variances[INERTIAL.at[POSITION]] = 0.0
+        speed_2 = START_SPEED_MPS**2
+        variances = np.array(
+            [tilt_rad2, tilt_rad2, START_SD**2, *[speed_2] * 3, *[START_SD**2] * 3]
+        )
     filters = tuple(
         KalmanFilter(
             Motion(
@@ -77,6 +86,20 @@ def start_filters(
         for kalman in filters:
             kalman.advance(interval, settings)
     return filters
+
+
+def _levelled(
+    q: Quaternion, intervals: Sequence[Interval], gyro_bias_radps: Vector
+) -> tuple[Quaternion, float]:
+    """The attitude at the start by the median force, which no fall or shock moves; its variance."""
+    forces_mps2, turned = [], q
+    for step in (step for interval in intervals for step in interval.steps):
+        turned = integrate((turned, ZERO, ZERO), (step,), gyro_bias_radps, ZERO, ZERO)[0]
+        forces_mps2.append(rot.rotate(turned, step[4:]))
+    x, y, z = np.median(forces_mps2 or [UP], axis=0).tolist()
+    scatter_mps2 = float(np.median([math.dist(f, (x, y, z)) for f in forces_mps2] or [0.0]))
+    tilt_rad2 = START_TILT_RAD**2 + (scatter_mps2 / STANDARD_GRAVITY_MPS2) ** 2
+    return rot.multiply(rot.exp(rot.between((x, y, z), UP)), q), tilt_rad2
 
 
 def _bias_sd_radps(observers: AidedObserver) -> float:

@@ -29,6 +29,9 @@ BIAS_TOLERANCE_RADPS = 0.002  # its drift while warming up; no controller turns 
 LEAST_NOISE_RADPS_RTHZ = 1e-4  # the best MEMS gyros
 NOISE_MEMORY_S = 1.0  # an engine starts within this time
 BATCH_S = 0.4  # a batch counts once the next is at rest too, since wheels report a start late
+# A bias corrects all the way driven since the last one, so a noisy one would swing the pose. It is
+# averaged for this share of that time, or until the stop ends.
+AVERAGED_SHARE, LONGEST_AVERAGE_S = 0.05, 10.0
 # A gyro that disagrees for this long has a new bias. Wheels that report no turn rate cannot rule
 # out a turn on the spot, which may take half a minute.
 PATIENCE_S, PATIENCE_WITHOUT_TURN_RATE_S = 2.0, 30.0
@@ -60,6 +63,9 @@ class _Batch(NamedTuple):
     turn_rad: Vector = ZERO
     duration_s: float = 0.0
 
+    def joined(self, other: "_Batch") -> "_Batch":
+        return _Batch(rot.add(self.turn_rad, other.turn_rad), self.duration_s + other.duration_s)
+
     @property
     def rate_radps(self) -> Vector:
         return rot.scaled(self.turn_rad, 1.0 / self.duration_s)
@@ -76,8 +82,8 @@ class Standstill(Snapshot):
         self._noise, self._noise_s = ZERO, 0.0
         """The gyro's squared noise density at a stop, and the time that it rests on."""
         self._last_radps: Vector | None = None
-        self._open = self._waiting = _Batch()
-        self._refused_s = 0.0
+        self._open = self._waiting = self._confirmed = _Batch()
+        self._refused_s = self._since_update_s = 0.0
 
     def see_wheels(self, are_still: bool, report_turn_rate: bool) -> None:
         self.has_stopped, self._since_wheels_s = are_still, 0.0
@@ -118,6 +124,7 @@ class Standstill(Snapshot):
     ) -> tuple[Vector | None, ZeroRate | None]:
         """The gyro's mean over these steps if the vehicle is at rest, and any ZARU that is due."""
         self._since_wheels_s += h_s
+        self._since_update_s += h_s
         self._bias_variance += BIAS_WALK_RADPS_RTS**2 * h_s
         if self._since_wheels_s > WHEELS_SILENT_S and (without_wheels or self.has_stopped):
             self._steadiness = self._steadiness.after(steps, h_s, self.bias_radps)
@@ -125,37 +132,41 @@ class Standstill(Snapshot):
                 self.has_stopped, self._lines, self._creeping = False, {}, frozenset()
         elif self._steadiness.smooth:
             self._steadiness, self._lines, self._creeping = Steadiness(), {}, frozenset()
-        if not self.has_stopped:
+        rate_radps = self._test_gyro(steps, h_s) if self.has_stopped else None
+        if rate_radps is None:
             self._open = self._waiting = _Batch()
+        if not self.has_stopped:
             self._last_radps, self._refused_s = None, 0.0
-            return None, None
-        return self._test_gyro(steps, h_s)
+        confirmed = self._confirmed
+        enough_s = min(AVERAGED_SHARE * self._since_update_s, LONGEST_AVERAGE_S)
+        if not confirmed.duration_s or (rate_radps and confirmed.duration_s < enough_s):
+            return rate_radps, None
+        self._confirmed, self._since_update_s = _Batch(), 0.0
+        variance_rad2ps2 = rot.scaled(self._noise, 1.0 / confirmed.duration_s)
+        return rate_radps, ZeroRate(confirmed.rate_radps, variance_rad2ps2)
 
     def _stop_if_steady(self) -> None:
         self.has_stopped |= self._steadiness.steady_s >= MIN_STEADY_S and not self._creeping
 
-    def _test_gyro(
-        self, steps: Sequence[Step], h_s: float
-    ) -> tuple[Vector | None, ZeroRate | None]:
+    def _test_gyro(self, steps: Sequence[Step], h_s: float) -> Vector | None:
+        """Its mean over these steps, if that is its bias."""
         now = self._measure(steps, h_s)
-        batch = _Batch(rot.add(self._open.turn_rad, now.turn_rad), self._open.duration_s + h_s)
+        batch = self._open.joined(now)
         if not (self._reads_bias(now) and self._reads_bias(batch)):
-            self._open = self._waiting = _Batch()
             self._refused_s += h_s
             if self._refused_s > self._patience_s:
                 self.bias_radps, self._bias_variance = ZERO, (MAX_BIAS_RADPS / MOVING_SD) ** 2
-            return None, None
+            return None
         gain = self._bias_variance / (self._bias_variance + max(self._noise) / h_s)
         miss_radps = rot.subtract(now.rate_radps, self.bias_radps)
         self.bias_radps = rot.add(self.bias_radps, miss_radps, gain)
         self._bias_variance *= 1.0 - gain
-        self._open, due = batch, None
+        self._open = batch
         if batch.duration_s >= BATCH_S:
-            if duration_s := self._waiting.duration_s:
-                due = ZeroRate(self._waiting.rate_radps, rot.scaled(self._noise, 1.0 / duration_s))
-                self._refused_s = 0.0
+            if self._waiting.duration_s:
+                self._confirmed, self._refused_s = self._confirmed.joined(self._waiting), 0.0
             self._open, self._waiting = _Batch(), batch
-        return now.rate_radps, due
+        return now.rate_radps
 
     def _measure(self, steps: Sequence[Step], h_s: float) -> _Batch:
         """Integrates the gyro, and takes its noise from the changes between steps."""

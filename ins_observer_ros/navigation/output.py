@@ -7,11 +7,13 @@ import numpy as np
 
 from ..estimator.cascade import Cascade
 from ..estimator.filter.states import ATTITUDE, HEADING, INERTIAL, POSITION
+from ..estimator.handover import START_SD
 from ..estimator.observer.gain_laws import UNKNOWN_HEADING_RAD2
 from ..frames.earth import Earth
 from ..geometry import rotation as rot
 from ..geometry.rotation import IDENTITY, ZERO, Array, Quaternion, Vector
 from ..geometry.strapdown import Motion, PlainMotion, Step, integrate
+from ..vehicles.wheeled import AXLE
 from .estimate import Estimate, Status, Uncertainty
 from .intake.mounting import Mounting
 
@@ -69,6 +71,8 @@ class Output:
         self._local: Array | None = None
         if self._is_dead_reckoned:
             self._local = _never_smaller(covariance, before._local if before else None)
+            if not estimator.filters:  # in the first second, the observer's variances mean little
+                self._local[_DRIFTING] = START_SD**2
             covariance = unplaced(covariance, motion.velocity_mps)
         is_vague = max(covariance.diagonal()[_LEVEL_POSITION].tolist()) > max_position_sd_m**2
         self.status = _status(estimator, has_heading, sum([step[0] for step in steps]), is_vague)
@@ -95,9 +99,13 @@ class Output:
             raise ArithmeticError("the estimate is out of range")
         self._map_frame = earth.map_frame
         self._antenna_m: Vector | None = None
+        self._unshown_m: Vector | None = None
         if q_trim != IDENTITY:
             chassis = chassis._replace(q_imu_base=rot.multiply(chassis.q_imu_base, q_trim))
-        if estimator.filters and not self._is_dead_reckoned:
+        if estimator.filters and self._is_dead_reckoned:
+            # Most bases lie on their axle exactly, which a noisy estimate must not spoil.
+            self._unshown_m = estimator.filters[0].unshown_m(AXLE)
+        elif estimator.filters:
             kalman = estimator.filters[0]
             self._late_s = kalman.shown_delay_s()
             if not estimator.observers.lever_is_given:
@@ -124,7 +132,9 @@ class Output:
             position = rot.add(position, velocity, self._late_s)
         elif self._speed_share < 1.0:
             velocity = rot.scaled(velocity, self._speed_share)
-        if self._antenna_m:
+        if self._unshown_m:
+            position = rot.subtract(position, self._unshown_m)
+        elif self._antenna_m:
             position = rot.subtract(position, rot.rotate(q, self._antenna_m))
         if self._chassis:
             q_imu_base, lever_m = self._chassis

@@ -40,7 +40,7 @@ PULL = Block("wheel_pull_radpm", sd=0.02, walk_per_rts=5e-4)
 # Densities, so that a higher rate gains no weight. The distance is the wheels' own only if the
 # weight is the same at a stop as on the way, so the first is as small as a ZUPT's.
 NOISE_MPS_RTHZ, NOISE_PER_MPS = 0.005, 0.002
-LEAST_SD_MPS, FIRST_SD_MPS = 0.005, 0.1  # wheels that stand count nothing; a coarse encoder
+LEAST_SD_MPS, FIRST_SD_MPS = 0.005, 0.02  # wheels that stand count nothing; a usual encoder
 SIDE_NOISE_MPS_RTHZ = 0.01  # sideways and upward: the suspension
 ROLLER_SLIP_RTHZ = 0.05  # of the sideways speed: rollers slip more than tyres
 STILL_MPS, STILL_RADPS = 1e-4, 1e-4  # rounding errors; no encoder resolves so little
@@ -249,7 +249,12 @@ class Wheel(Sensor):
     def row_reader(names: list[str]) -> ReadRow:
         rate, left = (names.index(n) if n in names else 0 for n in ("yawrate", "sidewaysspeed"))
         return lambda t, v, arrival: WheelSpeed(
-            t, v[0], arrival, v[rate] if rate else None, "", (v[left] or None) if left else None
+            t,
+            v[0],
+            arrival,
+            v[rate] if rate else None,
+            "",
+            v[left] if left and abs(v[left]) > 0.0 else None,
         )
 
     def fault(self, sample: WheelSpeed) -> str | None:

@@ -35,6 +35,7 @@ from .states import (
     UP,
     VELOCITY,
     Assignment,
+    Block,
     Linearisation,
     State,
     column,
@@ -48,6 +49,7 @@ LINEAR_RANGE_SD = 10.0  # unless it is within this many of the fixes' own deviat
 LEAST_LASTING_SHARE = 0.001  # keeps the levels that scale with it from vanishing
 BODY_VELOCITY_LIFE_S = 1.0  # the period of the slowest aid
 MISSED_MPS = 1.0  # a shock of 10 g between two samples at 100 Hz
+LEAP_M = 0.5  # a dead-reckoned pose is for steering by, and must not jump by a robot's width
 SLIP_S = 1.0  # wheels that disagree with the IMU by more, and for longer, are taken to be right
 SPIN_MEMORY_S = 5.0  # its errors cancel in turns to and fro
 NARROWING_S = 1.0  # cost only
@@ -180,6 +182,14 @@ class KalmanFilter(ErrorState):
             return ZERO
         x, y, z = map(beyond_noise, (x, y, z), self._covariance.total.diagonal()[_LEVER].tolist())
         return x, y, z
+
+    def unshown_m(self, block: Block) -> Vector:
+        """What a state has added to the position, as far as it is only its own noise."""
+        if (at := self.layout.at.get(block)) is None:
+            return ZERO
+        value, variance = self.value(block), self.variance(block)
+        x, y, z = self._covariance.total[_POSITION, at.start].tolist()
+        return rot.scaled((x, y, z), (value - beyond_noise(value, variance)) / variance)
 
     def noise_levels(self) -> tuple[float, ...]:
         """The squared density of each source, in its own units."""
@@ -354,11 +364,19 @@ class KalmanFilter(ErrorState):
             update = self._update(linearised)
         if not update.square < MAX_SQUARE:
             return False
+        if aid.jumps is GYRO_BIAS and self._would_leap(update):
+            variances = self._covariance.total.diagonal()[_GYRO_BIAS].tolist()
+            self._widen({GYRO_BIAS: variances}, afresh=True)
+            update = self._update(linearised)
         if linearised.repeats > 1.0:
             shared = [linearised.repeats * variance for variance in linearised.variances]
             update = self._update(linearised._replace(variances=shared))
         self._correct_and_watch(update)
         return True
+
+    def _would_leap(self, update: Update) -> bool:
+        """A bias that is found after a long drive then holds from now on, and not for the past."""
+        return self.is_dead_reckoning and math.hypot(*update.apply()[0][_POSITION]) > LEAP_M
 
     def _keep_unobservable(self, linearised: Linearisation) -> Linearisation:
         """A velocity in the body shows neither the heading nor its own scale.
@@ -398,7 +416,7 @@ class KalmanFilter(ErrorState):
             fixes_show_it = self.since_used_fix_s < FRESH_S and not self.is_dead_reckoning
             if fixes_show_it and fix_sd_m < jump_mps * SLIP_S:
                 return False
-            if jump_mps > MISSED_MPS and refused_s < SLIP_S:
+            if jump_mps > MISSED_MPS and refused_s < SLIP_S and not self._is_resting:
                 return False
             error[_POSITION] = min(refused_s, SLIP_S) * jump
         self._covariance = self._covariance.widened_along(error)

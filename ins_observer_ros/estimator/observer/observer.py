@@ -354,7 +354,8 @@ class Observer(Snapshot):
         self.axis_covariance = AxisCovariance(UNKNOWN_SPEED_MPS**2, 0.0, variance_m2)
 
     def _set_gyro_bias(self, bias_radps: Vector) -> None:
-        excess = max(math.hypot(*bias_radps) / MAX_GYRO_BIAS_RADPS, 1.0)
+        most_radps = max(MAX_GYRO_BIAS_RADPS, math.hypot(*self.gyro_bias_radps))  # as seen at rest
+        excess = max(math.hypot(*bias_radps) / most_radps, 1.0)
         self.gyro_bias_radps = rot.scaled(bias_radps, 1.0 / excess)
 
     def _headed_as(self, q: Quaternion) -> Quaternion:

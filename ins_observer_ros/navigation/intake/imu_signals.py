@@ -25,6 +25,7 @@ SPIN_RADPS = 6.0  # a turn a second
 REST_RADPS = 0.02  # as deg/s, below any MEMS gyro's noise
 NOISELESS_RADPS = 1e-6  # below it the gyro is simulated, or rounds to zero
 STRAIGHT_RADPS, TURN_RADPS = 0.05, 0.2  # a gyro's bias; twice what holds 2.5 g at 250 m/s
+ROLL_RADPS = 0.25  # more than a bias of 10 deg/s on each level axis
 # Lasting specific forces:
 WEIGHTLESS_MPS2, LEAST_MPS2 = 0.4 * G, 0.75 * G  # a multirotor's dive; a descent
 MOST_MPS2, MOST_IN_A_TURN_MPS2 = 2.5 * G, 8.0 * G  # full thrust; aerobatics
@@ -152,7 +153,7 @@ class SignalCheck:
         is_unfelt = (
             abs(second.force_mps2 - G) < STEADY_MPS2
             and math.dist(second.force, self.force_mps2) < STEADY_MPS2
-            and math.hypot(*cross(second.rate, second.force)) > TURN_RADPS * G
+            and math.hypot(*cross(second.rate, second.force)) > ROLL_RADPS * G
             and _alignment(second.force, second.rate) < PARALLEL_COSINE  # else it drives in circles
         )
         self._unfelt_s = self._unfelt_s + 1 if is_unfelt else 0
