@@ -70,6 +70,9 @@ class Diagnosis:
             t_s = t_s - (better_s or lag_s or 0.0)
             inside = (t_s >= stretch.t_s[0]) & (t_s <= stretch.t_s[-1])
             stretch = stretch._replace(fixes=Series(t_s[inside], places_m[inside]))
+        else:
+            stretch = None
+        if stretch and len(stretch.fixes.t_s) >= LEAST_POINTS:
             if not self._suspects:
                 self._suspects = suspects(self._config, is_local)
                 self._evidence = self._closeness = np.zeros(len(self._suspects))
@@ -99,6 +102,11 @@ class Diagnosis:
         self.is_sound &= bool(self._evidence.max() < TIE)
         if is_explained and self.is_sound and not self._lags.is_in_doubt:
             self._period_s = min(3.0 * self._period_s, LONGEST_PERIOD_S)
+        elif self._evidence.max() < TIE and not self._lags.is_in_doubt:
+            # Nothing is suspected, so the windows need not overlap.
+            self._period_s = max(self._period_s, min(self._period_s + 1.0, self.window.span_s))
+        else:
+            self._period_s = PERIOD_S
         is_clear = found[0].misfit_m2[0] > len(stretch.fixes.t_s) * fix_sd_m**2
         self.culprit = self._winner(stretch, chassis) or self._dead_axis(
             stretch, is_explained, is_clear

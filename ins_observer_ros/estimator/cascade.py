@@ -183,8 +183,7 @@ class Cascade(Snapshot):
             self._refused = {other: s for other, s in self._refused.items() if other is not kind}
 
     def _is_stale(self, measurement: Measurement) -> bool:
-        within_m, kind = measurement.repeats_within_m, measurement.kind
-        if within_m is None and not self._repeats:
+        if measurement.repeats_within_m is None and not self._repeats:
             return False
         sd_mps = math.sqrt(self.best.covariance().diagonal()[INERTIAL.at[VELOCITY]].max())
         speeds = [
@@ -193,7 +192,7 @@ class Cascade(Snapshot):
         ]
         self._repeats = self._repeats.copy()
         return self._repeats.is_stale(
-            kind, within_m, speeds, self.observers.period_s((RepeatCheck, kind))
+            measurement, speeds, self.observers.period_s((RepeatCheck, measurement.kind))
         )
 
     @property

@@ -12,6 +12,7 @@ from .snapshot import Snapshot
 DOUBT_MEMORY_S = 2.0  # longer than a wheel slips or a multipath error passes
 MOST_DOUBT_PER_SAMPLE = 0.3  # so that it takes three samples of a slow aid to end the trust
 DOUBT_TO_DISTRUST, DOUBT_TO_TRUST = 0.6, 0.05  # most samples contradicted; hardly any
+WEAK_TEST_SHARE = 0.1  # so a minute without contradiction readmits any source
 BEARING_MEMORY_S = 10.0  # longer than the observer's own errors last
 BEARING_TOLERANCE_RAD = 0.1  # the observer's least heading deviation
 FRESH_S = 1.5  # a fix at 1 Hz is not yet overdue
@@ -66,20 +67,23 @@ class IntegrityMonitor(Snapshot):
         self.miss_rad = {**self.miss_rad, source: miss_rad}
         tolerance_rad = sd_rad + BEARING_TOLERANCE_RAD * (source not in self.distrusted)
         agrees = max(0.5 * abs(miss_rad), abs(mean_rad)) < tolerance_rad
-        return self.judge(source, agrees, h_s, witness.is_signed or source not in self.distrusted)
+        if agrees and source in self.distrusted and not witness.is_signed:
+            return False  # it may be half a turn wrong, which this witness can never show
+        return self.judge(source, agrees, h_s)
 
-    def judge(self, source: str, agrees: bool, h_s: float, telling: bool = True) -> bool:
-        """Whether to use the sample. An agreement that is not ``telling`` wins no trust back."""
+    def judge(self, source: str, agrees: bool, h_s: float, has_power: bool = True) -> bool:
+        """Whether to use the sample.
+
+        A test without the power to show a fault readmits the source too, but far more slowly.
+        """
         trust = self._trust.get(source, Trust())
-        if trust.holds or telling or not agrees:
-            trust = trust.after(agrees, h_s)
-            self._trust = {**self._trust, source: trust}
-            self.distrusted = (
-                self.distrusted - {source} if trust.holds else self.distrusted | {source}
-            )
+        is_weak = agrees and not (trust.holds or has_power)
+        trust = trust.after(agrees, h_s * (WEAK_TEST_SHARE if is_weak else 1.0))
+        self._trust = {**self._trust, source: trust}
+        self.distrusted = self.distrusted - {source} if trust.holds else self.distrusted | {source}
         return agrees and trust.holds
 
 
 def is_fresh(reference: Observer) -> bool:
     """Whether the fixes hold it well enough to judge by."""
-    return reference.since_used_fix_s < FRESH_S and not reference.gate.rejected
+    return reference.since_used_fix_s < FRESH_S * reference.slowness and not reference.gate.rejected

@@ -41,7 +41,7 @@ Outcome = Innovation | str | None
 """What became of a measurement: a fix's innovation, why an aid was dropped, or None if used."""
 
 EYE = np.eye(3)
-AID_PERIOD_S = 0.09  # faster aids repeat their errors, and only cost time
+AID_PERIOD_S = 0.19  # 5 Hz: faster aids repeat their errors, and only cost time
 REST_SD_MPS = 0.01  # a parked vehicle's rocking
 STEEPEST_BEARING = 0.1  # the cotangent of 84 degrees: steeper, a direction has no bearing
 
@@ -72,6 +72,8 @@ class Measurement(ABC):
 
     repeats_within_m: float | None = None
     """If it repeats the last one's position exactly: how far the vehicle may have moved since."""
+    resolution_m = 0.0
+    """It repeats the position while the vehicle moves by less, and is right to do so."""
     shift_s = 0.0
     """The estimated part of its delay that has been taken off its time already."""
     refutes_filter = False

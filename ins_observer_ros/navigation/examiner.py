@@ -51,6 +51,12 @@ class Examiner:
         """Time starts again. The evidence stays."""
         self._start_ns = None
 
+    def acquit(self) -> None:
+        """Forgets the evidence too."""
+        if self.diagnosis.culprit:
+            self._monitor.clear(self.diagnosis.culprit.code)
+        self.diagnosis, self.has_suspicion, self._looked_s = Diagnosis(self.config), False, 0.0
+
     def see(self, time_ns: int, measurement: Measurement) -> None:
         if self._start_ns is None:
             return

@@ -61,14 +61,14 @@ class Navigator:
         self._monitor = InputMonitor(on_notice)
         self._earth = Earth(self._config)
         self._outcomes = Outcomes(self._monitor, self._earth, on_fix)
-        self._intake = Intake(self._config, self._monitor, self._earth, self.reset, self._void)
+        self._intake = Intake(self._config, self._monitor, self._earth, self._restart, self._void)
         self._examiner = Examiner(
             self._config,
             self._monitor,
             self._outcomes.accusations,
             self._intake.mounting,
             self._earth,
-            self.reset,
+            self._restart,
         )
         self._early: deque[tuple[int, str, Measurement]] = deque(maxlen=EARLY_MEASUREMENTS)
         self._early_pose: Pose | None = None
@@ -127,7 +127,7 @@ class Navigator:
         """Carries the estimate on to another sensor's sample, if the IMU is silent."""
         imu, silence = self._intake.imu, self._silence
         if silence.has_lost_the_clock(time_ns, sample):
-            self.reset()
+            self._restart()
             imu.clock.bridged = imu.clock.time_ns = None
         if isinstance(time_ns, str) or not silence.has_lasted(time_ns, sample):
             return
@@ -170,7 +170,7 @@ class Navigator:
     def _hand_over_to_imu(self) -> None:
         """Its mounting and its clock were unknown, so the estimate starts anew from its pose."""
         last, missing = self.latest, self._intake.imu.stand_in.missing
-        self.reset()
+        self._restart()
         self._resets -= 1
         self._intake.imu.stand_in.missing = missing
         if last and last.is_dead_reckoned:
@@ -179,7 +179,7 @@ class Navigator:
     def _take_back(self, timeline: Timeline, time_ns: int) -> None:
         """The IMU was only late. Its own samples replace those that stood in for them."""
         if not timeline.rewind(time_ns):
-            self.reset()
+            self._restart()
             return
         last_ns, own = timeline.times_ns[-1], self._last_own_imu
         step = timeline.steps[-1] if timeline.steps else (0.0, *ZERO, *ZERO)
@@ -220,9 +220,7 @@ class Navigator:
 
     def _start(self, time_ns: int, force_mps2: Vector) -> Output:
         settings = self._settings()
-        self._timeline = Timeline(
-            time_ns, Cascade(force_mps2, settings), settings, self._outcomes.record
-        )
+        self._timeline = Timeline(time_ns, Cascade(force_mps2, settings), settings)
         self._reviewed_ns = time_ns
         if self._early_pose:
             self._schedule(time_ns, "", self._early_pose)
@@ -268,9 +266,11 @@ class Navigator:
                 "The inputs drove the estimate out of range, so navigation starts again. If this "
                 "repeats, run ins-observer check on a recording of them.",
             )
-            self.reset()
+            self._restart()
             return self._start(now_ns, self._last_imu[2])
         self._output = output
+        while timeline.outcomes:  # outside the guard, as it calls the user's code
+            self._outcomes.record(*timeline.outcomes.popleft())
         if self._missing == COMPLETE:
             best, filters = timeline.estimator.best, timeline.estimator.filters
             turn_scale = 1.0 + (filters[0].value(TURN_SCALE) if filters else 0.0)
@@ -355,7 +355,12 @@ class Navigator:
             self._timeline.settings = self._settings()
 
     def reset(self) -> None:
-        """Forgets the estimate. The datum and the transforms stay."""
+        """Forgets the estimate, and what was held against the inputs. Datum and transforms stay."""
+        self._restart()
+        self._intake.imu.acquit()
+        self._examiner.acquit()
+
+    def _restart(self) -> None:
         if self._timeline:
             self._resets += 1
             self._earlier_restarts += self._timeline.estimator.restarts

@@ -34,7 +34,7 @@ class Outcomes:
         self.accusations = Accusations(monitor)
         self._dropped_share: dict[str, float] = {}
         self._distrusted: frozenset[str] = frozenset()
-        self._status = Status.WAITING
+        self._is_outage = False
         self._imu_is_plausible = True  # while it is not, the other sensors are not to blame
 
     def record(self, event: Event, outcome: Outcome) -> None:
@@ -92,9 +92,11 @@ class Outcomes:
                 "No attitude reconciles the IMU with the fixes for long. Check the signs and units "
                 "of the IMU's axes, and that the fixes are on its clock (gnss.delay).",
             )
-        if status is not self._status:
-            self._status = status
-            if status in (Status.COASTING, Status.LOST) and imu_is_plausible:
+        is_outage = status in (Status.COASTING, Status.LOST)
+        is_outage = is_outage and not estimator.observers.unaided.may_have_slow_fixes
+        if is_outage != self._is_outage:
+            self._is_outage = is_outage
+            if is_outage and imu_is_plausible:
                 self._monitor.name(
                     "fix_outage",
                     "Usable fixes have stopped, so the position is drifting. Check the receiver "

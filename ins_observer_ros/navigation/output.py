@@ -17,7 +17,7 @@ from ..vehicles.wheeled import AXLE
 from .estimate import Estimate, Status, Uncertainty
 from .intake.mounting import Mounting
 
-COASTING_AFTER_S = 2.5  # two fixes missed at 1 Hz
+COASTING_AFTER_S = 2.5  # two fixes missed at 1 Hz; for slower ones, as many periods
 # On the heading's deviation. Two limits, so that the status does not flicker.
 FOUND_BELOW_RAD, KEPT_BELOW_RAD = 0.35, 0.45
 UNKNOWN_COVARIANCE = np.diag([1.0, 1.0, UNKNOWN_HEADING_RAD2] + [1e4] * 3 + [1e12] * 3)
@@ -195,6 +195,6 @@ def _status(estimator: Cascade, has_heading: bool, ahead_s: float, is_vague: boo
     if is_vague:
         return Status.LOST
     since_fix_s = estimator.best.since_used_fix_s + ahead_s
-    if since_fix_s > COASTING_AFTER_S:
+    if since_fix_s > COASTING_AFTER_S * estimator.observers.unaided.slowness:
         return Status.COASTING
     return Status.NAVIGATING if has_heading else Status.HEADING_UNKNOWN

@@ -5,6 +5,7 @@ goes back to the snapshot before it and replays the rest, so the result is the i
 """
 
 from bisect import bisect_left, bisect_right, insort
+from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -12,9 +13,10 @@ from ..estimator.cascade import Cascade
 from ..estimator.filter.states import Missing
 from ..estimator.measurements import ImuChange, Measurement, Outcome, Settings
 from ..geometry.strapdown import Step
+from .horizon import Horizon
 
 TICK_NS = 300_000_000  # the longest that the estimator goes without an event
-AIDED_TICK_NS = 200_000_000  # the same with a vehicle's constraint to apply
+AIDED_TICK_NS = 230_000_000  # the same with a constraint to apply; just over the aids' period
 MAX_EVENTS = 4000  # bounds the memory: 30 s of every sensor
 
 
@@ -27,13 +29,7 @@ class Event(NamedTuple):
 
 
 class Timeline:
-    def __init__(
-        self,
-        start_ns: int,
-        estimator: Cascade,
-        settings: Settings,
-        on_outcome: Callable[[Event, Outcome], None],
-    ) -> None:
+    def __init__(self, start_ns: int, estimator: Cascade, settings: Settings) -> None:
         self.settings = settings
         self.memory_ns = 0
         """How far back a measurement may reach."""
@@ -44,7 +40,9 @@ class Timeline:
         """``catch_up`` has nothing to do before the IMU reaches this time."""
         self.on_settled: Callable[[int, Cascade], None] | None = None
         """Hears of each snapshot, with its time, once no late measurement can change it."""
-        self._on_outcome = on_outcome
+        self.outcomes: deque[tuple[Event, Outcome]] = deque()
+        """What first became of each measurement. The caller empties it."""
+        self._horizon = Horizon()
         self._snapshots = [(start_ns, 0, estimator)]  # time, events applied, state
         self._events: list[Event] = []
         self._forgotten_events = 0
@@ -83,7 +81,9 @@ class Timeline:
             if applied <= earlier and (is_event or at_ns < time_ns):
                 break
             self._snapshots.pop()
-        self.due_ns = min(self.due_ns, time_ns)
+        if source:
+            self._horizon.hear(source, time_ns, self.times_ns[-1])
+        self.due_ns = self._horizon.release_ns(self._next()[0])
         return None
 
     def discard_future(self, source: str) -> int:
@@ -113,18 +113,12 @@ class Timeline:
         return True
 
     def catch_up(self) -> None:
-        """Applies everything up to the newest IMU time."""
+        """Applies everything up to the horizon."""
         settings, now_ns = self.settings, self.times_ns[-1]
-        tick_ns = AIDED_TICK_NS if settings.constraints or settings.detects_standstill else TICK_NS
         while True:
-            start_ns, applied, estimator = self._snapshots[-1]
-            index = applied - self._forgotten_events
-            event = self._events[index] if index < len(self._events) else None
-            if event and event.time_ns > start_ns + tick_ns:
-                event = None
-            end_ns = event.time_ns if event else start_ns + tick_ns
-            if end_ns > now_ns:
-                self.due_ns = end_ns
+            (start_ns, applied, estimator), (end_ns, event) = self._snapshots[-1], self._next()
+            self.due_ns = self._horizon.release_ns(end_ns)
+            if self.due_ns > now_ns:
                 break
             estimator = estimator.copy()
             outcome = estimator.advance(
@@ -136,8 +130,18 @@ class Timeline:
             self._snapshots.append((end_ns, applied + bool(event), estimator))
             if event and event.serial in self._unreported:
                 self._unreported.remove(event.serial)
-                self._on_outcome(event, outcome)
+                self.outcomes.append((event, outcome))
         self._forget(now_ns - self.memory_ns)
+
+    def _next(self) -> tuple[int, Event | None]:
+        """The estimator's next stop: an event, or a tick if that comes first."""
+        start_ns, applied, _ = self._snapshots[-1]
+        is_aided = self.settings.constraints or self.settings.detects_standstill
+        tick_ns = start_ns + (AIDED_TICK_NS if is_aided else TICK_NS)
+        index = applied - self._forgotten_events
+        if index < len(self._events) and self._events[index].time_ns <= tick_ns:
+            return self._events[index].time_ns, self._events[index]
+        return tick_ns, None
 
     def steps_between(self, start_ns: int, end_ns: int) -> list[Step]:
         if end_ns <= start_ns:

@@ -22,7 +22,7 @@ class FixSource(Sensor):
         super().__init__(context)
         self._monitor, self._earth = context.monitor, context.earth
         self._last_m: Vector | None = None
-        self._without_altitude, self._is_assumed = 0, False
+        self._without_altitude, self._is_assumed, self._resolution_m = 0, False, 0.0
 
     @property
     def delay_s(self) -> float:
@@ -47,6 +47,7 @@ class FixSource(Sensor):
         gravity_mps2 = self._earth.gravity_world_mps2
         is_placed, has_altitude = mounting.antenna_is_placed, not self._without_altitude
         fix = Position(position_m, variance_m2, lever_m, gravity_mps2, is_placed, has_altitude)
+        fix.resolution_m = self._resolution_m
         fix.heading, fix.assumed_m2 = self._heading(sample), self._is_assumed * variance_m2[0]
         if position_m == self._last_m:
             fix.repeats_within_m = HELD_SD * max(east, north) + HELD_M

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from struct import Struct
 from typing import Any, NamedTuple
 
 from ..config.parameter import AUTO, DELAY_S, OFFSET_M, Parameter
-from ..geometry.geodesy import to_ecef
+from ..geometry.geodesy import EQUATOR_RADIUS_M, to_ecef
 from ..geometry.rotation import ZERO, Vector
 from ..messages import fields, px4
 from . import columns
@@ -20,6 +21,8 @@ MAX_ALTITUDE_M = 100e3  # the edge of space
 MIN_SD_M = 0.005  # the best that RTK does
 VERTICAL_DILUTION = 2.0  # all satellites are above the antenna
 NULL_ISLAND_DEG = 1e-7  # the resolution of most receivers
+PRINTED_DEG, ROUND_PER_DEG = 1e-10, 1000.0  # 13 printed digits; what a user would type
+_FLOAT32 = Struct("2f")
 HELD_ALTITUDE_SD_M = 30.0  # loose enough for a hill, tight enough to stop a run-away
 _FIX_LOST = "The receiver reports no fix. Check the antenna and its view of the sky."
 _NO_FIX_YET = (
@@ -39,6 +42,17 @@ class GnssFix(NamedTuple):
     status: int = 0
     frame_id: str = ""
     arrival_ns: int | None = None
+
+
+def _float32_steps_m(latitude_deg: float, longitude_deg: float) -> tuple[float, float]:
+    """East and north: the steps of coordinates that were rounded to float32, and else zero."""
+    place_deg = (latitude_deg, longitude_deg)
+    if math.dist(_FLOAT32.unpack(_FLOAT32.pack(*place_deg)), place_deg) > PRINTED_DEG:
+        return 0.0, 0.0
+    if all(abs(deg * ROUND_PER_DEG - round(deg * ROUND_PER_DEG)) < 1e-6 for deg in place_deg):
+        return 0.0, 0.0  # a simulator's round datum
+    north_m, east_m = (math.radians(math.ulp(deg) * 2**29) * EQUATOR_RADIUS_M for deg in place_deg)
+    return east_m * math.cos(math.radians(latitude_deg)), north_m
 
 
 def _from_message(m: Any, arrival_ns: int) -> Sequence[GnssFix]:
@@ -140,6 +154,10 @@ class Gnss(FixSource):
         )
         if max(east, north) >= MAX_SD_M:
             return "too_uncertain"
+        # Rounding to single precision is an error that lasts until the next step.
+        step_east_m, step_north_m = _float32_steps_m(fix.latitude_deg, fix.longitude_deg)
+        self._resolution_m = math.hypot(step_east_m, step_north_m)
+        east, north = math.hypot(east, 0.5 * step_east_m), math.hypot(north, 0.5 * step_north_m)
         has_altitude = abs(fix.altitude_m) < MAX_ALTITUDE_M
         known = earth.place or (earth.map_frame.origin if earth.map_frame else ZERO)
         place = (fix.latitude_deg, fix.longitude_deg, fix.altitude_m if has_altitude else known[2])

@@ -74,7 +74,8 @@ class AntennaVelocity(Aid):
     def _is_accepted(self, observers: AidedObserver, h_s: float) -> bool:
         reference, axes = observers.unaided, self._axes
         if not observers.fixes_can_judge:
-            return Velocity.input not in observers.integrity.distrusted
+            is_trusted = Velocity.input not in observers.integrity.distrusted
+            return is_trusted or observers.integrity.judge(Velocity.input, True, h_s, False)
         speed_mps = math.hypot(*self.velocity_mps[:axes])
         variance = reference.speed_leeway_mps**2 + max(self.variance_m2ps2[:axes])
         tolerance_mps = TOLERANCE_SD * math.sqrt(variance) + TOLERANCE_SHARE * speed_mps

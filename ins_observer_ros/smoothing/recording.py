@@ -113,10 +113,10 @@ class Recorder(Navigator):
         self._forget_filter()
         super().__init__(config, on_notice=self._note_notice, on_fix=self._note_fix)
 
-    def reset(self) -> None:
+    def _restart(self) -> None:
         if self._timeline:
             self.finish_leg()
-        super().reset()
+        super()._restart()
 
     def finish_leg(self) -> None:
         if self._timeline:

@@ -35,6 +35,7 @@ SLIP_NOISE_PER_MPS = 0.005  # empirical: tyre slip
 NOISE_WITHOUT_SPEED_MPS_RTHZ = 0.05
 UNDECLARED_SLIP = 5.0  # wheels roll along the vehicle, but less surely without vehicle=wheeled
 NO_SLIP_PERIOD_S = 0.15  # cost only: the noise is a density
+TRACK_STEP_S = 1.0  # between fixes further apart, the track has to follow the turns too
 ALONG_COSINE = 0.95  # 18 degrees: three deviations of a heading on the gyro
 UPRIGHT_COSINE = 0.5  # no wheels climb 60 degrees
 
@@ -107,6 +108,8 @@ class Wheeled(Constraint):
             self._rolls_along = None
 
     def constrain(self, observers: AidedObserver, interval: Interval) -> Interval:
+        if observers.unaided.slowness > TRACK_STEP_S:
+            self._extend_track(observers)
         if self.name in observers.integrity.distrusted or not is_upright(observers):
             return interval
         if observers.is_carried and not self._rolls_along:
@@ -121,6 +124,9 @@ class Wheeled(Constraint):
     def see_fix(
         self, observers: AidedObserver, fix: Position, innovation: Innovation, h_s: float
     ) -> None:
+        self._extend_track(observers)
+
+    def _extend_track(self, observers: AidedObserver) -> None:
         is_carried = observers.is_carried and self._rolls_along is False
         if is_upright(observers) and not (is_carried or _goes_sideways(observers)):
             forward = observers.settings.forward_imu

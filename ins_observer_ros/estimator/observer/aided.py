@@ -378,8 +378,10 @@ class AidedObserver(Snapshot):
         own_mps = rot.subtract(velocity_imu_mps, rot.cross(self.rate_imu_radps, lever_m))
         is_accepted = source not in self.integrity.distrusted
         if self.fixes_can_judge:
-            agrees, telling = self.reckoning.agrees(self, source, own_mps, sd_mps, h_s)
-            is_accepted = self.integrity.judge(source, agrees, h_s, telling)
+            agrees, has_power = self.reckoning.agrees(self, source, own_mps, sd_mps, h_s)
+            is_accepted = self.integrity.judge(source, agrees, h_s, has_power)
+        elif not is_accepted:
+            is_accepted = self.integrity.judge(source, True, h_s, has_power=False)
         speed_mps = math.hypot(*velocity_imu_mps)
         if not is_accepted:
             if speed_mps < sd_mps:

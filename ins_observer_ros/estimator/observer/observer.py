@@ -69,6 +69,7 @@ class Observer(Snapshot):
         )
         self.fix_variance_m2, self.has_had_fix = (1.0, 1.0, 1.0), False
         self.since_fix_s = self.since_used_fix_s = math.inf
+        self._periods_s = (math.inf, math.inf)
         self.only_watches, self._since_turn_s = False, 0.0
         """While a filter gives the output, longer steps and fewer turns will do."""
         self.unlearnt_share = 1.0
@@ -134,7 +135,7 @@ class Observer(Snapshot):
             square = mean_square(residual_m, (s_x, s_y, s_z))
             judged = mean_square(residual_m, expected_m2)
             verdict, self.gate = self.gate.judge(residual_m, judged, self.since_fix_s)
-        self.since_fix_s = 0.0
+        self._periods_s, self.since_fix_s = (self._periods_s[-1], self.since_fix_s), 0.0
         if verdict is not Verdict.REJECT:
             variance_m2 = 0.5 * (east + north)
             self._fix_noise = self._fix_noise.after(measured_m, h_s, variance_m2, square)
@@ -283,6 +284,18 @@ class Observer(Snapshot):
             self._set_gyro_bias(gyro_bias_radps)
             if not has_tilt:
                 self.pairs.add(UP, UP, max(tilt_variance_rad2, SMALL_TURN_RAD**2))
+
+    @property
+    def slowness(self) -> float:
+        """The fixes' period in seconds, but at least 1. One outage does not lengthen it."""
+        period_s = min(self._periods_s)
+        return max(period_s, 1.0) if period_s < LONGEST_INTERVAL_S else 1.0
+
+    @property
+    def may_have_slow_fixes(self) -> bool:
+        """Whether the first fix has come, and the second may just be on its way."""
+        is_first = self.has_had_fix and min(self._periods_s) == math.inf
+        return is_first and self.since_fix_s < LONGEST_INTERVAL_S
 
     @property
     def knows_heading(self) -> bool:

@@ -23,6 +23,7 @@ LONGEST_SILENCE_S = 1.5  # a sample at 1 Hz is not yet overdue
 DRIFT_RADPS = 0.001  # a calibrated gyro, or one seen at rest
 FORWARD_LOG_ODDS = 4.0  # 50 to 1: vehicles drive forward more often than back
 ODOMETER_MEMORY_S = 6.0  # within the observer's memory
+STOP_MEMORY_S = 20.0  # wheels that stand add up no error, so a slower motion can be shown
 TOLERANCE_SD, TOLERANCE_SHARE = 4.0, 0.25  # the second is five deviations of a wheel's scale
 DISTANCE_SD, SWING_M = 3.0, 0.5  # the second is for an antenna that swings round the axle
 VOUCHED_LEEWAY = 2.0  # the reference is the coarser judge, but a filter can be led astray
@@ -60,7 +61,10 @@ class Reckoning(Snapshot):
         agrees = miss_mps < noise_mps + TOLERANCE_SHARE * abs(seen_mps)
         # A slow robot's speed is lost in the noise, but the distance that it covers is not.
         tested_s, said_m, seen_m = self._odometers.get(source, (now_s, 0j, 0j))
-        kept = math.exp(-h_s / ODOMETER_MEMORY_S) * (now_s - tested_s < LONGEST_SILENCE_S)
+        memory_s = (
+            STOP_MEMORY_S if observers.is_resting or observers.is_carried else ODOMETER_MEMORY_S
+        )
+        kept = math.exp(-h_s / memory_s) * (now_s - tested_s < LONGEST_SILENCE_S)
         said_m, seen_m = kept * said_m + h_s * _reckoned(reference, velocity_imu_mps), kept * seen_m
         self._odometers = {**self._odometers, source: (now_s, said_m, seen_m)}
         short_m, long_m = sorted((abs(said_m), abs(seen_m)))

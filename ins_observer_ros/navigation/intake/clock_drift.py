@@ -7,6 +7,7 @@ Latency wanders or steps, but only an offset grows along a straight line.
 from statistics import median_low
 
 WINDOW_NS = 5_000_000_000  # the median of a few samples even at 1 Hz
+MOST_OFFSETS = 5000  # a window at 1 kHz; more come only if the arrival times stand still
 LEAST_WINDOWS = 6  # fewer lie on a line by chance
 LEAST_DRIFT_S = 0.03  # a receiver's latency changes by less with the number of satellites
 STRAIGHTNESS = 0.97  # of the variance, explained by the line; a step reaches 0.75
@@ -43,7 +44,8 @@ class ClockDrift:
             offsets_ns.clear()
         if not offsets_ns:
             self._opened_ns = now_ns
-        offsets_ns.append(offset_ns)
+        if len(offsets_ns) < MOST_OFFSETS:
+            offsets_ns.append(offset_ns)
 
     def _close(self, time_ns: int, offset_ns: int) -> None:
         last_ns, last_offset_ns = self._last or (time_ns, offset_ns)

@@ -26,7 +26,12 @@ class Delay:
         self.is_moving = False
 
     def configure(self) -> None:
-        self.given_s = self.sensor.delay_s
+        given_s = self.sensor.delay_s
+        if given_s != self.given_s and self._last_ns is not None:
+            # What was learnt is relative to the old value, so learning starts again from the new.
+            self.shift_s += self.given_s - given_s
+            self.move_to(0.0)
+        self.given_s = given_s
         self.total_ns = round(1e9 * (self.given_s + self.shift_s))
 
     def estimate(self, kalman: KalmanFilter) -> tuple[float, float]:

@@ -19,6 +19,8 @@ from .mounting import Mounting
 from .stand_in import Reading, StandIn
 
 RATE_LEAP_RADPS, FORCE_LEAP_MPS2 = 3.0, 80.0  # from sample to sample, only a blow does more
+SHAKE_MPS2 = 5.0  # what such a leap in rate gives at a few centimetres from its axis
+LONGEST_BURST_S = 0.2  # of wild samples, as from a disturbed bus
 REVIEW_S = 1.0  # ten samples at the lowest rate
 SAMPLES_TO_CHANGE_FRAME = 20  # more than a second IMU sends between two samples of the first
 ABSENT_SAMPLES = 3  # fewer in a row, from a sensor that was there, are bad values
@@ -55,6 +57,9 @@ class ImuIntake:
         self._force: Vector = _NOTHING
         self._time_ns, self._given_rate = 0, ZERO
         self._leap_ns: int | None = None
+        """The time of the last leap that was believed."""
+        self._held_ns: tuple[int, int] | None = None
+        """The first and the last sample of the latest run that was held back."""
         self._strangers = self._used_at_stranger = self._used_at_review = 0
         self._unreviewed_s = 0.0
         self._absent, self._repeated_s = ABSENT_SAMPLES, 0.0
@@ -85,7 +90,7 @@ class ImuIntake:
         time_ns = self.clock.time_of(stamp_ns, arrival_ns)
         if time_ns is None:
             return None
-        if not is_smooth and self._is_spike(time_ns):
+        if not is_smooth and self._is_spike(time_ns, rate, force):
             rate, force = self._rate, self._force
         else:
             tally.used += 1
@@ -142,6 +147,12 @@ class ImuIntake:
         if self.is_altered:
             return rot.scaled(self._mounting.up_imu, STANDARD_GRAVITY_MPS2)
         return self._signals.force_mps2 if self.is_plausible else None
+
+    def acquit(self) -> None:
+        """Forgets what its signals have shown. A fault that lasts is found again."""
+        self._signals = SignalCheck(self._monitor, self._recover)
+        self.is_plausible, self.own_steps = True, None
+        self._excludes_gyro = self._excludes_accelerometer = False
 
     def _exclude(self, is_sound: bool, diagnosis: Diagnosis) -> None:
         """What is at fault is left out, if another sensor can stand in. Its checks go on."""
@@ -210,13 +221,26 @@ class ImuIntake:
         self._monitor.drop("imu", "out_of_range" if is_finite else "not_finite")
         return False
 
-    def _is_spike(self, time_ns: int) -> bool:
-        """A leap out of a quiet second is held back. A real one shows in the next sample too."""
-        last_ns, self._leap_ns = self._leap_ns, time_ns
-        if last_ns is None or abs(time_ns - last_ns) < SECOND_NS:
+    def _is_spike(self, time_ns: int, rate: Vector, force: Vector) -> bool:
+        """A leap out of a quiet second is held back until it is confirmed.
+
+        A blow shows in the next sample too. A leap of the gyro alone is no motion unless it lasts,
+        since nothing can be turned so suddenly without being shaken.
+        """
+        if self._leap_ns is None or abs(time_ns - self._leap_ns) < SECOND_NS:
+            self._leap_ns = time_ns
             return False
-        self._monitor.drop("imu", "spike")
-        return True
+        is_first = self._held_ns is None or self._held_ns[1] != self._time_ns
+        since_ns = time_ns if self._held_ns is None or is_first else self._held_ns[0]
+        held_s, is_shaken = 1e-9 * (time_ns - since_ns), math.dist(force, self._force) > SHAKE_MPS2
+        if is_first or (held_s < LONGEST_BURST_S and not is_shaken):
+            self._held_ns = since_ns, time_ns
+            self._monitor.drop("imu", "spike")
+            return True
+        self._leap_ns = time_ns
+        if not is_shaken:
+            self.doubts.append(Doubt(held_s * math.dist(rate, self._rate), 0.0))
+        return False
 
     def _takes_frame(self, frame_id: str) -> bool:
         """Two IMUs on one topic must not be mixed, so another frame has to be heard alone first."""

@@ -19,7 +19,8 @@ from .second_imu import SecondImuIntake
 from .sensor_clock import MAX_AHEAD_NS, SensorClock
 
 AID_PERIOD_NS = round(1e9 * AID_PERIOD_S)
-REMEMBERED_TIMES = 32  # three seconds of an aid
+STAND_IN_PERIOD_NS = AID_PERIOD_NS // 2  # an aid that stands in for the IMU sets the output's rate
+REMEMBERED_TIMES = 32  # three seconds of such an aid
 
 
 class Intake:
@@ -91,7 +92,7 @@ class Intake:
             return second
         self._monitor.tallies[source].used += 1
         first = self.imu.reading
-        is_recent = first and abs(first.time_ns - second.time_ns) < AID_PERIOD_NS
+        is_recent = first and abs(first.time_ns - second.time_ns) < STAND_IN_PERIOD_NS
         self.imu.stand_in.hear_second(second, first if is_recent else None)
         return second.time_ns
 
@@ -124,7 +125,8 @@ class Intake:
         if isinstance(time_ns, str):
             return time_ns
         is_aid = type(sensor) in AIDS
-        slot = time_ns // AID_PERIOD_NS if is_aid else time_ns
+        period_ns = STAND_IN_PERIOD_NS if self.imu.is_altered else AID_PERIOD_NS
+        slot = time_ns - time_ns % period_ns if is_aid else time_ns
         if slot in self._slots[source]:
             sensor.skip(sample, time_ns)
             return "thinned" if is_aid else "repeated"
