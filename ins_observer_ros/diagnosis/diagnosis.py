@@ -10,7 +10,7 @@ from ..geometry.rotation import UP, rotate
 from .fit import LINE, PARABOLA, fits, has_manoeuvre, speeds_of_fixes
 from .lag import LagSearch
 from .suspects import Suspect, suspects
-from .window import LEAST_POINTS, Series, Stretch, Window
+from .window import LEAST_POINTS, Series, Stretch, Window, middle
 
 PERIOD_S, LONGEST_PERIOD_S = 3.0, 300.0  # windows overlap; the second is for cost, once all is well
 # Evidence is the logarithm of a ratio of misfits. The noise is not white, so no likelihood.
@@ -42,9 +42,10 @@ class Diagnosis:
     def blames_imu(self) -> bool:
         return self.culprit is not None and self.culprit.code.startswith(("gyro", "accel", "imu"))
 
-    def hurry(self) -> None:
-        """Something is wrong."""
-        self._period_s, self.due_s = PERIOD_S, min(self.due_s, self.window.now_s + PERIOD_S)
+    def hurry(self, period_s: float = PERIOD_S) -> None:
+        """Something is wrong, or has yet to be found."""
+        self._period_s = min(self._period_s, period_s)
+        self.due_s = min(self.due_s, self.window.now_s + period_s)
 
     def has_suspicion(self, is_troubled: bool) -> bool:
         """Whether a suspect leads. One window's word holds while the estimator is troubled."""
@@ -133,7 +134,7 @@ class Diagnosis:
     def _dead_axis(self, stretch: Stretch, is_explained: bool, is_clear: bool) -> Suspect | None:
         """A simulator leaves axes at zero too, but then it has no noise, or the rest fits."""
         signals = np.hstack([stretch.turns_rad, stretch.changes_mps])
-        bends, slopes = (np.median(np.abs(np.diff(signals, n, 0)), 0) for n in (4, 3))
+        bends, slopes = (middle(np.abs(np.diff(signals, n, 0))) for n in (4, 3))
         has_noise = (bends > slopes) & (bends > ROUNDING)
         is_flat = (np.ptp(signals, axis=0) < ROUNDING) & has_noise.any()
         others_have_noise = has_noise[:3][~is_flat[:3]].all()

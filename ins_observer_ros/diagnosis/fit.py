@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from ..geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ..geometry.rotation import FORWARD, UP, Array, Quaternion, to_matrix
 from .suspects import Suspect
-from .window import GRID_S, LEAST_POINTS, Series, Stretch, at_times, attitudes, integral
+from .window import GRID_S, LEAST_POINTS, Series, Stretch, at_times, attitudes, integral, middle
 
 # The deviations of the small terms.
 GYRO_BIAS_RADPS, ACCEL_BIAS_MPS2, LEVER_M, WHEEL_SCALE = 0.02, 0.2, 0.3, 0.05
@@ -135,7 +135,10 @@ def detrended(t_s: Array, values: Array, terms: int) -> Array:
 def _compare(t_s: Array, y: Array, terms: Array, trend_terms: int) -> tuple[Array, Array]:
     """The first term is the path. Returns the energy of ``y`` that is left with it, and without."""
     # The median of a third difference's square is 9.1 times white noise's variance.
-    noise_m2 = np.median(np.square(np.diff(y, 3, axis=0)), axis=(0, 2)) / 9.1 + LEAST_NOISE_M**2
+    noise_m2 = (
+        middle(np.concatenate(np.square(np.diff(y, 3, axis=0)).swapaxes(1, 2))) / 9.1
+        + LEAST_NOISE_M**2
+    )
     y, terms = detrended(t_s, y, trend_terms), detrended(t_s, terms, trend_terms)
     # The fixes turned back by an angle are cos * level + sin * across + upward.
     level = y * (1.0, 1.0, 0.0)

@@ -6,6 +6,7 @@ over with its biases and noise levels already partly known.
 
 import math
 from collections.abc import Sequence
+from statistics import median
 
 import numpy as np
 
@@ -96,8 +97,8 @@ def _levelled(
     for step in (step for interval in intervals for step in interval.steps):
         turned = integrate((turned, ZERO, ZERO), (step,), gyro_bias_radps, ZERO, ZERO)[0]
         forces_mps2.append(rot.rotate(turned, step[4:]))
-    x, y, z = np.median(forces_mps2 or [UP], axis=0).tolist()
-    scatter_mps2 = float(np.median([math.dist(f, (x, y, z)) for f in forces_mps2] or [0.0]))
+    x, y, z = map(median, zip(*forces_mps2, strict=True))
+    scatter_mps2 = median(math.dist(force, (x, y, z)) for force in forces_mps2)
     tilt_rad2 = START_TILT_RAD**2 + (scatter_mps2 / STANDARD_GRAVITY_MPS2) ** 2
     return rot.multiply(rot.exp(rot.between((x, y, z), UP)), q), tilt_rad2
 

@@ -41,7 +41,7 @@ Outcome = Innovation | str | None
 """What became of a measurement: a fix's innovation, why an aid was dropped, or None if used."""
 
 EYE = np.eye(3)
-AID_PERIOD_S = 0.19  # 5 Hz: faster aids repeat their errors, and only cost time
+AID_PERIOD_S = 0.09  # faster aids repeat their errors, and only cost time
 REST_SD_MPS = 0.01  # a parked vehicle's rocking
 STEEPEST_BEARING = 0.1  # the cotangent of 84 degrees: steeper, a direction has no bearing
 
@@ -54,17 +54,6 @@ class WheelMotion(NamedTuple):
     left_mps: float | None
     yaw_rate_radps: float | None
     is_still: bool
-
-
-class BodyMotion(NamedTuple):
-    """In the IMU's axes: the velocity of the point at ``lever_m``, the rate and the vertical."""
-
-    velocity_mps: Vector
-    lever_m: Vector
-    rate_radps: Vector | None
-    up: Vector | None = None
-    slips: bool = False
-    """Whether it comes from wheels, whose turn rate has a scale."""
 
 
 class Measurement(ABC):
@@ -88,10 +77,6 @@ class Measurement(ABC):
     def kind(self) -> object:
         """What tells one source's measurements from another's."""
         return type(self)
-
-    def body_motion(self, previous: Any, chassis: Chassis) -> BodyMotion | None:
-        """For standing in for the IMU. ``previous`` is the last measurement of its kind."""
-        return None
 
     def informed(self, observers: "AidedObserver", h_s: float) -> "Measurement":
         """The same, with what earlier ones have shown, such as their noise."""

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..estimator.cascade import Cascade
 from ..estimator.filter import noise
 from ..estimator.filter.states import COMPLETE, FIX_DELAY, TURN_SCALE
-from ..estimator.measurements import ImuChange, Measurement, Pose, Settings
+from ..estimator.measurements import Measurement, Pose, Settings
 from ..estimator.observer.gain_laws import UNKNOWN_HEADING_RAD2
 from ..frames.earth import Earth
 from ..frames.static_tree import StaticTransform
@@ -19,7 +19,7 @@ from ..geometry.geodesy import LocalFrame
 from ..geometry.rotation import ZERO, Quaternion, Vector
 from ..memory.keeper import Keeper
 from ..paper.gains import PaperGains
-from ..sensors import Reading, Sample
+from ..sensors import Sample
 from ..sensors.fixes import FixSource
 from ..sensors.imu import ImuSample, SecondImuSample
 from ..vehicles import constraints_for
@@ -27,19 +27,16 @@ from .calibration import calibration, trim
 from .estimate import Estimate, Status
 from .examiner import Examiner
 from .health import FixOutcome, Health, Notice
-from .intake import stand_in
-from .intake.imu import REVIEW_S
 from .intake.imu_overload import after_gap
 from .intake.intake import Intake
 from .intake.monitor import InputMonitor
-from .intake.sensor_clock import MAX_AHEAD_NS
 from .intake.silence import Silence
 from .outcomes import Outcomes
 from .output import Output
+from .sequencer import Sequencer
 from .timeline import Timeline
 
 GAP_S = 0.15  # a sample is missing even at 10 Hz, the lowest rate
-NEVER_NS = -(2**63)
 EARLY_MEASUREMENTS = 64  # a second of every sensor, waiting for the IMU
 GIVEN_DELAY_SD_S = 0.03  # what `check` leaves of it
 MAX_POSE_M = 1e6  # twice as far as fixes may lie
@@ -75,15 +72,8 @@ class Navigator:
         self._timeline: Timeline | None = None
         self._output: Output | None = None
         self._last_imu: tuple[int, Vector, Vector] = (0, ZERO, ZERO)
-        self._silence = Silence(self._config, self._monitor, self._intake.imu.clock)
-        self._last_own_imu: tuple[int, Vector, Vector] | None = None
-        """The last sample before the IMU fell silent."""
-        self._missing = COMPLETE
-        """As the estimator has been told."""
-        self._is_unusual = False
-        self._shown_ns = NEVER_NS
-        """The time to which other sensors have carried ``latest``."""
-        self._origin = (ZERO, 0.0)
+        silence = Silence(self._config, self._monitor, self._intake.imu.clock)
+        self._sequencer = Sequencer(self, self._intake.imu, self._monitor, silence)
         self._reviewed_ns = 0
         self.latest: Estimate | None = None
         """The newest estimate. While the IMU is silent, other sensors advance it."""
@@ -97,102 +87,32 @@ class Navigator:
             imu = self._intake.imu.admit(sample)
             if imu is None:
                 return None
-            if self._intake.imu.is_altered or self._is_unusual:
-                return self._step_with_care(imu)
+            if self._intake.imu.is_altered or self._sequencer.is_needed:
+                return self._sequencer.add_imu(imu)
             self.latest = estimate = self._step(imu)
             return estimate
         if isinstance(sample, SecondImuSample):
-            self._bridge(self._intake.admit_second_imu(sample), sample)
+            self._sequencer.add_other(self._intake.admit_second_imu(sample), sample)
             return None
         if self._keeper:
             self._keeper.offer_datum(sample)
         if isinstance(sample, StaticTransform):
             self._intake.mounting.add(sample)
-        elif isinstance(admitted := self._intake.admit(sample), str):
-            self._bridge(admitted, sample)
-        else:
+            return None
+        if not isinstance(admitted := self._intake.admit(sample), str):
             self._schedule(*admitted)
-            if (
-                self._keeper
-                and self._timeline
-                and (pose := self._keeper.recalled(admitted[2], self._timeline.estimator))
-            ):
-                self._timeline.settings = self._settings()
-                self._schedule(self._last_imu[0], "", pose)
-            if self._intake.imu.stand_in.hear_body(*admitted):
-                self._bridge(admitted[0], sample)
+            self._recall_pose(admitted[2])
+        if self._intake.stand_in_ns is not None:
+            self._sequencer.add_other(self._intake.stand_in_ns, sample)
+        elif isinstance(admitted, str):
+            self._sequencer.add_other(admitted, sample)
         return None
 
-    def _bridge(self, time_ns: int | str, sample: Reading) -> None:
-        """Carries the estimate on to another sensor's sample, if the IMU is silent."""
-        imu, silence = self._intake.imu, self._silence
-        if silence.has_lost_the_clock(time_ns, sample):
-            self._restart()
-            imu.clock.bridged = imu.clock.time_ns = None
-        if isinstance(time_ns, str) or not silence.has_lasted(time_ns, sample):
-            return
-        if imu.clock.bridged is None:
-            self._last_own_imu = self._last_imu if self._timeline else None
-        estimate = None
-        for at_ns, other in imu.stand_in.waiting(self._last_imu[0] if self._timeline else None):
-            last_ns, last_rate, _ = self._last_imu
-            if self._timeline and at_ns <= last_ns:
-                continue
-            h_s = 1e-9 * (at_ns - last_ns) if self._timeline else REVIEW_S
-            rate, force = imu.stand_in.complete(stand_in.Reading(at_ns), h_s, last_rate, other)
-            if imu.stand_in.missing.gyro:
-                self._last_imu = (last_ns, rate, force)  # they are means over the step already
-            imu.is_altered = self._is_unusual = True
-            imu.clock.bridged = (at_ns, sample.arrival_ns)
-            estimate = self._step_and_tell((at_ns, rate, force))
-        if estimate and estimate.stamp_ns > self._shown_ns:
-            self.latest, self._shown_ns = estimate, estimate.stamp_ns
-            self._monitor.other_estimates += 1
-
-    def _step_with_care(self, imu: tuple[int, Vector, Vector]) -> Estimate:
-        """For an IMU sample that is incomplete, or that follows a silence."""
-        clock, timeline = self._intake.imu.clock, self._timeline
-        if clock.bridged:
-            clock.bridged = None
-            self._silence.end()
-            if timeline and self._last_own_imu is None:
-                self._hand_over_to_imu()
-            elif timeline and imu[0] <= timeline.times_ns[-1]:
-                self._take_back(timeline, imu[0])
-        estimate = self._step_and_tell(imu)
-        self._is_unusual = imu[0] <= self._shown_ns or self._missing != COMPLETE
-        if imu[0] > self._shown_ns:
-            self.latest = estimate
-        else:
-            self._monitor.other_estimates -= 1
-        return estimate
-
-    def _hand_over_to_imu(self) -> None:
-        """Its mounting and its clock were unknown, so the estimate starts anew from its pose."""
-        last, missing = self.latest, self._intake.imu.stand_in.missing
-        self._restart()
-        self._resets -= 1
-        self._intake.imu.stand_in.missing = missing
-        if last and last.is_dead_reckoned:
-            self._origin = (last.position_map_m, rot.to_rpy(last.q_map_base)[2])
-
-    def _take_back(self, timeline: Timeline, time_ns: int) -> None:
-        """The IMU was only late. Its own samples replace those that stood in for them."""
-        if not timeline.rewind(time_ns):
-            self._restart()
-            return
-        last_ns, own = timeline.times_ns[-1], self._last_own_imu
-        step = timeline.steps[-1] if timeline.steps else (0.0, *ZERO, *ZERO)
-        self._last_imu = own if own and own[0] == last_ns else (last_ns, step[1:4], step[4:])
-        self._missing, self._reviewed_ns = timeline.missing, last_ns
-
-    def _step_and_tell(self, imu: tuple[int, Vector, Vector]) -> Estimate:
-        """Steps, and tells the estimator if other parts of the IMU are missing than before."""
-        missing = self._intake.imu.stand_in.missing
-        if missing != self._missing:
-            self._missing = missing
-            self._schedule(self._last_imu[0] if self._timeline else imu[0], "", ImuChange(missing))
-        return self._step(imu)
+    def _recall_pose(self, measurement: Measurement) -> None:
+        keeper, timeline = self._keeper, self._timeline
+        if keeper and timeline and (pose := keeper.recalled(measurement, timeline.estimator)):
+            timeline.settings = self._settings()
+            self._schedule(self._last_imu[0], "", pose)
 
     def _step(self, imu: tuple[int, Vector, Vector]) -> Estimate:
         time_ns, rate, force = imu
@@ -237,12 +157,8 @@ class Navigator:
         now_ns, intake = timeline.times_ns[-1], self._intake
         if timeline.settings.chassis is not intake.mounting.chassis:
             timeline.settings = self._settings()
-        timeline.memory_ns = intake.reach_ns
+        timeline.memory_ns = intake.reach_ns + self._sequencer.memory_ns(now_ns)
         imu, examiner, plausible = intake.imu, self._examiner, self._inputs_make_sense
-        if imu.clock.bridged and self._last_own_imu:
-            # The IMU may only be late, and then the estimate has to go back.
-            silent_ns = now_ns - self._last_own_imu[0]
-            timeline.memory_ns += silent_ns if silent_ns < MAX_AHEAD_NS else 0
         examiner.follow(timeline, tuple(imu.own_steps or ()) if imu.is_altered else None)
         if imu.own_steps:
             imu.own_steps.clear()
@@ -271,12 +187,12 @@ class Navigator:
         self._output = output
         while timeline.outcomes:  # outside the guard, as it calls the user's code
             self._outcomes.record(*timeline.outcomes.popleft())
-        if self._missing == COMPLETE:
+        if self._sequencer.missing == COMPLETE:
             best, filters = timeline.estimator.best, timeline.estimator.filters
             turn_scale = 1.0 + (filters[0].value(TURN_SCALE) if filters else 0.0)
             imu.stand_in.estimated = (best.gyro_bias_radps, best.accel_bias_mps2, turn_scale)
         self._outcomes.review(timeline.estimator, output.status, plausible)
-        elapsed_s, self._reviewed_ns = (now_ns - self._reviewed_ns) * 1e-9, now_ns
+        elapsed_s, self._reviewed_ns = max(now_ns - self._reviewed_ns, 0) * 1e-9, now_ns
         if imu.review(timeline.steps, elapsed_s, examiner.diagnosis):
             examiner.review(timeline.estimator, imu.force_mps2, intake.delays[FixSource.input])
             if plausible:
@@ -320,7 +236,7 @@ class Navigator:
             accel_noise_mps2_rthz=None if accel_noise == AUTO else accel_noise,
             knows_forward=self._intake.mounting.knows_forward,
             priors=priors,
-            origin=self._origin,
+            origin=self._sequencer.origin,
             detects_standstill=config["standstill"] and not is_paper,
         )
 
@@ -360,13 +276,12 @@ class Navigator:
         self._intake.imu.acquit()
         self._examiner.acquit()
 
-    def _restart(self) -> None:
+    def _restart(self, *, is_counted: bool = True) -> None:
         if self._timeline:
-            self._resets += 1
+            self._resets += is_counted
             self._earlier_restarts += self._timeline.estimator.restarts
         self._timeline = self._output = self._early_pose = None
-        self._missing, self._shown_ns, self._origin = COMPLETE, NEVER_NS, (ZERO, 0.0)
-        self._last_own_imu = None
+        self._sequencer.forget()
         self._intake.forget()
         self._examiner.forget()
 

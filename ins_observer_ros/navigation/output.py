@@ -13,7 +13,7 @@ from ..frames.earth import Earth
 from ..geometry import rotation as rot
 from ..geometry.rotation import IDENTITY, ZERO, Array, Quaternion, Vector
 from ..geometry.strapdown import Motion, PlainMotion, Step, integrate
-from ..vehicles.wheeled import AXLE
+from ..vehicles.wheeled import AXLE, SLIP_PITCH
 from .estimate import Estimate, Status, Uncertainty
 from .intake.mounting import Mounting
 
@@ -24,6 +24,7 @@ UNKNOWN_COVARIANCE = np.diag([1.0, 1.0, UNKNOWN_HEADING_RAD2] + [1e4] * 3 + [1e1
 RATE_VARIANCE_RAD2PS2 = 0.01**2  # one sample of a MEMS gyro on a vehicle
 MOVING_SQUARE = 25.0  # five deviations: it is tested at every fix
 CREEP_MPS = 0.3  # the speed of a vehicle that moves without a tremor, as a deviation
+MOST_SHARED_STEPS = 4  # cost only: more are integrated faster in one go than shared with the filter
 OUT_OF_RANGE = 1e30  # far from any real value, and from overflow when squared
 _POSITION = INERTIAL.at[POSITION]
 _DRIFTING = ([HEADING, *INERTIAL.indices(POSITION)],) * 2
@@ -85,12 +86,12 @@ class Output:
                 rot.rotate(q, motion.velocity_mps),
                 earth.to_map(motion.position_m),
             )
-        elif estimator.filters:
+        elif estimator.filters and len(steps) <= MOST_SHARED_STEPS:
             estimator.filters[0].ahead = self._motions
         self._constants = (best.gyro_bias_radps, best.accel_bias_mps2, gravity_mps2)
         self._motion: PlainMotion = motion
-        for step in steps:
-            self._motion = integrate(self._motion, (step,), *self._constants)
+        for batch in (steps,) if len(steps) > MOST_SHARED_STEPS else zip(steps, strict=True):
+            self._motion = integrate(self._motion, batch, *self._constants)
             self._motions.append(self._motion)
         (x, y, z, w), velocity_mps, position_m = self._motion
         variances = covariance.diagonal().tolist()
@@ -103,8 +104,8 @@ class Output:
         if q_trim != IDENTITY:
             chassis = chassis._replace(q_imu_base=rot.multiply(chassis.q_imu_base, q_trim))
         if estimator.filters and self._is_dead_reckoned:
-            # Most bases lie on their axle exactly, which a noisy estimate must not spoil.
-            self._unshown_m = estimator.filters[0].unshown_m(AXLE)
+            # On most bases these are exactly zero, which a noisy estimate must not spoil.
+            self._unshown_m = rot.add(*map(estimator.filters[0].unshown_m, (AXLE, SLIP_PITCH)))
         elif estimator.filters:
             kalman = estimator.filters[0]
             self._late_s = kalman.shown_delay_s()
@@ -138,8 +139,9 @@ class Output:
             position = rot.subtract(position, rot.rotate(q, self._antenna_m))
         if self._chassis:
             q_imu_base, lever_m = self._chassis
-            position = rot.add(position, rot.rotate(q, lever_m))
-            velocity = rot.add(velocity, rot.rotate(q, rot.cross(rate, lever_m)))
+            if lever_m != ZERO:
+                position = rot.add(position, rot.rotate(q, lever_m))
+                velocity = rot.add(velocity, rot.rotate(q, rot.cross(rate, lever_m)))
             q = rot.multiply(q, q_imu_base)
             rate, force = rot.rotate(self._q_base_imu, rate), rot.rotate(self._q_base_imu, force)
         if self.status is _WAITING and not self._is_dead_reckoned:

@@ -20,18 +20,17 @@ from ..estimator.filter.states import (
     VELOCITY,
     Assignment,
     Block,
-    Chassis,
     Linearisation,
     State,
     column,
 )
-from ..estimator.measurements import EYE, Aid, BodyMotion
+from ..estimator.measurements import EYE, Aid
 from ..estimator.observer.aided import AidedObserver
 from ..geometry import rotation as rot
 from ..geometry.rotation import IDENTITY, UP, ZERO, Array, Quaternion, Vector
 from ..messages import fields
 from . import columns
-from .sensor import FROZEN, Context, ReadRow, Sensor, refusal
+from .sensor import BODY_PERIOD_S, FROZEN, BodyMotion, Context, ReadRow, Sensor, refusal
 from .white_noise import WhiteNoise
 
 DRIFT_M_RTM, DRIFT_M_RTS = 0.02, 0.002  # with the scale, about 1% of the distance
@@ -42,7 +41,7 @@ LONGEST_STEP_S = 2.0  # two samples of the slowest
 JUMP_SD, JUMP_MPS2 = 6.0, 20.0  # a step that differs from the last by more is no motion
 FASTEST_MPS, FASTEST_RADPS = 40.0, 6.0  # with no IMU to tell, a faster step is taken for a jump
 HELD_M = 0.1  # a stop takes a little way
-SAMPLES_TO_NAME = 30  # DDS discovery takes a second or two
+SAMPLES_TO_NAME = 20  # DDS discovery takes a second or two
 MAX_DISTANCE_M = 1e7  # UTM coordinates
 
 
@@ -108,19 +107,6 @@ class RelativePose(Aid):
     @property
     def kind(self) -> str:
         return self.source
-
-    def body_motion(self, previous: Any, chassis: Chassis) -> BodyMotion | None:
-        if previous is None or not 0.0 < (h_s := self.time_s - previous.time_s) < LONGEST_STEP_S:
-            return None
-        q_imu_odometry = rot.inverse(self.q_odometry_imu)
-        step_m = rot.rotate(q_imu_odometry, rot.subtract(self.position_m, previous.position_m))
-        back_rad = rot.log(rot.multiply(q_imu_odometry, previous.q_odometry_imu))
-        if math.hypot(*step_m) > FASTEST_MPS * h_s or math.hypot(*back_rad) > FASTEST_RADPS * h_s:
-            return None
-        # The step lies along the body as it was half-way.
-        step_m = rot.rotate(rot.exp(rot.scaled(back_rad, -0.5)), step_m)
-        velocity_mps, rate_radps = rot.scaled(step_m, 1.0 / h_s), rot.scaled(back_rad, -1.0 / h_s)
-        return BodyMotion(velocity_mps, self.lever_m, rate_radps, rot.rotate(q_imu_odometry, UP))
 
     def informed(self, observers: AidedObserver, h_s: float) -> "RelativePose":
         first = _Past(self, WhiteNoise(FIRST_SD_M**2), WhiteNoise(FIRST_SD_RAD**2), None)
@@ -259,7 +245,7 @@ class Odometry(Sensor):
     sample = OdometryPose
     cure = "It must be in metres; check its frame on /tf_static, its stamps and its tracking."
     reasons = {"frozen": FROZEN, "jump": "jump, or restart"}
-    gives_heading = "in motion"
+    gives_heading, period_s, stands_in = "in motion", BODY_PERIOD_S, "by poses"
     messages = _messages(OdometryPose)
     parameters = _parameters(name, noun)
     usual_topic = "odometry/visual"
@@ -301,21 +287,38 @@ class Odometry(Sensor):
         return None if is_sound else refusal(*position_m, *q)
 
     def admit(self, sample: OdometryPose, time_ns: int) -> RelativePose:
-        mounting, pose = self.context.mounting, (sample.position_m, sample.q_odometry_frame)
-        offset_m, q_base_frame = self._mounted(sample.frame_id)
-        q_imu_base = mounting.chassis.q_imu_base
-        q_frame_imu = rot.inverse(rot.multiply(q_imu_base, q_base_frame))
+        pose = (sample.position_m, sample.q_odometry_frame)
         self._first_ns = time_ns if self._first_ns is None else self._first_ns
-        measurement = RelativePose(
-            self.input,
-            1e-9 * (time_ns - self._first_ns),
-            sample.position_m,
-            rot.multiply(rot.normalised(sample.q_odometry_frame), q_frame_imu),
-            rot.rotate(q_imu_base, rot.subtract(offset_m, mounting.imu_offset_m)),
-        )
+        time_s = 1e-9 * (time_ns - self._first_ns)
+        measurement = RelativePose(self.input, time_s, sample.position_m, *self._of_imu(sample))
         measurement.repeats_within_m = HELD_M if pose == self._last else None
         self._last = pose
         return measurement
+
+    def body_motion(self, sample: OdometryPose, previous: Any, h_s: float) -> BodyMotion | None:
+        if previous is None or not 0.0 < h_s < LONGEST_STEP_S:
+            return None
+        q_odometry_imu, lever_m = self._of_imu(sample)
+        q_imu_odometry = rot.inverse(q_odometry_imu)
+        step_m = rot.rotate(q_imu_odometry, rot.subtract(sample.position_m, previous.position_m))
+        back_rad = rot.log(rot.multiply(q_imu_odometry, self._of_imu(previous)[0]))
+        if math.hypot(*step_m) > FASTEST_MPS * h_s or math.hypot(*back_rad) > FASTEST_RADPS * h_s:
+            return None
+        # The step lies along the body as it was half-way.
+        step_m = rot.rotate(rot.exp(rot.scaled(back_rad, -0.5)), step_m)
+        velocity_mps, rate_radps = rot.scaled(step_m, 1.0 / h_s), rot.scaled(back_rad, -1.0 / h_s)
+        return BodyMotion(velocity_mps, lever_m, rate_radps, rot.rotate(q_imu_odometry, UP))
+
+    def _of_imu(self, sample: OdometryPose) -> tuple[Quaternion, Vector]:
+        """The IMU's attitude in the odometry's frame, and the lever from it to the sensor."""
+        mounting = self.context.mounting
+        offset_m, q_base_frame = self._mounted(sample.frame_id)
+        q_imu_base = mounting.chassis.q_imu_base
+        q_frame_imu = rot.inverse(rot.multiply(q_imu_base, q_base_frame))
+        return (
+            rot.multiply(rot.normalised(sample.q_odometry_frame), q_frame_imu),
+            rot.rotate(q_imu_base, rot.subtract(offset_m, mounting.imu_offset_m)),
+        )
 
     def _mounted(self, frame_id: str) -> tuple[Vector, Quaternion]:
         frame_id = self.context.config[f"{self.name}.frame"] or frame_id

@@ -8,11 +8,11 @@ stands in when the stamps are unusable. A deviation of None means "not reported"
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 from ..config.parameter import Parameter
 from ..estimator.filter.states import Block
-from ..estimator.measurements import Measurement
+from ..estimator.measurements import AID_PERIOD_S, Measurement
 from ..geometry.rotation import ZERO, Vector
 from .columns import Column
 
@@ -27,7 +27,17 @@ ReadRow = Callable[[int, list[float], int | None], Any]
 """A row's stamp, values and arrival time, to a sample or None."""
 
 FROZEN = "repeat one position although the vehicle moves, as from a driver that has lost track"
+BODY_PERIOD_S = 0.19  # 5 Hz: wheels and odometry cost the most, and lose nothing at this rate
 MAX_SPEED_MPS = 1000.0  # three times the speed of sound
+
+
+class BodyMotion(NamedTuple):
+    """In the IMU's axes: the velocity of the point at ``lever_m``, the rate and the vertical."""
+
+    velocity_mps: Vector
+    lever_m: Vector
+    rate_radps: Vector | None
+    up: Vector | None = None
 
 
 @dataclass
@@ -66,6 +76,10 @@ class Sensor:
     reasons: ClassVar[Mapping[str, str]] = {}
     """Its measurement's own reasons for dropping a sample, each to follow "they"."""
     gives_heading: ClassVar[Literal["", "in motion", "at rest"]] = ""
+    period_s: ClassVar[float] = AID_PERIOD_S
+    """For an aid: one sample in this time is fused."""
+    stands_in: ClassVar[Literal["", "by wheels", "by poses"]] = ""
+    """Whether it has a ``body_motion``, and so can stand in for the IMU."""
 
     messages: ClassVar[Mapping[str, tuple[str, Convert]]]
     """The ROS type and its conversion, by the value of ``NAME.type``."""
@@ -101,6 +115,10 @@ class Sensor:
 
     def fault(self, sample: Any) -> str | None:
         """The reason for dropping a sample that is void in itself, whatever its time."""
+        return None
+
+    def body_motion(self, sample: Any, previous: Any, h_s: float) -> BodyMotion | None:
+        """``previous`` is the sample from ``h_s`` before, if there was one."""
         return None
 
     def skip(self, sample: Any, time_ns: int) -> None:

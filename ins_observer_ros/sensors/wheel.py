@@ -17,12 +17,11 @@ from ..estimator.filter.states import (
     TURN_SCALE,
     VELOCITY,
     Block,
-    Chassis,
     Linearisation,
     State,
     column,
 )
-from ..estimator.measurements import Aid, BodyMotion, WheelMotion
+from ..estimator.measurements import Aid, WheelMotion
 from ..estimator.observer.aided import AidedObserver
 from ..geometry import rotation as rot
 from ..geometry.rotation import FORWARD, UP, Array, Vector
@@ -30,7 +29,7 @@ from ..messages import fields
 from ..vehicles.wheeled import Rolling, is_upright
 from . import columns
 from .imu import MAX_RATE_RADPS
-from .sensor import MAX_SPEED_MPS, Context, ReadRow, Sensor, refusal
+from .sensor import BODY_PERIOD_S, MAX_SPEED_MPS, BodyMotion, Context, ReadRow, Sensor, refusal
 from .white_noise import WhiteNoise
 
 # A tyre's wear and inflation; 1% between two wheels that are 0.5 m apart.
@@ -47,7 +46,7 @@ STILL_MPS, STILL_RADPS = 1e-4, 1e-4  # rounding errors; no encoder resolves so l
 MOST_AVERAGED, LONGEST_MEAN_NS = 200, 300_000_000  # a period at 1 kHz; one and a half
 TURN_PERIOD_S = 1.0  # averages the gyro's vibration, and a delay between the two
 LEAST_TURN_SD_RADPS, FIRST_TURN_SD_RADPS = 0.002, 0.02  # a gyro at rest; one on a rough road
-SLIP_SD = 3.0  # chance gives three such samples in a row once in months
+SLIP_SD = 4.0  # chance gives two such samples in a row once in a year
 TURNING_SD = 3.0  # a smaller rate is noise, and must not teach the scale
 MOUNTING_WAIT_S = 3.0  # for a transform to arrive, or for gravity to stand in for it
 
@@ -122,13 +121,6 @@ class BaseVelocity(Rolling):
         speeds = (self.speed_mps, self.left_mps, self.yaw_rate_radps)
         return WheelMotion(Wheel.input, *speeds, self.is_still)
 
-    def body_motion(self, previous: Any, chassis: Chassis) -> BodyMotion:
-        q_imu_base, lever_m = chassis
-        velocity_mps = rot.rotate(q_imu_base, (self.speed_mps, self.left_mps or 0.0, 0.0))
-        rate_radps = rot.rotate(q_imu_base, (0.0, 0.0, self.yaw_rate_radps or 0.0))
-        is_known = self.yaw_rate_radps is not None or self.is_still
-        return BodyMotion(velocity_mps, lever_m, rate_radps if is_known else None, slips=True)
-
     def informed(self, observers: AidedObserver, h_s: float) -> "BaseVelocity":
         noise = observers.recall(Wheel, WhiteNoise(FIRST_SD_MPS**2))
         # An encoder's zero is exact, unless it counts so coarsely that zeros come while rolling.
@@ -143,8 +135,8 @@ class BaseVelocity(Rolling):
             return "not_upright" if is_known else "mounting_unknown"
         if observers.is_slipping:
             return None  # only the filter can tell when that ends
-        velocity_mps, lever_m, *_ = self.body_motion(None, observers.settings.chassis)
-        sd_mps = math.sqrt(self.variance_m2ps2)
+        (q_imu_base, lever_m), sd_mps = observers.settings.chassis, math.sqrt(self.variance_m2ps2)
+        velocity_mps = rot.rotate(q_imu_base, (self.speed_mps, self.left_mps or 0.0, 0.0))
         reason = observers.observe_body_velocity(Wheel.input, velocity_mps, lever_m, sd_mps, h_s)
         if reason is None and self.yaw_rate_radps is not None and not observers.missing.gyro:
             self._see_turn(observers, self.yaw_rate_radps, h_s)
@@ -206,7 +198,7 @@ class Wheel(Sensor):
     sample = WheelSpeed
     cure = "It must be m/s along the base's x axis; check the IMU's mounting too."
     reasons = {"not_upright": "assume that the base is upright, but it seems to lie on its side"}
-    gives_heading = "in motion"
+    gives_heading, period_s, stands_in = "in motion", BODY_PERIOD_S, "by wheels"
     messages = {
         "odometry": (fields.ODOMETRY, _from_twist),
         "twist": ("geometry_msgs/msg/Twist", _from_twist),
@@ -261,6 +253,13 @@ class Wheel(Sensor):
         speeds_mps = sample.speed_mps, sample.sideways_mps or 0.0
         return None if math.hypot(*speeds_mps) < MAX_SPEED_MPS else refusal(*speeds_mps)
 
+    def body_motion(self, sample: WheelSpeed, previous: Any, h_s: float) -> BodyMotion:
+        (q_imu_base, lever_m), motion = self.context.mounting.chassis, self._in_base(sample)
+        # With no gyro to show a turn that the wheels leave out, their zero has to be believed.
+        is_known = self._has_turned or motion[2] or not (any(motion) and self.context.has_gyro)
+        rate_radps = rot.rotate(q_imu_base, (0.0, 0.0, motion[2])) if is_known else None
+        return BodyMotion(rot.rotate(q_imu_base, (*motion[:2], 0.0)), lever_m, rate_radps)
+
     def skip(self, sample: WheelSpeed, time_ns: int) -> None:
         self._skipped = [*self._skipped[-MOST_AVERAGED:], (time_ns, self._in_base(sample))]
 
@@ -270,14 +269,12 @@ class Wheel(Sensor):
         self._skipped, count = [], len(motions)
         forward_mps, left_mps, rate_radps = (sum(a) / count for a in zip(*motions, strict=True))
         # A driver that measures no yaw rate or no sideways speed leaves it at zero.
-        # With no gyro to show a turn that the wheels leave out, their zero has to be believed.
         self._has_turned |= abs(rate_radps) > STILL_RADPS
-        has_turn_rate = self._has_turned or not self.context.has_gyro
         self._has_gone_sideways |= abs(left_mps) > STILL_MPS
         return BaseVelocity(
             speed_mps=forward_mps,
             left_mps=left_mps if self._has_gone_sideways else None,
-            yaw_rate_radps=rate_radps if has_turn_rate else None,
+            yaw_rate_radps=rate_radps if self._has_turned else None,
             is_still=math.hypot(forward_mps, left_mps) < STILL_MPS
             and abs(rate_radps) < STILL_RADPS,
             age_s=1e-9 * (count * time_ns - sum(times_ns)) / count,

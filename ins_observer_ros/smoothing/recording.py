@@ -113,10 +113,10 @@ class Recorder(Navigator):
         self._forget_filter()
         super().__init__(config, on_notice=self._note_notice, on_fix=self._note_fix)
 
-    def _restart(self) -> None:
+    def _restart(self, *, is_counted: bool = True) -> None:
         if self._timeline:
             self.finish_leg()
-        super()._restart()
+        super()._restart(is_counted=is_counted)
 
     def finish_leg(self) -> None:
         if self._timeline:
@@ -132,7 +132,7 @@ class Recorder(Navigator):
 
     def _forget_filter(self) -> None:
         self._filter: object = None
-        self._runs = 0
+        self._runs, self._stepped_ns = 0, -math.inf
         self._placed_ns: int | None = None
         self._found_ns: int | None = None
 
@@ -148,7 +148,9 @@ class Recorder(Navigator):
         if self._health_due_ns is None or imu[0] >= self._health_due_ns:
             self._health_due_ns = imu[0] + HEALTH_PERIOD_NS
             self._leg.events.append(self.health())
-        self._leg.events.append(imu)
+        if imu[0] > self._stepped_ns:  # a late IMU repeats times that the wheels have covered
+            self._stepped_ns = imu[0]
+            self._leg.events.append(imu)
         return estimate
 
     def _catch_up(self, timeline: Timeline) -> Output:

@@ -100,7 +100,7 @@ def aids_on_other_clocks():
 
     def both_are_used(case, outcome):
         inputs = outcome.health.inputs
-        assert inputs["wheel"].used > 400
+        assert inputs["wheel"].used > 200
         assert inputs["velocity"].used > 200
 
     notices = {"wheel_clock": "3600.0 s behind", "velocity_stamps": "zero"}

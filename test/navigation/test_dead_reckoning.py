@@ -126,14 +126,16 @@ def test_a_base_that_slips_sideways_without_reporting_it_is_named(outages_s):
 def test_first_samples_in_free_fall_or_in_a_shock_do_not_turn_the_frame(force_mps2):
     run = driven([REST, *LANE])
     samples = altered(run, ImuSample, lambda s: s._replace(accel_mps2=force_mps2), 0.0, 0.07)
-    # The shock alone moves the IMU by 0.12 m before any wheel reports.
-    assert_right(run, samples, 0.15, 1.0, start_s=1.5)
+    errors = navigate(run, WHEELED, samples)[1].between(1.5)
+    # The shock itself moves the origin, before any wheel reports.
+    assert np.ptp(errors.position_m[:, :2], axis=0).max() < 0.06
+    assert worst(errors)[1] < 0.6
 
 
 def test_a_start_in_motion_does_not_turn_the_frame():
     errors = replace(INDOORS, gyro_bias_radps=0.0)
-    run = simulate(steady(2.0, 0.0, 0.8), duration_s=8.0, rig=RIG, errors=errors)
-    assert_right(run, None, 0.15, 2.0, start_s=1.5)
+    run = simulate(steady(2.0, 0.0, 0.8), duration_s=3.0, rig=RIG, errors=errors)
+    assert_right(run, None, 0.06, 1.5, start_s=1.5)
 
 
 @pytest.mark.parametrize("speed_mps", [0.4, 2.0])

@@ -40,7 +40,8 @@ def test_noisy_wheels_that_slip_are_used_and_do_not_shrink_their_scale():
     navigator, _ = navigate(run, WHEELED, altered(run, WheelSpeed, slipping))
     health = navigator.health()
     assert health.wheel_scale == pytest.approx(1 / 1.03, abs=0.025)
-    assert health.inputs["wheel"].used > 0.97 * health.inputs["wheel"].received
+    wheel = health.inputs["wheel"]
+    assert wheel.used > 0.97 * (wheel.received - wheel.dropped["thinned"])
 
 
 def test_the_yaw_rate_of_a_skid_steer_base_tells_the_gyros_bias_from_a_turn():
@@ -113,7 +114,7 @@ def test_a_sensor_is_switched_off_and_on_in_mid_run():
     for sample in run.samples:
         navigator.reconfigure({"wheel.enabled": not 3.0 <= seconds(run, sample) + 1e-6 < 6.0})
         navigator.add(sample)
-    assert navigator.health().inputs["wheel"].dropped == {"switched_off": 30}
+    assert navigator.health().inputs["wheel"].dropped == {"switched_off": 30, "thinned": 28}
     assert not codes(navigator)
 
 

@@ -70,7 +70,7 @@ def test_two_work_beside_the_wheels_and_one_may_stop():
     navigator, errors = navigate(run, samples=samples)
     assert any(type(sample) is SecondOdometryPose for sample in samples)
     assert all(
-        navigator.health().inputs[name].used > 300 for name in ("wheel", "odometry", "odometry2")
+        navigator.health().inputs[name].used > 150 for name in ("wheel", "odometry", "odometry2")
     )
     assert end_error_m(errors) < 0.5
     assert codes(navigator) == {"fix_outage"}

@@ -38,6 +38,10 @@ class SplitCovariance:
             after.trail = (*self.trail, operation)
         return after
 
+    def merged(self) -> "SplitCovariance":
+        """With one part for all sources: cheaper, where no noise is estimated."""
+        return SplitCovariance(self.total[None], self.shifts[:1])
+
     def grown(self, states: int) -> "SplitCovariance":
         same, more = (0, 0), (0, states)
         parts, shifts = np.pad(self.parts, (same, more, more)), np.pad(self.shifts, (same, more))
@@ -57,6 +61,8 @@ class SplitCovariance:
 
         ``shared`` lists a source and two states to which it adds one and the same noise.
         """
+        if len(self.parts) == 1:
+            added_variances, shared = _sum(added_variances)[None], ()
         half = 0.5 * added_variances
         parts = self.parts.copy()
         _add_to_diagonals(parts, half)

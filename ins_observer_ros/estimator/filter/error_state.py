@@ -121,8 +121,8 @@ class ErrorState(Snapshot):
     def _update(self, linearised: Linearisation) -> Update:
         residual, jacobian, noise_variances, _ = linearised
         self._include(jacobian)
-        variances = np.zeros((noise.SOURCES, len(residual)))
-        variances[noise.OTHER] = noise_variances
+        variances = np.zeros((len(self._covariance.parts), len(residual)))
+        variances[-1] = noise_variances
         H = self.layout.matrix(jacobian, len(residual))
         return Update(self._covariance, H, np.array(residual), variances)
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...geometry import rotation as rot
+from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import ZERO, Array, Vector, add, subtract
 from ...geometry.strapdown import Motion, PlainMotion, integrate
 from ..gate import Gate, Innovation, Verdict, mean_square
@@ -49,6 +50,7 @@ LINEAR_RANGE_SD = 10.0  # unless it is within this many of the fixes' own deviat
 LEAST_LASTING_SHARE = 0.001  # keeps the levels that scale with it from vanishing
 BODY_VELOCITY_LIFE_S = 1.0  # the period of the slowest aid
 MISSED_MPS = 1.0  # a shock of 10 g between two samples at 100 Hz
+TILT_SHARE, MOST_TILT_RAD = 0.25, 0.05  # two such jumps in a row then bring it within the gate
 LEAP_M = 0.5  # a dead-reckoned pose is for steering by, and must not jump by a robot's width
 SLIP_S = 1.0  # wheels that disagree with the IMU by more, and for longer, are taken to be right
 SPIN_MEMORY_S = 5.0  # its errors cancel in turns to and fro
@@ -129,6 +131,7 @@ class KalmanFilter(ErrorState):
         """The frame is the base's own at this moment, and no fix's error moves the position."""
         self.is_dead_reckoning, self._fix_variance_m2 = True, ZERO
         self._widen({FIX_DRIFT: [0.0] * FIX_DRIFT.size}, afresh=True)
+        self._covariance = self._covariance.merged()
 
     def advance(self, interval: Interval, settings: Settings) -> Outcome:
         self._settings, self.misfits = settings, ()
@@ -136,7 +139,8 @@ class KalmanFilter(ErrorState):
             self._propagate(interval)
         self.ahead.clear()  # the last snapshot shares this list, and a replay can do without it
         self.ahead = []
-        if interval.resting_rate_radps is not None:
+        measurement = interval.measurement
+        if interval.resting_rate_radps is not None and not (measurement and measurement.wheels):
             self.observe_aid(_ZERO_VELOCITY, interval.duration_s)
         for constraint, h_s in interval.constraints:
             self.observe_aid(constraint, h_s)
@@ -145,7 +149,6 @@ class KalmanFilter(ErrorState):
             self._narrow_gyro_bias()
             if self._step_m2 is not None:
                 self._step_m2 = self._step_m2 * math.exp(-2.0 * NARROWING_S / STEP_LIFE_S)
-        measurement = interval.measurement
         return None if measurement is None else measurement.to_filter(self, interval.period_s)
 
     def covariance(self, *, with_lever: bool = False) -> Array:
@@ -360,7 +363,7 @@ class KalmanFilter(ErrorState):
         self.squares = {**self.squares, aid.kind: update.square}
         if update.square > JUMP_SQUARE:
             self.misfits += ((aid, linearised.residual, update.S),)
-        if update.square > MAX_SQUARE and self._allow_jump(aid, linearised, refused_s):
+        if update.square > MAX_SQUARE and self._allow_jump(aid, linearised, h_s, refused_s):
             update = self._update(linearised)
         if not update.square < MAX_SQUARE:
             return False
@@ -404,7 +407,9 @@ class KalmanFilter(ErrorState):
         errors[HEADING] = -self.value(MOUNTING_YAW)
         self._absorb(errors)
 
-    def _allow_jump(self, aid: Aid, linearised: Linearisation, refused_s: float) -> bool:
+    def _allow_jump(
+        self, aid: Aid, linearised: Linearisation, h_s: float, refused_s: float
+    ) -> bool:
         """Widens the covariance for a change that the IMU missed, so that no bias is blamed."""
         if aid.jumps is None:
             return False
@@ -418,7 +423,10 @@ class KalmanFilter(ErrorState):
                 return False
             if jump_mps > MISSED_MPS and refused_s < SLIP_S and not self._is_resting:
                 return False
-            error[_POSITION] = min(refused_s, SLIP_S) * jump
+            error[_POSITION] = (min(refused_s, SLIP_S) + 0.5 * h_s) * jump
+            # A tilt gives the same jump again and again, and has to be found then.
+            tilt_rad = TILT_SHARE * math.hypot(*jump[:UP]) / (STANDARD_GRAVITY_MPS2 * h_s)
+            self._widen({ATTITUDE: [min(tilt_rad, MOST_TILT_RAD) ** 2] * UP + [0.0]})
         self._covariance = self._covariance.widened_along(error)
         return True
 

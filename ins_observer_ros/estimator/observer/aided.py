@@ -48,7 +48,7 @@ UNPLACED_NOISE_MPS_RTHZ = 1.0  # before the first fix, a vague "not moving" keep
 BODY_NOISE_MPS_RTHZ, BODY_NOISE_PER_MPS = 0.1, 0.05  # it has no state for slip, nor for a scale
 GRAVITY_SHARE = 0.5  # a force further than this from gravity is mostly something else
 STEADY_S = 3.0  # no real acceleration stays that even for so long
-SLIPS_TO_NAME, SLIP_GAP_S = 3, 0.5  # in a row, from wheels that report at 2 Hz or more
+SLIPS_TO_NAME, SLIP_GAP_S = 2, 0.55  # in a row, from wheels that report at 2 Hz or more
 SHARPER = 5.0  # fixes that become this much better will have moved, as from plain to RTK
 _SIGNED, _UNSIGNED, _HEIGHT, _SPEED = "signed", "unsigned", "height", "speed"
 _ABSOLUTE, _STEP, _CARRIED, _SLIP = "absolute", "step", "carried", "slip"
@@ -118,6 +118,11 @@ class AidedObserver(Snapshot):
     def is_carried(self) -> bool:
         """Its wheels stand while the fixes move, as on a ferry. It may face any way then."""
         return self.since_s(_CARRIED) < RECENT_S
+
+    @property
+    def _follows_filter(self) -> bool:
+        """Without fixes it has nothing to test a running filter with."""
+        return self.is_dead_reckoning and self.observer.only_watches
 
     @property
     def is_slipping(self) -> bool:
@@ -213,7 +218,9 @@ class AidedObserver(Snapshot):
         if self.is_resting:
             steps = [(step[0], *self.aided().gyro_bias_radps, *step[4:]) for step in steps]
         self.observer.propagate(steps, h_s, self.gravity_mps2, self.is_resting)
-        if self.unaided is not self.observer:
+        if self._follows_filter:
+            return resting_radps
+        if self.unaided is not self.observer and not self.is_dead_reckoning:
             self.unaided.propagate(steps, h_s, self.gravity_mps2)
         if self.is_resting:
             self.observer.observe_velocity(ZERO, ZERO, REST_NOISE_MPS_RTHZ**2 / h_s)
@@ -333,6 +340,9 @@ class AidedObserver(Snapshot):
             self._heard_s = {**self._heard_s, _SIGNED: -math.inf, _UNSIGNED: self.clock_s}
 
     def review(self, kalman: "KalmanFilter") -> None:
+        if self._follows_filter:
+            observer = self.observer
+            observer.motion, observer.gyro_bias_radps = kalman.motion, kalman.gyro_bias_radps
         for aid, residual, S in kalman.misfits:
             aid.see_misfit(self, residual, S)
         self.standstill.see_bias(kalman.gyro_bias_radps, kalman.variance(GYRO_BIAS))
@@ -389,6 +399,8 @@ class AidedObserver(Snapshot):
                 self.standstill.has_stopped = False
             return "contradicted"
         self.see_speed(speed_mps, sd_mps)
+        if self._follows_filter:
+            return None
         self.reckoning.move(self, source, own_mps, is_signed=True)
         noise = BODY_NOISE_MPS_RTHZ + BODY_NOISE_PER_MPS * speed_mps
         self.aided()

@@ -136,7 +136,9 @@ class ImuIntake:
         count, own = self._tally.used - self._used_at_review, self._unreviewed
         self._unreviewed_s, self._used_at_review, self._unreviewed = 0.0, self._tally.used, []
         if fresh := own or (steps[-1 - count :] if count else ()):
-            is_sound = self._signals.judge(fresh, self._mounting.up_imu, diagnosis)
+            is_sound = self._signals.judge(
+                fresh, self._mounting.up_imu, diagnosis, self.stand_in.is_on_wheels
+            )
             self._mounting.review(self._signals.force_mps2 if is_sound else None)
             self._exclude(is_sound, diagnosis)
         return True
@@ -151,7 +153,8 @@ class ImuIntake:
     def acquit(self) -> None:
         """Forgets what its signals have shown. A fault that lasts is found again."""
         self._signals = SignalCheck(self._monitor, self._recover)
-        self.is_plausible, self.own_steps = True, None
+        self.is_plausible, self.own_steps, self._leap_ns = True, None, None
+        self._rate = self._force = _NOTHING
         self._excludes_gyro = self._excludes_accelerometer = False
 
     def _exclude(self, is_sound: bool, diagnosis: Diagnosis) -> None:

@@ -25,7 +25,7 @@ SPIN_RADPS = 6.0  # a turn a second
 REST_RADPS = 0.02  # as deg/s, below any MEMS gyro's noise
 NOISELESS_RADPS = 1e-6  # below it the gyro is simulated, or rounds to zero
 STRAIGHT_RADPS, TURN_RADPS = 0.05, 0.2  # a gyro's bias; twice what holds 2.5 g at 250 m/s
-ROLL_RADPS = 0.25  # more than a bias of 10 deg/s on each level axis
+ROLL_RADPS = 0.25  # over 10 deg/s on each level axis: a bias that wheels show at a stop
 # Lasting specific forces:
 WEIGHTLESS_MPS2, LEAST_MPS2 = 0.4 * G, 0.75 * G  # a multirotor's dive; a descent
 MOST_MPS2, MOST_IN_A_TURN_MPS2 = 2.5 * G, 8.0 * G  # full thrust; aerobatics
@@ -73,11 +73,13 @@ class SignalCheck:
     def has_looked_right(self) -> bool:
         return self._good_s > 0
 
-    def judge(self, steps: Sequence[Step], up_imu: Vector, diagnosis: Diagnosis) -> bool:
+    def judge(
+        self, steps: Sequence[Step], up_imu: Vector, diagnosis: Diagnosis, has_wheels: bool
+    ) -> bool:
         """Takes a second of steps and the base's z axis. Returns whether to trust the IMU."""
         steps = steps[:: 1 + len(steps) // SAMPLES]
         second = _summarise(steps)
-        self._watch_for_unfelt_turn(second)
+        self._watch_for_unfelt_turn(second, ROLL_RADPS if has_wheels else TURN_RADPS)
         self.force_mps2 = second.force
         self._is_in_radians |= diagnosis.has_confirmed_gyro
         symptoms = self._force_symptoms(second, up_imu)
@@ -148,12 +150,12 @@ class SignalCheck:
         )
         return False
 
-    def _watch_for_unfelt_turn(self, second: _Second) -> None:
+    def _watch_for_unfelt_turn(self, second: _Second, least_radps: float) -> None:
         """A slow vehicle's deg/s: the gyro says that it rolls over, but gravity does not move."""
         is_unfelt = (
             abs(second.force_mps2 - G) < STEADY_MPS2
             and math.dist(second.force, self.force_mps2) < STEADY_MPS2
-            and math.hypot(*cross(second.rate, second.force)) > ROLL_RADPS * G
+            and math.hypot(*cross(second.rate, second.force)) > least_radps * G
             and _alignment(second.force, second.rate) < PARALLEL_COSINE  # else it drives in circles
         )
         self._unfelt_s = self._unfelt_s + 1 if is_unfelt else 0

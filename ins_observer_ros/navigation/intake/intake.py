@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from ...config.values import Config
 from ...estimator.cascade import Cascade
-from ...estimator.measurements import AID_PERIOD_S, Measurement
+from ...estimator.measurements import Measurement
 from ...frames.earth import Earth
 from ...geometry.rotation import Vector
 from ...sensors import AIDS, SENSORS, Reading
@@ -18,9 +18,8 @@ from .mounting import Mounting
 from .second_imu import SecondImuIntake
 from .sensor_clock import MAX_AHEAD_NS, SensorClock
 
-AID_PERIOD_NS = round(1e9 * AID_PERIOD_S)
-STAND_IN_PERIOD_NS = AID_PERIOD_NS // 2  # an aid that stands in for the IMU sets the output's rate
-REMEMBERED_TIMES = 32  # three seconds of such an aid
+SAME_TIME_NS = 100_000_000  # of two IMUs' samples: the period of the slowest
+REMEMBERED_TIMES = 32  # three seconds of an aid, or more
 
 
 class Intake:
@@ -43,8 +42,10 @@ class Intake:
         self._clocks = {source: SensorClock(source, monitor, on_clock_change) for source in sources}
         self._slots = {source: deque[int](maxlen=REMEMBERED_TIMES) for source in sources}
         self.delays = {sensor.input: Delay(sensor) for sensor in self._sensors.values()}
-        self._previous: dict[str, object] = {}
+        self._previous: dict[str, Reading] = {}
         self._restarts = 0
+        self.stand_in_ns: int | None = None
+        """The time of the last sample, if it can stand in for the IMU."""
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -92,13 +93,13 @@ class Intake:
             return second
         self._monitor.tallies[source].used += 1
         first = self.imu.reading
-        is_recent = first and abs(first.time_ns - second.time_ns) < STAND_IN_PERIOD_NS
+        is_recent = first and abs(first.time_ns - second.time_ns) < SAME_TIME_NS
         self.imu.stand_in.hear_second(second, first if is_recent else None)
         return second.time_ns
 
     def admit(self, sample: Reading) -> tuple[int, str, Measurement] | str:
         """Its time on the IMU's clock, its source and the measurement; or why it was dropped."""
-        self._context.has_gyro = self.imu.has_had_rate
+        self._context.has_gyro, self.stand_in_ns = self.imu.has_had_rate, None
         sensor, arrival_ns = self._sensors[type(sample)], sample.arrival_ns
         source = sensor.input
         self._monitor.receive(source, sample.stamp_ns if arrival_ns is None else arrival_ns)
@@ -117,16 +118,22 @@ class Intake:
         return time_ns - delay.total_ns, source, measurement
 
     def _judge(self, sensor: Sensor, sample: Reading) -> tuple[int, Measurement] | str:
-        source, content = sensor.input, sample._replace(arrival_ns=None)
-        if sample.stamp_ns and content == self._previous.get(source):
+        source = sensor.input
+        previous, self._previous[source] = self._previous.get(source), sample
+        if (
+            previous
+            and 0 != previous.stamp_ns == sample.stamp_ns
+            and previous == sample._replace(arrival_ns=previous.arrival_ns)
+        ):
             return "repeated"
-        self._previous[source] = content
         time_ns = self._time_of(source, sample.stamp_ns, sample.arrival_ns)
         if isinstance(time_ns, str):
             return time_ns
+        if sensor.stands_in:
+            self.stand_in_ns = time_ns - self.delays[source].total_ns
+            self.imu.stand_in.hear_body(self.stand_in_ns, sensor, sample)
         is_aid = type(sensor) in AIDS
-        period_ns = STAND_IN_PERIOD_NS if self.imu.is_altered else AID_PERIOD_NS
-        slot = time_ns - time_ns % period_ns if is_aid else time_ns
+        slot = time_ns // round(1e9 * sensor.period_s) if is_aid else time_ns
         if slot in self._slots[source]:
             sensor.skip(sample, time_ns)
             return "thinned" if is_aid else "repeated"

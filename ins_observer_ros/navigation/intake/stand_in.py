@@ -11,13 +11,13 @@ usual, and is told what is missing, so that it widens its covariance and learns 
 
 import math
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...estimator.filter.states import COMPLETE, Missing
-from ...estimator.measurements import BodyMotion, Measurement
 from ...geometry import rotation as rot
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import ZERO, Vector
+from ...sensors.sensor import BodyMotion, Sensor
 from ...vehicles.wheeled import UPRIGHT_COSINE
 from .mounting import Mounting
 from .second_imu import SecondReading
@@ -39,6 +39,20 @@ class Reading(NamedTuple):
     up: Vector | None = None
 
 
+class Heard(NamedTuple):
+    """A sample of wheels or odometry. What it says is worked out only if that is needed."""
+
+    time_ns: int
+    sensor: Sensor
+    sample: Any
+    previous: Any = None
+    h_s: float = 0.0
+
+    @property
+    def motion(self) -> BodyMotion | None:
+        return self.sensor.body_motion(self.sample, self.previous, self.h_s)
+
+
 class StandIn:
     def __init__(self, mounting: Mounting) -> None:
         self.missing = COMPLETE
@@ -46,44 +60,43 @@ class StandIn:
         self.estimated: tuple[Vector, Vector, float] = (ZERO, ZERO, 1.0)
         """The biases of gyro and accelerometer, and the scale of the wheels' turn rate."""
         self._mounting = mounting
-        self._bodies: dict[str, tuple[int, Measurement, BodyMotion | None]] = {}
+        self._bodies: dict[str, Heard] = {}
+        """The newest of each source."""
         self._second: SecondReading | None = None
         self._offsets, self._compared_s = (ZERO, ZERO), 0.0
         """The first IMU's readings less the second's: the difference of their biases."""
-        self._waiting: deque[tuple[int, BodyMotion | SecondReading]] = deque(maxlen=WAITING_SAMPLES)
+        self._waiting: deque[Heard | SecondReading] = deque(maxlen=WAITING_SAMPLES)
+        self._motion: BodyMotion | None = None
+        """The last one, which stands in across a jump of the odometry."""
         self._velocity_mps: Vector | None = None
 
     @property
     def is_available(self) -> bool:
-        return self._second is not None or any(body for _, _, body in self._bodies.values())
+        return self._second is not None or bool(self._bodies)
 
     def has_second_imu(self, time_ns: int) -> bool:
         return self._second is not None and abs(time_ns - self._second.time_ns) < SILENCE_NS
 
     @property
     def is_on_wheels(self) -> bool:
-        return any(measurement.wheels for _, measurement, _ in self._bodies.values())
+        return any(heard.sensor.stands_in == "by wheels" for heard in self._bodies.values())
 
     def forget(self) -> None:
         """Time starts again."""
         self._waiting.clear()
         self._velocity_mps, self.missing, self.estimated = None, COMPLETE, (ZERO, ZERO, 1.0)
 
-    def hear_body(self, time_ns: int, source: str, measurement: Measurement) -> bool:
-        """Returns whether the measurement says how the body moves."""
-        _, previous, old = self._bodies.get(source, (0, None, None))
-        body = measurement.body_motion(previous, self._mounting.chassis)
-        self._bodies[source] = (time_ns, measurement, body or old)
-        if body and body is self._body(time_ns):
-            self._waiting.append((time_ns, body))
-            return True
-        return False
+    def hear_body(self, time_ns: int, sensor: Sensor, sample: Any) -> None:
+        last = self._bodies.get(sensor.input)
+        before = (last.sample, 1e-9 * (time_ns - last.time_ns)) if last else (None, 0.0)
+        heard = self._bodies[sensor.input] = Heard(time_ns, sensor, sample, *before)
+        self._waiting.append(heard)
 
     def hear_second(self, second: SecondReading, first: Reading | None) -> None:
         """``first`` is the first IMU's latest reading, if that is sound."""
         h_s = 1e-9 * (second.time_ns - self._second.time_ns) if self._second else 0.0
         self._second = second
-        self._waiting.append((second.time_ns, second))
+        self._waiting.append(second)
         if first and 0.0 < h_s < FOLLOW_S * 2.0:
             self._compared_s = min(self._compared_s + h_s, OFFSET_MEMORY_S)
             rate, force = (
@@ -98,20 +111,26 @@ class StandIn:
         """The first IMU was at fault while they were learnt."""
         self._offsets, self._compared_s = (ZERO, ZERO), 0.0
 
-    def waiting(self, after_ns: int | None) -> list[tuple[int, BodyMotion | SecondReading]]:
-        """The samples that can carry the estimate on from that time, in order."""
-        samples = sorted(self._waiting, key=lambda sample: sample[0])
+    def waiting(self, after_ns: float) -> list[Heard | SecondReading]:
+        """The best source's samples that can carry the estimate on from that time, in order."""
+        newest_ns = max([each.time_ns for each in self._waiting], default=0)
+        best = None if self.has_second_imu(newest_ns) else self._best(newest_ns)
+        waiting = [
+            each
+            for each in self._waiting
+            if each.time_ns > after_ns
+            and (each.sensor if isinstance(each, Heard) else None)
+            is (best.sensor if best else None)
+        ]
         self._waiting.clear()
-        if samples and self.has_second_imu(samples[-1][0]):
-            samples = [sample for sample in samples if isinstance(sample[1], SecondReading)]
-        return [sample for sample in samples if after_ns is None or sample[0] > after_ns]
+        return sorted({each.time_ns: each for each in waiting}.values(), key=lambda s: s.time_ns)
 
     def complete(
         self,
         reading: Reading,
         h_s: float,
         last_radps: Vector,
-        sample: BodyMotion | SecondReading | None = None,
+        sample: Heard | SecondReading | None = None,
     ) -> tuple[Vector, Vector]:
         """Rate and force, with the estimated biases. ``sample`` goes before the newest ones."""
         time_ns, rate, force, up = reading
@@ -119,10 +138,15 @@ class StandIn:
         if second := sample if isinstance(sample, SecondReading) else second:
             rate = rate or (second.rate_radps and rot.add(second.rate_radps, self._offsets[0]))
             force = force or (second.force_mps2 and rot.add(second.force_mps2, self._offsets[1]))
-        body = sample if isinstance(sample, BodyMotion) else self._body(time_ns)
+        if rate and force:
+            self.missing, self._velocity_mps = COMPLETE, None
+            return rate, force
+        heard = sample if isinstance(sample, Heard) else self._best(time_ns)
+        body = self._motion = (heard and heard.motion) or self._motion
         gyro_bias, accel_bias, turn_scale = self.estimated
         has_turn_rate = bool(rate or (body and body.rate_radps))
-        slips = bool(rate is None and body and body.slips and body.rate_radps)
+        is_wheels = heard is not None and heard.sensor.stands_in == "by wheels"
+        slips = rate is None and has_turn_rate and is_wheels
         self.missing = Missing(rate is None, force is None, not has_turn_rate, turn_scale * slips)
         if rate is None:
             if body and body.rate_radps:
@@ -152,17 +176,17 @@ class StandIn:
         turning_mps2 = rot.cross(rate_radps, self._velocity_mps)
         return rot.add(rot.add(change_mps2, turning_mps2), up, STANDARD_GRAVITY_MPS2)
 
-    def _body(self, time_ns: int) -> BodyMotion | None:
-        """Of a source that is not silent, and that measures the turn rate, if there is one."""
-        ranked = [
-            (
-                abs(time_ns - heard_ns) > BODY_SILENCE_NS,
-                not body.rate_radps,
-                not body.slips,
-                k,
-                body,
+    def _best(self, time_ns: int) -> Heard | None:
+        """Of a source that is not silent, that measures the turn rate, and that cannot jump."""
+        if len(self._bodies) < 2:
+            return next(iter(self._bodies.values()), None)
+
+        def faults(heard: Heard) -> tuple[bool, bool, bool]:
+            is_silent, motion = abs(time_ns - heard.time_ns) > BODY_SILENCE_NS, heard.motion
+            return (
+                is_silent,
+                not (motion and motion.rate_radps),
+                heard.sensor.stands_in == "by poses",
             )
-            for k, (heard_ns, _, body) in enumerate(self._bodies.values())
-            if body
-        ]
-        return min(ranked)[-1] if ranked else None
+
+        return min(self._bodies.values(), key=faults)

@@ -1,0 +1,138 @@
+"""Puts the IMU's samples, and those that stand in for them, into one sequence of steps.
+
+While the IMU is silent, a second IMU, the wheels or the odometry advance the estimate. If the IMU
+turns out to have been only late, those steps are taken back and its own samples are used.
+"""
+
+import math
+from typing import Protocol
+
+from ..estimator.filter.states import COMPLETE
+from ..estimator.measurements import ImuChange, Measurement
+from ..geometry import rotation as rot
+from ..geometry.rotation import ZERO, Vector
+from ..sensors import Reading
+from .estimate import Estimate
+from .intake import stand_in
+from .intake.imu import ImuIntake
+from .intake.monitor import InputMonitor
+from .intake.sensor_clock import MAX_AHEAD_NS
+from .intake.silence import Silence
+from .timeline import Timeline
+
+Imu = tuple[int, Vector, Vector]
+"""Time, rate and force."""
+
+
+class Stepper(Protocol):
+    """The navigator, as far as it is driven from here."""
+
+    latest: Estimate | None
+    _timeline: Timeline | None
+    _last_imu: Imu
+
+    def _step(self, imu: Imu) -> Estimate: ...
+
+    def _schedule(self, time_ns: int, source: str, measurement: Measurement) -> None: ...
+
+    def _restart(self, *, is_counted: bool = True) -> None: ...
+
+
+class Sequencer:
+    def __init__(
+        self, navigator: Stepper, imu: ImuIntake, monitor: InputMonitor, silence: Silence
+    ) -> None:
+        self._navigator, self._imu, self._monitor, self._silence = navigator, imu, monitor, silence
+        self.is_needed = False
+        """Whether the next IMU sample has to come through here, even if it is whole."""
+        self.forget()
+
+    def forget(self) -> None:
+        """Navigation starts again."""
+        self.missing = COMPLETE
+        """As the estimator has been told."""
+        self.origin = (ZERO, 0.0)
+        """The position and the yaw from which dead reckoning starts."""
+        self._last_own: Imu | None = None
+        """The last sample before the IMU fell silent."""
+        self._shown_ns = -math.inf
+        """The time to which other sensors have carried the navigator's latest estimate."""
+
+    def memory_ns(self, now_ns: int) -> int:
+        """How far back the timeline may have to go, if the IMU is only late."""
+        is_silent = self._imu.clock.bridged is not None
+        silent_ns = now_ns - self._last_own[0] if is_silent and self._last_own else 0
+        return silent_ns if silent_ns < MAX_AHEAD_NS else 0
+
+    def add_imu(self, imu: Imu) -> Estimate:
+        """For a sample that is incomplete, or that follows a silence."""
+        clock, timeline = self._imu.clock, self._navigator._timeline
+        if clock.bridged:
+            clock.bridged = None
+            self._silence.end()
+            if timeline and self._last_own is None:
+                self._hand_over()
+            elif timeline and imu[0] <= timeline.times_ns[-1]:
+                self._take_back(timeline, imu[0])
+        estimate = self._step(imu)
+        self.is_needed = imu[0] <= self._shown_ns or self.missing != COMPLETE
+        if imu[0] > self._shown_ns:
+            self._navigator.latest = estimate
+        else:
+            self._monitor.other_estimates -= 1
+        return estimate
+
+    def add_other(self, time_ns: int | str, sample: Reading) -> None:
+        """Takes the time of a sample that can stand in, or the reason why one was dropped."""
+        navigator, imu = self._navigator, self._imu
+        if self._silence.has_lost_the_clock(time_ns, sample):
+            navigator._restart()
+            imu.clock.bridged = imu.clock.time_ns = None
+        if isinstance(time_ns, str) or not self._silence.has_lasted(time_ns, sample):
+            return
+        if imu.clock.bridged is None:
+            self._last_own = navigator._last_imu if navigator._timeline else None
+        estimate = None
+        for other in imu.stand_in.waiting(
+            navigator._last_imu[0] if navigator._timeline else -math.inf
+        ):
+            (last_ns, last_rate, _), at_ns = navigator._last_imu, other.time_ns
+            h_s = 1e-9 * (at_ns - last_ns) if navigator._timeline else stand_in.FOLLOW_S
+            rate, force = imu.stand_in.complete(stand_in.Reading(at_ns), h_s, last_rate, other)
+            if imu.stand_in.missing.gyro:
+                navigator._last_imu = (last_ns, rate, force)  # they are means over the step already
+            imu.is_altered = self.is_needed = True
+            imu.clock.bridged = (at_ns, sample.arrival_ns)
+            estimate = self._step((at_ns, rate, force))
+        if estimate and estimate.stamp_ns > self._shown_ns:
+            navigator.latest, self._shown_ns = estimate, estimate.stamp_ns
+            self._monitor.other_estimates += 1
+
+    def _step(self, imu: Imu) -> Estimate:
+        """First tells the estimator if other parts of the IMU are missing than before."""
+        navigator, missing = self._navigator, self._imu.stand_in.missing
+        if missing != self.missing:
+            self.missing, since_ns = (
+                missing,
+                (navigator._last_imu if navigator._timeline else imu)[0],
+            )
+            navigator._schedule(since_ns, "", ImuChange(missing))
+        return navigator._step(imu)
+
+    def _hand_over(self) -> None:
+        """The IMU's mounting and clock were unknown, so navigation starts anew from its pose."""
+        last, missing = self._navigator.latest, self._imu.stand_in.missing
+        self._navigator._restart(is_counted=False)
+        self._imu.stand_in.missing = missing
+        if last and last.is_dead_reckoned:
+            self.origin = (last.position_map_m, rot.to_rpy(last.q_map_base)[2])
+
+    def _take_back(self, timeline: Timeline, time_ns: int) -> None:
+        if not timeline.rewind(time_ns):
+            self._navigator._restart()
+            return
+        last_ns, own = timeline.times_ns[-1], self._last_own
+        step = timeline.steps[-1] if timeline.steps else (0.0, *ZERO, *ZERO)
+        is_own = own is not None and own[0] == last_ns
+        self._navigator._last_imu = own if own and is_own else (last_ns, step[1:4], step[4:])
+        self.missing = timeline.missing
