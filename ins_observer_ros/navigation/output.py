@@ -105,7 +105,8 @@ class Output:
             chassis = chassis._replace(q_imu_base=rot.multiply(chassis.q_imu_base, q_trim))
         if estimator.filters and self._is_dead_reckoned:
             # On most bases these are exactly zero, which a noisy estimate must not spoil.
-            self._unshown_m = rot.add(*map(estimator.filters[0].unshown_m, (AXLE, SLIP_PITCH)))
+            kalman = estimator.filters[0]
+            self._unshown_m = rot.add(kalman.unshown_m(AXLE), kalman.unshown_m(SLIP_PITCH))
         elif estimator.filters:
             kalman = estimator.filters[0]
             self._late_s = kalman.shown_delay_s()

@@ -1,7 +1,7 @@
 """The observer with its optional aids.
 
-A second observer takes no aids. It keeps the convergence guarantee, and the aids are checked
-against it.
+A second observer takes no aids, so no faulty aid can mislead it, and the aids are checked against
+it. The paper's theorem covers neither of the two.
 """
 
 import math
