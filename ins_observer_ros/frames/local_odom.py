@@ -56,7 +56,7 @@ class LocalOdom:
         rate_radps = rot.add(last.rate_base_radps, estimate.rate_base_radps)
         step = arc(velocity_mps, rate_radps, 0.5 * step_s)  # of sums, so half as long
         expected = pose_of(last).then(step)
-        if has_restarted or _is_far(expected, map_base):
+        if has_restarted or is_far(expected, map_base):
             self._link(self._odom_map.then(expected), map_base)
         share = min(step_s / _CATCH_UP_S, 1.0)
         position_m, q = self.odom_base.then(step).toward(self._odom_map.then(map_base), share)
@@ -78,7 +78,8 @@ def _level(pose: Pose) -> Pose:
     return Pose(pose.position_m, pose.flattened().q)
 
 
-def _is_far(a: Pose, b: Pose) -> bool:
+def is_far(a: Pose, b: Pose) -> bool:
+    """Whether the step between them is more than a correction."""
     turn = rot.multiply(rot.inverse(a.q), b.q)
     is_turned = 2.0 * math.hypot(*turn[:3]) > _MAX_CORRECTION_RAD
     return is_turned or math.dist(a.position_m, b.position_m) > _MAX_CORRECTION_M

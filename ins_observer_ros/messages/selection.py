@@ -30,6 +30,7 @@ MESSAGE_TYPES = {
 }
 _POSITION, _ANGLES, _VELOCITY = ("x", "y", "z"), ("roll", "pitch", "yaw"), ("vx", "vy", "vz")
 _MAX_STEP_S = 2.0  # two messages of the slowest source
+_JITTER, _MAX_ACCELERATION = 1.0, 20.0  # of a differenced twist, in metres or radians and seconds
 _UNSELECTED_HEIGHT_SD_M = 10.0  # keeps the height bounded, and lets the robot climb a hill
 
 
@@ -63,6 +64,7 @@ class Selection:
         self._last: tuple[int, Pose] | None = None
         self._first: Pose | None = None
         self._integral = ORIGIN
+        self._differenced: tuple[float, ...] = (*ZERO, *ZERO)
 
     def imu(self, kind: Any, m: Any, arrival_ns: int) -> Sequence[ImuSample]:
         """The source may also be another kind of message that gives nothing but the turn."""
@@ -216,6 +218,8 @@ class Selection:
             if not source.has("vx"):
                 shift_m = rot.rotate(rot.exp(rot.scaled(turn_rad, -0.5)), shift_m)
                 velocity_mps = rot.scaled(shift_m, 1.0 / step_s)
+            if self._is_jump(velocity_mps, rate_radps, step_s):
+                return None
         if source.kind == "pose":
             return velocity_mps, rate_radps
         twist = m.twist.twist
@@ -223,6 +227,11 @@ class Selection:
             self._selected(fields.vector(twist.linear), _VELOCITY, velocity_mps),
             self._selected(fields.vector(twist.angular), RATES, rate_radps),
         )
+
+    def _is_jump(self, velocity_mps: Vector, rate_radps: Vector, step_s: float) -> bool:
+        """A driver that restarts or is reset moves its pose, which is no motion of the robot."""
+        before, self._differenced = self._differenced, (*velocity_mps, *rate_radps)
+        return math.dist(before, self._differenced) > _JITTER + _MAX_ACCELERATION * step_s
 
     def _q_for_positions(self, m: Any, stamp_ns: int) -> Quaternion:
         """The heading by which steps in x and y become motion of the base.

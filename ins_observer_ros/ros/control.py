@@ -21,6 +21,14 @@ _SD_POSITION_M = 0.5
 _SD_HEADING_RAD = 0.26
 
 
+def deviations_of(covariance: Any) -> tuple[float, float]:
+    """Of the position and the heading, from a pose's covariance."""
+    return (
+        deviation(max(covariance[0], covariance[7])) or _SD_POSITION_M,
+        deviation(covariance[35]) or _SD_HEADING_RAD,
+    )
+
+
 class Control:
     def __init__(
         self,
@@ -77,11 +85,7 @@ class Control:
             raise InputError("there is no estimate yet")
         if flat:
             pose = pose.on_top_of(Pose(estimate.position_map_m, estimate.q_map_base))
-        self._navigator.set_pose(
-            *pose,
-            deviation(max(covariance[0], covariance[7])) or _SD_POSITION_M,
-            deviation(covariance[35]) or _SD_HEADING_RAD,
-        )
+        self._navigator.set_pose(*pose, *deviations_of(covariance))
 
     def _read(self, message: PoseWithCovarianceStamped) -> Pose:
         frame, world = message.header.frame_id, self._tree.world

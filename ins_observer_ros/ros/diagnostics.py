@@ -80,7 +80,8 @@ class Diagnostics:
         """A gap of the IMU that other sensors have bridged is over once the IMU is back."""
         bridged_ns = self.imu_bridged_ns
         is_recent = latest and bridged_ns and abs(latest.stamp_ns - bridged_ns) < _GAP_NOTICE_NS
-        return [n for n in health.active_notices if not (is_recent and n.code == "imu_gap")]
+        harmless = {"imu_gap": is_recent, "fix_outage": not self.expects_fixes}
+        return [notice for notice in health.active_notices if not harmless.get(notice.code)]
 
     def _entry(
         self, health: Health, lasting: list[Notice], level: bytes, summary: str

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from functools import partial
 from threading import Event
 from typing import Any
@@ -16,12 +17,16 @@ from ..config.values import PARAMETERS, Config
 from ..config.yaml_file import ROS_OWN
 from ..errors import InputError
 from ..frames.alignment import Alignment
+from ..frames.local_odom import is_far
+from ..frames.prediction import pose_of
 from ..frames.static_tree import MAX_FRAMES, StaticTransform
 from ..geometry import rotation as rot
 from ..geometry.rotation import IDENTITY, ZERO, Quaternion, Vector
 from ..messages import fields
 from ..messages.selection import MESSAGE_TYPES, Robot, Selection, converter
+from ..navigation.estimate import Status
 from . import parameters, runtime
+from .control import deviations_of
 from .inputs import Input
 from .observer import DRIVERS, Observer
 
@@ -29,6 +34,7 @@ _OURS = PARAMETERS.keys() - {"map_frame", "odom_frame", "datum"}
 """These may be added to the file, and then override the translation."""
 _START_SD_M, _START_SD_RAD = 0.1, 0.05
 _MAX_AHEAD_S = 0.5
+_PAUSE_NS = 2_000_000_000
 
 
 class EkfNode(Node):  # type: ignore[misc]
@@ -70,6 +76,7 @@ class EkfObserver(Observer):
 
     def __init__(self, node: Node, config: Config, ekf: Filter) -> None:
         self._ekf, self._is_on = ekf, True
+        self._pose_ns: int | None = None
         self._mounted: dict[str, Quaternion] = {}
         super().__init__(node, config, [], is_active=not ekf.starts_disabled)
         self._tree.child = ekf.output_frame or self._tree.base
@@ -108,6 +115,13 @@ class EkfObserver(Observer):
         with_yaw = [source for source in with_yaw if not source.is_differential]
         compass = next((source for source in with_yaw if source.kind == "imu"), None)
         if not self._tree.local:
+            if (
+                position
+                and position.kind == "pose"
+                and position.has("yaw")
+                and position.is_absolute
+            ):
+                yield _input(position, partial(self._relocate, Selection(position, robot)))
             if compass and compass.is_absolute:
                 yield _input(
                     compass, partial(self._on_message, converter("heading", compass, robot))
@@ -136,7 +150,23 @@ class EkfObserver(Observer):
 
     def _on_reset(self) -> None:
         super()._on_reset()
+        self._pose_ns = None
         self._start()
+
+    def _relocate(self, selection: Selection, message: Any, _arrival_ns: int) -> None:
+        """AMCL sends one pose while the robot stands, and one alone would pass for an outlier."""
+        stamp_ns, before_ns, latest = fields.stamp_ns(message), self._pose_ns, self._latest
+        self._pose_ns = stamp_ns
+        is_single = before_ns is None or stamp_ns - before_ns > _PAUSE_NS
+        if not is_single or message.header.frame_id.lstrip("/") not in ("", self._tree.map):
+            return
+        if (pose := selection.pose(message)) is None:
+            return
+        is_placed = latest and latest.status is not Status.WAITING
+        if not (latest and is_placed) or is_far(pose_of(latest).flattened(), pose.flattened()):
+            pose = pose.on_top_of(pose_of(latest)) if latest else pose
+            with suppress(InputError):  # the navigator names a position that is out of range
+                self.navigator.set_pose(*pose, *deviations_of(message.pose.covariance))
 
     def _take_position(self, selection: Selection, message: Any, _arrival_ns: int) -> None:
         if self._alignment.wants_position and (pose := selection.pose(message)):

@@ -101,6 +101,12 @@ def test_wheels_that_give_only_their_pose_are_differenced():
     assert (sample.sideways_mps or 0.0) == pytest.approx(0.0, abs=1e-9)
 
 
+def test_a_pose_that_is_reset_is_no_motion():
+    poses = [odom(k / 10, (k / 10 + 5.0 * (k < 4), 0.0, NAN), yawed(0.0)) for k in range(8)]
+    speeds_mps = [sample.speed_mps for sample in samples("wheel", "odom", "x y yaw", poses)]
+    assert speeds_mps == pytest.approx([1.0] * 5)
+
+
 def test_positions_without_their_yaw_are_in_the_axes_of_the_output():
     north = [odom(t, (5.0, t, NAN)) for t in (0.0, 0.1)]
     (sample,) = samples("wheel", "odom", "x y", north, heading_rad=0.5 * math.pi)

@@ -272,3 +272,19 @@ def test_ekf_node_in_map_publishes_map_to_odom_over_another_nodes_odom(probe, po
     assert observer.diagnostics()[0].level == DiagnosticStatus.OK
     names = {each.srv_name for each in observer.node.services}
     assert not names & {"fromLL", "datum"}  # navsat_transform_node serves them
+
+
+def test_ekf_node_follows_amcls_single_poses_while_the_robot_stands(probe):
+    odometry = probe.record(Odometry, "odometry/filtered")
+    values = source("pose0", "amcl_pose", "x y yaw") | {"world_frame": "map", "publish_tf": False}
+    observer = probe.observer(FILTER | GYRO | values, kind=EkfNode)
+    poses = {10: at(30.0, -4.0, 2.0), 110: at(-8.0, 5.0, -1.0)}  # the second is set in RViz
+    for k in range(210):
+        now_ns = START_NS + k * 40_000_000
+        imu = ImuSample(now_ns, (0.0, 0.0, 0.002 * (-1) ** k), ZERO, "base_link", now_ns)
+        observer.feed([imu, WheelSpeed(now_ns, 0.0, now_ns)])
+        if pose := poses.get(k):
+            observer.feed([PositionFix(now_ns, pose[0], (0.2,) * 3, "", now_ns, pose.q)])
+        if pose := poses.get(k - 99):
+            assert_near(pose_of(odometry[-1]), pose)
+    assert observer.diagnostics()[0].level == DiagnosticStatus.OK
