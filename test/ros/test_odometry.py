@@ -140,9 +140,8 @@ def test_an_imu_whose_first_messages_come_late_does_not_count_their_motion_twice
     observer.until(
         lambda: observer.node.observer._last_samples[ImuSample].stamp_ns == last.stamp_ns
     )
-    observer.feed(readings(7.01))
-    # The gyro has missed the rest, so its bias stays. Counting twice would add 57 degrees.
-    assert_near(pose_of(odometry[-1]), driven(stamp_ns(odometry[-1])), 0.3, 5.0)
+    observer.feed(readings(7.01, 7.5))  # the gyro has missed the rest, and drifts from here on
+    assert_near(pose_of(odometry[-1]), driven(stamp_ns(odometry[-1])), 0.15, 2.5)
 
 
 def test_silence_is_an_error_within_a_second_of_the_nodes_clock_and_ends_with_the_next_sample(
