@@ -4,6 +4,7 @@ from .rate_limit import RateLimit
 
 MAX_PREDICTION_NS = 600_000_000  # beyond it the motion is unknown, and the output stops
 _MAX_LATENCY_NS = 500_000_000  # stamps that are further from the node's clock are on another
+_SET_BACK_NS = 2_000_000_000  # after a smaller step back, the output waits for the stamps
 
 
 class Schedule:
@@ -30,7 +31,7 @@ class Schedule:
         """The stamp to publish at, if one is due. ``clock_ns`` is when the estimate came."""
         if not self.predicts:
             return stamp_ns if self._limit.allows(stamp_ns) else None
-        if self._estimate_ns is not None and stamp_ns < self._estimate_ns:
+        if self._published_ns is not None and stamp_ns < self._published_ns - _SET_BACK_NS:
             self._published_ns = None
         self._estimate_ns = stamp_ns
         is_same_clock = abs(clock_ns - stamp_ns) < _MAX_LATENCY_NS

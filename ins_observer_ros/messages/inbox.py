@@ -12,7 +12,8 @@ from collections.abc import Callable
 from typing import Any
 
 SECOND_NS = 1_000_000_000
-PROMPT_NS = SECOND_NS // 4  # so much disorder is harmless, and a busy computer makes it
+# A busy computer makes this much disorder. After 0.2 s the navigator takes the IMU to be silent.
+PROMPT_NS = 150_000_000
 PATIENCE_NS = 4 * SECOND_NS  # a reliable writer offers what was missed again within 3 s
 LAG_MEMORY_NS = 5 * SECOND_NS  # longer than that repair
 
@@ -100,7 +101,10 @@ class Inbox:
 
     def _is_awaited(self, queue: Queue, arrival_ns: int, now_ns: int) -> bool:
         """Whether it owes a message from before this one, and was not silent all along."""
-        is_owing = queue.last_ns and self._in_step_ns <= queue.overdue_ns < arrival_ns
+        # In a backlog no aid may pass the IMU, or the navigator would take that to be silent.
+        is_backlog = queue is self._queues[0] and queue.was_late
+        is_due = (queue.last_ns if is_backlog else queue.overdue_ns) < arrival_ns
+        is_owing = queue.last_ns and self._in_step_ns <= queue.overdue_ns and is_due
         if queue.messages or not is_owing:
             return False
         if queue.awaited is None:

@@ -141,12 +141,13 @@ class Observer:
         if type(sample) not in self._last_samples and self._is_overtaken(sample):
             return
         self._last_samples[type(sample)] = sample
-        estimate = from_imu = self.navigator.add(sample)
+        from_imu = self.navigator.add(sample)
         if from_imu is None:
             self._tree.hear(sample)
             if self._geodetic:
                 self._geodetic.answer_waiting_calls()
-            estimate = self.navigator.latest
+        # A late IMU's own estimates are older than those that stood in for them, and are skipped.
+        estimate = self.navigator.latest
         if estimate is None or estimate is self._latest:
             self.outputs.on_stamp(sample.stamp_ns)
         else:

@@ -96,3 +96,14 @@ def test_setting_a_senders_clock_is_no_backlog(kind, step_s):
     estimates, health, longest_wait_ns, inbox = receive(lambda s: s.arrival_ns, clock_error_ns)
     assert_undisturbed(estimates, health)
     assert longest_wait_ns == inbox.worst_lag_ns == 0
+
+
+def test_in_a_backlog_no_aid_passes_the_imu():
+    inbox, order = Inbox(), []
+    imu, wheel = (inbox.open(lambda name, _: order.append(name)) for _ in range(2))
+    for queue in (imu, wheel):
+        inbox.put(queue, "prompt", at(0.0), at(0.0), at(0.0))
+    for queue, name, t_s in ((imu, "first", 0.01), (wheel, "wheel", 0.1), (imu, "second", 0.02)):
+        inbox.put(queue, name, at(t_s), at(2.0), at(2.0))
+    inbox.put(imu, "third", at(0.11), at(2.0), at(2.0))
+    assert order[2:] == ["first", "second", "wheel", "third"]

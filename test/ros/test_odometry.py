@@ -144,6 +144,15 @@ def test_an_imu_whose_first_messages_come_late_does_not_count_their_motion_twice
     assert_near(pose_of(odometry[-1]), driven(stamp_ns(odometry[-1])), 0.15, 2.5)
 
 
+def test_an_imu_that_was_only_late_does_not_take_the_output_back(probe):
+    odometry = probe.record(Odometry, "odometry/filtered")
+    observer = probe.observer(PRESET | {"predict": "never"})
+    late = [*readings(5.0, 6.5, WheelSpeed), *readings(5.0, 6.5, ImuSample)]
+    observer.feed([*readings(0.0, 5.0), *late, *readings(6.5)])
+    assert min(np.diff([stamp_ns(message) for message in odometry])) > 0
+    assert_near(pose_of(odometry[-1]), driven(stamp_ns(odometry[-1])), 0.15, 2.5)
+
+
 def test_silence_is_an_error_within_a_second_of_the_nodes_clock_and_ends_with_the_next_sample(
     probe,
 ):
