@@ -101,10 +101,11 @@ class Inbox:
 
     def _is_awaited(self, queue: Queue, arrival_ns: int, now_ns: int) -> bool:
         """Whether it owes a message from before this one, and was not silent all along."""
-        # In a backlog no aid may pass the IMU, or the navigator would take that to be silent.
-        is_backlog = queue is self._queues[0] and queue.was_late
-        is_due = (queue.last_ns if is_backlog else queue.overdue_ns) < arrival_ns
-        is_owing = queue.last_ns and self._in_step_ns <= queue.overdue_ns and is_due
+        # In a backlog nothing passes what is due, or the navigator would see a late sensor.
+        imu, due_ns = self._queues[0], queue.overdue_ns
+        if imu.was_late or queue is not imu:
+            due_ns = queue.last_ns + (0 if queue is imu else queue.period_ns)
+        is_owing = queue.last_ns and self._in_step_ns <= queue.overdue_ns and due_ns < arrival_ns
         if queue.messages or not is_owing:
             return False
         if queue.awaited is None:
