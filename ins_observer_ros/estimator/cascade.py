@@ -248,7 +248,8 @@ class Cascade(Snapshot):
             self._learnt = {GYRO_BIAS.name: kalman.learnt()[GYRO_BIAS.name]}
         if witness is None:
             leeway_rad = min(
-                KEPT_HEADING_RAD, HEADING_FLOOR_RAD + 3.0 * kalman.heading_variance_rad2**0.5
+                KEPT_HEADING_RAD,
+                HEADING_FLOOR_RAD + 3.0 * kalman.base_attitude_rad2()[HEADING] ** 0.5,
             )
             witness = Witness(kalman.motion.q, leeway_rad)
         observers.observer = observers.unaided

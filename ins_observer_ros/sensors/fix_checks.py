@@ -18,6 +18,8 @@ class JumpCheck:
     def __init__(self) -> None:
         self.has_lasted = False
         """Whether enough fixes agree with the last jump for it to be the track now."""
+        self.scattered = 0
+        """How many jumps since the last good fix have not even agreed with the one before."""
         self._track: _Point | None = None
         self._rival: _Point | None = None
         self._fixes = self._rivals = self._rival_since_ns = 0
@@ -34,9 +36,11 @@ class JumpCheck:
         point = (to_ecef(*place), time_ns)
         if not is_off_the_map and (self._track is None or _can_reach(self._track, point)):
             self._track, self._rival, self._fixes = point, None, self._fixes + 1
+            self.scattered = 0
             return False
         if not (self._rival and _can_reach(self._rival, point)):
             self._rivals, self._rival_since_ns = 0, time_ns
+            self.scattered += 1
         self._rival, self._rivals = point, self._rivals + 1
         waited = abs(time_ns - self._rival_since_ns) * 1e-9 >= SETTLED_PATIENCE_S
         self.has_lasted = self._rivals >= FIXES_TO_FOLLOW and (waited or not self.is_settled)

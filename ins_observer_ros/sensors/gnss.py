@@ -25,6 +25,10 @@ PRINTED_DEG, ROUND_PER_DEG = 1e-10, 1000.0  # 13 printed digits; what a user wou
 _FLOAT32 = Struct("2f")
 HELD_ALTITUDE_SD_M = 30.0  # loose enough for a hill, tight enough to stop a run-away
 _FIX_LOST = "The receiver reports no fix. Check the antenna and its view of the sky."
+_SCATTERED = (
+    "The fixes scatter by kilometres, so they are dropped. If they are simulated, check that their "
+    "noise is not given in degrees."
+)
 _NO_FIX_YET = (
     "The receiver has no fix yet. After power-on that takes up to a few minutes; if it lasts, "
     "check the antenna and its view of the sky."
@@ -168,6 +172,8 @@ class Gnss(FixSource):
         if has_altitude and not self._has_had_altitude:
             self._take_first_altitude(fix.altitude_m)
         if self._jumps.is_jump(place, time_ns, is_far):
+            if self._jumps.scattered >= FIXES_TO_NAME:
+                self._monitor.note("fix_scatter", _SCATTERED)
             if not self._jumps.has_lasted:
                 return "jump"
             self._relocate(moves_datum=is_far or not self._jumps.is_settled)

@@ -84,6 +84,23 @@ def test_coordinates_rounded_to_float32_are_not_frozen():
     assert not codes(navigator)
 
 
+def test_noise_given_in_degrees_is_named():
+    run, random = simulate(steady(), duration_s=10.0, rig=RIG), np.random.default_rng(0)
+    samples = altered(run, GnssFix, lambda s: s._replace(latitude_deg=random.normal(48.0, 0.5)))
+    assert "fix_scatter" in codes(navigate(run, None, samples)[0])
+
+
+def test_clipping_by_a_vibration_is_named():
+    run = simulate("multirotor", duration_s=8.0, rig=Rig(50.0))
+
+    def shaken(s):
+        x, y, z = s.accel_mps2
+        z = min(z + 25.0 * math.sin(math.tau * 83.3 * seconds(run, s)), 19.6)
+        return s._replace(accel_mps2=(x, y, z))
+
+    assert codes(navigate(run, None, altered(run, ImuSample, shaken, 5.0))[0]) == {"accel_clipped"}
+
+
 def test_setting_the_delay_to_its_learnt_value_does_not_double_it():
     errors = replace(RTK, delay_s=0.3)
     run = simulate("figure_eight", duration_s=50.0, rig=Rig(25.0), errors=errors)

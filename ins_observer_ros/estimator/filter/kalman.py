@@ -463,11 +463,11 @@ class KalmanFilter(ErrorState):
 
     def _correct_and_watch(self, update: Update) -> None:
         """Corrections that keep their direction mean that the gyro has changed."""
-        before_rad2, mounting_rad = self._base_attitude_rad2(), self.value(MOUNTING_YAW)
+        before_rad2, mounting_rad = self.base_attitude_rad2(), self.value(MOUNTING_YAW)
         correction_rad = add(self._correct(update), rot.UP, self.value(MOUNTING_YAW) - mounting_rad)
         if self.age_s < SETTLED_S or self._is_resting:  # at rest the gyro is not integrated
             return
-        after_rad2 = self._base_attitude_rad2()
+        after_rad2 = self.base_attitude_rad2()
         gained_rad2, h_s = subtract(before_rad2, after_rad2), self._since_correction_s
         self._trend, self._since_correction_s = (
             self._trend.after(correction_rad, gained_rad2, h_s),
@@ -483,7 +483,7 @@ class KalmanFilter(ErrorState):
             self._widen({ATTITUDE: squares.tolist(), GYRO_BIAS: in_imu.tolist()})
             self._trend, self._gyro_bias_prior_radps = gyro_bias.Trend(), 0.0
 
-    def _base_attitude_rad2(self) -> Vector:
+    def base_attitude_rad2(self) -> Vector:
         """The base's heading is known better than the IMU's, whose mounting is uncertain."""
         P = self._covariance.total
         east, north, heading = P.diagonal()[_ATTITUDE].tolist()

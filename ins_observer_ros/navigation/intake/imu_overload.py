@@ -64,7 +64,7 @@ class Overload:
 
 
 class _Clipping:
-    """An axis clips while it holds the largest value yet, exactly, and the others move."""
+    """An axis clips while it keeps reaching its largest value exactly, and the others move."""
 
     def __init__(self, monitor: InputMonitor, *, is_gyro: bool) -> None:
         self._monitor, self._is_gyro = monitor, is_gyro
@@ -77,14 +77,15 @@ class _Clipping:
         if value == last:
             return None
         limit = 0.0
-        for axis, (now, before) in enumerate(zip(value, last, strict=True)):
+        for axis, now in enumerate(value):
             side = 2 * axis + (now < 0.0)
-            if abs(now) >= self._largest[side]:
-                self._largest[side] = abs(now)
-                limit = abs(now) if now == before else limit
-        if not limit or abs(time_ns - self._last_ns) * 1e-9 > 2.0 * REPORT_S:
+            limit = abs(now) if abs(now) == self._largest[side] else limit
+            self._largest[side] = max(self._largest[side], abs(now))
+        if not limit:
+            return None
+        if abs(time_ns - self._last_ns) * 1e-9 > 2.0 * REPORT_S:
             self._equal, self._since_ns, self._reported_s = 0, time_ns, 0.0
-        self._equal, self._last_ns = self._equal + bool(limit), time_ns
+        self._equal, self._last_ns = self._equal + 1, time_ns
         clipped_s = (time_ns - self._since_ns) * 1e-9
         if self._equal < EQUAL_SAMPLES or clipped_s < self._reported_s:
             return None
