@@ -30,7 +30,7 @@ from ..geometry import rotation as rot
 from ..geometry.rotation import IDENTITY, UP, ZERO, Array, Quaternion, Vector
 from ..messages import fields
 from . import columns
-from .sensor import BODY_PERIOD_S, FROZEN, BodyMotion, Context, ReadRow, Sensor, refusal
+from .sensor import FROZEN, BodyMotion, Context, ReadRow, Sensor, refusal
 from .white_noise import WhiteNoise
 
 DRIFT_M_RTM, DRIFT_M_RTS = 0.02, 0.002  # with the scale, about 1% of the distance
@@ -41,7 +41,7 @@ LONGEST_STEP_S = 2.0  # two samples of the slowest
 JUMP_SD, JUMP_MPS2 = 6.0, 20.0  # a step that differs from the last by more is no motion
 FASTEST_MPS, FASTEST_RADPS = 40.0, 6.0  # with no IMU to tell, a faster step is taken for a jump
 HELD_M = 0.1  # a stop takes a little way
-SAMPLES_TO_NAME = 20  # DDS discovery takes a second or two
+SAMPLES_TO_NAME = 30  # DDS discovery takes a second or two
 MAX_DISTANCE_M = 1e7  # UTM coordinates
 
 
@@ -245,7 +245,7 @@ class Odometry(Sensor):
     sample = OdometryPose
     cure = "It must be in metres; check its frame on /tf_static, its stamps and its tracking."
     reasons = {"frozen": FROZEN, "jump": "jump, or restart"}
-    gives_heading, period_s, stands_in = "in motion", BODY_PERIOD_S, "by poses"
+    gives_heading, stands_in = "in motion", "by poses"
     messages = _messages(OdometryPose)
     parameters = _parameters(name, noun)
     usual_topic = "odometry/visual"

@@ -27,7 +27,6 @@ ReadRow = Callable[[int, list[float], int | None], Any]
 """A row's stamp, values and arrival time, to a sample or None."""
 
 FROZEN = "repeat one position although the vehicle moves, as from a driver that has lost track"
-BODY_PERIOD_S = 0.19  # 5 Hz: wheels and odometry cost the most, and lose nothing at this rate
 MAX_SPEED_MPS = 1000.0  # three times the speed of sound
 
 

@@ -69,9 +69,8 @@ def test_two_work_beside_the_wheels_and_one_may_stop():
     samples = [s for s in run.samples if type(s) is not OdometryPose or seconds(run, s) < 38.0]
     navigator, errors = navigate(run, samples=samples)
     assert any(type(sample) is SecondOdometryPose for sample in samples)
-    assert all(
-        navigator.health().inputs[name].used > 150 for name in ("wheel", "odometry", "odometry2")
-    )
+    inputs = navigator.health().inputs
+    assert min(2 * inputs["wheel"].used, inputs["odometry"].used, inputs["odometry2"].used) > 300
     assert end_error_m(errors) < 0.5
     assert codes(navigator) == {"fix_outage"}
 

@@ -103,6 +103,8 @@ class KalmanFilter(ErrorState):
         self._fix_variance_m2, self._settings = fix_variance_m2, settings
         self.age_s = self._narrowed_s = self.fix_shift_s = 0.0
         self._has_had_fix = self._is_resting = False
+        self._odometry_s = -math.inf
+        """Its age when odometry last confirmed its velocity."""
         self._step_m2: Array | None = None
         """The fixes have stepped, and may have been right before."""
         self._trend, self._since_correction_s = gyro_bias.Trend(), 0.0
@@ -375,6 +377,8 @@ class KalmanFilter(ErrorState):
             shared = [linearised.repeats * variance for variance in linearised.variances]
             update = self._update(linearised._replace(variances=shared))
         self._correct_and_watch(update)
+        if aid.is_body_velocity and aid.jumps is None:
+            self._odometry_s = self.age_s
         return True
 
     def _would_leap(self, update: Update) -> bool:
@@ -420,6 +424,8 @@ class KalmanFilter(ErrorState):
             jump_mps, fix_sd_m = math.hypot(*jump), math.sqrt(self._fix_variance_m2[0])
             fixes_show_it = self.since_used_fix_s < FRESH_S and not self.is_dead_reckoning
             if fixes_show_it and fix_sd_m < jump_mps * SLIP_S:
+                return False
+            if self.age_s - self._odometry_s < FRESH_S:
                 return False
             if jump_mps > MISSED_MPS and refused_s < SLIP_S and not self._is_resting:
                 return False
