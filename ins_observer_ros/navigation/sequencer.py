@@ -64,10 +64,13 @@ class Sequencer:
         silent_ns = now_ns - self._last_own[0] if is_silent and self._last_own else 0
         return silent_ns if silent_ns < MAX_AHEAD_NS else 0
 
-    def add_imu(self, imu: Imu) -> Estimate:
+    def add_imu(self, imu: Imu) -> Estimate | None:
         """For a sample that is incomplete, or that follows a silence."""
         clock, timeline = self._imu.clock, self._navigator._timeline
         if clock.bridged:
+            if self._last_own is None and 0 < clock.bridged[0] - imu[0] < MAX_AHEAD_NS:
+                self._monitor.other_estimates -= 1
+                return None  # the IMU's first samples: the others have covered their time
             clock.bridged = None
             self._silence.end()
             if timeline and self._last_own is None:

@@ -21,6 +21,7 @@ from ..estimator.filter.states import (
     State,
     column,
 )
+from ..estimator.integrity import is_fresh
 from ..estimator.measurements import Aid, WheelMotion
 from ..estimator.observer.aided import AidedObserver
 from ..geometry import rotation as rot
@@ -39,6 +40,8 @@ PULL = Block("wheel_pull_radpm", sd=0.02, walk_per_rts=5e-4)
 # Densities, so that a higher rate gains no weight. The distance is the wheels' own only if the
 # weight is the same at a stop as on the way, so the first is as small as a ZUPT's.
 NOISE_MPS_RTHZ, NOISE_PER_MPS = 0.005, 0.002
+# Fixes this sharp give the velocity themselves, so then the wheels' lag and slip are allowed for.
+SHARP_FIX_M, LAGGING_MPS_RTHZ = 0.1, 0.03
 LEAST_SD_MPS, FIRST_SD_MPS = 0.005, 0.02  # wheels that stand count nothing; a usual encoder
 SIDE_NOISE_MPS_RTHZ = 0.01  # sideways and upward: the suspension
 ROLLER_SLIP_RTHZ = 0.05  # of the sideways speed: rollers slip more than tyres
@@ -116,6 +119,7 @@ class BaseVelocity(Rolling):
     age_s: float = 0.0
     """Of the mean."""
     variance_m2ps2: float = 0.0
+    noise_mps_rthz: float = NOISE_MPS_RTHZ
 
     @property
     def wheels(self) -> WheelMotion:
@@ -124,11 +128,15 @@ class BaseVelocity(Rolling):
 
     def informed(self, observers: AidedObserver, h_s: float) -> "BaseVelocity":
         noise = observers.recall(Wheel, WhiteNoise(FIRST_SD_MPS**2))
+        has_velocity = is_fresh(observers.unaided) and observers.unaided.fix_sd_m < SHARP_FIX_M
+        informed = replace(self, variance_m2ps2=noise.variance)
+        informed.noise_mps_rthz = LAGGING_MPS_RTHZ if has_velocity else NOISE_MPS_RTHZ
         # An encoder's zero is exact, unless it counts so coarsely that zeros come while rolling.
         if noise.last and self.is_still and max(map(abs, noise.last)) < STILL_MPS:
-            return replace(self, variance_m2ps2=LEAST_SD_MPS**2)
-        observers.remember(Wheel, noise.after(self.speed_mps, LEAST_SD_MPS**2))
-        return replace(self, variance_m2ps2=noise.variance)
+            informed.variance_m2ps2 = LEAST_SD_MPS**2
+        else:
+            observers.remember(Wheel, noise.after(self.speed_mps, LEAST_SD_MPS**2))
+        return informed
 
     def observe(self, observers: AidedObserver, h_s: float) -> str | None:
         if not is_upright(observers):
@@ -177,7 +185,7 @@ class BaseVelocity(Rolling):
         x, y, _ = rot.rotate(q_base_world, rot.subtract(state.acceleration_mps2, turning_mps2))
         measured_mps = (self.speed_mps + self.age_s * x, left_mps + self.age_s * y, 0.0)
         speed_mps = math.hypot(self.speed_mps, left_mps)
-        variance = (NOISE_MPS_RTHZ**2 + (NOISE_PER_MPS * speed_mps) ** 2) / h_s
+        variance = (self.noise_mps_rthz**2 + (NOISE_PER_MPS * speed_mps) ** 2) / h_s
         variance += self.variance_m2ps2
         if self.left_mps is not None:
             variances[0] = variance + (ROLLER_SLIP_RTHZ * left_mps) ** 2 / h_s

@@ -159,6 +159,21 @@ def test_an_imu_that_starts_late_takes_over_from_the_pose_so_far():
     assert navigator.health().resets == 0
 
 
+def test_first_imu_samples_that_the_wheels_have_covered_do_not_count_twice():
+    run = simulated(gyro_bias_radps=0.0)
+    samples = [s._replace(arrival_ns=None) for s in without_imu(run, 0.0, 8.0)[2:]]
+    samples.sort(key=lambda s: max(seconds(run, s), 12.0 * isinstance(s, ImuSample)))
+    _, estimates = follow(run, run.samples[:2] + samples)
+    assert_right(run, [e for e in estimates if e.is_dead_reckoned], 0.25, 3.0)
+
+
+def test_an_imu_with_no_accelerometer_may_start_before_the_wheels():
+    run = simulated()
+    samples = altered(run, ImuSample, lambda s: s._replace(accel_mps2=NAN))
+    samples = [s for s in samples if not (isinstance(s, WheelSpeed) and seconds(run, s) < 1.0)]
+    assert not codes(follow(run, samples[:400])[0])
+
+
 def test_an_imu_that_was_only_late_gives_the_result_of_perfect_order():
     run = simulated()
     samples = [s._replace(arrival_ns=None) for s in run.samples[2:]]

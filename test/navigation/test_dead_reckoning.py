@@ -145,6 +145,20 @@ def test_changes_of_speed_that_the_imu_misses_are_taken_from_the_wheels(speed_mp
     assert np.less(worst(errors.between(8.0)), (0.1 * speed_mps, 0.5)).all()
 
 
+@pytest.mark.parametrize("outages_s", [(), INDOORS.outages_s])
+def test_wheels_that_report_a_rolling_mean_harm_neither_tilt_nor_heading(outages_s):
+    lane = [(1, 1.2, 0), (4, 1.2, 0), STOP, REST]
+    run = driven(
+        [REST, *lane, (1, 0, 0.5), (2, 0, 0.5), STOP, *lane], fix_sd_m=0.02, outages_s=outages_s
+    )
+    speeds = [s.speed_mps for s in run.samples if isinstance(s, WheelSpeed)]
+    means = iter(np.convolve(speeds, np.ones(16) / 16).tolist())
+    samples = altered(run, WheelSpeed, lambda s: s._replace(speed_mps=next(means)))
+    navigator, errors = navigate(run, WHEELED, samples)
+    assert np.degrees(np.abs(errors.between(10.0).attitude_rad)).max() < 4.0
+    assert not codes(navigator)
+
+
 def test_a_lift_teaches_nothing():
     def lift(t_s):
         velocity_mps, q = drive([REST, *LANE, (16, 0, 0), *LANE])(t_s)

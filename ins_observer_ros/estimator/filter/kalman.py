@@ -430,9 +430,10 @@ class KalmanFilter(ErrorState):
             if jump_mps > MISSED_MPS and refused_s < SLIP_S and not self._is_resting:
                 return False
             error[_POSITION] = (min(refused_s, SLIP_S) + 0.5 * h_s) * jump
-            # A tilt gives the same jump again and again, and has to be found then.
-            tilt_rad = TILT_SHARE * math.hypot(*jump[:UP]) / (STANDARD_GRAVITY_MPS2 * h_s)
-            self._widen({ATTITUDE: [min(tilt_rad, MOST_TILT_RAD) ** 2] * UP + [0.0]})
+            if self._is_resting:
+                # A tilt gives the same jump again and again. In motion, so do wheels that lag.
+                tilt_rad = TILT_SHARE * math.hypot(*jump[:UP]) / (STANDARD_GRAVITY_MPS2 * h_s)
+                self._widen({ATTITUDE: [min(tilt_rad, MOST_TILT_RAD) ** 2] * UP + [0.0]})
         self._covariance = self._covariance.widened_along(error)
         return True
 
@@ -469,6 +470,9 @@ class KalmanFilter(ErrorState):
 
     def _correct_and_watch(self, update: Update) -> None:
         """Corrections that keep their direction mean that the gyro has changed."""
+        if self.is_dead_reckoning:  # nothing tells a change of the gyro from wheels that lag
+            self._correct(update)
+            return
         before_rad2, mounting_rad = self.base_attitude_rad2(), self.value(MOUNTING_YAW)
         correction_rad = add(self._correct(update), rot.UP, self.value(MOUNTING_YAW) - mounting_rad)
         if self.age_s < SETTLED_S or self._is_resting:  # at rest the gyro is not integrated

@@ -60,8 +60,8 @@ MOUNTING_YAW = Block("mounting_yaw_rad", sd=0.06, nominal=0.0)
 # These join only when they matter: in fast turns, and once an aid gives the body's velocity.
 GYRO_SCALE = Block("gyro_scale", 3, sd=0.015, nominal=1.0)  # MEMS data sheets allow 1 to 3%
 FIX_WANDER = Block("fix_wander_m", 2)  # the part of the position that is the fixes' slow error
-# Of the wheels' turn rate, which skid steering overstates.
-TURN_SCALE = Block("wheel_turn_scale", sd=0.3, walk_per_rts=0.003, nominal=1.0)
+# Of the wheels' turn rate. Most are right to a few percent, and skid steering goes down to 0.55.
+TURN_SCALE = Block("wheel_turn_scale", sd=0.2, walk_per_rts=0.003, nominal=1.0)
 
 
 class Layout:

@@ -24,6 +24,7 @@ LONGEST_BURST_S = 0.2  # of wild samples, as from a disturbed bus
 REVIEW_S = 1.0  # ten samples at the lowest rate
 SAMPLES_TO_CHANGE_FRAME = 20  # more than a second IMU sends between two samples of the first
 ABSENT_SAMPLES = 3  # fewer in a row, from a sensor that was there, are bad values
+WHEELS_WAIT_NS = 5 * SECOND_NS  # an IMU with no accelerometer needs them, and they may start later
 FROZEN_S = 0.25  # a driver that repeats its last reading renews it at 10 Hz or more
 LONGEST_FALL_S = 0.25  # on wheels: that is a drop of 0.3 m
 _NOTHING = (math.inf, math.inf, math.inf)
@@ -56,6 +57,7 @@ class ImuIntake:
         self._rate: Vector = _NOTHING
         self._force: Vector = _NOTHING
         self._time_ns, self._given_rate = 0, ZERO
+        self._first_ns: int | None = None
         self._leap_ns: int | None = None
         """The time of the last leap that was believed."""
         self._held_ns: tuple[int, int] | None = None
@@ -83,7 +85,10 @@ class ImuIntake:
         if not (is_smooth := self._is_close(rate, force)):
             has_gyro, has_accelerometer = self._has_parts(rate, force, q)
             rate, force = rate if has_gyro else ZERO, force if has_accelerometer else ZERO
-            if not ((is_smooth := self._is_close(rate, force)) or self._is_in_range(rate, force)):
+            if not (
+                (is_smooth := self._is_close(rate, force))
+                or self._is_in_range(rate, force, stamp_ns)
+            ):
                 return None
         if frame_id != self._mounting.imu_frame and not self._takes_frame(frame_id):
             return None
@@ -217,11 +222,15 @@ class ImuIntake:
             and math.dist(force, self._force) < FORCE_LEAP_MPS2
         )
 
-    def _is_in_range(self, rate: Vector, force: Vector) -> bool:
+    def _is_in_range(self, rate: Vector, force: Vector, stamp_ns: int) -> bool:
         if math.hypot(*rate) < MAX_RATE_RADPS and math.hypot(*force) < MAX_FORCE_MPS2:
             return True
         is_finite = all(map(math.isfinite, (*rate, *force)))
-        self._monitor.drop("imu", "out_of_range" if is_finite else "not_finite")
+        reason = "out_of_range" if is_finite else "not_finite"
+        if not self._tally.used and all(map(math.isnan, force)):
+            self._first_ns = stamp_ns if self._first_ns is None else self._first_ns
+            reason = "incomplete" if 0 < stamp_ns - self._first_ns + 1 < WHEELS_WAIT_NS else reason
+        self._monitor.drop("imu", reason)
         return False
 
     def _is_spike(self, time_ns: int, rate: Vector, force: Vector) -> bool:

@@ -28,7 +28,7 @@ class Silence:
                 "No usable IMU sample is coming, so the other sensors carry the estimate on. "
                 "Check the IMU's driver and imu.topic, or set imu.topic to '' if there is no IMU.",
             )
-        return self._clock.bridged is not None or silent_ns >= SILENCE_NS
+        return silent_ns >= SILENCE_NS
 
     def has_lost_the_clock(self, time_ns: int | str, sample: Reading) -> bool:
         """Whether the stamps of a sensor that stands in have jumped, as when a bag loops."""
