@@ -11,7 +11,7 @@ from ins_observer_ros.ros.playback import parameters_for
 def nodes(context):
     path, params_file = text(context, "path"), text(context, "params_file")
     observer = parameters_for(path, params_file)  # with the topics that the recording is played on
-    replay = {**read_values(params_file), "path": path}
+    replay = {**read_values(params_file), "path": path, "columns_file": params_file}
     return played(context, {"parameters": [observer]}, {"parameters": [replay]})
 
 

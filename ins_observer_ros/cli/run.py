@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from .. import Navigator
+from ..config.saved_columns import columns_yaml
 from ..config.values import Config
 from ..config.yaml_file import to_yaml
 from ..errors import InputError
@@ -24,7 +25,6 @@ from ..report.history import History
 from ..report.page import write_report
 from ..sensors import Sample
 from ..smoothing import Smoother
-from .columns import columns_yaml
 from .source import input_paths, opened
 from .terminal import complain, progress_bar, say
 

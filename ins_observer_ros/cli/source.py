@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 
+from ..config.saved_columns import read_columns
 from ..config.values import Config
 from ..config.yaml_file import read_values
 from ..errors import InputError
 from ..logs import Log, open_log
 from ..sensors import Sample
-from .columns import read_columns
 from .terminal import progress_bar
 
 

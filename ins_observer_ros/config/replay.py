@@ -8,6 +8,8 @@ from .parameter import Parameter
 # fmt: off
 REPLAY_PARAMETERS = {parameter.name: parameter for parameter in (
     Parameter("path", "", "A recording to play; empty for a simulated trajectory."),
+    Parameter("columns_file", "", "A parameter file with the recording's saved --column flags. "
+              "Empty: the files given with --params-file."),
     Parameter("speed", 1.0, "Playback speed; 1 is real time.", "", (0.01, 100.0)),
     Parameter("duration", 0.0, "How much to play. 0: all of a recording, 40 s of a simulation.",
               "s", (0.0, 3600.0)),

@@ -5,10 +5,12 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..config.saved_columns import read_columns
 from ..config.values import PARAMETERS, Config
 from ..config.yaml_file import read_values
 from ..frames.static_tree import StaticTransform
@@ -34,12 +36,16 @@ class Playback(NamedTuple):
 
 
 @contextmanager
-def open_playback(options: Mapping[str, Any], config: Config) -> Iterator[Playback]:
+def open_playback(
+    options: Mapping[str, Any], config: Config, params_files: Iterable[str] = ()
+) -> Iterator[Playback]:
     if not options["path"]:
         config = _playable(config)
         yield Playback(config, _simulated(options, config))
         return
-    with open_log(options["path"], config) as log:
+    files = [options["columns_file"]] if options["columns_file"] else params_files
+    columns = [column for file in files for column in read_columns(Path(file))]
+    with open_log(options["path"], config, columns) as log:
         yield Playback(_config_for(log, config), _timed(log.samples(), options["duration"]), log)
 
 
@@ -47,7 +53,7 @@ def parameters_for(path: str, params_file: str) -> dict[str, object]:
     """The file's parameters, with those that the observer needs besides to hear the recording."""
     # A replay must not overwrite the vehicle's memory.
     config = Config({**read_values(params_file), "state_file": ""})
-    with open_log(path, config) as log:
+    with open_log(path, config, read_columns(Path(params_file))) as log:
         config = _config_for(log, config)
     return {name: value for name, value in config.items() if value != PARAMETERS[name].default}
 
@@ -102,6 +108,7 @@ def _simulated(options: Mapping[str, Any], config: Config) -> Iterator[Timed]:
         accel_bias_mps2=options["sim.accel_bias"],
         fix_sd_m=options["sim.fix_noise"],
         delay_s=options["sim.fix_delay"],
+        wheel_turn_sd_radps=0.0,  # a base's driver reports its turn rate too
     )
     aids = tuple(aid.name for aid in AIDS if config[f"{aid.name}.topic"])
     datum = _DATUM if config["datum"] == "auto" else (*config["datum"], config["datum_altitude"])

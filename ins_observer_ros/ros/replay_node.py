@@ -1,6 +1,8 @@
 """The companion node: plays a simulated trajectory or a recording, with /clock."""
 
+import sys
 import time
+from itertools import pairwise
 from threading import Event
 from typing import Any
 
@@ -115,7 +117,8 @@ class ReplayNode(Node):  # type: ignore[misc]
 def main(stop: Event) -> None:
     with runtime.ros_context():
         node = ReplayNode(stop)
-        with open_playback(node.options, node.config) as playback:
+        files = [file for flag, file in pairwise(sys.argv) if flag == "--params-file"]
+        with open_playback(node.options, node.config, files) as playback:
             node.advertise(playback.config, with_truth=playback.log is None)
             if node.options["wait_for_subscribers"]:
                 node.wait_for_subscribers()

@@ -15,6 +15,7 @@ from sensor_msgs.msg import Imu, NavSatFix
 
 from ins_observer_ros import Config
 from ins_observer_ros.cli import main as command_line
+from ins_observer_ros.config.saved_columns import columns_yaml
 from ins_observer_ros.config.yaml_file import to_yaml
 from ins_observer_ros.messages.fields import stamp_ns
 from ins_observer_ros.ros.playback import parameters_for
@@ -69,6 +70,24 @@ def test_a_minute_of_a_real_drive_gives_the_offline_result(probe, data_dir, tmp_
     difference = np.abs(live - offline)[:, 1:].max(axis=1)
     assert np.quantile(difference, 0.9) < 1e-5
     assert clock[-1].clock.sec - clock[0].clock.sec >= 30
+
+
+@pytest.mark.parametrize("is_launched", [False, True])
+def test_saved_columns_are_played(probe, tmp_path, is_launched):
+    rows = [f"{10 * k},0,0,90,0,0,9.8,48,11" for k in range(30)]
+    (log := tmp_path / "log.csv").write_text("\n".join(["tick,p,q,r,ax,ay,az,lat,lon", *rows]))
+    columns = columns_yaml(["t=tick:ms", "gx=p:deg/s", "gy=q:deg/s", "gz=r:deg/s"])
+    (file := tmp_path / "saved.yaml").write_text(to_yaml(Config(), changed_only=True) + columns)
+    imu, _ = probe.record(Imu, "imu/data"), probe.record(NavSatFix, "gps/fix")
+    if is_launched:
+        values = parameters_for(str(log), str(file)) | {"columns_file": str(file)}
+        replay = probe.launch("replay_node", {**values, "path": str(log)})
+    else:
+        replay = probe.launch("replay_node", {"path": str(log)}, "--params-file", str(file))
+    probe.until(lambda: len(imu) == len(rows))
+    assert replay.wait() == 0
+    assert imu[-1].angular_velocity.z == pytest.approx(math.pi / 2)
+    assert stamp_ns(imu[-1]) == 290_000_000
 
 
 def test_an_autopilots_stream_names_are_played_on_the_usual_topics(probe, data_dir, tmp_path):

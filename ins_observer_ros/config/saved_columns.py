@@ -4,8 +4,8 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..config.yaml_file import read_sections
 from ..errors import InputError
+from .yaml_file import read_sections
 
 _SECTION = "log_files"
 
