@@ -100,6 +100,8 @@ def test_the_troubleshooting_page_has_every_notice():
     package = Path(ins_observer_ros.__file__).parent
     source = "".join(path.read_text("utf-8") for path in package.glob("[ns]*/**/*.py"))
     codes = set(re.findall(r'\.(?:name|note)\(\s*"(\w+)"', source))
+    tree = (package / "frames" / "tree.py").read_text("utf-8")
+    codes |= set(re.findall(r'\._name\(\s*"(\w+)"', tree))
     page = (Path(__file__).parents[2] / "docs" / "troubleshooting.md").read_text("utf-8")
     assert len(codes) > 8
     missing = [code for code in (*codes, *_MESSAGES) if f"`{code}`" not in page]
