@@ -1,4 +1,4 @@
-"""The manual's commands that need no ROS. ros/test_tutorial.py runs the others."""
+"""The manual's links, and its commands that need no ROS. ros/test_tutorial.py runs the others."""
 
 import os
 import re
@@ -32,6 +32,22 @@ def test_no_command_is_forgotten():
     known = RUN_HERE + RUN_WITH_ROS + RUN_WITH_ROS2CLI + RUN_BY_CI_ITSELF + ASK_A_RUNNING_ROBOT
     assert [line for line in commands("") if not line.startswith(known)] == []
     assert [start for start in known if not commands(start)] == []
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_every_link_leads_somewhere(page):
+    def anchors(path):
+        headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+        return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
+
+    broken = []
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{name}#{anchor}")
+    assert broken == []
 
 
 def write_drive(path):
