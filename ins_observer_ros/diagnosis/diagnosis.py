@@ -42,10 +42,9 @@ class Diagnosis:
     def blames_imu(self) -> bool:
         return self.culprit is not None and self.culprit.code.startswith(("gyro", "accel", "imu"))
 
-    def hurry(self, period_s: float = PERIOD_S) -> None:
+    def hurry(self) -> None:
         """Something is wrong, or has yet to be found."""
-        self._period_s = min(self._period_s, period_s)
-        self.due_s = min(self.due_s, self.window.now_s + period_s)
+        self._period_s, self.due_s = PERIOD_S, min(self.due_s, self.window.now_s + PERIOD_S)
 
     def has_suspicion(self, is_troubled: bool) -> bool:
         """Whether a suspect leads. One window's word holds while the estimator is troubled."""
@@ -103,11 +102,6 @@ class Diagnosis:
         self.is_sound &= bool(self._evidence.max() < TIE)
         if is_explained and self.is_sound and not self._lags.is_in_doubt:
             self._period_s = min(3.0 * self._period_s, LONGEST_PERIOD_S)
-        elif self._evidence.max() < TIE and not self._lags.is_in_doubt:
-            # Nothing is suspected, so the windows need not overlap.
-            self._period_s = max(self._period_s, min(self._period_s + 1.0, self.window.span_s))
-        else:
-            self._period_s = PERIOD_S
         is_clear = found[0].misfit_m2[0] > len(stretch.fixes.t_s) * fix_sd_m**2
         self.culprit = self._winner(stretch, chassis) or self._dead_axis(
             stretch, is_explained, is_clear

@@ -92,9 +92,7 @@ class Examiner:
         self._looked_s, h_s = diagnosis.window.now_s, min(h_s, LONGEST_LOOK_S)
         is_on_wheels = self._has_wheels or self.config["vehicle"] == "wheeled"
         seeks_yaw = is_on_wheels and not self._mounting.imu_is_placed and self._travel is not None
-        if seeks_yaw:
-            diagnosis.hurry(diagnosis.window.span_s)
-        if estimator.restarts != self._restarts or estimator.best.gate.rejected > 1:
+        if seeks_yaw or estimator.restarts != self._restarts or estimator.best.gate.rejected > 1:
             diagnosis.window.is_wide |= estimator.restarts > self._restarts
             self._restarts = estimator.restarts
             diagnosis.hurry()

@@ -223,8 +223,10 @@ def test_a_turn_on_the_spot_and_then_reversing_is_no_wrong_yaw_rate():
     assert not navigate(run, NAV2)[0].health().cures
 
 
-@pytest.mark.parametrize(("seed", "cause"), [(2070, "gyro_axes"), (3128, "position_axes")])
-def test_a_misled_filters_delay_does_not_hide_the_cause(seed, cause):
+@pytest.mark.parametrize(
+    ("seed", "cause"), [(2070, "gyro_axes"), (3128, "position_axes"), (4089, "position_axes")]
+)
+def test_neither_a_misled_filters_delay_nor_a_quiet_start_hides_the_cause(seed, cause):
     *_, run, samples = faults.draw(seed)
     misled, raised = faults.navigate(run, samples)
     assert misled < 0.15
