@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_observer_ros import Config, Estimate, Navigator
-from ins_observer_ros.frames.tree import Tree
+from ins_observer_ros.navigation.frames.tree import Tree
 from ins_observer_ros.sim import Rig, SensorErrors, Simulation, simulate, steady
 
 IMU_RATE_HZ, SLOW_MPS, WAY_M, FOUND_WITHIN_M = 25.0, 0.3, 45.0, 15.0

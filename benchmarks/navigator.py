@@ -25,7 +25,7 @@ from benchmarks.robot import FULL_ROBOT, full_robot
 from ins_observer_ros import Config, GnssFix, ImuSample, Navigator
 from ins_observer_ros.geometry.geodesy import LocalFrame, normal_gravity_mps2
 from ins_observer_ros.geometry.rotation import Array, Vector, add, to_rpy
-from ins_observer_ros.logs import open_log
+from ins_observer_ros.io.logs import open_log
 
 GYRO_NOISE = 0.01  # rad/s/√Hz
 ACCEL_NOISE = 0.1  # m/s²/√Hz

@@ -26,7 +26,7 @@ from tf2_msgs.msg import TFMessage
 
 from benchmarks.robot import FULL_ROBOT, full_robot
 from ins_observer_ros import Config
-from ins_observer_ros.messages.subscriptions import TF_STATIC, subscriptions
+from ins_observer_ros.io.messages.subscriptions import TF_STATIC, subscriptions
 from ins_observer_ros.ros import sample_messages
 from ins_observer_ros.ros.listener import message_class
 from ins_observer_ros.sensors import INPUTS

@@ -14,11 +14,12 @@ Conventions, everywhere in the package:
 
 from .config.values import Config
 from .errors import InputError
-from .frames.static_tree import StaticTransform
+from .geometry.static_tree import StaticTransform
 from .navigation.estimate import Estimate, Status
-from .navigation.health import FixOutcome, Health, Notice
+from .navigation.health import FixOutcome, Health
 from .navigation.navigator import Navigator
 from .sensors.barometer import AirPressure
+from .sensors.common.reporter import Notice
 from .sensors.gnss import GnssFix
 from .sensors.heading import Heading
 from .sensors.imu import ImuSample, SecondImuSample

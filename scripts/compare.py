@@ -12,9 +12,9 @@ from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from ins_observer_ros.geometry.rotation import log
-from ins_observer_ros.messages.fields import stamp_ns
 from ins_observer_ros.ros.listener import LATCHED, QUEUE_DEPTH
 from ins_observer_ros.ros.typed import read_pose
+from ins_observer_ros.sensors.common.fields import stamp_ns
 
 from .loopback import client_executor
 

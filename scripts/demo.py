@@ -16,10 +16,10 @@ import yaml
 from ins_observer_ros import Config, Estimate, Navigator
 from ins_observer_ros.config.replay import replay_options
 from ins_observer_ros.config.yaml_file import read_values
-from ins_observer_ros.frames.pose import Pose
+from ins_observer_ros.geometry.pose import Pose
 from ins_observer_ros.geometry.rotation import log
-from ins_observer_ros.messages.fields import stamp_ns
 from ins_observer_ros.ros.playback import open_playback
+from ins_observer_ros.sensors.common.fields import stamp_ns
 
 from . import loopback
 

@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[1]
 # Humble's pytest 6.2 has no `pythonpath` setting.
 sys.path[:0] = [
     str(ROOT),
-    *(str(ROOT / "test" / n) for n in ("helpers", "config", "faults", "logs")),
+    *(str(ROOT / "test" / n) for n in ("helpers", "config", "navigation/faults", "io/logs")),
 ]
 
 from scripts import loopback  # noqa: E402

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from .. import __version__
 from ..errors import InputError
-from ..outputs.folder import on_stop_signals
+from ..offline.results.folder import on_stop_signals
 from .terminal import complain
 
 _DISTRIBUTIONS = {"yaml": "PyYAML"}

@@ -4,15 +4,15 @@ import shutil
 import textwrap
 from argparse import Namespace
 
-from ..analysis.check import Check, check
-from ..analysis.delay import Delay
-from ..analysis.findings import PROBLEM, Finding, findings
 from ..config.saved_columns import columns_yaml
 from ..config.values import PARAMETERS
 from ..config.yaml_file import as_comment, to_yaml
-from ..logs import Log
-from ..outputs.folder import refuse_to_touch, staged
-from ..outputs.summary import FORMAT_VERSION, to_json
+from ..io.logs import Log
+from ..offline.check.check import Check, check
+from ..offline.check.delay import Delay
+from ..offline.check.findings import PROBLEM, Finding, findings
+from ..offline.results.folder import refuse_to_touch, staged
+from ..offline.results.summary import FORMAT_VERSION, to_json
 from .source import input_paths, opened, watched_samples
 from .terminal import say, say_table
 

@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from ..config.robot_localization import convert
 from ..config.yaml_file import to_yaml
-from ..outputs.folder import refuse_to_touch, staged
+from ..offline.results.folder import refuse_to_touch, staged
 from .terminal import say
 
 

@@ -6,11 +6,11 @@ from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
 
-from ..analysis.evaluate import Figures, evaluate
-from ..analysis.trials import AGREEMENT_RAD, CLIP_S, HOLD_S
 from ..errors import InputError
-from ..outputs.notices import distinct, fitted
-from ..outputs.summary import FORMAT_VERSION, to_json
+from ..offline.evaluate.figures import Figures, evaluate
+from ..offline.evaluate.trials import AGREEMENT_RAD, CLIP_S, HOLD_S
+from ..offline.results.notices import distinct, fitted
+from ..offline.results.summary import FORMAT_VERSION, to_json
 from .source import opened, watched_samples
 from .terminal import complain, say, say_table
 

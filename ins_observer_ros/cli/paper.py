@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..outputs.folder import staged
+from ..offline.results.folder import staged
 from ..paper.figures import write_paper_results
 from .terminal import say
 

@@ -7,24 +7,24 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
-from .. import Navigator
 from ..config.saved_columns import columns_yaml
 from ..config.values import Config
 from ..config.yaml_file import to_yaml
 from ..errors import InputError
-from ..logs import Log
-from ..logs.csv.source import Clock
-from ..logs.csv.truth import Truth
+from ..io.logs import Log
+from ..io.logs.csv.source import Clock
+from ..io.logs.csv.truth import Truth
 from ..navigation.estimate import Estimate
-from ..outputs import folder, summary, verdict
-from ..outputs.comparison import Comparison
-from ..outputs.geojson import geojson_writer
-from ..outputs.rows import advance, in_batches
-from ..outputs.tables import Write, csv_writer, tum_writer
-from ..report.history import History
-from ..report.page import write_report
+from ..navigation.navigator import Navigator
+from ..offline.report.history import History
+from ..offline.report.page import write_report
+from ..offline.results import folder, summary, verdict
+from ..offline.results.comparison import Comparison
+from ..offline.results.geojson import geojson_writer
+from ..offline.results.tables import Write, csv_writer, tum_writer
+from ..offline.rows import advance, in_batches
+from ..offline.smoothing import Smoother
 from ..sensors import Sample
-from ..smoothing import Smoother
 from .source import input_paths, opened
 from .terminal import complain, progress_bar, say
 
@@ -128,7 +128,7 @@ def _writers(
     writers = [csv_writer(scratch / folder.TRAJECTORY, lacks_fixes)]
     writers += [writer(scratch / name) for name, writer in plain.items() if name in names]
     if folder.BAG in names:
-        from ..outputs.bag import bag_writer
+        from ..offline.results.bag import bag_writer
 
         writers.append(bag_writer(scratch / folder.BAG, config["map_frame"], config["base_frame"]))
     return writers

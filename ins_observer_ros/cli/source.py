@@ -10,7 +10,7 @@ from ..config.saved_columns import read_columns
 from ..config.values import Config
 from ..config.yaml_file import read_values
 from ..errors import InputError
-from ..logs import Log, open_log
+from ..io.logs import Log, open_log
 from ..sensors import Sample
 from .terminal import progress_bar
 

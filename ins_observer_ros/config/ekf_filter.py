@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError
-from ..frames.pose import Pose
+from ..geometry.pose import Pose
 from ..geometry.rotation import from_rpy
 from .ekf_sources import ACCELERATIONS, FIELDS, NUMBERED, RATES, Source, assign, read_sources
 from .values import Config

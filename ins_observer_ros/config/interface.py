@@ -1,6 +1,6 @@
 """The parameters that say how estimates are published."""
 
-from .parameter import Parameter
+from ..parameter import Parameter
 
 LOCAL_MODES = ("odom_to_base", "odom_only")
 """The values of tf.mode with which everything is published in odom, and no fixes are used."""

@@ -1,6 +1,6 @@
 """The navigator's parameters, other than those of a sensor or a vehicle."""
 
-from .parameter import AUTO, Parameter
+from ..parameter import AUTO, Parameter
 
 # fmt: off
 NAVIGATION_PARAMETERS = (

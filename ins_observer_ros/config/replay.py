@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .parameter import Parameter
+from ..parameter import Parameter
 
 # fmt: off
 REPLAY_PARAMETERS = {parameter.name: parameter for parameter in (

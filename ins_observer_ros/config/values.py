@@ -6,13 +6,13 @@ from typing import Any
 
 from ..errors import InputError
 from ..paper.gains import PaperGains
+from ..parameter import AUTO, Parameter, Value, as_list
 from ..sensors import SENSORS
+from ..sensors.common.sensor import Sensor
 from ..sensors.imu import Imu
-from ..sensors.sensor import Sensor
-from ..vehicles import VEHICLE_PARAMETERS
+from ..sensors.vehicles import VEHICLE_PARAMETERS
 from .interface import INTERFACE_PARAMETERS
 from .navigation import NAVIGATION_PARAMETERS
-from .parameter import AUTO, Parameter, Value, as_list
 
 
 def _parameters_of(sensor: type[Sensor]) -> tuple[Parameter, ...]:

@@ -13,17 +13,17 @@ from .direction import Direction
 from .filter.kalman import SETTLED_S, KalmanFilter
 from .filter.noise import WHITE
 from .filter.process_model import SLOPE_RAD
-from .filter.states import GYRO_BIAS, HEADING, INERTIAL, VELOCITY, Priors
 from .gate import Innovation, Verdict
 from .handover import start_filters
-from .integrity import Witness
-from .measurements import Aid, Doubt, Interval, Measurement, Outcome, Settings
+from .integrity import ReferenceAttitude
+from .measurements import Aid, CovarianceInflation, Interval, Measurement, Outcome, Settings
 from .observer.aided import AidedObserver
 from .observer.gain_laws import HEADING_FLOOR_RAD, UNKNOWN_HEADING_RAD2
 from .observer.observer import Observer
 from .observer.reckoning import TRACK
 from .repeats import RepeatCheck
 from .snapshot import Snapshot
+from .states import GYRO_BIAS, HEADING, INERTIAL, VELOCITY, Priors
 from .supervisor import Supervisor
 
 HEAD_START_S = 8.0  # the observer's memory
@@ -117,7 +117,7 @@ class Cascade(Snapshot):
                 return filtered
             self._choose_direction(interval.period_s, interval.period_s)
             self._supervise(observed, filtered, interval.period_s)
-        elif isinstance(measurement, Doubt):
+        elif isinstance(measurement, CovarianceInflation):
             if self.filters[0].heading_variance_rad2 > LOST_HEADING_RAD2:
                 self._stop()
         elif interval.measurement is not None:
@@ -240,7 +240,7 @@ class Cascade(Snapshot):
                 observer.gyro_bias_radps = self.filters[0].gyro_bias_radps
         self.filters, self._recent = (), ()
 
-    def _restart(self, witness: Witness | None) -> None:
+    def _restart(self, witness: ReferenceAttitude | None) -> None:
         """With no witness the filter's own heading and gyro bias are kept, but trusted less."""
         observers, kalman = self.observers, self.filters[0]
         self._learnt = {}
@@ -251,7 +251,7 @@ class Cascade(Snapshot):
                 KEPT_HEADING_RAD,
                 HEADING_FLOOR_RAD + 3.0 * kalman.base_attitude_rad2()[HEADING] ** 0.5,
             )
-            witness = Witness(kalman.motion.q, leeway_rad)
+            witness = ReferenceAttitude(kalman.motion.q, leeway_rad)
         observers.observer = observers.unaided
         observers.learnt_antenna_m = ZERO
         if witness.is_track or not observers.unaided.knows_heading:
@@ -284,7 +284,7 @@ class Cascade(Snapshot):
             observers.observer.inherit(kalman.motion.q, tilt_variance_rad2, kalman.gyro_bias_radps)
             self._stop()
 
-    def _miss_rad(self, witness: Witness) -> float:
+    def _miss_rad(self, witness: ReferenceAttitude) -> float:
         x, y, z = rot.log(rot.multiply(self.filters[0].motion.q, rot.inverse(witness.q)))
         return math.hypot(x, y, witness.miss_rad(z))
 

@@ -17,10 +17,10 @@ from ..geometry.strapdown import Motion, integrate
 from .filter.gyro_bias import BEST_BIAS_RADPS, LEVEL_BIASES
 from .filter.kalman import KalmanFilter
 from .filter.noise import NoiseLevels
-from .filter.states import LEVER, Priors
 from .measurements import Interval, Position
 from .observer.aided import AidedObserver
 from .observer.observer import DRIFT_RADPS
+from .states import LEVER, Priors
 
 GYRO_BIAS_SD_RADPS = 0.03  # an uncalibrated MEMS gyro: 2 deg/s
 RESTED_GYRO_BIAS_SD_RADPS = 0.003  # what a few seconds at rest leave of it

@@ -18,7 +18,7 @@ BEARING_TOLERANCE_RAD = 0.1  # the observer's least heading deviation
 FRESH_S = 1.5  # a fix at 1 Hz is not yet overdue
 
 
-class Witness(NamedTuple):
+class ReferenceAttitude(NamedTuple):
     """The attitude as the motion shows it, with no compass, pose or memory."""
 
     q: Quaternion
@@ -54,7 +54,7 @@ class IntegrityMonitor(Snapshot):
         """By how much each bearing was last counter-clockwise of the witness's."""
 
     def accepts_bearing(
-        self, witness: Witness | None, source: str, aid: Bearing, h_s: float
+        self, witness: ReferenceAttitude | None, source: str, aid: Bearing, h_s: float
     ) -> bool:
         if witness is None:
             return source not in self.distrusted

@@ -16,7 +16,9 @@ from ..geometry import rotation as rot
 from ..geometry.rotation import FORWARD, UP, ZERO, Array, Quaternion, Vector
 from ..geometry.strapdown import Step
 from ..paper.gains import PaperGains
-from .filter.states import (
+from .gate import Innovation, Verdict
+from .snapshot import Snapshot
+from .states import (
     ATTITUDE,
     COMPLETE,
     GYRO_BIAS,
@@ -30,8 +32,6 @@ from .filter.states import (
     Priors,
     State,
 )
-from .gate import Innovation, Verdict
-from .snapshot import Snapshot
 
 if TYPE_CHECKING:
     from .filter.kalman import KalmanFilter
@@ -138,7 +138,7 @@ class Position(Measurement):
 
 
 @dataclass
-class Pose(Measurement):
+class PoseReset(Measurement):
     """The user's word on where the IMU is."""
 
     position_m: Vector
@@ -154,7 +154,7 @@ class Pose(Measurement):
 
 
 @dataclass
-class Doubt(Measurement):
+class CovarianceInflation(Measurement):
     """The IMU was silent, clipped or struck, and may have missed this much."""
 
     attitude_rad: float

@@ -3,7 +3,7 @@
 import math
 
 from .gate import Innovation
-from .integrity import Witness
+from .integrity import ReferenceAttitude
 from .snapshot import Snapshot
 
 FAR_RAD, FAR_SD = 0.3, 3.0  # the filter's linear range, and the observer's own error
@@ -37,7 +37,9 @@ class Supervisor(Snapshot):
     def filter_agrees(self) -> bool:
         return self._filter_misfit_m < WORSE * self._observer_misfit_m
 
-    def overrules(self, miss_rad: float, witness: Witness, h_s: float, has_track: bool) -> bool:
+    def overrules(
+        self, miss_rad: float, witness: ReferenceAttitude, h_s: float, has_track: bool
+    ) -> bool:
         """Whether to restart a filter that is this far from the witness.
 
         An observer that a track could have borne out has to predict the fixes better too.

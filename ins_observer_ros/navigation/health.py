@@ -4,14 +4,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..geometry.rotation import Vector
+from ..sensors.common.reporter import InputHealth, Notice
 from .estimate import Status
-
-
-class Notice(NamedTuple):
-    """Something wrong with an input: a stable code, and one line naming the cause and the cure."""
-
-    code: str
-    message: str
 
 
 class FixOutcome(NamedTuple):
@@ -22,17 +16,6 @@ class FixOutcome(NamedTuple):
     innovation_m: Vector
     sd_innovation_m: Vector
     used: bool
-
-
-@dataclass(frozen=True)
-class InputHealth:
-    """One input's counts since the start. Its age is taken on the clock of ``arrival_ns``."""
-
-    received: int
-    used: int
-    dropped: dict[str, int]
-    rate_hz: float
-    age_s: float
 
 
 class Calibration(NamedTuple):

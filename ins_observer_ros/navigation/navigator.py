@@ -4,36 +4,36 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping
 
-from ..config.parameter import AUTO
 from ..config.values import PARAMETERS, Config
 from ..errors import InputError
 from ..estimator.cascade import Cascade
 from ..estimator.filter import noise
-from ..estimator.filter.states import COMPLETE, FIX_DELAY, TURN_SCALE
-from ..estimator.measurements import Measurement, Pose, Settings
+from ..estimator.measurements import Measurement, PoseReset, Settings
 from ..estimator.observer.gain_laws import UNKNOWN_HEADING_RAD2
-from ..frames.earth import Earth
-from ..frames.static_tree import StaticTransform
+from ..estimator.states import COMPLETE, FIX_DELAY, TURN_SCALE
 from ..geometry import rotation as rot
+from ..geometry.earth import Earth
 from ..geometry.geodesy import LocalFrame
 from ..geometry.rotation import ZERO, Quaternion, Vector
-from ..memory.keeper import Keeper
+from ..geometry.static_tree import StaticTransform
 from ..paper.gains import PaperGains
+from ..parameter import AUTO
 from ..sensors import Sample
-from ..sensors.fixes import FixSource
+from ..sensors.common.fixes import FixSource
+from ..sensors.common.reporter import InputReporter, Notice
 from ..sensors.imu import ImuSample, SecondImuSample
-from ..vehicles import constraints_for
+from ..sensors.vehicles import constraints_for
 from .calibration import calibration, trim
 from .estimate import Estimate, Status
-from .examiner import Examiner
-from .health import FixOutcome, Health, Notice
+from .health import FixOutcome, Health
+from .input_diagnosis import InputDiagnosis
 from .intake.imu_overload import after_gap
 from .intake.intake import Intake
-from .intake.monitor import InputMonitor
 from .intake.silence import Silence
 from .outcomes import Outcomes
-from .output import Output
+from .predictor import OutputPredictor
 from .sequencer import Sequencer
+from .state_file.store import StateStore
 from .timeline import Timeline
 
 GAP_S = 0.15  # a sample is missing even at 10 Hz, the lowest rate
@@ -55,31 +55,34 @@ class Navigator:
         on_fix: Callable[[FixOutcome], None] | None = None,
     ) -> None:
         self._config = Config() if config is None else config
-        self._monitor = InputMonitor(on_notice)
-        self._earth = Earth(self._config)
-        self._outcomes = Outcomes(self._monitor, self._earth, on_fix)
-        self._intake = Intake(self._config, self._monitor, self._earth, self._restart, self._void)
-        self._examiner = Examiner(
+        self._reporter = InputReporter(on_notice)
+        datum = self._config["datum"]
+        self._earth = Earth(None if datum == AUTO else (*datum, self._config["datum_altitude"]))
+        self._outcomes = Outcomes(self._reporter, self._earth, on_fix)
+        self._intake = Intake(self._config, self._reporter, self._earth, self._restart, self._void)
+        self._diagnosis = InputDiagnosis(
             self._config,
-            self._monitor,
-            self._outcomes.accusations,
+            self._reporter,
+            self._outcomes.deferred_warnings,
             self._intake.mounting,
             self._earth,
             self._restart,
         )
         self._early: deque[tuple[int, str, Measurement]] = deque(maxlen=EARLY_MEASUREMENTS)
-        self._early_pose: Pose | None = None
+        self._early_pose: PoseReset | None = None
         self._timeline: Timeline | None = None
-        self._output: Output | None = None
+        self._output: OutputPredictor | None = None
         self._last_imu: tuple[int, Vector, Vector] = (0, ZERO, ZERO)
-        silence = Silence(self._config, self._monitor, self._intake.imu.clock)
-        self._sequencer = Sequencer(self, self._intake.imu, self._monitor, silence)
+        silence = Silence(self._config, self._reporter, self._intake.imu.clock)
+        self._sequencer = Sequencer(self, self._intake.imu, self._reporter, silence)
         self._reviewed_ns = 0
         self.latest: Estimate | None = None
         """The newest estimate. While the IMU is silent, other sensors advance it."""
         self._resets = self._earlier_restarts = 0
         has_file = bool(self._config["state_file"])
-        self._keeper = Keeper(self._config, self._monitor, self._earth) if has_file else None
+        self._state_store = (
+            StateStore(self._config, self._reporter, self._earth) if has_file else None
+        )
 
     def add(self, sample: Sample) -> Estimate | None:
         """Takes any sample. Returns an estimate for each usable IMU sample, and else None."""
@@ -94,8 +97,8 @@ class Navigator:
         if isinstance(sample, SecondImuSample):
             self._sequencer.add_other(self._intake.admit_second_imu(sample), sample)
             return None
-        if self._keeper:
-            self._keeper.offer_datum(sample)
+        if self._state_store:
+            self._state_store.offer_datum(sample)
         if isinstance(sample, StaticTransform):
             self._intake.mounting.add(sample)
             return None
@@ -109,8 +112,8 @@ class Navigator:
         return None
 
     def _recall_pose(self, measurement: Measurement) -> None:
-        keeper, timeline = self._keeper, self._timeline
-        if keeper and timeline and (pose := keeper.recalled(measurement, timeline.estimator)):
+        store, timeline = self._state_store, self._timeline
+        if store and timeline and (pose := store.recalled(measurement, timeline.estimator)):
             timeline.settings = self._settings()
             self._schedule(self._last_imu[0], "", pose)
 
@@ -138,7 +141,7 @@ class Navigator:
             return output.estimate(time_ns, (step,), rate, force)
         return self._catch_up(timeline).estimate(time_ns, (), rate, force)
 
-    def _start(self, time_ns: int, force_mps2: Vector) -> Output:
+    def _start(self, time_ns: int, force_mps2: Vector) -> OutputPredictor:
         settings = self._settings()
         self._timeline = Timeline(time_ns, Cascade(force_mps2, settings), settings)
         self._reviewed_ns = time_ns
@@ -148,24 +151,24 @@ class Navigator:
         while self._early:
             early_ns, source, measurement = self._early.popleft()
             if early_ns < time_ns:
-                self._monitor.drop(source, "no_imu")
+                self._reporter.drop(source, "no_imu")
             else:
                 self._schedule(early_ns, source, measurement)
         return self._catch_up(self._timeline)
 
-    def _catch_up(self, timeline: Timeline) -> Output:
+    def _catch_up(self, timeline: Timeline) -> OutputPredictor:
         now_ns, intake = timeline.times_ns[-1], self._intake
         if timeline.settings.chassis is not intake.mounting.chassis:
             timeline.settings = self._settings()
         timeline.memory_ns = intake.reach_ns + self._sequencer.memory_ns(now_ns)
-        imu, examiner, plausible = intake.imu, self._examiner, self._inputs_make_sense
-        examiner.follow(timeline, tuple(imu.own_steps or ()) if imu.is_altered else None)
+        imu, diagnosis, plausible = intake.imu, self._diagnosis, self._inputs_make_sense
+        diagnosis.follow(timeline, tuple(imu.own_steps or ()) if imu.is_altered else None)
         if imu.own_steps:
             imu.own_steps.clear()
         try:
             timeline.catch_up()
             steps = timeline.steps_between(timeline.estimator_time_ns, now_ns)
-            output = Output(
+            output = OutputPredictor(
                 timeline.estimator,
                 steps,
                 self._earth,
@@ -173,11 +176,11 @@ class Navigator:
                 plausible,
                 self._output,
                 self._config["max_position_sd"],
-                trim(timeline.estimator, examiner.lean),
-                examiner.has_suspicion and imu.own_steps is None,
+                trim(timeline.estimator, diagnosis.tilt),
+                diagnosis.has_suspicion and imu.own_steps is None,
             )
         except (ArithmeticError, ValueError):
-            self._monitor.note(
+            self._reporter.warn(
                 "diverged",
                 "The inputs drove the estimate out of range, so navigation starts again. If this "
                 "repeats, run ins-observer check on a recording of them.",
@@ -193,33 +196,33 @@ class Navigator:
             imu.stand_in.estimated = (best.gyro_bias_radps, best.accel_bias_mps2, turn_scale)
         self._outcomes.review(timeline.estimator, output.status, plausible)
         elapsed_s, self._reviewed_ns = max(now_ns - self._reviewed_ns, 0) * 1e-9, now_ns
-        if imu.review(timeline.steps, elapsed_s, examiner.diagnosis):
-            examiner.review(timeline.estimator, imu.force_mps2, intake.delays[FixSource.input])
+        if imu.review(timeline.steps, elapsed_s, diagnosis.window_test):
+            diagnosis.review(timeline.estimator, imu.force_mps2, intake.delays[FixSource.input])
             if plausible:
                 intake.learn_delays(timeline.estimator)
-        if self._keeper:
-            self._keeper.watch(timeline.estimator, output.status, elapsed_s)
+        if self._state_store:
+            self._state_store.watch(timeline.estimator, output.status, elapsed_s)
         return output
 
     def _schedule(self, time_ns: int, source: str, measurement: Measurement) -> None:
-        self._examiner.see(time_ns, measurement)
+        self._diagnosis.see(time_ns, measurement)
         if self._timeline is None:
             if len(self._early) == EARLY_MEASUREMENTS:
-                self._monitor.drop(self._early[0][1], "no_imu")
+                self._reporter.drop(self._early[0][1], "no_imu")
             self._early.append((time_ns, source, measurement))
         elif reason := self._timeline.insert(time_ns, source, measurement):
-            self._monitor.drop(source, reason)
+            self._reporter.drop(source, reason)
 
     def _void(self, source: str) -> None:
         if self._timeline:
-            self._monitor.drop(source, "ahead_of_imu", self._timeline.discard_future(source))
+            self._reporter.drop(source, "ahead_of_imu", self._timeline.discard_future(source))
 
     def _settings(self) -> Settings:
         config = self._config
         is_paper = config["estimator"] == "paper"
         gains = PaperGains(config["paper.l_p"], config["paper.l_v"], config["paper.c"])
         gyro_noise, accel_noise = config["imu.gyro_noise"], config["imu.accel_noise"]
-        priors = dict(self._keeper.priors) if self._keeper else {}
+        priors = dict(self._state_store.priors) if self._state_store else {}
         if config["gnss.delay"]:
             priors.setdefault(FIX_DELAY.name, ([0.0], [GIVEN_DELAY_SD_S]))
         if not config["estimate_delays"]:
@@ -244,7 +247,7 @@ class Navigator:
     def _inputs_make_sense(self) -> bool:
         imu = self._intake.imu
         is_left_out = imu.own_steps is not None
-        return imu.is_plausible and (self._examiner.diagnosis.culprit is None or is_left_out)
+        return imu.is_plausible and (self._diagnosis.window_test.culprit is None or is_left_out)
 
     @property
     def _status(self) -> Status:
@@ -265,7 +268,7 @@ class Navigator:
         for name in values:
             if config[name] != self._config[name] and not PARAMETERS[name].live:
                 raise InputError(f"{name} cannot change in mid-run: restart with the new value")
-        self._config = self._examiner.config = config
+        self._config = self._diagnosis.config = config
         self._intake.configure(config)
         if self._timeline:
             self._timeline.settings = self._settings()
@@ -274,7 +277,7 @@ class Navigator:
         """Forgets the estimate, and what was held against the inputs. Datum and transforms stay."""
         self._restart()
         self._intake.imu.acquit()
-        self._examiner.acquit()
+        self._diagnosis.acquit()
 
     def _restart(self, *, is_counted: bool = True) -> None:
         if self._timeline:
@@ -283,12 +286,14 @@ class Navigator:
         self._timeline = self._output = self._early_pose = None
         self._sequencer.forget()
         self._intake.forget()
-        self._examiner.forget()
+        self._diagnosis.forget()
 
     def save_state(self) -> None:
         """Writes ``state_file``, if there is one, and waits for the disk. Call it at shutdown."""
-        if self._keeper:
-            self._keeper.save(self._timeline.estimator if self._timeline else None, self._status)
+        if self._state_store:
+            self._state_store.save(
+                self._timeline.estimator if self._timeline else None, self._status
+            )
 
     def set_pose(
         self,
@@ -304,7 +309,7 @@ class Navigator:
             raise InputError("the pose's deviations must be finite and not negative")
         mounting = self._intake.mounting
         position_m, q = self._earth.to_world(position_map_m, rot.normalised(q_map_base))
-        pose = Pose(
+        pose = PoseReset(
             rot.add(position_m, rot.rotate(q, mounting.imu_offset_m)),
             rot.multiply(q, mounting.q_base_imu),
             min(max(sd_position_m, POSE_SD_M[0]), POSE_SD_M[1]) ** 2,
@@ -342,14 +347,14 @@ class Navigator:
         estimator = self._timeline.estimator if self._timeline else None
         filters = estimator.filters if estimator else ()
         levels = filters[0].noise_levels() if filters else (0.0,) * noise.SOURCES
-        learnt = calibration(estimator, self._intake, self._examiner.lean) if estimator else {}
-        notices = self._monitor.notices
+        learnt = calibration(estimator, self._intake, self._diagnosis.tilt) if estimator else {}
+        notices = self._reporter.notices
         return Health(
             status=self._status,
             sd_heading_rad=self._output.uncertainty.sd_attitude_rad[2]
             if self._output
             else math.sqrt(UNKNOWN_HEADING_RAD2),
-            inputs=self._monitor.inputs(now_ns),
+            inputs=self._reporter.inputs(now_ns),
             gyro_bias_radps=estimator.best.gyro_bias_radps if estimator else ZERO,
             accel_bias_mps2=estimator.best.accel_bias_mps2 if estimator else ZERO,
             gyro_noise_radps_rthz=math.sqrt(levels[noise.GYRO]),
@@ -359,7 +364,7 @@ class Navigator:
             filter_restarts=self._earlier_restarts + (estimator.restarts if estimator else 0),
             resets=self._resets,
             notices=tuple(notices.values()),
-            active_notices=tuple(n for code, n in notices.items() if code in self._monitor.active),
+            active_notices=tuple(n for code, n in notices.items() if code in self._reporter.active),
             calibration=learnt,
-            cures={code: dict(cure) for code, cure in self._monitor.cures.items()},
+            cures={code: dict(cure) for code, cure in self._reporter.cures.items()},
         )

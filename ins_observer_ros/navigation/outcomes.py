@@ -6,13 +6,13 @@ from collections.abc import Callable
 from ..estimator.cascade import Cascade
 from ..estimator.gate import Innovation, Verdict
 from ..estimator.measurements import Outcome, Position
-from ..frames.earth import Earth
+from ..geometry.earth import Earth
 from ..sensors import SENSORS
-from ..vehicles import VEHICLES
-from .accusations import Accusations
+from ..sensors.common.reporter import InputReporter
+from ..sensors.vehicles import VEHICLES
+from .deferred_warnings import DeferredWarnings
 from .estimate import Status
 from .health import FixOutcome
-from .intake.monitor import InputMonitor
 from .timeline import Event
 
 MEMORY_SAMPLES = 20.0  # a share to about 10%
@@ -28,10 +28,10 @@ _REASONS |= {reason: words for sensor in SENSORS for reason, words in sensor.rea
 
 class Outcomes:
     def __init__(
-        self, monitor: InputMonitor, earth: Earth, on_fix: Callable[[FixOutcome], None] | None
+        self, reporter: InputReporter, earth: Earth, on_fix: Callable[[FixOutcome], None] | None
     ) -> None:
-        self._monitor, self._earth, self._on_fix = monitor, earth, on_fix
-        self.accusations = Accusations(monitor)
+        self._reporter, self._earth, self._on_fix = reporter, earth, on_fix
+        self.deferred_warnings = DeferredWarnings(reporter)
         self._dropped_share: dict[str, float] = {}
         self._distrusted: frozenset[str] = frozenset()
         self._is_outage = False
@@ -52,12 +52,12 @@ class Outcomes:
         share += ((outcome in _REASONS) - share) / MEMORY_SAMPLES
         self._dropped_share[source] = share
         if outcome is None:
-            self._monitor.tallies[source].used += 1
+            self._reporter.tallies[source].used += 1
             return
-        self._monitor.drop(source, outcome)
+        self._reporter.drop(source, outcome)
         if share > SHARE_TO_NAME and outcome in _REASONS and self._imu_is_plausible:
             message = f"Many {source} samples are dropped: they {_REASONS[outcome]}."
-            note = self.accusations.add if outcome == "outlier" else self._monitor.note
+            note = self.deferred_warnings.add if outcome == "outlier" else self._reporter.warn
             note(f"{source}_{outcome}", f"{message} {_CURES[source]}")
 
     def review(self, estimator: Cascade, status: Status, imu_is_plausible: bool) -> None:
@@ -66,28 +66,28 @@ class Outcomes:
         distrusted = integrity.distrusted
         if distrusted != self._distrusted and imu_is_plausible:
             for source in self._distrusted - distrusted:
-                self.accusations.clear(f"{source}_contradicted")
+                self.deferred_warnings.clear(f"{source}_contradicted")
             for source in (distrusted - self._distrusted) & _CURES.keys():
                 what = f"vehicle={source}" if source in VEHICLES else f"The {source} aid"
                 by, cure = "", _CURES[source]
                 if source in _OFFSETS and (miss_rad := integrity.miss_rad.get(source)):
                     by = f" by {math.degrees(abs(miss_rad)):.0f} degrees"
                     cure += f" If it is mounted so, add {-miss_rad:.2f} to {_OFFSETS[source]}."
-                self.accusations.add(
+                self.deferred_warnings.add(
                     f"{source}_contradicted",
                     f"{what} contradicts the motion{by}, and is not used. {cure}",
                     lasts=True,
                 )
             self._distrusted = distrusted
         if estimator.observers.is_slipping and imu_is_plausible:
-            self.accusations.add(
+            self.deferred_warnings.add(
                 "wheel_slip",
                 "The base moves sideways, but its wheels report no sideways speed, so the pose may "
                 "be wrong. If it has mecanum, omni or swerve wheels, make the driver fill in "
                 "linear.y. If it skids or is carried, this ends by itself.",
             )
         if estimator.keeps_failing and imu_is_plausible:
-            self._monitor.note(
+            self._reporter.warn(
                 "imu_disagrees",
                 "No attitude reconciles the IMU with the fixes for long. Check the signs and units "
                 "of the IMU's axes, and that the fixes are on its clock (gnss.delay).",
@@ -97,10 +97,10 @@ class Outcomes:
         if is_outage != self._is_outage:
             self._is_outage = is_outage
             if is_outage and imu_is_plausible:
-                self._monitor.name(
+                self._reporter.warn_until_cleared(
                     "fix_outage",
                     "Usable fixes have stopped, so the position is drifting. Check the receiver "
                     "and the antenna's view of the sky.",
                 )
             else:
-                self._monitor.clear("fix_outage")
+                self._reporter.clear("fix_outage")

@@ -7,15 +7,15 @@ turns out to have been only late, those steps are taken back and its own samples
 import math
 from typing import Protocol
 
-from ..estimator.filter.states import COMPLETE
 from ..estimator.measurements import ImuChange, Measurement
+from ..estimator.states import COMPLETE
 from ..geometry import rotation as rot
 from ..geometry.rotation import ZERO, Vector
 from ..sensors import Reading
+from ..sensors.common.reporter import InputReporter
 from .estimate import Estimate
 from .intake import stand_in
 from .intake.imu import ImuIntake
-from .intake.monitor import InputMonitor
 from .intake.sensor_clock import MAX_AHEAD_NS
 from .intake.silence import Silence
 from .timeline import Timeline
@@ -40,9 +40,14 @@ class Stepper(Protocol):
 
 class Sequencer:
     def __init__(
-        self, navigator: Stepper, imu: ImuIntake, monitor: InputMonitor, silence: Silence
+        self, navigator: Stepper, imu: ImuIntake, reporter: InputReporter, silence: Silence
     ) -> None:
-        self._navigator, self._imu, self._monitor, self._silence = navigator, imu, monitor, silence
+        self._navigator, self._imu, self._reporter, self._silence = (
+            navigator,
+            imu,
+            reporter,
+            silence,
+        )
         self.is_needed = False
         """Whether the next IMU sample has to come through here, even if it is whole."""
         self.forget()
@@ -69,7 +74,7 @@ class Sequencer:
         clock, timeline = self._imu.clock, self._navigator._timeline
         if clock.bridged:
             if self._last_own is None and 0 < clock.bridged[0] - imu[0] < MAX_AHEAD_NS:
-                self._monitor.other_estimates -= 1
+                self._reporter.other_estimates -= 1
                 return None  # the IMU's first samples: the others have covered their time
             clock.bridged = None
             self._silence.end()
@@ -82,7 +87,7 @@ class Sequencer:
         if imu[0] > self._shown_ns:
             self._navigator.latest = estimate
         else:
-            self._monitor.other_estimates -= 1
+            self._reporter.other_estimates -= 1
         return estimate
 
     def add_other(self, time_ns: int | str, sample: Reading) -> None:
@@ -101,7 +106,7 @@ class Sequencer:
         ):
             (last_ns, last_rate, _), at_ns = navigator._last_imu, other.time_ns
             h_s = 1e-9 * (at_ns - last_ns) if navigator._timeline else stand_in.FOLLOW_S
-            rate, force = imu.stand_in.complete(stand_in.Reading(at_ns), h_s, last_rate, other)
+            rate, force = imu.stand_in.complete(stand_in.ImuReading(at_ns), h_s, last_rate, other)
             if imu.stand_in.missing.gyro:
                 navigator._last_imu = (last_ns, rate, force)  # they are means over the step already
             imu.is_altered = self.is_needed = True
@@ -109,7 +114,7 @@ class Sequencer:
             estimate = self._step((at_ns, rate, force))
         if estimate and estimate.stamp_ns > self._shown_ns:
             navigator.latest, self._shown_ns = estimate, estimate.stamp_ns
-            self._monitor.other_estimates += 1
+            self._reporter.other_estimates += 1
 
     def _step(self, imu: Imu) -> Estimate:
         """First tells the estimator if other parts of the IMU are missing than before."""

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..estimator.cascade import Cascade
-from ..estimator.filter.states import Missing
 from ..estimator.measurements import ImuChange, Measurement, Outcome, Settings
+from ..estimator.states import Missing
 from ..geometry.strapdown import Step
 from .horizon import Horizon
 

@@ -8,12 +8,12 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from std_srvs.srv import Empty
 
-from .. import Navigator
 from ..errors import InputError
-from ..frames.pose import Pose
-from ..frames.tree import Tree
-from ..messages.fields import deviation
+from ..geometry.pose import Pose
 from ..navigation.estimate import Estimate
+from ..navigation.frames.tree import Tree
+from ..navigation.navigator import Navigator
+from ..sensors.common.fields import deviation
 from . import typed
 
 # For a pose that comes with no covariance. They are RViz's defaults.

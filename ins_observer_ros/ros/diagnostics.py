@@ -9,8 +9,8 @@ from rclpy.node import Node
 from ..geometry.geodesy import LocalFrame
 from ..geometry.rotation import Vector
 from ..navigation.estimate import Estimate, Status
-from ..navigation.health import Health, Notice
-from ..navigation.intake.monitor import LAPSE_S
+from ..navigation.health import Health
+from ..sensors.common.reporter import LAPSE_S, Notice
 from . import typed
 
 _NOTICE_LIFE_S = 3.0

@@ -16,15 +16,15 @@ from ..config.ros_arguments import given_to
 from ..config.values import PARAMETERS, Config
 from ..config.yaml_file import ROS_OWN
 from ..errors import InputError
-from ..frames.alignment import Alignment
-from ..frames.local_odom import is_far
-from ..frames.prediction import pose_of
-from ..frames.static_tree import MAX_FRAMES, StaticTransform
 from ..geometry import rotation as rot
 from ..geometry.rotation import IDENTITY, ZERO, Quaternion, Vector
-from ..messages import fields
-from ..messages.selection import MESSAGE_TYPES, Robot, Selection, converter
+from ..geometry.static_tree import MAX_FRAMES, StaticTransform
+from ..io.messages.selection import MESSAGE_TYPES, Robot, Selection, converter
 from ..navigation.estimate import Status
+from ..navigation.frames.alignment import Alignment
+from ..navigation.frames.local_odom import is_far
+from ..navigation.frames.prediction import pose_of
+from ..sensors.common import fields
 from . import parameters, runtime
 from .control import deviations_of
 from .inputs import Input

@@ -14,12 +14,12 @@ from rclpy.node import Node
 from rclpy.task import Future
 from robot_localization import srv
 
-from .. import Navigator
 from ..errors import InputError
 from ..geometry.rotation import Vector, add
-from ..messages.fields import NO_VECTOR
 from ..navigation.estimate import Estimate
-from ..navigation.health import Notice
+from ..navigation.navigator import Navigator
+from ..sensors.common.fields import NO_VECTOR
+from ..sensors.common.reporter import Notice
 from . import typed
 
 MAX_WAITING_CALLS = 16

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from rclpy.node import Node
 
 from ..errors import InputError
-from ..messages import px4
-from ..messages.cdr_message import Decoder
-from ..messages.inbox import Inbox, Queue
-from ..navigation.health import Notice
+from ..io.messages.cdr_message import Decoder
+from ..io.messages.inbox import Inbox, Queue
+from ..sensors.common import px4
+from ..sensors.common.reporter import Notice
 from . import runtime
 from .listener import Listener, message_class
 

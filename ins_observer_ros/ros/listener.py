@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ..errors import InputError
-from ..navigation.health import Notice
+from ..sensors.common.reporter import Notice
 from . import runtime
 
 try:

@@ -7,10 +7,10 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from ..config.values import Config
-from ..frames.mounted_on_tf import MountedOnTf
-from ..frames.static_tree import StaticTransform
-from ..messages.subscriptions import TF_STATIC, transforms
-from ..navigation.health import Notice
+from ..geometry.static_tree import StaticTransform
+from ..io.messages.subscriptions import TF_STATIC, transforms
+from ..navigation.frames.mounted_on_tf import MountedOnTf
+from ..sensors.common.reporter import Notice
 from .listener import LATCHED, message_class, other_publishers
 
 # /tf carries this node's own output too, and hearing that for good would double its cost.

@@ -6,27 +6,28 @@ from typing import Any
 
 from rclpy.node import Node
 
-from .. import Navigator
 from ..config.values import Config
 from ..errors import InputError
-from ..frames.local_odom import ORIGIN
-from ..frames.pose import Pose
-from ..frames.static_tree import StaticTransform
-from ..frames.tree import Tree, checked_pose
-from ..messages import fields
-from ..messages.cdr_input import decode_imu
-from ..messages.subscriptions import TF_STATIC, subscriptions
+from ..geometry.pose import Pose
+from ..geometry.static_tree import StaticTransform
+from ..io.messages.cdr_input import decode_imu
+from ..io.messages.subscriptions import TF_STATIC, subscriptions
 from ..navigation.estimate import Estimate
-from ..navigation.health import Health, Notice
+from ..navigation.frames.local_odom import ORIGIN
+from ..navigation.frames.tree import Tree, checked_pose
+from ..navigation.health import Health
+from ..navigation.navigator import Navigator
 from ..sensors import Reading
+from ..sensors.common import fields
+from ..sensors.common.reporter import Notice
+from ..sensors.common.sensor import Convert
 from ..sensors.imu import ImuSample
-from ..sensors.sensor import Convert
 from . import runtime, typed
 from .control import Control
 from .diagnostics import Diagnostics
 from .inputs import Input, Inputs
 from .mountings import Mountings
-from .outputs import OPTIONAL_TOPICS, Outputs
+from .publishers import OPTIONAL_TOPICS, Outputs
 from .watchdog import Watchdog
 
 _MAX_BACKLOG_NS = 30_000_000_000  # older stamps are on another clock

@@ -10,11 +10,11 @@ from typing import Any
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 
-from ..config.parameter import Parameter
 from ..config.ros_arguments import given_to
 from ..config.yaml_file import ROS_OWN
 from ..errors import InputError
-from ..navigation.health import Notice
+from ..parameter import Parameter
+from ..sensors.common.reporter import Notice
 
 
 def plain(parameters: Iterable[Any]) -> dict[str, object]:

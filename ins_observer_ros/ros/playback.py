@@ -13,10 +13,10 @@ import numpy as np
 from ..config.saved_columns import read_columns
 from ..config.values import PARAMETERS, Config
 from ..config.yaml_file import read_values
-from ..frames.static_tree import StaticTransform
 from ..geometry.rotation import ZERO
-from ..logs import Log, open_log
-from ..logs.autopilot.common import AutopilotLog
+from ..geometry.static_tree import StaticTransform
+from ..io.logs import Log, open_log
+from ..io.logs.autopilot.common import AutopilotLog
 from ..navigation.estimate import Estimate, Status, Uncertainty
 from ..sensors import AIDS, SENSORS, Sample
 from ..sim import PERFECT, Rig, Truth, simulate

@@ -15,10 +15,10 @@ from rosgraph_msgs.msg import Clock
 from ..config.replay import REPLAY_PARAMETERS, replay_options
 from ..config.values import PARAMETERS, Config
 from ..errors import InputError
-from ..frames.pose import Edge, Pose
-from ..frames.static_tree import StaticTransform
-from ..messages import cdr_output
-from ..messages.subscriptions import TF_STATIC, subscriptions
+from ..geometry.pose import Edge, Pose
+from ..geometry.static_tree import StaticTransform
+from ..io.messages import cdr_output
+from ..io.messages.subscriptions import TF_STATIC, subscriptions
 from ..navigation.estimate import Estimate
 from ..sensors import INPUTS, Sample
 from . import parameters, runtime, sample_messages, typed

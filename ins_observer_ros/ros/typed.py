@@ -9,14 +9,14 @@ from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
-from ..frames.pose import Edge, Pose
-from ..frames.tree import checked_pose
 from ..geometry import rotation
 from ..geometry.geodesy import STANDARD_GRAVITY_MPS2
+from ..geometry.pose import Edge, Pose
 from ..geometry.rotation import Vector
-from ..messages.fields import fill_variances
 from ..navigation.estimate import Estimate, Status
+from ..navigation.frames.tree import checked_pose
 from ..navigation.health import Calibration
+from ..sensors.common.fields import fill_variances
 
 _UNKNOWN_SD = 1e3
 

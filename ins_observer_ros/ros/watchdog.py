@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from rclpy.node import Node
 
-from ..frames.schedule import MAX_PREDICTION_NS
 from . import runtime
+from .schedule import MAX_PREDICTION_NS
 
 _CHECK_EVERY_S = 0.1
 # A node that was paused has its backlog still to read, so the pause itself counts for little.

@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..frames.static_tree import StaticTransform
+from ..geometry.static_tree import StaticTransform
 from .barometer import AirPressure, Barometer
+from .common.sensor import Sensor
 from .gnss import Gnss, GnssFix
 from .heading import Compass, Heading
 from .imu import Imu, ImuSample, SecondImu, SecondImuSample
 from .magnetometer import MagneticField, Magnetometer
 from .odometry import Odometry, OdometryPose, SecondOdometry
 from .position import LocalPosition, PositionFix
-from .sensor import Sensor
 from .velocity import GnssVelocity, Velocity
 from .wheel import Wheel, WheelSpeed
 

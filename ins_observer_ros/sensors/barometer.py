@@ -10,24 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..config.parameter import Parameter
-from ..estimator.filter.states import (
-    POSITION,
-    Assignment,
-    Block,
-    Linearisation,
-    State,
-    column,
-)
 from ..estimator.integrity import is_fresh
 from ..estimator.measurements import Aid
 from ..estimator.observer.aided import AidedObserver
+from ..estimator.states import POSITION, Assignment, Block, Linearisation, State, column
 from ..geometry.geodesy import EQUATOR_RADIUS_M
 from ..geometry.rotation import Vector
-from ..messages import fields
-from . import columns
-from .sensor import Context, ReadRow, Sensor, refusal
-from .white_noise import WhiteNoise
+from ..parameter import Parameter
+from .common import columns, fields
+from .common.sensor import Context, ReadRow, Sensor, refusal
+from .common.white_noise import WhiteNoise
 
 # A front moves the pressure by 10 m in an hour, and the airflow by decimetres in seconds.
 OFFSET = Block("baro_offset_m", walk_per_rts=0.05)
@@ -149,7 +141,7 @@ class Barometer(Sensor):
     def admit(self, sample: AirPressure, time_ns: int) -> PressureHeight | str:
         self.context.has_height = not self._is_stuck(sample.pressure_pa)
         if not self.context.has_height:
-            self.context.monitor.note(
+            self.context.reporter.warn(
                 "baro_stuck",
                 "The barometer keeps repeating one reading, so it is not used. Restart it and its "
                 "driver.",

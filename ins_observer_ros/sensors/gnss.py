@@ -5,14 +5,13 @@ from collections.abc import Mapping, Sequence
 from struct import Struct
 from typing import Any, NamedTuple
 
-from ..config.parameter import AUTO, DELAY_S, OFFSET_M, Parameter
 from ..geometry.geodesy import EQUATOR_RADIUS_M, to_ecef
 from ..geometry.rotation import ZERO, Vector
-from ..messages import fields, px4
-from . import columns
-from .fix_checks import JumpCheck
-from .fixes import FIXES_TO_NAME, MAX_DISTANCE_M, MAX_SD_M, FixSource
-from .sensor import Context, ReadRow
+from ..parameter import AUTO, DELAY_S, OFFSET_M, Parameter
+from .common import columns, fields, px4
+from .common.fix_checks import JumpCheck
+from .common.fixes import FIXES_TO_NAME, MAX_DISTANCE_M, MAX_SD_M, FixSource
+from .common.sensor import Context, ReadRow
 
 NO_FIX, STATUS_UNKNOWN = -1, -2  # as in NavSatStatus
 STATUSES = range(STATUS_UNKNOWN, 3)
@@ -133,7 +132,7 @@ class Gnss(FixSource):
         if fix.status < 0 and fix.status != STATUS_UNKNOWN:
             self._without_fix += 1
             if self._without_fix >= FIXES_TO_NAME:
-                self._monitor.note("no_fix", _FIX_LOST if self._earth.place else _NO_FIX_YET)
+                self._reporter.warn("no_fix", _FIX_LOST if self._earth.place else _NO_FIX_YET)
             return "no_fix"
         self._without_fix = 0
         if not (math.isfinite(fix.latitude_deg) and math.isfinite(fix.longitude_deg)):
@@ -143,7 +142,7 @@ class Gnss(FixSource):
         if math.hypot(fix.latitude_deg, fix.longitude_deg) < NULL_ISLAND_DEG:
             return "zero_position"
         if fix.status == STATUS_UNKNOWN and not self.context.config["gnss.accept_unknown_status"]:
-            self._monitor.note(
+            self._reporter.warn(
                 "fix_status",
                 "Fixes with status -2 (unknown) are dropped. If the driver never sets the status, "
                 "set gnss.accept_unknown_status to true.",
@@ -173,7 +172,7 @@ class Gnss(FixSource):
             self._take_first_altitude(fix.altitude_m)
         if self._jumps.is_jump(place, time_ns, is_far):
             if self._jumps.scattered >= FIXES_TO_NAME:
-                self._monitor.note("fix_scatter", _SCATTERED)
+                self._reporter.warn("fix_scatter", _SCATTERED)
             if not self._jumps.has_lasted:
                 return "jump"
             self._relocate(moves_datum=is_far or not self._jumps.is_settled)
@@ -196,7 +195,7 @@ class Gnss(FixSource):
         if self._without_altitude <= FIXES_TO_NAME:
             return math.inf if self._has_had_altitude else HELD_ALTITUDE_SD_M
         if not self.context.has_height:
-            self._monitor.note(
+            self._reporter.warn(
                 "fix_altitude",
                 "The fixes have no altitude, so the height is held and means little. Make the "
                 "receiver give three-dimensional fixes.",
@@ -206,7 +205,7 @@ class Gnss(FixSource):
     def _relocate(self, moves_datum: bool) -> None:
         if moves_datum:
             self._earth.world_frame = None
-        self._monitor.note(
+        self._reporter.warn(
             "fix_jump",
             "The fixes moved by kilometres, or off the map, and stayed there, so navigation starts "
             "again. Set datum, so that the map does not depend on the first fixes.",

@@ -5,19 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..config.parameter import ANGLE_RAD, Parameter
-from ..estimator.filter.states import (
-    MOUNTING_YAW,
-    Linearisation,
-    State,
-)
 from ..estimator.measurements import Aid, Bearing
 from ..estimator.observer.aided import AidedObserver
+from ..estimator.states import MOUNTING_YAW, Linearisation, State
 from ..geometry import rotation as rot
 from ..geometry.rotation import FORWARD, IDENTITY, Quaternion
-from ..messages import fields
-from . import columns
-from .sensor import ReadRow, Sensor, refusal
+from ..parameter import ANGLE_RAD, Parameter
+from .common import columns, fields
+from .common.sensor import ReadRow, Sensor, refusal
 
 MIN_SD_RAD, MAX_SD_RAD = 1e-3, 1.0  # a long baseline's best; no heading at all
 MAX_YAW_RAD = 100.0  # a larger one is in degrees

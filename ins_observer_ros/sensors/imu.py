@@ -4,13 +4,12 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
-from ..config.parameter import ANGLE_RAD, AUTO, OFFSET_M, Parameter
 from ..geometry.axes import PLAIN, converter
 from ..geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ..geometry.rotation import IDENTITY, Quaternion, Vector
-from ..messages import fields, px4
-from . import columns
-from .sensor import Convert, ReadRow, Sensor
+from ..parameter import ANGLE_RAD, AUTO, OFFSET_M, Parameter
+from .common import columns, fields, px4
+from .common.sensor import Convert, ReadRow, Sensor
 
 MAX_RATE_RADPS = 70.0  # 4000 deg/s, the widest range on sale
 MAX_FORCE_MPS2 = 400.0  # 40 g, likewise

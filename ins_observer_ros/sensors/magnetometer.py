@@ -6,20 +6,15 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from ..config.parameter import Parameter
-from ..estimator.filter.states import (
-    Block,
-    Linearisation,
-    State,
-)
 from ..estimator.measurements import Aid, Bearing
 from ..estimator.observer.aided import AidedObserver
+from ..estimator.states import Block, Linearisation, State
 from ..geometry import rotation as rot
 from ..geometry.geomagnetism import field_enu_tesla, year_of
 from ..geometry.rotation import Vector
-from ..messages import fields
-from . import columns
-from .sensor import ReadRow, Sensor, refusal
+from ..parameter import Parameter
+from .common import columns, fields
+from .common.sensor import ReadRow, Sensor, refusal
 
 # Declination and calibration. The calibration's errors change with the heading, hence the walk.
 OFFSET = Block("mag_offset_rad", sd=0.25, walk_per_rts=0.01, nominal=0.0, is_of_the_day=True)

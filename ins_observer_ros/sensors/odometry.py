@@ -14,24 +14,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..config.parameter import DELAY_S, Parameter
-from ..estimator.filter.states import (
-    ATTITUDE,
-    VELOCITY,
-    Assignment,
-    Block,
-    Linearisation,
-    State,
-    column,
-)
 from ..estimator.measurements import EYE, Aid
 from ..estimator.observer.aided import AidedObserver
+from ..estimator.states import ATTITUDE, VELOCITY, Assignment, Block, Linearisation, State, column
 from ..geometry import rotation as rot
 from ..geometry.rotation import IDENTITY, UP, ZERO, Array, Quaternion, Vector
-from ..messages import fields
-from . import columns
-from .sensor import FROZEN, BodyMotion, Context, ReadRow, Sensor, refusal
-from .white_noise import WhiteNoise
+from ..parameter import DELAY_S, Parameter
+from .common import columns, fields
+from .common.sensor import FROZEN, BodyMotion, Context, ReadRow, Sensor, refusal
+from .common.white_noise import WhiteNoise
 
 DRIFT_M_RTM, DRIFT_M_RTS = 0.02, 0.002  # with the scale, about 1% of the distance
 TURN_RAD_RTM, TURN_RAD_RTRAD, TURN_RAD_RTS = 0.002, 0.004, 3e-4  # a degree in 100 m, or in 3 turns
@@ -325,7 +316,7 @@ class Odometry(Sensor):
         placed = self.context.mounting.pose_of(frame_id) if frame_id else (ZERO, IDENTITY)
         self._unplaced = 0 if placed else self._unplaced + 1
         if self._unplaced > SAMPLES_TO_NAME:
-            self.context.monitor.note(
+            self.context.reporter.warn(
                 f"{self.input}_mounting",
                 f"No static transform leads from the base to the odometry's {frame_id!r:.60}, so "
                 f"it is taken to be the base. Publish one on /tf_static, or set {self.name}.frame.",

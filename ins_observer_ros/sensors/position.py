@@ -6,16 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..config.parameter import Parameter
 from ..estimator.measurements import Bearing
 from ..geometry import rotation as rot
 from ..geometry.axes import PLAIN, axes_matrix, converter
 from ..geometry.rotation import FORWARD, IDENTITY, ZERO, Quaternion, Vector
-from ..messages import fields
-from . import columns
-from .fixes import MAX_DISTANCE_M, FixSource
+from ..parameter import Parameter
+from .common import columns, fields
+from .common.fixes import MAX_DISTANCE_M, FixSource
+from .common.sensor import Context, ReadRow
 from .heading import Yaw
-from .sensor import Context, ReadRow
 
 HEADING_SD_RAD = 0.02  # a rigid body is defined by eye, to about a degree
 UNITS_M = {"m": 1.0, "cm": 0.01, "mm": 0.001}

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..config.parameter import AUTO, DELAY_S, Parameter
-from ..estimator.filter.states import (
+from ..estimator.measurements import EYE, Aid
+from ..estimator.observer.aided import AidedObserver
+from ..estimator.states import (
     ATTITUDE,
     FIX_DELAY,
     LEVER,
@@ -16,14 +17,12 @@ from ..estimator.filter.states import (
     State,
     column,
 )
-from ..estimator.measurements import EYE, Aid
-from ..estimator.observer.aided import AidedObserver
 from ..geometry import rotation as rot
 from ..geometry.rotation import ZERO, Vector
-from ..messages import fields, px4
-from . import columns
+from ..parameter import AUTO, DELAY_S, Parameter
+from .common import columns, fields, px4
+from .common.sensor import MAX_SPEED_MPS, ReadRow, Sensor, refusal
 from .gnss import NO_FIX
-from .sensor import MAX_SPEED_MPS, ReadRow, Sensor, refusal
 
 DELAY = Block("velocity_delay_s", sd=0.1, nominal=0.0)  # receivers smooth their velocity
 

@@ -10,28 +10,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..config.parameter import Parameter
 from ..estimator.filter.process_model import SKID_RADPM, SKID_SHARE
-from ..estimator.filter.states import (
-    GYRO_BIAS,
-    TURN_SCALE,
-    VELOCITY,
-    Block,
-    Linearisation,
-    State,
-    column,
-)
 from ..estimator.integrity import is_fresh
 from ..estimator.measurements import Aid, WheelMotion
 from ..estimator.observer.aided import AidedObserver
+from ..estimator.states import GYRO_BIAS, TURN_SCALE, VELOCITY, Block, Linearisation, State, column
 from ..geometry import rotation as rot
 from ..geometry.rotation import FORWARD, UP, Array, Vector
-from ..messages import fields
-from ..vehicles.wheeled import Rolling, is_upright
-from . import columns
+from ..parameter import Parameter
+from .common import columns, fields
+from .common.sensor import MAX_SPEED_MPS, BodyMotion, Context, ReadRow, Sensor, refusal
+from .common.white_noise import WhiteNoise
 from .imu import MAX_RATE_RADPS
-from .sensor import MAX_SPEED_MPS, BodyMotion, Context, ReadRow, Sensor, refusal
-from .white_noise import WhiteNoise
+from .vehicles.wheeled import NonHolonomic, is_upright
 
 # A tyre's wear and inflation; 1% between two wheels that are 0.5 m apart.
 SCALE = Block("wheel_scale", sd=0.03, walk_per_rts=1e-4, nominal=1.0, is_scale=True)
@@ -71,7 +62,7 @@ class WheelSpeed(NamedTuple):
 
 
 @dataclass
-class Turn(Aid):
+class YawRate(Aid):
     """The mean yaw rates of the wheels and of the gyro."""
 
     shows_direction = False
@@ -98,7 +89,7 @@ class Turn(Aid):
 
 
 class _Turning(NamedTuple):
-    """Integrals since the last Turn."""
+    """Integrals since the last YawRate."""
 
     noise: WhiteNoise = WhiteNoise(FIRST_TURN_SD_RADPS**2)
     wheel_rad: float = 0.0
@@ -108,7 +99,7 @@ class _Turning(NamedTuple):
 
 
 @dataclass
-class BaseVelocity(Rolling):
+class BaseVelocity(NonHolonomic):
     """The mean of the samples since the last one."""
 
     is_declared: bool = False
@@ -162,14 +153,14 @@ class BaseVelocity(Rolling):
     def _see_turn(self, observers: AidedObserver, rate_radps: float, h_s: float) -> None:
         gyro_radps = rot.add(observers.rate_imu_radps, observers.observer.gyro_bias_radps)
         steps = (rate_radps, rot.dot(gyro_radps, observers.settings.up_imu), self.speed_mps, 1.0)
-        noise, *sums = observers.recall(Turn, _Turning())
+        noise, *sums = observers.recall(YawRate, _Turning())
         turning = _Turning(noise, *(old + h_s * new for old, new in zip(sums, steps, strict=True)))
         if turning.duration_s >= TURN_PERIOD_S:
             wheel, gyro, speed_mps = (total / turning.duration_s for total in turning[1:4])
             variance = noise.variance if wheel or speed_mps else LEAST_TURN_SD_RADPS**2
-            observers.offer(Turn(wheel, gyro, speed_mps, variance))
+            observers.offer(YawRate(wheel, gyro, speed_mps, variance))
             turning = _Turning(noise.after(wheel - gyro, LEAST_TURN_SD_RADPS**2))
-        observers.remember(Turn, turning)
+        observers.remember(YawRate, turning)
 
     def linearise(self, state: State, h_s: float) -> Linearisation:
         scale = 1.0 + state.scalar(SCALE)

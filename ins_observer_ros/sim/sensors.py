@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..frames.static_tree import StaticTransform
 from ..geometry.rotation import FORWARD, ZERO, Array, Vector, from_rpy, wrap
+from ..geometry.static_tree import StaticTransform
 from ..sensors import Reading
 from ..sensors.barometer import AirPressure
 from ..sensors.gnss import GnssFix

@@ -6,12 +6,12 @@ import math
 import pytest
 
 from ins_observer_ros import Config, GnssFix, ImuSample
-from ins_observer_ros.analysis.clock_offset import likely_offsets_s
-from ins_observer_ros.analysis.delay import estimate_delay
-from ins_observer_ros.analysis.survey import Survey
-from ins_observer_ros.analysis.timing import TimingMeter
 from ins_observer_ros.config.yaml_file import read_values
-from ins_observer_ros.logs import open_log
+from ins_observer_ros.io.logs import open_log
+from ins_observer_ros.offline.check.clock_offset import likely_offsets_s
+from ins_observer_ros.offline.check.delay import estimate_delay
+from ins_observer_ros.offline.check.survey import Survey
+from ins_observer_ros.offline.check.timing import TimingMeter
 from ins_observer_ros.sim import Rig, SensorErrors, simulate, steady
 
 RTK = {"fix_sd_m": 0.02, "velocity_sd_mps": 0.03}

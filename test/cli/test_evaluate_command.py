@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from ins_observer_ros import Config, GnssFix, ImuSample, Navigator
-from ins_observer_ros.analysis.trials import ColdStarts, Outages
+from ins_observer_ros.offline.evaluate.trials import ColdStarts, Outages
 from ins_observer_ros.sim import PERFECT, Rig, SensorErrors, simulate, steady
 
 

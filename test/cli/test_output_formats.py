@@ -14,8 +14,8 @@ from scipy.spatial.transform import Rotation
 
 from ins_observer_ros import Config, Navigator, Status
 from ins_observer_ros.config.yaml_file import read_values
-from ins_observer_ros.logs import open_log
-from ins_observer_ros.outputs import text
+from ins_observer_ros.io.logs import open_log
+from ins_observer_ros.offline.results import text
 from ins_observer_ros.sim import simulate
 
 REQUIRED = "t,x,y,z,lat,lon,alt,vx,vy,vz,qx,qy,qz,qw,sd_x,sd_y,sd_z,sd_yaw"

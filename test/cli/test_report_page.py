@@ -7,13 +7,13 @@ from html.parser import HTMLParser
 import numpy as np
 
 from ins_observer_ros import GnssFix, Navigator
-from ins_observer_ros.logs import Reference, Stream
+from ins_observer_ros.io.logs import Reference, Stream
 from ins_observer_ros.navigation.health import FixOutcome
-from ins_observer_ros.outputs.rows import in_batches
-from ins_observer_ros.report.extremes import Extremes
-from ins_observer_ros.report.figures import Figures
-from ins_observer_ros.report.history import History
-from ins_observer_ros.report.page import write_report
+from ins_observer_ros.offline.report.extremes import Extremes
+from ins_observer_ros.offline.report.figures import Figures
+from ins_observer_ros.offline.report.history import History
+from ins_observer_ros.offline.report.page import write_report
+from ins_observer_ros.offline.rows import in_batches
 from ins_observer_ros.sim import simulate
 
 NASTY = """<script>alert("&amp;")</script>"""

@@ -7,7 +7,7 @@ import signal
 import numpy as np
 import pytest
 
-from ins_observer_ros.smoothing import smoother
+from ins_observer_ros.offline.smoothing import smoother
 
 
 def contents(folder):

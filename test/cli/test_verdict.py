@@ -10,9 +10,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from ins_observer_ros import ImuSample, Navigator, Notice, WheelSpeed
-from ins_observer_ros.navigation.intake.monitor import InputMonitor
-from ins_observer_ros.outputs import verdict
-from ins_observer_ros.outputs.notices import fitted
+from ins_observer_ros.offline.results import verdict
+from ins_observer_ros.offline.results.notices import fitted
+from ins_observer_ros.sensors.common.reporter import InputReporter
 from ins_observer_ros.sim import Rig, simulate
 
 AUTOPILOT = SimpleNamespace(has_fixed_units=True, names_frames=False, airframe="multirotor")
@@ -73,13 +73,18 @@ def test_the_wait_for_a_first_fix_is_no_fault(run, as_folder, drive, first, is_a
 
 
 def test_a_named_problem_holds_until_it_is_cleared():
-    monitor = InputMonitor(None)
-    for used, act in ((10, monitor.name), (30, monitor.clear), (50, monitor.name), (70, None)):
-        monitor.tallies["imu"].used = used
+    reporter = InputReporter(None)
+    for used, act in (
+        (10, reporter.warn_until_cleared),
+        (30, reporter.clear),
+        (50, reporter.warn_until_cleared),
+        (70, None),
+    ):
+        reporter.tallies["imu"].used = used
         if act:
-            act("code", *["words"] * (act == monitor.name))
-    assert monitor.notices == {"code": ("code", "words")}
-    assert monitor.notices["code"].spans == ((9, 30), (49, 70))
+            act("code", *["words"] * (act == reporter.warn_until_cleared))
+    assert reporter.notices == {"code": ("code", "words")}
+    assert reporter.notices["code"].spans == ((9, 30), (49, 70))
 
 
 def test_fixed_units_and_frames_are_never_blamed(drive):

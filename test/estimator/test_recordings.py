@@ -7,7 +7,7 @@ import pytest
 
 from ins_observer_ros import Config, GnssFix, ImuSample, Navigator, WheelSpeed
 from ins_observer_ros.geometry.rotation import to_rpy
-from ins_observer_ros.logs import open_log
+from ins_observer_ros.io.logs import open_log
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import random
 import pytest
 
 from ins_observer_ros.navigation.intake.imu_clock import ImuClock
-from ins_observer_ros.navigation.intake.monitor import InputMonitor
 from ins_observer_ros.navigation.intake.sensor_clock import SensorClock
+from ins_observer_ros.sensors.common.reporter import InputReporter
 
 
 def ns(t_s):
@@ -15,14 +15,14 @@ def ns(t_s):
 
 def errors_s(imu_time, latency, duration_s, rate_hz=5.0, seed=0):
     """Of each fix's time on the IMU's clock, and the notices. The fixes have true stamps."""
-    monitor, chance, errors = InputMonitor(None), random.Random(seed), []
-    clock = SensorClock("fix", monitor, lambda _: None)
+    reporter, chance, errors = InputReporter(None), random.Random(seed), []
+    clock = SensorClock("fix", reporter, lambda _: None)
     for k in range(round(duration_s * rate_hz)):
         t_s = k / rate_hz
         now_ns = ns(imu_time(t_s + latency(t_s) + chance.expovariate(200.0)))
         time_ns = clock.time_of(ns(t_s), now_ns, now_ns - 10**6, 10**9, 0)
         errors.append(abs(time_ns - ns(imu_time(t_s))) * 1e-9)
-    return errors, set(monitor.notices)
+    return errors, set(reporter.notices)
 
 
 @pytest.mark.parametrize("rate_hz", [1.0, 10.0])
@@ -58,11 +58,11 @@ def test_a_wandering_latency_changes_no_time():
 
 @pytest.mark.parametrize("rate_hz", [1, 2, 5, 8, 10, 50])
 def test_an_imu_that_is_too_slow_is_named_with_its_rate(rate_hz):
-    monitor, chance = InputMonitor(None), random.Random(0)
-    clock = ImuClock(monitor, lambda: None)
+    reporter, chance = InputReporter(None), random.Random(0)
+    clock = ImuClock(reporter, lambda: None)
     for k in range(300):
         time_ns = ns((k + chance.gauss(0.0, 0.02)) / rate_hz)
         assert clock.time_of(time_ns, time_ns) == time_ns
-    notice = monitor.notices.get("imu_slow")
+    notice = reporter.notices.get("imu_slow")
     assert (notice is not None) == (rate_hz < 10)
     assert notice is None or float(notice.message.split()[4]) == pytest.approx(rate_hz, rel=0.03)

@@ -8,8 +8,8 @@ import pytest
 from driving import altered, codes, heading_deg, navigate, seconds
 
 from ins_observer_ros import Config, GnssFix, Navigator, PositionFix, WheelSpeed
-from ins_observer_ros.frames.tree import Tree
 from ins_observer_ros.geometry import rotation as rot
+from ins_observer_ros.navigation.frames.tree import Tree
 from ins_observer_ros.sim import Rig, SensorErrors, drive, simulate, steady
 
 RIG = Rig(25.0, 2.0, 10.0, ("wheel",))

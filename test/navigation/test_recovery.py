@@ -8,11 +8,11 @@ import pytest
 from driving import altered, codes, heading_deg, navigate, seconds
 
 from ins_observer_ros import Config, GnssFix, GnssVelocity, ImuSample, Navigator, WheelSpeed
-from ins_observer_ros.diagnosis.diagnosis import Diagnosis
-from ins_observer_ros.diagnosis.window import Series, Stretch
 from ins_observer_ros.estimator.cascade import Cascade
-from ins_observer_ros.estimator.filter.states import Chassis
+from ins_observer_ros.estimator.states import Chassis
 from ins_observer_ros.geometry import rotation as rot
+from ins_observer_ros.navigation.diagnosis.window import Series, WindowData
+from ins_observer_ros.navigation.diagnosis.window_test import WindowTest
 from ins_observer_ros.navigation.intake.clock_drift import MOST_OFFSETS, ClockDrift
 from ins_observer_ros.sim import Rig, SensorErrors, drive, simulate, steady
 
@@ -117,8 +117,10 @@ def test_a_window_that_late_fixes_leave_too_few_points_is_passed_over():
     t_s, fix_s = np.arange(0.0, 8.0, 0.05), np.linspace(0.0, 1.5, 16)
     fixes = Series(fix_s, np.outer(5.0 * fix_s**2, (1.0, 0.0, 0.0)))
     changes_mps = np.tile((0.0, 0.0, 0.49), (len(t_s) - 1, 1))
-    stretch = Stretch(t_s, 0.0 * changes_mps, changes_mps, fixes, Series(t_s[:0], changes_mps[:0]))
-    diagnosis = Diagnosis(Config(WHEELED))
+    stretch = WindowData(
+        t_s, 0.0 * changes_mps, changes_mps, fixes, Series(t_s[:0], changes_mps[:0])
+    )
+    diagnosis = WindowTest(Config(WHEELED))
     diagnosis.examine(stretch, False, 0.02, Chassis(rot.IDENTITY, rot.ZERO), 1.0)
     assert not diagnosis.has_suspicion(is_troubled=True)
 

@@ -18,14 +18,14 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.time import Time
 
 from ins_observer_ros import Config, StaticTransform
-from ins_observer_ros.frames.pose import Edge, Pose
-from ins_observer_ros.messages.fields import stamp_ns
-from ins_observer_ros.messages.subscriptions import TF_STATIC, subscriptions
+from ins_observer_ros.geometry.pose import Edge, Pose
+from ins_observer_ros.io.messages.subscriptions import TF_STATIC, subscriptions
 from ins_observer_ros.ros import sample_messages, typed
 from ins_observer_ros.ros.executor import Executor
 from ins_observer_ros.ros.listener import LATCHED, message_class
 from ins_observer_ros.ros.observer_node import ObserverNode
 from ins_observer_ros.sensors import INPUTS
+from ins_observer_ros.sensors.common.fields import stamp_ns
 from scripts import loopback
 
 TIME_LIMIT_S = 30.0

@@ -14,8 +14,8 @@ from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
 
 from ins_observer_ros import Config, GnssFix, ImuSample, StaticTransform
-from ins_observer_ros.frames.pose import Edge, Pose
 from ins_observer_ros.geometry.geodesy import LocalFrame, normal_gravity_mps2
+from ins_observer_ros.geometry.pose import Edge, Pose
 from ins_observer_ros.geometry.rotation import (
     IDENTITY,
     from_rpy,

@@ -16,7 +16,7 @@ from lifecycle_msgs.srv import GetState
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
 
-from ins_observer_ros.messages.fields import stamp_ns
+from ins_observer_ros.sensors.common.fields import stamp_ns
 
 if "ins_observer_ros" not in get_packages_with_prefixes():
     pytest.skip("build and source the package with colcon first", allow_module_level=True)

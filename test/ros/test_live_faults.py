@@ -22,9 +22,9 @@ from tf2_msgs.msg import TFMessage
 
 from ins_observer_ros import StaticTransform
 from ins_observer_ros.geometry.rotation import from_rpy
-from ins_observer_ros.messages.fields import stamp_ns
 from ins_observer_ros.ros import executor, typed
 from ins_observer_ros.sensors import INPUTS
+from ins_observer_ros.sensors.common.fields import stamp_ns
 from ins_observer_ros.sim import PERFECT, Rig, simulate
 from ins_observer_ros.sim.sensors import AIDS
 

@@ -15,7 +15,7 @@ from std_srvs.srv import Empty
 
 from ins_observer_ros import ImuSample
 from ins_observer_ros.config.values import PARAMETERS
-from ins_observer_ros.frames.pose import Pose
+from ins_observer_ros.geometry.pose import Pose
 from ins_observer_ros.geometry.rotation import from_rpy, to_rpy
 from ins_observer_ros.ros import typed
 from ins_observer_ros.sim import PERFECT, Rig, simulate, steady

@@ -15,11 +15,12 @@ from sensor_msgs.msg import Imu, NavSatFix
 from tf2_msgs.msg import TFMessage
 
 from ins_observer_ros import GnssFix, ImuSample, Navigator
-from ins_observer_ros.frames.pose import Edge, Pose
+from ins_observer_ros.geometry.pose import Edge, Pose
 from ins_observer_ros.geometry.rotation import rotate, to_rpy
-from ins_observer_ros.messages import cdr_output
-from ins_observer_ros.messages.fields import stamp_ns
-from ins_observer_ros.ros import outputs, typed
+from ins_observer_ros.io.messages import cdr_output
+from ins_observer_ros.ros import publishers as outputs
+from ins_observer_ros.ros import typed
+from ins_observer_ros.sensors.common.fields import stamp_ns
 from ins_observer_ros.sim import PERFECT, Rig, simulate
 
 RIG = Rig(imu_rate_hz=25.0, imu_rpy_rad=(1.57, 0.0, 0.0), antenna_offset_m=(0.3, 0.0, 1.0))

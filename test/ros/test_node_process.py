@@ -16,7 +16,7 @@ from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
 from ins_observer_ros import Config
-from ins_observer_ros.messages.fields import stamp_ns
+from ins_observer_ros.sensors.common.fields import stamp_ns
 from ins_observer_ros.sim import PERFECT, Rig, simulate
 from scripts import loopback
 

@@ -21,12 +21,12 @@ from tf2_msgs.msg import TFMessage
 
 from ins_observer_ros import ImuSample, InputError, PositionFix, StaticTransform, WheelSpeed
 from ins_observer_ros.config.yaml_file import read_values
-from ins_observer_ros.frames.pose import Edge, Pose
+from ins_observer_ros.geometry.pose import Edge, Pose
 from ins_observer_ros.geometry.rotation import ZERO, from_rpy, to_rpy, wrap
-from ins_observer_ros.messages.fields import stamp_ns
 from ins_observer_ros.ros import typed
 from ins_observer_ros.ros.ekf_node import EkfNode
 from ins_observer_ros.ros.observer_node import ObserverNode
+from ins_observer_ros.sensors.common.fields import stamp_ns
 from ins_observer_ros.sim import Rig, SensorErrors, drive, simulate
 
 PRESET = read_values(Path(__file__).parents[2] / "config" / "odometry.yaml")

@@ -12,7 +12,7 @@ from nav_msgs.msg import Odometry
 from tf2_msgs.msg import TFMessage
 
 from ins_observer_ros import GnssFix, GnssVelocity, ImuSample, StaticTransform
-from ins_observer_ros.frames.pose import Edge, Pose
+from ins_observer_ros.geometry.pose import Edge, Pose
 from ins_observer_ros.geometry.rotation import to_rpy
 from ins_observer_ros.ros import typed
 from ins_observer_ros.sim import PERFECT, Rig, simulate

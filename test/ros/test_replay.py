@@ -17,8 +17,8 @@ from ins_observer_ros import Config
 from ins_observer_ros.cli import main as command_line
 from ins_observer_ros.config.saved_columns import columns_yaml
 from ins_observer_ros.config.yaml_file import to_yaml
-from ins_observer_ros.messages.fields import stamp_ns
 from ins_observer_ros.ros.playback import parameters_for
+from ins_observer_ros.sensors.common.fields import stamp_ns
 
 
 def test_a_simulation_waits_for_its_subscribers_and_has_the_errors_asked_for(probe):

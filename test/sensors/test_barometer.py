@@ -7,7 +7,7 @@ import pytest
 from driving import altered, codes, navigate, rms
 
 from ins_observer_ros import AirPressure, Config, GnssFix
-from ins_observer_ros.logs import open_log
+from ins_observer_ros.io.logs import open_log
 from ins_observer_ros.sim import Rig, SensorErrors, simulate
 
 RIG = Rig(imu_rate_hz=50.0, aids=("baro",))

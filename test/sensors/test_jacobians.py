@@ -7,7 +7,7 @@ import pytest
 
 from ins_observer_ros import Config, Navigator
 from ins_observer_ros.estimator.filter.kalman import KalmanFilter
-from ins_observer_ros.estimator.filter.states import ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
+from ins_observer_ros.estimator.states import ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
 from ins_observer_ros.geometry import rotation as rot
 from ins_observer_ros.sensors import AIDS
 from ins_observer_ros.sim import Rig, aircraft, simulate

@@ -10,9 +10,7 @@ from ...geometry import rotation as rot
 from ...geometry.rotation import ZERO, Array, Vector, add
 from ...geometry.strapdown import Motion
 from ..snapshot import Snapshot
-from . import noise
-from .covariance import SplitCovariance, Update
-from .states import (
+from ..states import (
     ACCEL_BIAS,
     ATTITUDE,
     GYRO_BIAS,
@@ -25,6 +23,8 @@ from .states import (
     Priors,
     layout_of,
 )
+from . import noise
+from .covariance import SplitCovariance, Update
 
 HANDED_ON_SD = 2.0  # states are handed on without their correlations
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...geometry import rotation as rot
 from ...geometry.rotation import ZERO, Array, Quaternion, Vector
-from .states import GYRO_BIAS, UP, Linearisation
+from ..states import GYRO_BIAS, UP, Linearisation
 
 BEST_BIAS_RADPS = 0.0003  # a calibrated MEMS gyro: a degree a minute
 LEVEL_BIASES = 2.0  # the third axis's deviation, in those of the other two: it may be the worst

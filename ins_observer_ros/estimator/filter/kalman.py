@@ -12,13 +12,7 @@ from ...geometry.strapdown import Motion, PlainMotion, integrate
 from ..gate import Gate, Innovation, Verdict, mean_square
 from ..integrity import FRESH_S
 from ..measurements import Aid, Interval, Outcome, Position, Settings, ZeroVelocity
-from . import gyro_bias, noise
-from . import process_model as model
-from .covariance import Update
-from .error_state import ErrorState
-from .noise import NoiseLevels
-from .process_model import Propagation
-from .states import (
+from ..states import (
     ACCEL_BIAS,
     ATTITUDE,
     FIX_DELAY,
@@ -41,6 +35,12 @@ from .states import (
     State,
     column,
 )
+from . import gyro_bias, noise
+from . import process_model as model
+from .covariance import Update
+from .error_state import ErrorState
+from .noise import NoiseLevels
+from .process_model import Propagation
 from .vibration import Vibration
 
 MAX_SQUARE = 25.0  # five deviations: an aid with a larger normalised innovation is left out

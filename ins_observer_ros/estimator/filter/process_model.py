@@ -11,8 +11,9 @@ from ...geometry import rotation as rot
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import Array, Vector, add, subtract
 from ...geometry.strapdown import Motion
-from . import noise, states
-from .states import HEADING, INERTIAL, MOTION, UP, Layout, Missing
+from .. import states
+from ..states import HEADING, INERTIAL, MOTION, UP, Layout, Missing
+from . import noise
 
 DRIFT_MEMORY_S = 4.0  # empirical: how long a receiver's error keeps drifting one way
 WANDER_MEMORY_S = 30.0  # a ground vehicle's multipath changes as it passes trees and walls

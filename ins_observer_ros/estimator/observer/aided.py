@@ -13,9 +13,8 @@ from ...geometry import rotation as rot
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import UP, ZERO, Vector
 from ...geometry.strapdown import Motion, Step
-from ..filter.states import COMPLETE, GYRO_BIAS
 from ..gate import Innovation, Verdict
-from ..integrity import IntegrityMonitor, Witness, is_fresh
+from ..integrity import IntegrityMonitor, ReferenceAttitude, is_fresh
 from ..measurements import (
     AID_PERIOD_S,
     Aid,
@@ -23,13 +22,14 @@ from ..measurements import (
     Interval,
     Measurement,
     Outcome,
-    Pose,
+    PoseReset,
     Position,
     Settings,
 )
 from ..repeats import MOVING_SD
 from ..snapshot import Snapshot
 from ..standstill import Standstill
+from ..states import COMPLETE, GYRO_BIAS
 from .gain_laws import HEADING_FLOOR_RAD
 from .observer import LONGEST_INTERVAL_S, SMALL_TURN_RAD, Observer
 from .reckoning import Reckoning
@@ -146,7 +146,7 @@ class AidedObserver(Snapshot):
         """Whether the unaided observer is held by fixes, and has not just swallowed a step."""
         return is_fresh(self.unaided) and self.since_s(_STEP) > MEMORY_S
 
-    def witness(self, *, with_track: bool = True) -> Witness | None:
+    def witness(self, *, with_track: bool = True) -> ReferenceAttitude | None:
         """The heading that the accelerations show; or the track, if that is far sharper."""
         if not self.fixes_can_judge:
             return None
@@ -156,7 +156,7 @@ class AidedObserver(Snapshot):
         leeway_rad = self.unaided.heading_leeway_rad
         if track and track.is_signed and 2.0 * track.leeway_rad < leeway_rad:
             return track
-        return Witness(self.unaided.motion.q, leeway_rad)
+        return ReferenceAttitude(self.unaided.motion.q, leeway_rad)
 
     def advance(
         self, steps: Sequence[Step], h_s: float, measurement: Measurement | None, settings: Settings
@@ -307,7 +307,7 @@ class AidedObserver(Snapshot):
                 self.period_s(_ABSOLUTE)
         return reason
 
-    def set_pose(self, pose: Pose) -> None:
+    def set_pose(self, pose: PoseReset) -> None:
         """The heading is the user's word, so the unaided observer is not told of it."""
         is_tracking = self.observer.since_used_fix_s < LONGEST_INTERVAL_S
         has_tilt = self.has_position
@@ -328,7 +328,7 @@ class AidedObserver(Snapshot):
         tilt_variance_rad2 = observer.tilt_variance_rad2
         q, imu_m = self.settings.chassis.placed(observer.motion.q, *self.settings.origin)
         self._begin()
-        self.observer.assume(Pose(imu_m, q, 0.0, 0.0), keep_tilt=False, keep_velocity=False)
+        self.observer.assume(PoseReset(imu_m, q, 0.0, 0.0), keep_tilt=False, keep_velocity=False)
         self.observer.heading_variance_rad2 = 0.0
         self.observer.tilt_variance_rad2 = tilt_variance_rad2
         self.observer.since_used_fix_s = math.inf

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...geometry import rotation as rot
 from ...geometry.rotation import Quaternion
-from .wahba import Alignment, VectorPairs
+from .wahba import VectorPairs, WahbaSolution
 
 VELOCITY, POSITION = 0, 1  # the columns of V = (v p)
 UNKNOWN_HEADING_RAD2 = math.pi**2 / 3.0  # the variance of a uniform angle
@@ -53,7 +53,7 @@ class AxisCovariance(NamedTuple):
         )
 
 
-class Turn(NamedTuple):
+class AttitudeCorrection(NamedTuple):
     """A correction of the attitude, and the variances after it."""
 
     q: Quaternion
@@ -62,7 +62,9 @@ class Turn(NamedTuple):
     drift_radps: float
 
 
-def best_fit_turn(pairs: VectorPairs, heading_variance_rad2: float, least_rad2: float) -> Turn:
+def best_fit_turn(
+    pairs: VectorPairs, heading_variance_rad2: float, least_rad2: float
+) -> AttitudeCorrection:
     """Turns to the best fit. Without evidence for a heading, the gyro keeps it."""
     fit = pairs.solve()
     lag_rad = 0.0 if pairs.has_bearing else LAG_S * fit.drift_radps
@@ -81,10 +83,10 @@ def best_fit_turn(pairs: VectorPairs, heading_variance_rad2: float, least_rad2: 
         weight = 1.0 / (1.0 + _tilt_variance_rad2(fit, heading_variance_rad2) / TILT_PRIOR_RAD**2)
         q = rot.exp(rot.scaled(fit.tilt_turn_rad, weight))
     tilt_rad2 = _tilt_variance_rad2(fit, heading_variance_rad2) + TILT_FLOOR_RAD**2
-    return Turn(q, min(tilt_rad2, 1.0), heading_variance_rad2, fit.drift_radps)
+    return AttitudeCorrection(q, min(tilt_rad2, 1.0), heading_variance_rad2, fit.drift_radps)
 
 
-def _tilt_variance_rad2(fit: Alignment, heading_variance_rad2: float) -> float:
+def _tilt_variance_rad2(fit: WahbaSolution, heading_variance_rad2: float) -> float:
     """An acceleration in an unknown direction cannot be told from a tilt."""
     return fit.tilt_variance_rad2 + fit.lean_2 * min(heading_variance_rad2, VAGUE_HEADING_RAD2)
 

@@ -6,7 +6,7 @@ A measurement of one column of V, m = V C + R lever, gives the pair y = m - V_Z 
 y^ = V^ C + R^ lever - V_Z C, for which y - R_E y^ = V_E C. Two steps follow:
 
 1. Translate: V^ += (y - y^) K and V_Z += y K. Then V_E <- V_E (I - C K), whatever R_E is.
-2. Turn the estimate about V_Z by some Q. That leaves V_E alone, whatever Q is.
+2. AttitudeCorrection the estimate about V_Z by some Q. That leaves V_E alone, whatever Q is.
 
 So V_E decays as a linear system, and R_E is then the rotation between known vectors.
 """
@@ -22,7 +22,7 @@ from ...geometry.strapdown import Motion, Step, averaged, integrate
 from ...paper import sampled
 from ...paper.gains import PaperGains
 from ..gate import Gate, Innovation, Verdict, mean_square
-from ..measurements import Pose, Position
+from ..measurements import PoseReset, Position
 from ..snapshot import Snapshot
 from . import gain_laws as laws
 from .fix_noise import FixNoise
@@ -253,7 +253,7 @@ class Observer(Snapshot):
         """A new observer with this one's motion and gyro bias, and no evidence."""
         return Observer(self.motion, self.paper_gains, self.gyro_bias_radps)
 
-    def assume(self, pose: Pose, keep_tilt: bool, keep_velocity: bool) -> None:
+    def assume(self, pose: PoseReset, keep_tilt: bool, keep_velocity: bool) -> None:
         self.motion = self.motion._replace(q=self._headed_as(pose.q) if keep_tilt else pose.q)
         self.since_fix_s = self.since_used_fix_s = 0.0
         if not keep_velocity:

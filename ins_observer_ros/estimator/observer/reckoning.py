@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ...geometry import rotation as rot
 from ...geometry.rotation import Vector
 from ..gate import Innovation, Verdict
-from ..integrity import Witness
+from ..integrity import ReferenceAttitude
 from ..measurements import Bearing, Position
 from ..snapshot import Snapshot
 from .fix_deviation import FixDeviation
@@ -158,7 +158,7 @@ class Reckoning(Snapshot):
     def is_active(self, now_s: float) -> bool:
         return now_s - self._heard_s <= LONGEST_SILENCE_S
 
-    def witness(self, observers: "AidedObserver") -> Witness | None:
+    def witness(self, observers: "AidedObserver") -> ReferenceAttitude | None:
         """The attitude that the track shows, if it is long enough and nothing contradicts it."""
         variance_rad2 = self.track.variance_rad2 + HEADING_FLOOR_RAD**2
         distrusted = observers.integrity.distrusted
@@ -172,7 +172,7 @@ class Reckoning(Snapshot):
             return None
         unaided = observers.unaided
         turn = rot.exp((0.0, 0.0, self.track.turn_rad - unaided.heading_turned_rad))
-        return Witness(
+        return ReferenceAttitude(
             rot.multiply(turn, unaided.motion.q), variance_rad2**0.5, self.is_signed, is_track=True
         )
 

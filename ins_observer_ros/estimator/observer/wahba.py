@@ -20,7 +20,7 @@ _MEASURED, _PREDICTED, _UP, _AGED_UP = slice(0, 3), slice(3, 6), 2, 6
 _EYE = np.eye(7)
 
 
-class Alignment(NamedTuple):
+class WahbaSolution(NamedTuple):
     """The best rotation from the predicted vectors to the measured ones."""
 
     turn: Quaternion
@@ -72,7 +72,7 @@ class VectorPairs(Snapshot):
         (xx, xy), (yx, yy) = self._products[:2, 3:5].tolist()
         return float(2.0 * ((xx + yy) * math.cos(yaw_rad) + (yx - xy) * math.sin(yaw_rad)))
 
-    def solve(self, allow_drift: bool = True) -> Alignment:
+    def solve(self, allow_drift: bool = True) -> WahbaSolution:
         """A drifting tilt mimics a growing acceleration, so that part is taken out of the sums."""
         self._bring_up_to_date()
         sums, ramp = self._products, self._products[_AGED_UP:]
@@ -99,7 +99,7 @@ class VectorPairs(Snapshot):
         level += (1.0 - level) * bearing_share
         force_error = (1.0 - bearing_share) * first * FORCE_ERROR**2
         east, north, _ = (slope[0, _MEASURED] - Q.dot(slope[0, _PREDICTED])).tolist()
-        return Alignment(
+        return WahbaSolution(
             turn=from_matrix(Q),
             tilt_turn_rad=between(axis.tolist(), measured_axis),
             tilt_variance_rad2=1.0 / max(first + third, LEAST_INFORMATION),

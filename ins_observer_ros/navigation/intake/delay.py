@@ -8,7 +8,7 @@ import math
 
 from ...estimator.cascade import Cascade
 from ...estimator.filter.kalman import KalmanFilter
-from ...sensors.sensor import Sensor
+from ...sensors.common.sensor import Sensor
 
 LINEAR_S = 0.05  # at 1 g, a delay's square term is a centimetre
 SHIFT_S = (-0.5, 1.2)  # receivers are late by up to a second; an IMU can be late too
@@ -17,7 +17,7 @@ SLEW = 0.4  # of the time between two samples, so that they keep their order
 SURE_SD = 3.0  # a young filter is too sure of it
 
 
-class Delay:
+class DelayCorrection:
     def __init__(self, sensor: Sensor) -> None:
         self.sensor = sensor
         self.given_s = self.shift_s = self._goal_s = self._searched_s = self._began_s = 0.0

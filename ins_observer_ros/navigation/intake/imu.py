@@ -4,19 +4,19 @@ import math
 from collections.abc import Callable, Sequence
 
 from ...config.values import Config
-from ...diagnosis.diagnosis import Diagnosis
-from ...estimator.measurements import Doubt
+from ...estimator.measurements import CovarianceInflation
 from ...geometry import rotation as rot
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import UP, ZERO, Quaternion, Vector
 from ...geometry.strapdown import Step
+from ...sensors.common.mounting import Mounting
+from ...sensors.common.reporter import InputReporter
 from ...sensors.imu import MAX_FORCE_MPS2, MAX_RATE_RADPS, WEAK_FORCE_MPS2, ImuSample, converters
+from ..diagnosis.window_test import WindowTest
 from .imu_clock import SECOND_NS, ImuClock
 from .imu_overload import LEAST_FORCE_MPS2, LEAST_RATE_RADPS, Overload
 from .imu_signals import PATIENCE_S, SignalCheck
-from .monitor import InputMonitor
-from .mounting import Mounting
-from .stand_in import Reading, StandIn
+from .stand_in import ImuReading, StandIn
 
 RATE_LEAP_RADPS, FORCE_LEAP_MPS2 = 3.0, 80.0  # from sample to sample, only a blow does more
 SHAKE_MPS2 = 5.0  # what such a leap in rate gives at a few centimetres from its axis
@@ -34,11 +34,11 @@ class ImuIntake:
     def __init__(
         self,
         config: Config,
-        monitor: InputMonitor,
+        reporter: InputReporter,
         mounting: Mounting,
         on_break: Callable[[], None],
     ) -> None:
-        self.clock = ImuClock(monitor, on_break)
+        self.clock = ImuClock(reporter, on_break)
         self.stand_in = StandIn(mounting)
         self.is_plausible = True
         """False while the estimator is given data that cannot be rate and specific force."""
@@ -47,12 +47,12 @@ class ImuIntake:
         self.has_had_rate = False
         self.own_steps: list[Step] | None = None
         """While it is excluded as a whole: what it reads. The caller empties it."""
-        self._monitor, self._mounting, self._on_break = monitor, mounting, on_break
-        self._signals = SignalCheck(monitor, self._recover)
-        self._tally = monitor.tallies["imu"]
-        self.doubts: list[Doubt] = []
+        self._reporter, self._mounting, self._on_break = reporter, mounting, on_break
+        self._signals = SignalCheck(reporter, self._recover)
+        self._tally = reporter.tallies["imu"]
+        self.doubts: list[CovarianceInflation] = []
         """About the last sample. The caller empties it."""
-        self._overload = Overload(monitor)
+        self._overload = Overload(reporter)
         self._converters = converters(config)
         self._rate: Vector = _NOTHING
         self._force: Vector = _NOTHING
@@ -126,18 +126,18 @@ class ImuIntake:
         return time_ns, self._given_rate, given_force
 
     @property
-    def reading(self) -> Reading | None:
+    def reading(self) -> ImuReading | None:
         """The last one, if it was sound."""
         is_sound = self._tally.used and self.is_plausible and not self.is_altered
-        return Reading(self._time_ns, self._rate, self._force) if is_sound else None
+        return ImuReading(self._time_ns, self._rate, self._force) if is_sound else None
 
-    def review(self, steps: Sequence[Step], elapsed_s: float, diagnosis: Diagnosis) -> bool:
+    def review(self, steps: Sequence[Step], elapsed_s: float, diagnosis: WindowTest) -> bool:
         """The checks that need more than one sample. Call it often; True about once a second."""
         self._unreviewed_s += elapsed_s
         if self._unreviewed_s < REVIEW_S:
             return False
         self._tally.measure_rate()
-        self._monitor.age(self._unreviewed_s)
+        self._reporter.age(self._unreviewed_s)
         count, own = self._tally.used - self._used_at_review, self._unreviewed
         self._unreviewed_s, self._used_at_review, self._unreviewed = 0.0, self._tally.used, []
         if fresh := own or (steps[-1 - count :] if count else ()):
@@ -157,12 +157,12 @@ class ImuIntake:
 
     def acquit(self) -> None:
         """Forgets what its signals have shown. A fault that lasts is found again."""
-        self._signals = SignalCheck(self._monitor, self._recover)
+        self._signals = SignalCheck(self._reporter, self._recover)
         self.is_plausible, self.own_steps, self._leap_ns = True, None, None
         self._rate = self._force = _NOTHING
         self._excludes_gyro = self._excludes_accelerometer = False
 
-    def _exclude(self, is_sound: bool, diagnosis: Diagnosis) -> None:
+    def _exclude(self, is_sound: bool, diagnosis: WindowTest) -> None:
         """What is at fault is left out, if another sensor can stand in. Its checks go on."""
         is_culprit = diagnosis.blames_imu and self.stand_in.has_second_imu(self._time_ns)
         has_stand_in = self.stand_in.is_available
@@ -183,7 +183,7 @@ class ImuIntake:
 
     def _usable(
         self, time_ns: int, rate: Vector | None, force: Vector, q: Quaternion | None, h_s: float
-    ) -> Reading:
+    ) -> ImuReading:
         """The parts that go to the estimator."""
         before, up = self._q_world_imu, None
         q = self._q_world_imu = rot.normalised(q) if q and rot.is_rotation(q) else None
@@ -198,11 +198,11 @@ class ImuIntake:
             self._weak_s = max(min(self._weak_s, 2.0 * longest_s) - h_s, 0.0)
             self._weak_s *= self._tally.used > 1
         if not self.stand_in.is_available:
-            return Reading(time_ns, rate, force)
+            return ImuReading(time_ns, rate, force)
         if self._excludes_gyro or (self._repeated_s > FROZEN_S and self._signals.is_noisy):
-            return Reading(time_ns)
+            return ImuReading(time_ns)
         is_weak = self._weak_s > longest_s or force == ZERO
-        return Reading(
+        return ImuReading(
             time_ns, rate, None if is_weak or self._excludes_accelerometer else force, up
         )
 
@@ -230,7 +230,7 @@ class ImuIntake:
         if not self._tally.used and all(map(math.isnan, force)):
             self._first_ns = stamp_ns if self._first_ns is None else self._first_ns
             reason = "incomplete" if 0 < stamp_ns - self._first_ns + 1 < WHEELS_WAIT_NS else reason
-        self._monitor.drop("imu", reason)
+        self._reporter.drop("imu", reason)
         return False
 
     def _is_spike(self, time_ns: int, rate: Vector, force: Vector) -> bool:
@@ -247,11 +247,11 @@ class ImuIntake:
         held_s, is_shaken = 1e-9 * (time_ns - since_ns), math.dist(force, self._force) > SHAKE_MPS2
         if is_first or (held_s < LONGEST_BURST_S and not is_shaken):
             self._held_ns = since_ns, time_ns
-            self._monitor.drop("imu", "spike")
+            self._reporter.drop("imu", "spike")
             return True
         self._leap_ns = time_ns
         if not is_shaken:
-            self.doubts.append(Doubt(held_s * math.dist(rate, self._rate), 0.0))
+            self.doubts.append(CovarianceInflation(held_s * math.dist(rate, self._rate), 0.0))
         return False
 
     def _takes_frame(self, frame_id: str) -> bool:
@@ -261,7 +261,7 @@ class ImuIntake:
             self._strangers = self._strangers + 1 if used == self._used_at_stranger else 1
             self._used_at_stranger = used
             if self._strangers < SAMPLES_TO_CHANGE_FRAME:
-                self._monitor.drop("imu", "other_frame")
+                self._reporter.drop("imu", "other_frame")
                 return False
         q_before = mounting.q_base_imu
         mounting.place_imu(frame_id)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from .monitor import InputMonitor
+from ...sensors.common.reporter import InputReporter
 
 SECOND_NS = 1_000_000_000
 MAX_STEP_NS = SECOND_NS // 4  # over two samples missed at the lowest rate
@@ -16,12 +16,12 @@ SAMPLES_TO_TRUST_AGAIN = 20  # longer than a burst with coarse stamps
 class ImuClock:
     """Gives each IMU sample a time later than the last, or declares a break."""
 
-    def __init__(self, monitor: InputMonitor, on_break: Callable[[], None]) -> None:
+    def __init__(self, reporter: InputReporter, on_break: Callable[[], None]) -> None:
         self.time_ns: int | None = None
         self._arrival_ns: int | None = None
         self.bridged: tuple[int, int | None] | None = None
         """While other sensors carry the estimate on: their latest time, and its arrival."""
-        self._monitor, self._on_break = monitor, on_break
+        self._reporter, self._on_break = reporter, on_break
         self._is_calm = False
         self._first_ns: int | None = None
         # Kept only while not calm: the last stamp, and how long each kind of run has lasted.
@@ -41,7 +41,7 @@ class ImuClock:
         if self._lag_ns is not None and arrival_ns is not None:
             stamp_ns = arrival_ns - self._lag_ns
         if reason := self._objection(stamp_ns, arrival_ns):
-            self._monitor.drop("imu", reason)
+            self._reporter.drop("imu", reason)
             return None
         if last_ns is None:
             self._first_ns = stamp_ns
@@ -84,13 +84,13 @@ class ImuClock:
         if self._lag_ns is not None:
             if self._advancing >= SAMPLES_TO_TRUST_AGAIN:
                 self._lag_ns = None
-                self._monitor.clear("imu_stamps")
+                self._reporter.clear("imu_stamps")
         elif self._repeating + 1 >= SAMPLES_TO_CONFIRM and arrival_ns is not None:
             # Carry on from stamps that did run. Ones that never ran say nothing about the time.
             now_ns = self.now_ns(arrival_ns)
             never_ran = now_ns is None or self.time_ns == self._first_ns
             self._lag_ns = 0 if never_ran else arrival_ns - (now_ns or 0)
-            self._monitor.name(
+            self._reporter.warn_until_cleared(
                 "imu_stamps",
                 "The IMU's stamps do not advance, so its arrival times are used, which is less "
                 "accurate. Make the driver fill in header.stamp for every sample.",
@@ -124,7 +124,7 @@ class ImuClock:
         self._slow_steps, self._slow_until_ns = self._slow_steps + 1, time_ns
         if self._slow_steps >= SLOW_STEPS_TO_NAME:
             rate_hz = self._slow_steps * SECOND_NS / (time_ns - self._slow_since_ns)
-            self._monitor.note(
+            self._reporter.warn(
                 "imu_slow",
                 f"The IMU comes at {rate_hz:.1f} Hz, too slowly to navigate on: it takes 10 Hz, "
                 "and an aircraft 50. Raise the driver's rate, or with MAVROS that of HIGHRES_IMU "
@@ -137,14 +137,14 @@ class ImuClock:
         was_set_back = self._behind >= SAMPLES_TO_CONFIRM and slip_ns < -MAX_STEP_NS
         if step_ns < 0 or was_set_back or slip_ns > MAX_BRIDGED_GAP_NS:
             jump_ns = step_ns if step_ns < 0 else slip_ns
-            self._monitor.note(
+            self._reporter.warn(
                 "time_jump",
                 f"The IMU's stamps jumped by {jump_ns * 1e-9:+.1f} s, as when a bag loops or a "
                 "clock is set, so navigation starts again with the same datum. On a vehicle, set "
                 "the clock before starting.",
             )
         elif step_ns > MAX_STEP_NS:
-            self._monitor.note(
+            self._reporter.warn(
                 "imu_gap",
                 f"No usable IMU sample came for {step_ns * 1e-9:.1f} s. Check the IMU's driver, "
                 "its cable and the load on the computer.",

@@ -2,9 +2,9 @@
 
 import math
 
-from ...estimator.measurements import Doubt
+from ...estimator.measurements import CovarianceInflation
 from ...geometry.rotation import Vector
-from .monitor import InputMonitor
+from ...sensors.common.reporter import InputReporter
 
 # Interpolating across a gap misses by the square of its length. These are per second squared,
 # for a vehicle whose rate changes by 0.6 rad/s, and its acceleration by 4 m/s^2, in a second.
@@ -16,7 +16,9 @@ REPORT_S = 0.1  # as often as fixes come
 # A blow rises out of a calm second to over 6 g at once, and is more than a stone or a kerb.
 ROUGH_MPS2, BLOW_MPS2, BLOW_MPS, BLOW_S, CALM_S = 30.0, 60.0, 1.5, 0.15, 1.0
 LONGEST_SAMPLE_S = 0.02  # further apart, two rough samples had calm ones between them
-IMPACT = Doubt(0.5, 10.0)  # a blow is faster than the IMU's filter, and may stop the vehicle dead
+IMPACT = CovarianceInflation(
+    0.5, 10.0
+)  # a blow is faster than the IMU's filter, and may stop the vehicle dead
 
 _MESSAGE = (
     "The {0} clips at {1:.3g} {2}, the end of its range, so the estimate is uncertain after fast "
@@ -24,27 +26,27 @@ _MESSAGE = (
 )
 
 
-def after_gap(duration_s: float) -> Doubt:
-    return Doubt(GAP_ATTITUDE_RAD * duration_s**2, GAP_VELOCITY_MPS * duration_s**2)
+def after_gap(duration_s: float) -> CovarianceInflation:
+    return CovarianceInflation(GAP_ATTITUDE_RAD * duration_s**2, GAP_VELOCITY_MPS * duration_s**2)
 
 
 class Overload:
-    def __init__(self, monitor: InputMonitor) -> None:
-        self._monitor = monitor
-        self._clippings = (_Clipping(monitor, is_gyro=True), _Clipping(monitor, is_gyro=False))
+    def __init__(self, reporter: InputReporter) -> None:
+        self._reporter = reporter
+        self._clippings = (_Clipping(reporter, is_gyro=True), _Clipping(reporter, is_gyro=False))
         self._rough_s = self._onset_s = -math.inf
         self._impulse_mps = 0.0
 
     def doubts(
         self, now: tuple[Vector, Vector], last: tuple[Vector, Vector], time_ns: int
-    ) -> list[Doubt]:
+    ) -> list[CovarianceInflation]:
         """Of a rate and a force. Those within the least ranges need not be shown to it."""
         found = [c.doubt(a, b, time_ns) for c, a, b in zip(self._clippings, now, last, strict=True)]
         return [
             doubt for doubt in (*found, self._blow(math.hypot(*now[1]), 1e-9 * time_ns)) if doubt
         ]
 
-    def _blow(self, force_mps2: float, t_s: float) -> Doubt | None:
+    def _blow(self, force_mps2: float, t_s: float) -> CovarianceInflation | None:
         if force_mps2 < ROUGH_MPS2:
             return None
         since_s, self._rough_s = t_s - self._rough_s, t_s
@@ -54,7 +56,7 @@ class Overload:
             self._impulse_mps += force_mps2 * min(since_s, LONGEST_SAMPLE_S)
             if force_mps2 > BLOW_MPS2 and self._impulse_mps > BLOW_MPS:
                 self._onset_s = -math.inf
-                self._monitor.note(
+                self._reporter.warn(
                     "imu_impact",
                     "The IMU has felt a blow, so attitude and velocity are found anew. If the "
                     "vehicle hit nothing, check that the IMU is fixed firmly.",
@@ -66,13 +68,13 @@ class Overload:
 class _Clipping:
     """An axis clips while it keeps reaching its largest value exactly, and the others move."""
 
-    def __init__(self, monitor: InputMonitor, *, is_gyro: bool) -> None:
-        self._monitor, self._is_gyro = monitor, is_gyro
+    def __init__(self, reporter: InputReporter, *, is_gyro: bool) -> None:
+        self._reporter, self._is_gyro = reporter, is_gyro
         self._largest = [LEAST_RATE_RADPS if is_gyro else LEAST_FORCE_MPS2] * 6
         self._equal = self._since_ns = self._last_ns = 0
         self._reported_s = 0.0
 
-    def doubt(self, value: Vector, last: Vector, time_ns: int) -> Doubt | None:
+    def doubt(self, value: Vector, last: Vector, time_ns: int) -> CovarianceInflation | None:
         """What has been missed since the last report."""
         if value == last:
             return None
@@ -94,7 +96,7 @@ class _Clipping:
         missed = EXCESS * limit * math.sqrt(until_s**2 - self._reported_s**2)
         self._reported_s = until_s
         if self._is_gyro:
-            self._monitor.note("gyro_clipped", _MESSAGE.format("gyro", limit, "rad/s"))
-            return Doubt(missed, 0.0)
-        self._monitor.note("accel_clipped", _MESSAGE.format("accelerometer", limit, "m/s^2"))
-        return Doubt(0.0, missed)
+            self._reporter.warn("gyro_clipped", _MESSAGE.format("gyro", limit, "rad/s"))
+            return CovarianceInflation(missed, 0.0)
+        self._reporter.warn("accel_clipped", _MESSAGE.format("accelerometer", limit, "m/s^2"))
+        return CovarianceInflation(0.0, missed)

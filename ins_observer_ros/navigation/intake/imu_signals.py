@@ -10,11 +10,11 @@ from itertools import pairwise
 from statistics import median_high
 from typing import NamedTuple
 
-from ...diagnosis.diagnosis import Diagnosis
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import ZERO, Vector, cross, dot
 from ...geometry.strapdown import Step
-from .monitor import InputMonitor
+from ...sensors.common.reporter import InputReporter
+from ..diagnosis.window_test import WindowTest
 
 G = STANDARD_GRAVITY_MPS2
 SAMPLES = 12  # of each second: enough for a median
@@ -56,10 +56,10 @@ class _Second(NamedTuple):
 
 
 class SignalCheck:
-    def __init__(self, monitor: InputMonitor, on_recovery: Callable[[], None]) -> None:
+    def __init__(self, reporter: InputReporter, on_recovery: Callable[[], None]) -> None:
         self.force_mps2 = ZERO
         """The typical specific force of the last second."""
-        self._monitor, self._on_recovery = monitor, on_recovery
+        self._reporter, self._on_recovery = reporter, on_recovery
         self._good_s = self._bad_s = self._doubt_s = self._noisy_s = self._unfelt_s = 0
         self._is_in_radians = False
         self.blames_gyro = False
@@ -74,7 +74,7 @@ class SignalCheck:
         return self._good_s > 0
 
     def judge(
-        self, steps: Sequence[Step], up_imu: Vector, diagnosis: Diagnosis, has_wheels: bool
+        self, steps: Sequence[Step], up_imu: Vector, diagnosis: WindowTest, has_wheels: bool
     ) -> bool:
         """Takes a second of steps and the base's z axis. Returns whether to trust the IMU."""
         steps = steps[:: 1 + len(steps) // SAMPLES]
@@ -117,14 +117,14 @@ class SignalCheck:
             or _alignment(second.force, second.rate) > ALONG_COSINE
             or second.rate_radps < STRAIGHT_RADPS
         )
-        if self._doubt_s and "gravity_removed" in self._monitor.active:
+        if self._doubt_s and "gravity_removed" in self._reporter.active:
             return ["gravity_removed"] if force_mps2 < LEAST_MPS2 or not could_be_gravity else []
         # Only a turn holds several g for long.
         if force_mps2 > (MOST_IN_A_TURN_MPS2 if second.rate_radps > TURN_RADPS else MOST_MPS2):
             return ["accel_unit"]
         if force_mps2 > LEAST_MPS2:
             return []
-        stays_in_g = "accel_unit" in self._monitor.active
+        stays_in_g = "accel_unit" in self._reporter.active
         is_in_g = force_mps2 > LEAST_IN_G and (
             stays_in_g or (force_mps2 < MOST_IN_G and could_be_gravity)
         )
@@ -136,7 +136,7 @@ class SignalCheck:
         is_unrefuted = self._unfelt_s or (
             second.rate_radps > REST_RADPS and not self._is_in_radians
         )
-        persists = is_unrefuted and self._doubt_s and "gyro_unit" in self._monitor.active
+        persists = is_unrefuted and self._doubt_s and "gyro_unit" in self._reporter.active
         return ["gyro_unit"] if spins or persists or self._unfelt_s >= PATIENCE_S else []
 
     def _is_frozen(self, steps: Sequence[Step]) -> bool:
@@ -162,7 +162,7 @@ class SignalCheck:
 
     def _note(self, code: str, second: _Second) -> None:
         message = _MESSAGES[code].format(force=second.force_mps2, rate=second.rate_radps)
-        self._monitor.note(code, message)
+        self._reporter.warn(code, message)
 
 
 def _summarise(steps: Sequence[Step]) -> _Second:

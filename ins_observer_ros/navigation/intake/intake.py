@@ -6,15 +6,15 @@ from collections.abc import Callable
 from ...config.values import Config
 from ...estimator.cascade import Cascade
 from ...estimator.measurements import Measurement
-from ...frames.earth import Earth
+from ...geometry.earth import Earth
 from ...geometry.rotation import Vector
 from ...sensors import AIDS, SENSORS, Reading
+from ...sensors.common.mounting import Mounting
+from ...sensors.common.reporter import InputReporter
+from ...sensors.common.sensor import Context, Sensor
 from ...sensors.imu import Imu, SecondImu, SecondImuSample
-from ...sensors.sensor import Context, Sensor
-from .delay import Delay
+from .delay import DelayCorrection
 from .imu import ImuIntake
-from .monitor import InputMonitor
-from .mounting import Mounting
 from .second_imu import SecondImuIntake
 from .sensor_clock import MAX_AHEAD_NS, SensorClock
 
@@ -28,20 +28,25 @@ class Intake:
     def __init__(
         self,
         config: Config,
-        monitor: InputMonitor,
+        reporter: InputReporter,
         earth: Earth,
         on_break: Callable[[], None],
         on_clock_change: Callable[[str], None],
     ) -> None:
-        self.mounting = Mounting(config, monitor)
-        self.imu = ImuIntake(config, monitor, self.mounting, on_break)
-        self._monitor, self._second_imu = monitor, SecondImuIntake(config, monitor, self.mounting)
-        self._context = Context(config, monitor, self.mounting, earth, on_break)
+        self.mounting = Mounting(config, reporter)
+        self.imu = ImuIntake(config, reporter, self.mounting, on_break)
+        self._reporter, self._second_imu = (
+            reporter,
+            SecondImuIntake(config, reporter, self.mounting),
+        )
+        self._context = Context(config, reporter, self.mounting, earth, on_break)
         self._sensors = {kind.sample: kind(self._context) for kind in SENSORS if kind is not Imu}
         sources = [sensor.input for sensor in self._sensors.values()]
-        self._clocks = {source: SensorClock(source, monitor, on_clock_change) for source in sources}
+        self._clocks = {
+            source: SensorClock(source, reporter, on_clock_change) for source in sources
+        }
         self._slots = {source: deque[int](maxlen=REMEMBERED_TIMES) for source in sources}
-        self.delays = {sensor.input: Delay(sensor) for sensor in self._sensors.values()}
+        self.delays = {sensor.input: DelayCorrection(sensor) for sensor in self._sensors.values()}
         self._previous: dict[str, Reading] = {}
         self._restarts = 0
         self.stand_in_ns: int | None = None
@@ -84,14 +89,14 @@ class Intake:
     def admit_second_imu(self, sample: SecondImuSample) -> int | str:
         """Its time on the IMU's clock, or the reason why it was dropped."""
         source, stamp_ns, arrival_ns = SecondImu.input, sample.stamp_ns, sample.arrival_ns
-        self._monitor.receive(source, stamp_ns if arrival_ns is None else arrival_ns)
+        self._reporter.receive(source, stamp_ns if arrival_ns is None else arrival_ns)
         is_on = self._context.config[f"{source}.enabled"]
         time_ns = self._time_of(source, stamp_ns, arrival_ns) if is_on else "switched_off"
         second = time_ns if isinstance(time_ns, str) else self._second_imu.admit(sample, time_ns)
         if isinstance(second, str):
-            self._monitor.drop(source, second)
+            self._reporter.drop(source, second)
             return second
-        self._monitor.tallies[source].used += 1
+        self._reporter.tallies[source].used += 1
         first = self.imu.reading
         is_recent = first and abs(first.time_ns - second.time_ns) < SAME_TIME_NS
         self.imu.stand_in.hear_second(second, first if is_recent else None)
@@ -102,11 +107,11 @@ class Intake:
         self._context.has_gyro, self.stand_in_ns = self.imu.has_had_rate, None
         sensor, arrival_ns = self._sensors[type(sample)], sample.arrival_ns
         source = sensor.input
-        self._monitor.receive(source, sample.stamp_ns if arrival_ns is None else arrival_ns)
+        self._reporter.receive(source, sample.stamp_ns if arrival_ns is None else arrival_ns)
         is_on = self._context.config[f"{sensor.name}.enabled"]
         judged = (sensor.fault(sample) or self._judge(sensor, sample)) if is_on else "switched_off"
         if isinstance(judged, str):
-            self._monitor.drop(source, judged)
+            self._reporter.drop(source, judged)
             return judged
         (time_ns, measurement), delay = judged, self.delays[source]
         delay.step(time_ns)

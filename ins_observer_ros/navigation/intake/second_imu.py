@@ -6,10 +6,13 @@ force at the first = force + dw/dt x arm + w x (w x arm)
 import math
 from typing import NamedTuple
 
-from ...config.parameter import AUTO
 from ...config.values import Config
 from ...geometry import rotation as rot
 from ...geometry.rotation import IDENTITY, ZERO, Quaternion, Vector
+from ...parameter import AUTO
+from ...sensors.common.mounting import Mounting
+from ...sensors.common.reporter import InputReporter
+from ...sensors.common.sensor import refusal
 from ...sensors.imu import (
     MAX_FORCE_MPS2,
     MAX_RATE_RADPS,
@@ -18,9 +21,6 @@ from ...sensors.imu import (
     SecondImuSample,
     converters,
 )
-from ...sensors.sensor import refusal
-from .monitor import InputMonitor
-from .mounting import Mounting
 
 SAMPLES_TO_NAME = 300  # DDS discovery takes a second or two
 SHORTEST_STEP_S = 0.002  # closer stamps are those of a burst, and give no angular acceleration
@@ -36,8 +36,8 @@ class SecondReading(NamedTuple):
 
 
 class SecondImuIntake:
-    def __init__(self, config: Config, monitor: InputMonitor, mounting: Mounting) -> None:
-        self._config, self._monitor, self._mounting = config, monitor, mounting
+    def __init__(self, config: Config, reporter: InputReporter, mounting: Mounting) -> None:
+        self._config, self._reporter, self._mounting = config, reporter, mounting
         self._converters = converters(config, SecondImu.name)
         self._last: tuple[int, Vector] | None = None
         self._mean_force_mps2: float | None = None
@@ -72,7 +72,7 @@ class SecondImuIntake:
         found = self._mounting.pose_of(frame_id) if frame_id else (ZERO, IDENTITY)
         self._unplaced = 0 if found or rpy_rad != AUTO else self._unplaced + 1
         if self._unplaced > SAMPLES_TO_NAME:
-            self._monitor.note(
+            self._reporter.warn(
                 "imu2_mounting",
                 f"No static transform leads from the base to the second IMU's {frame_id!r:.60}, so "
                 "it is taken to share the base's axes. Publish one on /tf_static, or set imu2.rpy "

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ...sensors.common.reporter import InputReporter
 from .clock_drift import ClockDrift
 from .imu_clock import SECOND_NS
-from .monitor import InputMonitor
 
 MAX_LEAD_NS = SECOND_NS // 2  # a sample cannot arrive before it is measured, but the IMU's can lag
 JITTER_NS = SECOND_NS // 2  # of a loaded computer's arrival times
@@ -27,9 +27,9 @@ class SensorClock:
     """Uses stamps as they are while they fit the arrival times. A lasting offset or drift goes."""
 
     def __init__(
-        self, source: str, monitor: InputMonitor, on_change: Callable[[str], None]
+        self, source: str, reporter: InputReporter, on_change: Callable[[str], None]
     ) -> None:
-        self._source, self._monitor, self._on_change = source, monitor, on_change
+        self._source, self._reporter, self._on_change = source, reporter, on_change
         self._offset_ns = 0
         self._drift = ClockDrift()
         self._suspicion: _Suspicion | None = None
@@ -53,7 +53,7 @@ class SensorClock:
         lead_ns = max(delay_ns, 0) + (MAX_LEAD_NS // 2 if self._offset_ns else MAX_LEAD_NS)
         if -lateness_ns <= offset_ns <= lead_ns:
             if self._offset_ns:
-                self._monitor.clear(f"{self._source}_clock")
+                self._reporter.clear(f"{self._source}_clock")
             self._offset_ns, self._suspicion, self._has_fitted = 0, None, True
         elif self._offset_ns and abs(excess_ns := offset_ns - self._offset_ns) < JITTER_NS:
             # Follow the drift of the two clocks, by the samples that arrive soonest.
@@ -72,7 +72,7 @@ class SensorClock:
         if has_arrival and (drift.rate or not self._offset_ns):
             drift.add(stamp_ns - now_ns, now_ns)
         if drift.rate:
-            self._monitor.note(
+            self._reporter.warn(
                 f"{self._source}_clock_drift",
                 f"The {self._source} stamps and the IMU's drift apart by "
                 f"{abs(drift.rate) * 1e6:.0f} ppm, which is followed by the arrival times. Make "
@@ -81,7 +81,7 @@ class SensorClock:
         return drift.drift_ns(now_ns)
 
     def _without_stamp(self, now_ns: int) -> int:
-        self._monitor.note(
+        self._reporter.warn(
             f"{self._source}_stamps",
             f"The {self._source} stamps are zero or do not advance with time, so arrival times are "
             "used, which is less accurate. Make the driver fill in header.stamp for every sample.",
@@ -116,7 +116,7 @@ class SensorClock:
         self._on_change(self._source)
         side = "ahead of" if offset_ns > 0 else "behind"
         other_cure = "" if offset_ns > 0 else ", or raise max_lateness if they really are that late"
-        self._monitor.name(
+        self._reporter.warn_until_cleared(
             f"{self._source}_clock",
             f"The {self._source} stamps are {abs(offset_ns) * 1e-9:.1f} s {side} the IMU's, so "
             f"arrival times are used. Put both drivers on one clock{other_cure}.",

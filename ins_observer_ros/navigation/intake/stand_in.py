@@ -13,13 +13,13 @@ import math
 from collections import deque
 from typing import Any, NamedTuple
 
-from ...estimator.filter.states import COMPLETE, Missing
+from ...estimator.states import COMPLETE, Missing
 from ...geometry import rotation as rot
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import ZERO, Vector
-from ...sensors.sensor import BodyMotion, Sensor
-from ...vehicles.wheeled import UPRIGHT_COSINE
-from .mounting import Mounting
+from ...sensors.common.mounting import Mounting
+from ...sensors.common.sensor import BodyMotion, Sensor
+from ...sensors.vehicles.wheeled import UPRIGHT_COSINE
 from .second_imu import SecondReading
 
 SILENCE_NS = 200_000_000  # two periods of the slowest IMU
@@ -30,7 +30,7 @@ TURN_LIFE_S = 1.0  # with no turn rate measured, the last one is continued for a
 OFFSET_MEMORY_S = 30.0  # averages vibration, and follows the two IMUs as they warm up
 
 
-class Reading(NamedTuple):
+class ImuReading(NamedTuple):
     """What the first IMU gives at one time. None stands for what it lacks."""
 
     time_ns: int
@@ -92,7 +92,7 @@ class StandIn:
         heard = self._bodies[sensor.input] = Heard(time_ns, sensor, sample, *before)
         self._waiting.append(heard)
 
-    def hear_second(self, second: SecondReading, first: Reading | None) -> None:
+    def hear_second(self, second: SecondReading, first: ImuReading | None) -> None:
         """``first`` is the first IMU's latest reading, if that is sound."""
         h_s = 1e-9 * (second.time_ns - self._second.time_ns) if self._second else 0.0
         self._second = second
@@ -127,7 +127,7 @@ class StandIn:
 
     def complete(
         self,
-        reading: Reading,
+        reading: ImuReading,
         h_s: float,
         last_radps: Vector,
         sample: Heard | SecondReading | None = None,

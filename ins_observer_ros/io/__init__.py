@@ -1,0 +1,1 @@
+"""Reading and writing: ROS messages and recordings, without ROS."""

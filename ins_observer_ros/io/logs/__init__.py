@@ -1,0 +1,75 @@
+"""Recordings of every format, as the navigator's samples."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ...config.values import Config
+from ...errors import InputError
+from .archive import is_archive, unpack
+from .autopilot.px4_csv import Px4Csv
+from .csv.assignments import Assignments
+from .csv.folder import CsvFolder
+from .csv.ros_export import RosExport
+from .formats import format_of, recording_in
+from .kitti import KittiOxts
+from .log import Log, Reference, Stream
+
+__all__ = ["Log", "Reference", "Stream", "open_log"]
+
+_PACKAGES = {"bag": "rosbags mcap pyyaml", "ulog": "pyulog", "dataflash": "pymavlink"}
+
+
+def open_log(path: str | Path, config: Config, columns: Iterable[str] = ()) -> Log:
+    """Open a bag, an autopilot's log, text files or an archive. Raises InputError if it is bad.
+
+    ``columns`` say what a text file's columns hold, each in the form that ``--column`` takes.
+    """
+    path, assignments = Path(path), Assignments(columns)
+    try:
+        if not is_archive(path):
+            return _open(path, config, assignments)
+        with ExitStack() as scratch:
+            folder = Path(scratch.enter_context(TemporaryDirectory(prefix="ins-observer-")))
+            try:
+                log = _open(unpack(path, folder), config, assignments)
+            except InputError as error:
+                raise InputError(str(error).replace(str(folder), str(path))) from None
+            log.keep_unpacked(scratch.pop_all(), folder, path)
+            return log
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from None
+
+
+def _open(path: Path, config: Config, assignments: Assignments) -> Log:
+    # Named columns say that a table is to be read as one, even if another tool's reader would do.
+    path = path if assignments else recording_in(path)
+    name = format_of(path)
+    if name == "csv" or (assignments and name == "ros csv"):
+        return CsvFolder(path, config, assignments)
+    log = _reader(name)(path, config)
+    if assignments:
+        log.warn(f"--column is for CSV files, so it is not used for this {log.format}")
+    return log
+
+
+def _reader(name: str) -> type[Log]:
+    """Each format's libraries are loaded only for that format."""
+    try:
+        if name == "bag":
+            from .bag.reader import Bag
+
+            return Bag
+        if name == "ulog":
+            from .autopilot.ulog import Px4Ulog
+
+            return Px4Ulog
+        if name.startswith("dataflash"):
+            from .autopilot.ardupilot import ArduPilotLog, ArduPilotText
+
+            return ArduPilotLog if name == "dataflash" else ArduPilotText
+    except ImportError as error:
+        cure = f"in a venv, so that ROS keeps its NumPy, pip install {_PACKAGES[name.split()[0]]}"
+        raise InputError(f"reading this log needs {error.name}: {cure}") from None
+    return {"ulog csv": Px4Csv, "ros csv": RosExport, "kitti": KittiOxts}[name]

@@ -1,0 +1,81 @@
+"""A recording in a ZIP archive, which is unpacked into a scratch folder."""
+
+import shutil
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+
+from ...errors import InputError
+from .csv.search import TEXT_ENDINGS
+from .formats import BAG_ENDINGS, first_bytes
+from .log import printable
+
+MAX_UNPACKED_BYTES = 1 << 30
+MAX_FILES = 100_000
+_AUTOPILOT_ENDINGS = (".ulg", ".bin")
+_ENDINGS = (*TEXT_ENDINGS, *BAG_ENDINGS, *_AUTOPILOT_ENDINGS, ".yaml", ".db3-wal", ".tlog")
+_BY_HAND = "unpack it yourself and give the folder"
+_DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OSError)
+
+
+def is_archive(path: Path) -> bool:
+    return path.is_file() and first_bytes(path).startswith((b"PK\x03\x04", b"PK\x05\x06"))
+
+
+def unpack(archive: Path, folder: Path) -> Path:
+    """Writes the files that may be a part of the recording below ``folder``, and returns it."""
+    try:
+        with zipfile.ZipFile(archive) as source:
+            members = _wanted(archive, source.infolist())
+            for name, member in members.items():
+                (target := folder / name).parent.mkdir(parents=True, exist_ok=True)
+                # The library stops at the size that the archive states, which has been checked.
+                with source.open(member) as packed, target.open("xb") as file:
+                    shutil.copyfileobj(packed, file)
+    except InputError:
+        raise
+    except _DAMAGED as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(printable(f"{archive} cannot be unpacked ({cause}): {_BY_HAND}")) from None
+    return _recording(folder, [folder / name for name in members])
+
+
+def _wanted(archive: Path, members: list[zipfile.ZipInfo]) -> dict[PurePosixPath, zipfile.ZipInfo]:
+    """Images, point clouds and the hidden files that macOS adds are left in the archive."""
+    named = {PurePosixPath(m.filename.replace("\\", "/")): m for m in members if not m.is_dir()}
+    if PurePosixPath("[Content_Types].xml") in named:
+        raise InputError(f"{archive} is a spreadsheet or a document: save it as CSV")
+    for name in named:
+        if name.is_absolute() or ".." in name.parts or ":" in "".join(name.parts[:1])[:2]:
+            raise InputError(f"{archive} holds {str(name)!r:.80}, a path that leads out of it")
+    names = [name for name in named if name.name.lower().endswith(_ENDINGS)]
+    names = [n for n in names if not any(part.startswith((".", "__MACOSX")) for part in n.parts)]
+    names = [name for name in names if "oxts" in name.parts] or names
+    wanted = {name: named[name] for name in names}
+    size = sum(member.file_size for member in wanted.values())
+    if not wanted:
+        raise InputError(f"{archive} holds no bag, autopilot's log or text file")
+    if size > MAX_UNPACKED_BYTES or len(wanted) > MAX_FILES:
+        raise InputError(
+            f"{archive} unpacks to {size / 2**30:.1f} GiB in {len(wanted):,} files, and the "
+            f"limit is {MAX_UNPACKED_BYTES / 2**30:g} GiB and {MAX_FILES:,} files: {_BY_HAND}"
+        )
+    if any(member.flag_bits & 1 for member in wanted.values()):
+        raise InputError(f"{archive} needs a password: {_BY_HAND}")
+    # The library unpacks the other methods in pieces of unbounded size.
+    if {m.compress_type for m in wanted.values()} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+        raise InputError(f"{archive} is not compressed in the usual way (deflate): {_BY_HAND}")
+    return wanted
+
+
+def _recording(folder: Path, files: list[Path]) -> Path:
+    """The only log, or else the folder that has the files."""
+    files = [f for f in files if not f.name.lower().startswith(("readme", "licen"))] or files
+    logs = [file for file in files if file.suffix.lower() in _AUTOPILOT_ENDINGS]
+    if len(logs) == 1 and not any(file.suffix.lower() == ".csv" for file in files):
+        return logs[0]
+    while len(tops := {file.relative_to(folder).parts[0] for file in files}) == 1:
+        if not (folder / min(tops)).is_dir():
+            break
+        folder /= min(tops)
+    return folder

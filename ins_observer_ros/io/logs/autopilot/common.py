@@ -1,0 +1,92 @@
+"""What PX4 and ArduPilot logs share: their frames, and the choice among several sensors.
+
+Both use bodies that are forward, right, down, in a world that is north, east, down.
+"""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from ....config.values import Config
+from ....errors import InputError
+from ....geometry.rotation import Quaternion, Vector, from_rpy, multiply
+from ....sensors import AIDS, SENSORS, Sample
+from ....sensors.gnss import NO_FIX, GnssFix
+from ....sensors.velocity import GnssVelocity, Velocity
+from ..log import Airframe, Log, Stream
+
+MAV_TYPES: dict[float, Airframe] = {1: "fixed_wing", 10: "wheeled"}
+MAV_TYPES |= dict.fromkeys((2, 13, 14, 15, 29, 35, 43), "multirotor")
+"""MAVLink's numbers. VTOLs, helicopters and boats are none of the three."""
+_Q_ENU_NED = from_rpy(math.pi, 0.0, 0.5 * math.pi)
+_Q_FRD_FLU = from_rpy(math.pi, 0.0, 0.0)
+_INPUTS = {sensor.name: sensor.input for sensor in SENSORS}
+
+
+def flu(forward: float, right: float, down: float, scale: float = 1.0) -> Vector:
+    return (scale * forward, -scale * right, -scale * down)
+
+
+def enu(north: float, east: float, down: float) -> Vector:
+    return (east, north, -down)
+
+
+def q_enu_flu(q_ned_frd: Quaternion) -> Quaternion:
+    return multiply(multiply(_Q_ENU_NED, q_ned_frd), _Q_FRD_FLU)
+
+
+class AutopilotLog(Log):
+    """``_chosen`` has the name of the stream in use for each sensor, the IMU among them."""
+
+    has_fixed_units, names_frames = True, False
+
+    def _choose(
+        self, config: Config, counts: dict[str, int], candidates: dict[str, list[str]]
+    ) -> None:
+        """Take the stream that each topic parameter names, or else the first candidate."""
+        self._chosen: dict[str, str] = {}
+        for source, names in candidates.items():
+            if name := _named(self.path, source, config[f"{source}.topic"], names):
+                self._chosen[source] = name
+        if "imu" not in self._chosen:
+            raise InputError(f"{self.path} has no IMU messages: turn their logging on")
+        for source in ("gnss", *(aid.name for aid in AIDS if aid is not Velocity)):
+            if not config[f"{source}.topic"] or source in self._chosen:
+                continue
+            if source in candidates:
+                self.warn(f"the log has no messages for {source}.topic")
+            else:
+                self.warn(f"{source}.topic has no effect on an autopilot's log")
+        self._uses_velocity = config["velocity.topic"] != "none"
+        inputs = {name: _INPUTS[source] for source, name in reversed(self._chosen.items())}
+        self.streams = [Stream(n, self.format, counts[n], inputs.get(n)) for n in sorted(counts)]
+        if self._uses_velocity and (name := self._chosen.get("gnss")):
+            self.streams.append(Stream(f"{name} velocity", self.format, counts[name], "velocity"))
+
+    def _suggest_angle(self, parameter: str, angle_rad: float) -> None:
+        if 0.0 < abs(angle_rad) < math.pi:
+            self.suggested[parameter] = round(angle_rad, 4)
+
+    def _gnss_samples(
+        self, stamp_ns: int, status: int, place: Vector, velocity: Vector | None, accuracy: Vector
+    ) -> list[Sample]:
+        """``accuracy`` is horizontal, vertical and of the speed, with zero for "not known"."""
+        horizontal_m, vertical_m, speed_mps = accuracy
+        sd_m = (horizontal_m, horizontal_m, vertical_m or math.nan) if horizontal_m else None
+        samples: list[Sample] = [GnssFix(stamp_ns, *place, sd_m, status)]
+        if status != NO_FIX and velocity and self._uses_velocity:
+            sd_mps = (speed_mps, speed_mps, speed_mps) if speed_mps else None
+            samples.append(GnssVelocity(stamp_ns, velocity, sd_mps))
+        return samples
+
+
+def _named(path: Path, source: str, topic: str, names: Sequence[str]) -> str | None:
+    if not topic:
+        return None
+    if "/" in topic:  # a ROS topic, as by default, so it names nothing here
+        return names[0] if names else None
+    for name in names:
+        if name.lower().removesuffix("[0]") == topic.lower().removesuffix("[0]"):
+            return name
+    choices = f"choose one of {', '.join(names)}" if names else "it has no such sensor"
+    raise InputError(f"{source}.topic is {topic!r}, which is not in {path}: {choices}")

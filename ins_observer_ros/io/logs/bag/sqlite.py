@@ -1,0 +1,71 @@
+"""The sqlite3 files of ROS 2 bags, whole or cut short."""
+
+import shutil
+import sqlite3
+import struct
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from ....errors import InputError
+from .storage import Record, Topic, Warn, batched, warn_cut_short
+
+_SMALLEST_ROW_BYTES = 64
+
+
+class SqliteStorage:
+    def __init__(self, path: Path, warn: Warn, scratch: Callable[[], Path]) -> None:
+        self._path, self._warn = path, warn
+        self._uri = f"{path.resolve().as_uri()}?immutable=1"
+        journal = path.with_name(f"{path.name}-wal")
+        if journal.is_file() and journal.stat().st_size:
+            # The newest messages are still in the journal, and taking them in writes to the file.
+            folder = scratch()
+            shutil.copyfile(journal, folder / journal.name)
+            self._uri = shutil.copyfile(path, folder / path.name).as_uri()
+            warn(f"{path.name} was not closed, as after a power loss: its journal is read too")
+        self._is_cut = False
+        with path.open("rb") as file:
+            page_size, pages = struct.unpack(">16x H 10x I", file.read(32).ljust(32, b"\0"))
+        if path.stat().st_size < page_size * pages:
+            self._note_cut()
+        topics = list(self._rows("SELECT id, name, type, serialization_format FROM topics"))
+        if self._is_cut and not topics:
+            raise InputError(f"{path} is an SQLite file, but no ROS 2 bag that can be read")
+        counts, last_id = Counter[int](), 0
+        for row_id, key in self._rows("SELECT rowid, topic_id FROM messages"):
+            counts[key] += 1
+            last_id = row_id if row_id > last_id else last_id
+        # The page with the cut in it reads without an error, but partly as zeros.
+        self._last_id = last_id - self._is_cut * page_size // _SMALLEST_ROW_BYTES
+        self.topics = {
+            key: Topic(str(name), str(type_name), str(encoding), counts[key])
+            for key, name, type_name, encoding in topics
+        }
+
+    def batches(self, keys: Collection[int]) -> Iterator[list[Record]]:
+        # The index by time may be lost where the messages are not.
+        order = "rowid" if self._is_cut else "timestamp, rowid"
+        rows = self._rows(
+            "SELECT timestamp, topic_id, data FROM messages "
+            f"WHERE topic_id IN ({', '.join('?' * len(keys))}) AND +rowid <= ? "
+            f"AND typeof(timestamp) = 'integer' AND typeof(data) = 'blob' ORDER BY {order}",
+            *keys,
+            self._last_id,
+        )
+        return batched(rows)
+
+    def _rows(self, query: str, *values: int) -> Iterator[Any]:
+        """As many rows as can be read."""
+        try:
+            with closing(sqlite3.connect(self._uri, uri=True, check_same_thread=False)) as database:
+                database.execute("PRAGMA writable_schema = ON")  # accepts a file that is too short
+                yield from database.execute(query, values)
+        except (sqlite3.Error, UnicodeDecodeError):
+            self._note_cut()
+
+    def _note_cut(self) -> None:
+        self._is_cut = True
+        warn_cut_short(self._warn, self._path)

@@ -1,0 +1,208 @@
+"""A table's stamps: their unit, their check, and counters that wrap around."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from pathlib import Path
+from statistics import median
+
+from ....errors import InputError
+from ....sensors.common.columns import Column, squash
+from .assignments import ColumnError, flag
+from .cells import (
+    DAY_NS,
+    GPS_EPOCH_NS,
+    MAX_STAMP_NS,
+    SECOND_NS,
+    WEEK_NS,
+    AmbiguousDateError,
+    leap_ns,
+    number_ns,
+)
+from .header import Header
+from .headings import ROW_NUMBER
+from .lines import line_error
+from .source import Clock, Warn
+from .times import (
+    LEAST_ADVANCING_SHARE,
+    OTHER_UNITS,
+    UNITS_NS,
+    Cells,
+    Choice,
+    Term,
+    TimeFinder,
+    is_date_ns,
+)
+
+_UNIT_NAMES = {10**9: "s", 10**6: "ms", 10**3: "us", 1: "ns"}
+_RECENT_NS = (0.9e18, 4.2e18)
+"""Unix time from 1998 to 2103."""
+_SHORTEST_STEP_NS, _LONGEST_STEP_NS = 2e4, 100e9
+
+
+class Stamps:
+    """``rows`` are the table's first. ``imu`` is the IMU's clock, for any other sensor's table."""
+
+    def __init__(
+        self,
+        path: Path,
+        kind: str,
+        header: Header,
+        column: Column,
+        rows: Sequence[Cells],
+        mark: str,
+        warn: Warn,
+        imu: Clock | None,
+        is_shared: bool,
+    ) -> None:
+        self._path, self._header, self._mark, self._warn = path, header, mark, warn
+        self._finder = finder = TimeFinder(header, rows, mark)
+        given = finder.given(column)
+        self.is_given = given is not None
+        choice = given or self._chosen(finder.best(kind, is_shared))
+        terms = choice.terms
+        if imu and imu.start_ns is not None and not is_date_ns(imu.start_ns):
+            # The IMU's time has no date, so this one must do without it too.
+            terms = terms[:1] + [t for t in terms[1:] if not (t.is_date or t.unit == "week")]
+        self._terms = terms = self._with_unit(terms, imu, kind)
+        self._readers = [term.reader(mark) for term in terms]
+        stamps_ns = finder.values(terms)
+        self._cycle_ns, self._origin_ns = self._cycle(choice, stamps_ns, imu)
+        start_ns = round(stamps_ns[0]) + self._origin_ns if stamps_ns else None
+        places = tuple(place for term in terms for place in term.places)
+        unit_ns = terms[0].unit_ns if terms[0].is_number and len(terms) == 1 else SECOND_NS
+        self.clock = Clock(unit_ns, _usual_step(stamps_ns), start_ns, places)
+
+    def reader(self) -> Callable[[int, Cells], int | None]:
+        """From the number and the cells of each line in turn to its stamp, if it has one."""
+        at, unit_ns = self._terms[0].places[0], self._terms[0].unit_ns
+        is_plain = len(self._terms) == 1 and self._terms[0].is_number and self._mark != ","
+        cycle_ns, offset_ns, last_ns = self._cycle_ns, self._origin_ns, 0
+
+        def read(line: int, cells: Cells) -> int | None:
+            nonlocal offset_ns, last_ns
+            try:
+                stamp_ns = number_ns(cells[at], unit_ns) if is_plain else self._sum(line, cells)
+            except ValueError:
+                stamp_ns = self._sum(line, cells)
+            if stamp_ns is None:
+                return None
+            if stamp_ns < last_ns <= cycle_ns and 0 <= stamp_ns < last_ns - 0.99 * cycle_ns:
+                offset_ns += cycle_ns
+            last_ns = stamp_ns
+            return stamp_ns + offset_ns
+
+        return read
+
+    def _sum(self, line: int, cells: Cells) -> int | None:
+        total_ns = 0
+        for term, read in zip(self._terms, self._readers, strict=True):
+            try:
+                part_ns = read(cells)
+            except ValueError as error:
+                problem = (
+                    f"{cells[term.places[0]].strip()!r:.40} under {self._name(term)!r} {error}"
+                )
+                if isinstance(error, AmbiguousDateError):
+                    problem += f": for the day first, {self._flag('dmy')}; or else :mdy"
+                raise line_error(self._path, line, problem) from None
+            if part_ns is None:
+                return None
+            total_ns += part_ns
+        return total_ns if abs(total_ns) < MAX_STAMP_NS else None
+
+    def _name(self, term: Term) -> str:
+        place = term.places[0]
+        return (
+            "row" if place == ROW_NUMBER else self._header.layout.headings[place] or f"{place + 1}"
+        )
+
+    def _flag(self, unit: str) -> str:
+        return flag("", "t", f"{self._name(self._terms[0])}:{unit}", self._path.name)
+
+    def _chosen(self, choices: list[Choice]) -> Choice:
+        where = f"{self._path}, line {self._header.layout.line}"
+        if not choices:
+            raise ColumnError(f"{where}: no column is named t")
+        first, *others = (self._name(choice.terms[0]) for choice in choices)
+        if others and choices[0].advancing_share >= LEAST_ADVANCING_SHARE:
+            raise ColumnError(f"{where}: {first!r} and {others[0]!r} could both be the time")
+        if choices[0].rank == TimeFinder.GUESSED:
+            self._warn(f"The time of {self._path.name} is its column {first!r}.", is_fault=False)
+        if (place := self._finder.unused(choices[0])) is not None:
+            other = self._header.layout.headings[place]
+            cure = f": for the day first, say {flag('', 't', f'{other}:dmy+{first}')}"
+            problem = f"the time is {first!r} alone, as {other!r} gives none that can be read"
+            self._warn(f"{self._path}: {problem}{cure * (squash(other) == 'date')}")
+        return choices[0]
+
+    def _with_unit(self, terms: list[Term], imu: Clock | None, kind: str) -> list[Term]:
+        """Checks that the time goes forward, and finds a unit that is not stated."""
+        self._terms = terms
+        for term in terms:
+            if term.unit not in ("", *UNITS_NS, *OTHER_UNITS) or (term.scale or 0.0) < 0.0:
+                problem = f"{self._name(term)!r} is in a unit that is not known ({term.unit!r:.20})"
+                cure = f"say which it is, as in {self._flag('ms')}"
+                raise line_error(self._path, self._header.layout.line, f"{problem}: {cure}")
+            if term.is_number and not term.unit_ns and (terms[1:] or ROW_NUMBER in term.places):
+                raise InputError(
+                    f"{self._path}: the time in {self._name(term)!r} needs a unit, as in "
+                    "--column t=sec:s+nsec:ns or --column t=row:100Hz"
+                )
+        times, (main, *_) = self._finder.values(terms), terms
+        advancing = sum(b > a for a, b in pairwise(times))
+        if len(times) > 10 and advancing < LEAST_ADVANCING_SHARE * len(times):
+            raise ColumnError(
+                f"{self._path}: the time does not go forward from row to row; "
+                "sort the rows oldest first and save the time with all its digits"
+            )
+        if not main.is_number or main.unit_ns:
+            return terms
+        step = _usual_step(times)
+        unit_ns = _unit_ns(median(times), step, imu, kind) if times else SECOND_NS
+        if 0.0 < step * unit_ns < _SHORTEST_STEP_NS:
+            problem = f"the time goes up by only {step:.2g} a row, as if it were in days"
+            raise InputError(f"{self._path}: {problem}; if so, say {self._flag('day')}")
+        is_sure = unit_ns in (SECOND_NS, 1) or _RECENT_NS[0] < times[0] * unit_ns < _RECENT_NS[1]
+        if not is_sure and (unit := _UNIT_NAMES.get(round(unit_ns))):
+            cure = f"say so, or give the right unit, with {self._flag(unit)}"
+            rate = f", which makes {1e9 / (step * unit_ns):,.0f} rows a second" if step else ""
+            self._warn(f"{self._path}: the time was read as {unit}{rate}; {cure}")
+        return [main._replace(unit="ns", scale=unit_ns)]
+
+    def _cycle(self, choice: Choice, stamps_ns: list[float], imu: Clock | None) -> tuple[int, int]:
+        """After how long the time starts again from zero, and when it last did so."""
+        main, zero_ns = self._terms[0], 0
+        if not stamps_ns or is_date_ns(stamps_ns[0]):
+            return 0, 0
+        if self._finder.is_time_of_day(self._terms):
+            cycle_ns = DAY_NS
+        elif choice.is_of_week:
+            cycle_ns, zero_ns = WEEK_NS, GPS_EPOCH_NS - leap_ns(imu.start_ns or 0 if imu else 0)
+        else:  # a counter of packets has 16 bits, and one of microseconds 32
+            is_count = main.unit == "hz" and _usual_step(stamps_ns) < 1.5 * main.unit_ns
+            return round(2 ** (16 if is_count else 32) * main.unit_ns), 0
+        if not (imu and imu.start_ns and is_date_ns(imu.start_ns)):
+            return cycle_ns, 0
+        cycles = round((imu.start_ns - zero_ns - stamps_ns[0]) / cycle_ns)
+        return cycle_ns, zero_ns + cycles * cycle_ns
+
+
+def _usual_step(times: list[float]) -> float:
+    """Over many rows, since a driver may stamp its samples in bursts."""
+    span = max(len(times) // 10, 1)
+    steps = [(b - a) / span for a, b in zip(times, times[span:], strict=False) if b > a]
+    return median(steps or [0.0])
+
+
+def _unit_ns(time: float, step: float, imu: Clock | None, kind: str) -> float:
+    """The unit in which the time is a recent date, or else the step is usual for the sensor."""
+    fitting: list[float] = [u for u in _UNIT_NAMES if _RECENT_NS[0] < time * u < _RECENT_NS[1]]
+    if imu and (step or time == round(time)):
+        fitting.append(imu.unit_ns)
+    shortest_ns = imu.step_ns / 5.0 if imu else _SHORTEST_STEP_NS
+    for unit in fitting:
+        if not step or shortest_ns <= step * unit <= _LONGEST_STEP_NS:
+            return unit
+    # The units are a thousand apart: an IMU is taken to run at 3 Hz to 3 kHz, others slower.
+    longest_ns = 0.33e9 if kind == "imu" and not imu else 5e9
+    return next((unit for unit in _UNIT_NAMES if step * unit < longest_ns), 1)

@@ -1,0 +1,59 @@
+"""Odometry and TF straight to little-endian CDR bytes, for the node and for bags.
+
+Fields follow a four-byte preamble, each aligned to its own size. A string is its length, its text
+and a zero. Past the frame names both messages are nothing but doubles.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from struct import Struct
+
+from ...geometry.pose import Edge
+from ...navigation.estimate import Estimate, Uncertainty
+
+_PREAMBLE = b"\x00\x01\x00\x00"
+_COUNT = Struct("<I")
+_STAMP = Struct("<iI")
+_POSE = Struct("<7d")
+_TWIST = Struct("<6d")
+
+
+def odometry(estimate: Estimate, map_frame: str, base_frame: str) -> bytes:
+    pose_covariance, twist_covariance = _covariances(estimate.uncertainty)
+    return b"".join((
+        _PREAMBLE,
+        _STAMP.pack(*divmod(estimate.stamp_ns, 1_000_000_000)),
+        _frames(map_frame, base_frame, 0),
+        _POSE.pack(*estimate.position_map_m, *estimate.q_map_base),
+        pose_covariance,
+        _TWIST.pack(*estimate.velocity_base_mps, *estimate.rate_base_radps),
+        twist_covariance,
+    ))  # fmt: skip
+
+
+def transforms(edges: Sequence[Edge]) -> bytes:
+    data = _PREAMBLE + _COUNT.pack(len(edges))
+    for stamp_ns, parent, child, (position_m, q) in edges:
+        data += _STAMP.pack(*divmod(stamp_ns, 1_000_000_000))
+        data += _frames(parent, child, (len(data) - len(_PREAMBLE)) % 8)
+        data += _POSE.pack(*position_m, *q)
+    return data
+
+
+@lru_cache(maxsize=16)
+def _frames(parent: str, child: str, offset: int) -> bytes:
+    """Two strings that start ``offset`` past a multiple of eight, padded up to the next double."""
+    data = b""
+    for name, alignment in ((parent, 4), (child, 8)):
+        text = name.encode() + b"\x00"
+        data += _COUNT.pack(len(text)) + text
+        data += bytes(-(offset + len(data)) % alignment)
+    return data
+
+
+@lru_cache(maxsize=1)
+def _covariances(uncertainty: Uncertainty) -> tuple[bytes, bytes]:
+    return (
+        uncertainty.pose_covariance.astype("<f8").tobytes(),
+        uncertainty.twist_covariance.astype("<f8").tobytes(),
+    )

@@ -1,0 +1,123 @@
+"""How the IMU sits on a wheeled base: tilt from gravity, yaw from the direction of travel."""
+
+import math
+
+import numpy as np
+
+from ...geometry import rotation as rot
+from ...geometry.rotation import IDENTITY, UP, Array, Quaternion, Vector
+from .fit import ACCEL_BIAS_MPS2, LEVER_M, detrended
+from .window import GRID_S, LEAST_POINTS, WindowData, at_times, attitudes, integral
+
+SQUARE_RAD = 0.26  # within 15 degrees of a right angle, the rest is the ground's slope
+KNOWN_YAW_RAD = 0.2  # half way to the next right angle is then four deviations
+LEAST_NOISE_MPS, ERROR_LIFE_S = 0.02, 0.5  # the wheels' slip, and how long it lasts
+LEAST_SPEED_MPS, TRAVEL_S = 1.0, 5.0  # well above an unaided velocity's error, and outlasting it
+SECTORS, LEAST_SECTOR_S = 8, 4.0  # of the compass; a few vehicle lengths in each
+GROUND_RAD, GROUND_LIFE_S = 0.012, 10.0  # a road's camber, an accelerometer's bias; a bump's life
+TILT_SD = 3.0
+
+
+def squared(q: Quaternion) -> Quaternion:
+    """Most IMUs are mounted at right angles."""
+    nearest = np.rint(rot.to_matrix(q))
+    if abs(np.linalg.det(nearest) - 1.0) < 0.5 and np.abs(nearest).sum() == len(nearest):
+        square = rot.from_matrix(nearest)
+        if math.hypot(*rot.log(rot.multiply(square, rot.inverse(q)))) < SQUARE_RAD:
+            return square
+    return q
+
+
+def levelling(force_mps2: Vector) -> Quaternion:
+    """A mounting under which this force points up."""
+    axis = int(np.abs(force_mps2).argmax())
+    x, y, z = (math.copysign(i == axis, force_mps2[axis]) for i in range(3))
+    is_square = math.hypot(*rot.between(force_mps2, (x, y, z))) < SQUARE_RAD
+    return rot.exp(rot.between((x, y, z) if is_square else force_mps2, UP))
+
+
+class TravelDirection:
+    """Where the vehicle drives, as a yaw in what is taken for the base's frame so far."""
+
+    def __init__(self) -> None:
+        self._information: Array = np.zeros((2, 2))
+        self._weighted: Array = np.zeros(2)
+        self._travelled_s = 0j
+
+    def see_wheels(self, data: WindowData, q_base_imu: Quaternion) -> None:
+        """The integrated force is the speed times that direction, turned as the gyro says."""
+        t_s, speeds = data.speeds
+        if len(t_s) < LEAST_POINTS:
+            return
+        to_base = rot.to_matrix(q_base_imu).T
+        turns_rad, changes_mps = data.turns_rad @ to_base, data.changes_mps @ to_base
+        R = attitudes(turns_rad, changes_mps)
+        parts = (
+            integral(R @ changes_mps[..., None])[:-1],
+            R[..., :2],
+            LEVER_M / GRID_S * R @ np.cross(np.eye(3), turns_rad[:, None]),
+            ACCEL_BIAS_MPS2 * GRID_S * integral(R)[:-1],
+        )
+        terms = at_times(np.concatenate(parts, axis=-1)[:, :2], data.t_s, t_s)
+        terms[..., 1:3] *= speeds[:, :1, None]
+        terms = detrended(t_s, terms, 3)
+        y, A = terms[..., 0].ravel(), terms[..., 1:].reshape(2 * len(t_s), -1)
+        left = y - A @ np.linalg.lstsq(A, y, rcond=1e-6)[0]
+        # Windows overlap, and an error lasts, so each sample counts for less.
+        repeats = 3.0 * max(ERROR_LIFE_S * len(t_s) / np.ptp(t_s), 1.0)
+        variance = repeats * (np.mean(left**2) + LEAST_NOISE_MPS**2)
+        own, small = A[:, :2], A[:, 2:]
+        normal = small.T @ small + variance * np.eye(small.shape[1])
+        own = own - small @ np.linalg.solve(normal, small.T @ own)
+        self._information = self._information + own.T @ A[:, :2] / variance
+        self._weighted = self._weighted + own.T @ y / variance
+
+    def see_velocity(self, velocity_base_mps: Vector, h_s: float) -> None:
+        """Without wheels: from an observer that has found its heading. It drives forward."""
+        way = complex(*velocity_base_mps[:2])
+        if abs(way) > LEAST_SPEED_MPS:
+            self._travelled_s += h_s * way / abs(way)
+
+    @property
+    def yaw_rad(self) -> float | None:
+        """None until it is known."""
+        if self._information.trace() > 0.0:
+            covariance = np.linalg.inv(self._information + np.eye(2))
+            x, y = covariance @ self._weighted
+            if 0.5 * covariance.trace() < KNOWN_YAW_RAD**2 * (x * x + y * y):
+                return math.atan2(y, x)
+        way = self._travelled_s
+        return math.atan2(way.imag, way.real) if abs(way) > TRAVEL_S else None
+
+
+class MountingTilt:
+    """The base's lasting tilt. A slope cancels between opposite headings; a mounting does not."""
+
+    def __init__(self) -> None:
+        self.q_base_level: Quaternion = IDENTITY
+        self.sd_rad = math.inf
+        self._sums = np.zeros((SECTORS, 4))
+        """Time, and the integrals of the vertical's x and y in the base, and of their squares."""
+
+    def see(self, q_world_base: Quaternion, h_s: float) -> None:
+        x, y, _ = rot.rotate(rot.inverse(q_world_base), UP)
+        sector = math.floor(rot.to_rpy(q_world_base)[2] / math.tau * SECTORS) % SECTORS
+        self._sums[sector] += (h_s, h_s * x, h_s * y, h_s * (x * x + y * y))
+        sides = self._sums.reshape(2, -1, 4)
+        sides = sides[:, (sides[..., 0] > LEAST_SECTOR_S).all(axis=0)]
+        if not sides.size:
+            return
+        time_s = sides[..., 0]
+        means = sides[..., 1:] / time_s[..., None]
+        scatter = means[..., 2] - means[..., 0] ** 2 - means[..., 1] ** 2
+        unevenness = (scatter + GROUND_RAD**2) / np.maximum(time_s / GROUND_LIFE_S, 1.0)
+        variance = (
+            GROUND_RAD**2 + unevenness.mean() / time_s.size + means[..., :2].mean(0).var(0).sum()
+        )
+        x, y = means[..., :2].mean(axis=(0, 1)).tolist()
+        is_shown = (
+            x * x + y * y > (TILT_SD if self.q_base_level == IDENTITY else 1.0) ** 2 * variance
+        )
+        turn_rad = rot.between(UP, (x, y, math.sqrt(max(1.0 - x * x - y * y, 0.0))))
+        self.q_base_level = rot.exp(turn_rad) if is_shown else IDENTITY
+        self.sd_rad = math.sqrt(variance)

@@ -1,0 +1,80 @@
+"""The usual mistakes, each as a change to the data that would undo it, the likeliest first."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...geometry.axes import PLAIN, axes_matrix, axes_text
+from ...geometry.rotation import Array
+
+_GYRO = ("x y -z", "-x -y -z", "x -y -z", "-x y z", "x -y z", "y x z", "x z y", "z y x")
+_ACCEL = ("-x -y -z", "x y -z", "x -y z", "-x y z", "y x z")
+_UP = {"y": "x -z y", "-z": "y x -z"}
+
+
+class Suspect(NamedTuple):
+    code: str
+    message: str
+    cure: Mapping[str, object]
+    rate: Array = np.eye(3)
+    force: Array = np.eye(3)
+    place: Array = np.eye(3)
+    fix_scale: float = 1.0
+
+
+def suspects(config: Mapping[str, Any], is_local: bool) -> list[Suspect]:
+    """The first changes nothing."""
+    found = [Suspect("", "", {})]
+    found += [
+        _axes(config, "gyro", "gyro", axes)._replace(rate=axes_matrix(axes)) for axes in _GYRO
+    ]
+    found += [
+        _axes(config, "accel", "accelerometer", axes)._replace(force=axes_matrix(axes))
+        for axes in _ACCEL
+    ]
+    for unit, factor in (("deg/s", math.radians(1.0)), ("rad/s", math.degrees(1.0))):
+        if config["imu.gyro_unit"] != unit:
+            message = f"The gyro fits the fixes only in {unit}. Set imu.gyro_unit to {unit}."
+            found.append(Suspect("gyro_unit", message, {"imu.gyro_unit": unit}, factor * np.eye(3)))
+    if not is_local:
+        message = (
+            "The fixes are a mirror image of the motion. Check that the driver has not swapped "
+            "latitude and longitude."
+        )
+        return [*found, Suspect("fix_mirrored", message, {}, place=axes_matrix("y x z"))]
+    for up, axes in _UP.items():
+        cure = _composed(config, "position.axes", axes)
+        message = f'The positions fit only if their up axis is {up}. Set position.axes to "{cure}".'
+        found.append(
+            Suspect("position_axes", message, {"position.axes": cure}, place=axes_matrix(axes))
+        )
+    for unit, word, scale in (("mm", "millimetres", 1e-3), ("cm", "centimetres", 1e-2)):
+        if config["position.unit"] == "m":
+            message = f"The positions fit the IMU only in {word}. Set position.unit to {unit}."
+            found += [
+                Suspect(
+                    "position_unit",
+                    message,
+                    {"position.unit": unit},
+                    place=axes_matrix(axes),
+                    fix_scale=scale,
+                )
+                for axes in (PLAIN, *_UP.values())
+            ]
+    return found
+
+
+def _axes(config: Mapping[str, Any], sensor: str, noun: str, axes: str) -> Suspect:
+    name, negated = f"imu.{sensor}_axes", [word[1] for word in axes.split() if word[0] == "-"]
+    fault = f"the sign of its {', '.join(negated)} reversed" if negated else "two axes swapped"
+    cure = _composed(config, name, axes)
+    message = (
+        f'The {noun} fits the fixes only with {fault}. Mend the driver, or set {name} to "{cure}".'
+    )
+    return Suspect(f"{sensor}_axes", message, {name: cure})
+
+
+def _composed(config: Mapping[str, Any], name: str, axes: str) -> str:
+    return axes_text(axes_matrix(axes) @ axes_matrix(config[name]))

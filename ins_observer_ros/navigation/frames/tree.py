@@ -1,0 +1,173 @@
+"""The transforms that each ``tf.mode`` publishes."""
+
+import math
+from collections.abc import Callable
+
+from ...config.interface import LOCAL_MODES
+from ...config.values import Config
+from ...errors import InputError
+from ...geometry.pose import Edge, Pose
+from ...geometry.rotation import Quaternion, Vector, normalised
+from ...geometry.static_tree import StaticTransform
+from ...sensors import Sample
+from ...sensors.common.reporter import Notice
+from ...sensors.wheel import WheelSpeed
+from ..estimate import Estimate, Status
+from .foreign_odom import ForeignOdom, Pair
+from .local_odom import LocalOdom
+from .own_odom import OwnOdom
+from .prediction import pose_of
+
+StaticLookup = Callable[[str, str], tuple[Vector, Quaternion] | None]
+_MAX_DISTANCE_M = 1e9
+_TF_WAIT_NS = 3_000_000_000  # DDS discovery takes a second or two
+
+
+def checked_pose(position_m: Vector, q: Quaternion) -> Pose | None:
+    """The pose with a unit quaternion, or None if the numbers make no pose."""
+    if math.hypot(*position_m) < _MAX_DISTANCE_M and 0.5 < math.hypot(*q) < 2.0:
+        return Pose(position_m, normalised(q))
+    return None
+
+
+class Tree:
+    """Nothing hangs from ``map`` without a position: TF has no way to say "unknown"."""
+
+    def __init__(
+        self, config: Config, static: StaticLookup, on_notice: Callable[[Notice], None]
+    ) -> None:
+        self.map, self.odom, self.base = (
+            config[name].lstrip("/") for name in ("map_frame", "odom_frame", "base_frame")
+        )
+        if len({self.map, self.odom, self.base, ""}) < 4:
+            raise InputError("map_frame, odom_frame and base_frame must be three different names")
+        self._mode: str = config["tf.mode"]
+        self.local = LocalOdom() if self._mode in LOCAL_MODES else None
+        self.world = self.odom if self.local else self.map
+        """The frame of the published poses."""
+        self.child = self.base
+        """The name under which the base is published."""
+        self.has_edges = self._mode not in ("none", "odom_only")
+        self._planar: bool = config["planar"]
+        self._offset_ns = round(config["tf.time_offset"] * 1e9)
+        self._static = static
+        self._on_notice = on_notice
+        self._own = OwnOdom()
+        self._foreign = ForeignOdom()
+        self._awaits_tf = self._mode == "map_to_odom" and not config["odom.topic"]
+        self._odometry_ns: int | None = None
+        """The estimate's stamp when ``odom`` was last heard, or was first missed."""
+        self._in_both: tuple[Estimate, Pose] | None = None
+        """With the mode ``both``: the latest estimate, and the base in ``odom`` at that time."""
+
+    def hear(self, sample: Sample) -> None:
+        """Takes note of a sample that is on its way to the navigator."""
+        if isinstance(sample, WheelSpeed):
+            self._own.hear_wheel(sample.speed_mps, sample.sideways_mps or 0.0)
+        elif isinstance(sample, StaticTransform):
+            parent, child = sample.parent.lstrip("/"), sample.child.lstrip("/")
+            if child == self.child and self._mode in ("map_to_base", "both", "odom_to_base"):
+                self._name(
+                    "tf_two_parents",
+                    f"{child} already has the parent {parent} on /tf_static, and a frame can have "
+                    f"only one: set base_frame to {parent}",
+                )
+
+    def add_estimate(self, estimate: Estimate, due: bool = True) -> list[Edge]:
+        """Takes every estimate, and gives the edges to publish for those that are ``due``."""
+        in_world = self.advance(estimate)
+        return self.edges(in_world) if due else []
+
+    def advance(self, estimate: Estimate) -> Estimate:
+        """Takes every estimate, and gives it in ``world``."""
+        if self._mode == "both":
+            self._in_both = (estimate, self._own.advance(estimate))
+        return self.local.advance(estimate) if self.local else estimate
+
+    def edges(self, estimate: Estimate) -> list[Edge]:
+        """For what ``advance`` last gave, or a prediction from it."""
+        stamp_ns, map_base = estimate.stamp_ns, pose_of(estimate)
+        if not self.has_edges:
+            return []
+        if self.local:
+            return self._from_world(stamp_ns, self.child, self.shown(map_base))
+        edges, odom_base = [], None
+        if self._in_both:
+            latest, odom_base = self._in_both
+            if estimate is not latest:
+                odom_base = odom_base.then(pose_of(latest).inverse().then(map_base))
+            edges.append(Edge(stamp_ns, self.odom, self.base, self.shown(odom_base)))
+        if estimate.status is Status.WAITING and not estimate.is_dead_reckoned:
+            return edges
+        if odom_base is not None:
+            return self._map_to_odom(Pair(stamp_ns, map_base, odom_base, same_clock=True)) + edges
+        if self._mode == "map_to_odom":
+            self._watch_tf(stamp_ns)
+            return self._map_to_odom(self._foreign.add_estimate(stamp_ns, map_base))
+        return self._from_world(stamp_ns, self.child, self.shown(map_base))
+
+    def add_odometry(self, stamp_ns: int, parent: str, child: str, pose: Pose | None) -> list[Edge]:
+        """Takes the Odometry of the node that owns ``odom``; a pose of None was unusable."""
+        parent, child, self._odometry_ns = parent.lstrip("/"), child.lstrip("/"), None
+        if pose is None:
+            self._name("odom_invalid", "a pose on odom.topic is not finite or has no orientation")
+            return []
+        if parent not in (self.odom, ""):
+            self._name(
+                "odom_frame",
+                f"the poses on odom.topic are in {parent}, not {self.odom}: set odom_frame",
+            )
+        if child not in (self.base, ""):
+            if child_base := self._static(child, self.base):
+                pose = pose.then(Pose(*child_base))
+            else:
+                self._name(
+                    "odom_child",
+                    f"the poses on odom.topic are of {child}, which /tf_static does not join to "
+                    f"{self.base}, so they are taken to be one frame: set base_frame",
+                )
+        return self._map_to_odom(self._foreign.add_odometry(stamp_ns, pose))
+
+    def is_odometry(self, parent: str, child: str) -> bool:
+        """Whether a transform on ``/tf`` is the one from ``odom`` to the robot."""
+        child = child.lstrip("/")
+        is_robot = child == self.base or self._static(child, self.base) is not None
+        return is_robot and parent.lstrip("/") == self.odom
+
+    def forget_map(self) -> None:
+        """Drops what is held in ``map``, after that frame or the estimate has been moved."""
+        self._foreign.forget_estimates()
+
+    def _watch_tf(self, stamp_ns: int) -> None:
+        """``/tf`` carries much else, so it is not silent when this transform is missing."""
+        if self._odometry_ns is None:
+            self._odometry_ns = stamp_ns
+        elif self._awaits_tf and stamp_ns - self._odometry_ns > _TF_WAIT_NS:
+            self._name(
+                "odom_missing",
+                f"nothing publishes {self.odom} to {self.base} on /tf, so there is no transform "
+                f"from {self.map}: start the node that does, or set tf.mode to both",
+            )
+
+    def _map_to_odom(self, pair: Pair | None) -> list[Edge]:
+        if pair is None:
+            return []
+        if not pair.same_clock:
+            self._name(
+                "odom_clock",
+                "the stamps on odom.topic are seconds away from the IMU's, so poses are paired "
+                "by arrival: stamp both from one clock, and check use_sim_time",
+            )
+        map_odom = self.shown(pair.map_base).then(self.shown(pair.odom_base).inverse())
+        return self._from_world(pair.stamp_ns, self.odom, map_odom)
+
+    def _from_world(self, stamp_ns: int, child: str, pose: Pose) -> list[Edge]:
+        stamp_ns += self._offset_ns
+        # tf2 has no negative times.
+        return [Edge(stamp_ns, self.world, child, pose)] if stamp_ns >= 0 else []
+
+    def shown(self, pose: Pose) -> Pose:
+        return pose.flattened() if self._planar else pose
+
+    def _name(self, code: str, message: str) -> None:
+        self._on_notice(Notice(code, message))

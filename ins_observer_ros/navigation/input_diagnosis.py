@@ -1,0 +1,162 @@
+"""Looks at the inputs now and then, beside the estimator, and acts on what they show."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from ..config.values import Config
+from ..estimator.cascade import Cascade
+from ..estimator.measurements import CovarianceInflation, Measurement, Position
+from ..geometry import rotation as rot
+from ..geometry.earth import Earth
+from ..geometry.rotation import UP, Vector
+from ..geometry.strapdown import Step
+from ..sensors.common.mounting import Mounting
+from ..sensors.common.reporter import InputReporter
+from .deferred_warnings import DeferredWarnings
+from .diagnosis.mounting import MountingTilt, TravelDirection, levelling, squared
+from .diagnosis.window import LONGEST_SPAN_S
+from .diagnosis.window_test import WindowTest
+from .intake.delay import DelayCorrection
+from .timeline import Timeline
+
+LONGEST_LOOK_S = 2.0
+STEEPEST_RAD = 0.6  # no wheeled vehicle is switched on at a slope of 35 degrees
+WRONG_YAW_RAD = 0.5  # the filter finds a smaller one
+ROLLING_MPS = 0.1  # a parked base shows one patch of ground only
+SCATTER = 15.0  # times their claimed deviation: beyond what a lively motion passes for
+
+
+class InputDiagnosis:
+    """``on_break`` starts navigation again."""
+
+    def __init__(
+        self,
+        config: Config,
+        reporter: InputReporter,
+        deferred_warnings: DeferredWarnings,
+        mounting: Mounting,
+        earth: Earth,
+        on_break: Callable[[], None],
+    ) -> None:
+        self.config, self._reporter, self._mounting = config, reporter, mounting
+        self._deferred_warnings, self._earth, self._on_break = deferred_warnings, earth, on_break
+        self.window_test, self.tilt = WindowTest(config), MountingTilt()
+        self._travel: TravelDirection | None = TravelDirection()
+        self._start_ns: int | None = None
+        self._seen_ns, self._looked_s = 0, 0.0
+        self._has_wheels = self.has_suspicion = False
+        self._restarts = 0
+
+    def forget(self) -> None:
+        """Time starts again. The evidence stays."""
+        self._start_ns = None
+
+    def acquit(self) -> None:
+        """Forgets the evidence too."""
+        if self.window_test.culprit:
+            self._reporter.clear(self.window_test.culprit.code)
+        self.window_test, self.has_suspicion, self._looked_s = WindowTest(self.config), False, 0.0
+
+    def see(self, time_ns: int, measurement: Measurement) -> None:
+        if self._start_ns is None:
+            return
+        t_s, window = (
+            1e-9 * (time_ns - self._start_ns) + measurement.shift_s,
+            self.window_test.window,
+        )
+        if isinstance(measurement, CovarianceInflation):
+            self._seen_ns = time_ns
+            window.skip_to(t_s)
+        elif isinstance(measurement, Position):
+            if measurement.repeats_within_m is None:
+                window.add_fix(t_s, measurement.position_m)
+        elif wheels := measurement.wheels:
+            self._has_wheels = True
+            window.add_speed(t_s, wheels.forward_mps, wheels.left_mps or 0.0)
+
+    def follow(self, timeline: Timeline, own_steps: Sequence[Step] | None) -> None:
+        """Call before the timeline forgets its steps. If they are not the IMU's, give its own."""
+        now_ns, test = timeline.times_ns[-1], self.window_test
+        window = test.window
+        if self._start_ns is None:
+            window.skip_to(window.now_s + LONGEST_SPAN_S)
+            self._start_ns, self._seen_ns = now_ns - round(1e9 * window.now_s), now_ns
+        now_s = 1e-9 * (now_ns - self._start_ns)
+        if own_steps == () or window.is_empty or test.due_s - now_s > LONGEST_SPAN_S:
+            window.skip_to(now_s)
+        elif now_ns > self._seen_ns:
+            window.add_steps(own_steps or timeline.steps_between(self._seen_ns, now_ns), now_s)
+        self._seen_ns = now_ns
+
+    def review(self, estimator: Cascade, force_mps2: Vector | None, delay: DelayCorrection) -> None:
+        """``force_mps2`` is the last second's, if it is plausible. Call it once a second."""
+        test, observers = self.window_test, estimator.observers
+        h_s = test.window.now_s - self._looked_s
+        self._looked_s, h_s = test.window.now_s, min(h_s, LONGEST_LOOK_S)
+        is_on_wheels = self._has_wheels or self.config["vehicle"] == "wheeled"
+        seeks_yaw = is_on_wheels and not self._mounting.imu_is_placed and self._travel is not None
+        if seeks_yaw or estimator.restarts != self._restarts or estimator.best.gate.rejected > 1:
+            test.window.is_wide |= estimator.restarts > self._restarts
+            self._restarts = estimator.restarts
+            test.hurry()
+        if test.window.now_s >= test.due_s:
+            data, before = test.window.gridded(), test.culprit
+            is_local, sd_m = (
+                self._earth.world_frame is None,
+                math.sqrt(observers.unaided.fix_variance_m2[0]),
+            )
+            is_suspect = estimator.has_failed or test.has_suspicion(is_troubled=True)
+            lag_s = (
+                delay.in_use_s(estimator, is_suspect) if self.config["estimate_delays"] else None
+            )
+            if (
+                better_s := test.examine(data, is_local, sd_m, self._mounting.chassis, lag_s)
+            ) is not None:
+                delay.move_to(better_s)
+            if data and seeks_yaw and self._travel:
+                self._travel.see_wheels(data, self._mounting.q_base_imu)
+            if before and not test.culprit:
+                self._on_break()
+        is_troubled = estimator.has_failed or bool(observers.integrity.distrusted)
+        self.has_suspicion = test.has_suspicion(is_troubled)
+        makes_sense = bool(force_mps2) and not test.culprit
+        waited_s = 0.0 if self.has_suspicion else h_s
+        self._deferred_warnings.review(waited_s, makes_sense=makes_sense, is_sound=test.is_sound)
+        if force_mps2 and (culprit := test.culprit):
+            self._reporter.warn(culprit.code, culprit.message)
+            self._reporter.cures.setdefault(culprit.code, culprit.cure)
+        elif force_mps2:
+            self._watch_scatter(estimator)
+            if seeks_yaw:
+                self._find_mounting(estimator, force_mps2, h_s)
+            q, velocity_mps, _ = estimator.best.motion
+            if is_on_wheels and estimator.filters and math.hypot(*velocity_mps) > ROLLING_MPS:
+                self.tilt.see(rot.multiply(q, self._mounting.chassis.q_imu_base), h_s)
+
+    def _watch_scatter(self, estimator: Cascade) -> None:
+        if (ratio := estimator.fix_scatter) > SCATTER:
+            self._deferred_warnings.add(
+                "fix_scatter",
+                f"The fixes scatter by over {ratio:.0f} times the deviation that they claim, so "
+                "that is not believed. Mend their covariance or default_sd, and check their unit.",
+            )
+
+    def _find_mounting(self, estimator: Cascade, force_mps2: Vector, h_s: float) -> None:
+        mounting, unaided = self._mounting, estimator.observers.unaided
+        if mounting.q_found is None and math.hypot(*rot.between(force_mps2, UP)) > STEEPEST_RAD:
+            mounting.assume(levelling(force_mps2), knows_forward=False)
+            self._travel, self.tilt = TravelDirection(), MountingTilt()
+        assert self._travel is not None
+        if unaided.knows_heading and not self._has_wheels:
+            q_base_world = rot.multiply(mounting.q_base_imu, rot.inverse(unaided.motion.q))
+            self._travel.see_velocity(rot.rotate(q_base_world, unaided.motion.velocity_mps), h_s)
+        if (yaw_rad := self._travel.yaw_rad) is None:
+            return
+        self._travel, was_in_use = None, mounting.knows_forward
+        # Half a turn may as well be a reversing vehicle, or a speed of the wrong sign.
+        if not was_in_use or WRONG_YAW_RAD < abs(yaw_rad) < math.pi - WRONG_YAW_RAD:
+            turn = rot.exp((0.0, 0.0, -yaw_rad))
+            mounting.assume(squared(rot.multiply(turn, mounting.q_base_imu)), knows_forward=True)
+            self.tilt = MountingTilt()
+            if was_in_use:
+                self._on_break()

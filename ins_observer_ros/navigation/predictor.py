@@ -1,0 +1,203 @@
+"""Carries the estimator's latest state forward to each IMU sample, as the base's, in ``map``."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..estimator.cascade import Cascade
+from ..estimator.handover import START_SD
+from ..estimator.observer.gain_laws import UNKNOWN_HEADING_RAD2
+from ..estimator.states import ATTITUDE, HEADING, INERTIAL, POSITION
+from ..geometry import rotation as rot
+from ..geometry.earth import Earth
+from ..geometry.rotation import IDENTITY, ZERO, Array, Quaternion, Vector
+from ..geometry.strapdown import Motion, PlainMotion, Step, integrate
+from ..sensors.common.mounting import Mounting
+from ..sensors.vehicles.wheeled import AXLE, SLIP_PITCH
+from .estimate import Estimate, Status, Uncertainty
+
+COASTING_AFTER_S = 2.5  # two fixes missed at 1 Hz; for slower ones, as many periods
+# On the heading's deviation. Two limits, so that the status does not flicker.
+FOUND_BELOW_RAD, KEPT_BELOW_RAD = 0.35, 0.45
+UNKNOWN_COVARIANCE = np.diag([1.0, 1.0, UNKNOWN_HEADING_RAD2] + [1e4] * 3 + [1e12] * 3)
+RATE_VARIANCE_RAD2PS2 = 0.01**2  # one sample of a MEMS gyro on a vehicle
+MOVING_SQUARE = 25.0  # five deviations: it is tested at every fix
+CREEP_MPS = 0.3  # the speed of a vehicle that moves without a tremor, as a deviation
+MOST_SHARED_STEPS = 4  # cost only: more are integrated faster in one go than shared with the filter
+OUT_OF_RANGE = 1e30  # far from any real value, and from overflow when squared
+_POSITION = INERTIAL.at[POSITION]
+_DRIFTING = ([HEADING, *INERTIAL.indices(POSITION)],) * 2
+_LEVEL_POSITION = slice(_POSITION.start, _POSITION.stop - 1)
+
+
+class OutputPredictor:
+    """Lives from one event of the estimator to the next."""
+
+    status: Status
+
+    def __init__(
+        self,
+        estimator: Cascade,
+        steps: Sequence[Step],
+        earth: Earth,
+        mounting: Mounting,
+        imu_is_plausible: bool,
+        before: "OutputPredictor | None",
+        max_position_sd_m: float,
+        q_trim: Quaternion,
+        is_suspect: bool,
+    ) -> None:
+        best = estimator.best
+        motion, gravity_mps2 = best.motion, estimator.observers.gravity_mps2
+        trusted = estimator.observers.has_position and imu_is_plausible
+        covariance = estimator.covariance() if trusted else UNKNOWN_COVARIANCE
+        if trusted and is_suspect:
+            covariance[HEADING, HEADING] = UNKNOWN_HEADING_RAD2
+        limit_rad = (
+            KEPT_BELOW_RAD if before and before.status is Status.NAVIGATING else FOUND_BELOW_RAD
+        )
+        has_heading = covariance[HEADING, HEADING] < limit_rad**2
+        self._is_dead_reckoned = trusted and estimator.observers.is_dead_reckoning
+        if trusted and not (has_heading or estimator.filters or self._is_dead_reckoned):
+            # Without a heading the observer's errors are far from Gaussian.
+            covariance[HEADING, HEADING] = UNKNOWN_HEADING_RAD2
+        chassis, self._late_s, self._speed_share = mounting.chassis, 0.0, _speed_share(estimator)
+        if trusted and chassis.lever_m != ZERO:
+            shift = np.eye(len(covariance))
+            shift[_POSITION, INERTIAL.at[ATTITUDE]] = -rot.skew(
+                rot.rotate(motion.q, chassis.lever_m)
+            )
+            covariance = shift @ covariance @ shift.T
+        self._local: Array | None = None
+        if self._is_dead_reckoned:
+            self._local = _never_smaller(covariance, before._local if before else None)
+            if not estimator.filters:  # in the first second, the observer's variances mean little
+                self._local[_DRIFTING] = START_SD**2
+            covariance = unplaced(covariance, motion.velocity_mps)
+        is_vague = max(covariance.diagonal()[_LEVEL_POSITION].tolist()) > max_position_sd_m**2
+        self.status = _status(estimator, has_heading, sum([step[0] for step in steps]), is_vague)
+        self._motions: list[PlainMotion] = []
+        if earth.map_from_world and self.status is not _WAITING:
+            q = earth.map_from_world[0]
+            gravity_mps2 = rot.rotate(q, gravity_mps2)
+            motion = Motion(
+                rot.multiply(q, motion.q),
+                rot.rotate(q, motion.velocity_mps),
+                earth.to_map(motion.position_m),
+            )
+        elif estimator.filters and len(steps) <= MOST_SHARED_STEPS:
+            estimator.filters[0].ahead = self._motions
+        self._constants = (best.gyro_bias_radps, best.accel_bias_mps2, gravity_mps2)
+        self._motion: PlainMotion = motion
+        for batch in (steps,) if len(steps) > MOST_SHARED_STEPS else zip(steps, strict=True):
+            self._motion = integrate(self._motion, batch, *self._constants)
+            self._motions.append(self._motion)
+        (x, y, z, w), velocity_mps, position_m = self._motion
+        variances = covariance.diagonal().tolist()
+        size = math.hypot(x, y, z, w, *velocity_mps, *position_m, *variances)
+        if not size < OUT_OF_RANGE or min(variances) < 0.0:
+            raise ArithmeticError("the estimate is out of range")
+        self._map_frame = earth.map_frame
+        self._antenna_m: Vector | None = None
+        self._unshown_m: Vector | None = None
+        if q_trim != IDENTITY:
+            chassis = chassis._replace(q_imu_base=rot.multiply(chassis.q_imu_base, q_trim))
+        if estimator.filters and self._is_dead_reckoned:
+            # On most bases these are exactly zero, which a noisy estimate must not spoil.
+            kalman = estimator.filters[0]
+            self._unshown_m = rot.add(kalman.unshown_m(AXLE), kalman.unshown_m(SLIP_PITCH))
+        elif estimator.filters:
+            kalman = estimator.filters[0]
+            self._late_s = kalman.shown_delay_s()
+            if not estimator.observers.lever_is_given:
+                self._antenna_m = None if (lever_m := kalman.shown_lever_m()) == ZERO else lever_m
+        self._chassis = None if chassis == (IDENTITY, ZERO) else chassis
+        self._q_base_imu = rot.inverse(chassis.q_imu_base)
+        q_map_base = rot.multiply(motion.q, chassis.q_imu_base)
+        self.uncertainty = Uncertainty(
+            covariance, q_map_base, motion.velocity_mps, RATE_VARIANCE_RAD2PS2, self._local
+        )
+
+    def estimate(
+        self, time_ns: int, steps: Sequence[Step], rate: Vector, force: Vector
+    ) -> Estimate:
+        """Advances by one step or none. Rate and force are the newest sample's."""
+        gyro_bias, accel_bias, gravity = self._constants
+        if steps:
+            self._motion = integrate(self._motion, steps, gyro_bias, accel_bias, gravity)
+            self._motions.append(self._motion)
+        q, velocity, position = self._motion
+        rate = (rate[0] - gyro_bias[0], rate[1] - gyro_bias[1], rate[2] - gyro_bias[2])
+        force = (force[0] - accel_bias[0], force[1] - accel_bias[1], force[2] - accel_bias[2])
+        if self._late_s:
+            position = rot.add(position, velocity, self._late_s)
+        elif self._speed_share < 1.0:
+            velocity = rot.scaled(velocity, self._speed_share)
+        if self._unshown_m:
+            position = rot.subtract(position, self._unshown_m)
+        elif self._antenna_m:
+            position = rot.subtract(position, rot.rotate(q, self._antenna_m))
+        if self._chassis:
+            q_imu_base, lever_m = self._chassis
+            if lever_m != ZERO:
+                position = rot.add(position, rot.rotate(q, lever_m))
+                velocity = rot.add(velocity, rot.rotate(q, rot.cross(rate, lever_m)))
+            q = rot.multiply(q, q_imu_base)
+            rate, force = rot.rotate(self._q_base_imu, rate), rot.rotate(self._q_base_imu, force)
+        if self.status is _WAITING and not self._is_dead_reckoned:
+            position = velocity = ZERO
+        fields = (
+            time_ns,
+            self.status,
+            position,
+            velocity,
+            q,
+            rate,
+            force,
+            self.uncertainty,
+            self._map_frame,
+        )
+        return _new(Estimate, fields)
+
+
+_WAITING = Status.WAITING
+_new = tuple.__new__  # builds a named tuple in half the time
+
+
+def _speed_share(estimator: Cascade) -> float:
+    """While the IMU feels nothing, a speed that the fixes' noise could explain is mostly noise."""
+    observer = estimator.observers.observer
+    if estimator.filters or not observer.steady_force_mps2:
+        return 1.0
+    variance = observer.velocity_variance
+    if math.hypot(*observer.motion.velocity_mps) ** 2 > MOVING_SQUARE * variance:
+        return 1.0
+    return CREEP_MPS**2 / (CREEP_MPS**2 + variance)
+
+
+def _never_smaller(covariance: Array, before: Array | None) -> Array:
+    """A pose in ``odom`` is never corrected, so a bias that is learnt later does not mend it."""
+    local = covariance.copy()
+    if before is not None:
+        local[_DRIFTING] = np.maximum(local[_DRIFTING], before[_DRIFTING])
+    return local
+
+
+def unplaced(covariance: Array, velocity_mps: Vector) -> Array:
+    """In a frame of unknown place and heading. The velocity in the body stays as well known."""
+    turn = np.array((*rot.UP, *rot.cross(rot.UP, velocity_mps), *ZERO))
+    wider: Array = covariance + UNKNOWN_HEADING_RAD2 * np.outer(turn, turn)
+    wider[_POSITION, _POSITION] = UNKNOWN_COVARIANCE[_POSITION, _POSITION]
+    return wider
+
+
+def _status(estimator: Cascade, has_heading: bool, ahead_s: float, is_vague: bool) -> Status:
+    if not estimator.observers.has_position or estimator.observers.is_dead_reckoning:
+        return Status.WAITING
+    if is_vague:
+        return Status.LOST
+    since_fix_s = estimator.best.since_used_fix_s + ahead_s
+    if since_fix_s > COASTING_AFTER_S * estimator.observers.unaided.slowness:
+        return Status.COASTING
+    return Status.NAVIGATING if has_heading else Status.HEADING_UNKNOWN

@@ -1,0 +1,124 @@
+"""What the state file holds, and its text: JSON, with a format number."""
+
+import json
+import math
+from typing import Any, NamedTuple
+
+from ...geometry import rotation as rot
+from ...geometry.rotation import Quaternion, Vector
+
+KIND, FORMAT = "ins_observer_ros state", 1
+LARGEST = 1e8  # of any number: beyond every place on Earth, in metres
+ALTITUDES_M = (-1000.0, 100e3)
+
+Learnt = dict[str, tuple[tuple[float, ...], tuple[float, ...]]]
+"""Values and deviations, by name."""
+
+
+class LastPose(NamedTuple):
+    """The IMU's, so that it holds whatever is known of the mounting."""
+
+    is_geodetic: bool
+    position: Vector
+    """Latitude, longitude and altitude; or else metres in ``map``."""
+    q: Quaternion
+    """In east, north and up at that place; or else in ``map``."""
+    sd_position_m: float
+    sd_heading_rad: float
+    is_parked: bool
+
+
+class SavedState(NamedTuple):
+    vehicle: dict[str, str]
+    """The parameters that tell one vehicle from another."""
+    given: dict[str, Any]
+    """The parameters on top of which the calibration was learnt."""
+    calibration: Learnt
+    datum: Vector | None
+    pose: LastPose | None
+
+
+def to_text(record: SavedState) -> str:
+    """Raises ValueError unless ``from_text`` takes it."""
+    pose = record.pose
+    content = {
+        "kind": KIND,
+        "format": FORMAT,
+        "vehicle": record.vehicle,
+        "datum": record.datum,
+        "imu_pose": pose and {
+            "place" if pose.is_geodetic else "position_m": pose.position,
+            "quaternion_xyzw": pose.q,
+            "sd_position_m": pose.sd_position_m,
+            "sd_heading_rad": pose.sd_heading_rad,
+            "parked": pose.is_parked,
+        },
+        "given": record.given,
+        "calibration": {n: {"value": v, "sd": sd} for n, (v, sd) in record.calibration.items()},
+    }  # fmt: skip
+    text = json.dumps(content, indent=2) + "\n"
+    from_text(text)
+    return text
+
+
+def from_text(text: str) -> SavedState:
+    """Raises ValueError, whose words follow the file's name. Unknown entries are ignored."""
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError):
+        raise ValueError("is damaged, or is not a state file") from None
+    if not isinstance(content, dict) or content.get("kind") != KIND:
+        raise ValueError("is not a state file")
+    if content.get("format") != FORMAT:
+        raise ValueError(f"has format {content.get('format')!r:.20}, but only {FORMAT} is known")
+    parts = {}
+    for name, read in _READERS.items():
+        try:
+            parts[name] = read(content.get(name))
+        except (ValueError, TypeError, KeyError, AttributeError):
+            raise ValueError(f"is damaged in its {name!r}") from None
+    return SavedState(*parts.values())
+
+
+def _numbers(items: Any, count: int, least: float = -LARGEST) -> Any:
+    if len(items) != count or not all(
+        type(x) in (int, float) and least <= x <= LARGEST for x in items
+    ):
+        raise ValueError
+    return tuple(map(float, items))
+
+
+def _place(items: Any) -> Vector:
+    latitude_deg, longitude_deg, altitude_m = _numbers(items, 3)
+    is_on_earth = abs(latitude_deg) <= 90.0 and abs(longitude_deg) <= 360.0
+    if not (is_on_earth and ALTITUDES_M[0] <= altitude_m <= ALTITUDES_M[1]):
+        raise ValueError
+    return latitude_deg, longitude_deg, altitude_m
+
+
+def _pose(entry: Any) -> LastPose:
+    is_geodetic, q = "place" in entry, _numbers(entry["quaternion_xyzw"], 4)
+    if not math.isclose(math.hypot(*q), 1.0, abs_tol=0.01):
+        raise ValueError
+    position = _place(entry["place"]) if is_geodetic else _numbers(entry["position_m"], 3)
+    sd_m, sd_rad = _numbers((entry["sd_position_m"], entry["sd_heading_rad"]), 2, least=0.0)
+    return LastPose(is_geodetic, position, rot.normalised(q), sd_m, sd_rad, entry["parked"] is True)
+
+
+def _calibration(entries: Any) -> Learnt:
+    return {
+        name: (_numbers(e["value"], len(e["value"])), _numbers(e["sd"], len(e["value"]), least=0.0))
+        for name, e in entries.items()
+    }
+
+
+# In the order of SavedState's fields.
+_READERS: dict[str, Any] = {
+    "vehicle": lambda entries: {name: str(value) for name, value in entries.items()},
+    "given": lambda entries: {
+        n: tuple(v) if isinstance(v, list) else v for n, v in entries.items()
+    },
+    "calibration": _calibration,
+    "datum": lambda entry: None if entry is None else _place(entry),
+    "imu_pose": lambda entry: None if entry is None else _pose(entry),
+}

@@ -1,0 +1,113 @@
+"""The state file on disk. It is replaced whole or not at all, and nothing here raises."""
+
+import contextlib
+import glob
+import os
+import threading
+from pathlib import Path
+
+from .contents import SavedState, from_text, to_text
+
+MAX_BYTES = 1 << 20  # hundreds of times a real one
+WAIT_S = 2.0  # for a disk that hangs: ros2 launch gives a node 5 s to end
+ANY = "any"
+
+
+class StateFile:
+    def __init__(self, path: str, vehicle: dict[str, str]) -> None:
+        self._name, self._vehicle = path, vehicle
+        self.problem: str | None = None
+        """What went wrong with the last reading or writing, with its cure."""
+        self._writer: threading.Thread | None = None
+
+    def read(self) -> SavedState | None:
+        """None if there is none yet, or if there is a ``problem``."""
+        try:
+            record, self.problem = self._checked(), None
+        except (OSError, ValueError) as error:
+            why = f"cannot be read ({error.strerror})" if isinstance(error, OSError) else error
+            self.problem = (
+                f"state_file {self._name!r} {why}, so it is neither used nor overwritten. "
+                "Delete it, or set state_file to another path."
+            )
+            return None
+        return record
+
+    def write_soon(self, record: SavedState) -> bool:
+        """Writes on a thread of its own. False if the last writing is still under way."""
+        if self._writer and self._writer.is_alive():
+            return False
+        self._writer = threading.Thread(None, self._write, "state_file", (record,), daemon=True)
+        try:
+            self._writer.start()
+        except RuntimeError:  # no thread is to be had, as while Python exits
+            self._writer = None
+            self._write(record)
+        return True
+
+    def wait(self) -> None:
+        if self._writer:
+            self._writer.join(WAIT_S)
+
+    @property
+    def _path(self) -> Path:
+        """A link stays a link: it is its target that is replaced."""
+        return Path(os.path.realpath(os.path.expanduser(self._name)))  # noqa: PTH111 (never raises)
+
+    def _checked(self) -> SavedState | None:
+        path = self._path
+        if not path.exists():
+            return None
+        if not path.is_file() or path.stat().st_size > MAX_BYTES:
+            raise ValueError("is not a state file")
+        if not (content := path.read_bytes()):
+            return None
+        record = from_text(content.decode("utf-8-sig", errors="replace"))
+        for name, ours in self._vehicle.items():
+            theirs = record.vehicle.get(name, ours)
+            if theirs != ours and ANY not in (theirs, ours):
+                raise ValueError(
+                    f"is another vehicle's (its {name} is {theirs!r:.60}, not {ours!r})"
+                )
+        return record
+
+    def _write(self, record: SavedState) -> None:
+        try:
+            self._checked()
+        except (OSError, ValueError):
+            self.read()
+            return
+        try:
+            _replace(self._path, to_text(record))
+        except ValueError:
+            pass  # an estimate that has run wild is not worth keeping
+        except OSError as error:
+            self.problem = (
+                f"state_file {self._name!r} cannot be written ({error.strerror}), so nothing new "
+                "is kept. Make room on the disk, or choose a folder that can be written."
+            )
+        else:
+            self.problem = None
+
+
+def _replace(path: Path, text: str) -> None:
+    """The text is on the disk before it takes the name, so a power cut leaves old or new."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for left_by_a_kill in path.parent.glob(f".{glob.escape(path.name)}.[0-9]*.partial"):
+        left_by_a_kill.unlink(missing_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("x", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+    with contextlib.suppress(OSError):  # not every file system can do this for a folder
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

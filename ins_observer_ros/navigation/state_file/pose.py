@@ -1,0 +1,70 @@
+"""The last pose: taken from the estimator, and given back if the vehicle is still there."""
+
+import math
+
+from ...estimator.cascade import Cascade
+from ...estimator.measurements import PoseReset, Position
+from ...estimator.states import HEADING, INERTIAL, POSITION
+from ...geometry import rotation as rot
+from ...geometry.earth import Earth
+from ...geometry.geodesy import q_ecef_enu
+from ...geometry.rotation import UP, Quaternion, Vector
+from .contents import LastPose
+
+AGREE_SD, AGREE_M = 3.0, 0.5  # receivers are surer than they should be from one day to the next
+VAGUEST_FIX_M = 10.0  # a vaguer one agrees with the whole yard
+SAME_TILT_RAD = 0.15  # an IMU's bias and a load change it by less
+NUDGE_RAD = 0.03  # a parked vehicle settles, and is leant on
+VAGUEST_HEADING_RAD = 0.25  # a filter still starts from it
+
+
+def taken(estimator: Cascade, earth: Earth) -> LastPose:
+    q, _, position_m = estimator.best.motion
+    variances = estimator.covariance().diagonal()
+    sd_m = math.sqrt(max(variances[INERTIAL.at[POSITION]][:2]))
+    if frame := earth.world_frame:
+        position_m = latitude_deg, longitude_deg, _ = frame.to_geodetic(position_m)
+        q_enu_ecef = rot.inverse(q_ecef_enu(latitude_deg, longitude_deg))
+        q = rot.multiply(q_enu_ecef, rot.multiply(frame.q_ecef_local, q))
+    return LastPose(bool(frame), position_m, q, sd_m, math.sqrt(variances[HEADING]), False)
+
+
+def in_world(pose: LastPose, earth: Earth) -> tuple[Vector, Quaternion] | None:
+    """None if it was saved with the other kind of fixes."""
+    frame = earth.world_frame
+    if pose.is_geodetic != bool(frame):
+        return None
+    if frame is None:
+        return pose.position, pose.q
+    q_world_enu = rot.multiply(frame.q_local_ecef, q_ecef_enu(*pose.position[:2]))
+    return frame.to_local(*pose.position), rot.multiply(q_world_enu, pose.q)
+
+
+def kept(old: LastPose, new: LastPose, earth: Earth) -> LastPose | None:
+    """A parked vehicle's heading only gets vaguer, so the one that it arrived with stays.
+
+    The place follows the fixes. None if the newer heading contradicts the old.
+    """
+    before, after = in_world(old, earth), in_world(new, earth)
+    if not (before and after):
+        return None
+    turn_rad = math.hypot(*rot.log(rot.multiply(before[1], rot.inverse(after[1]))))
+    if turn_rad > NUDGE_RAD + AGREE_SD * new.sd_heading_rad:
+        return None
+    if math.dist(before[0][:2], after[0][:2]) < AGREE_M + new.sd_position_m:
+        return old
+    return old._replace(position=new.position, sd_position_m=new.sd_position_m)
+
+
+def confirmed(last: LastPose, fix: Position, q_now: Quaternion, earth: Earth) -> PoseReset | None:
+    """The pose to start from, if this fix and the present tilt agree with the saved ones."""
+    saved, fix_variance_m2 = in_world(last, earth), max(fix.variance_m2[:2])
+    if not saved or last.sd_heading_rad > VAGUEST_HEADING_RAD or fix_variance_m2 > VAGUEST_FIX_M**2:
+        return None
+    position_m, q = saved
+    seen_m = rot.subtract(fix.position_m, rot.rotate(q, fix.lever_m))
+    leeway_m = AGREE_M + AGREE_SD * math.sqrt(fix_variance_m2 + last.sd_position_m**2)
+    tilted_rad = math.dist(rot.rotate(rot.inverse(q), UP), rot.rotate(rot.inverse(q_now), UP))
+    if math.dist(position_m[:2], seen_m[:2]) > leeway_m or tilted_rad > SAME_TILT_RAD:
+        return None
+    return PoseReset(seen_m, q, fix_variance_m2, last.sd_heading_rad**2 + NUDGE_RAD**2)

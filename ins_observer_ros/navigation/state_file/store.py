@@ -1,0 +1,145 @@
+"""Starts a navigator from its state file, and decides when to write the next one."""
+
+import math
+
+from ...config.values import Config
+from ...estimator.cascade import Cascade
+from ...estimator.measurements import Measurement, PoseReset, Position
+from ...estimator.observer.observer import MAX_GYRO_BIAS_RADPS
+from ...estimator.states import INERTIAL, VELOCITY, Priors
+from ...geometry.earth import Earth
+from ...geometry.geodesy import to_ecef
+from ...geometry.rotation import ZERO, Vector, add, scaled, subtract
+from ...geometry.strapdown import averaged
+from ...sensors.common.reporter import InputReporter
+from ...sensors.gnss import GnssFix
+from ..estimate import Status
+from . import calibration, pose
+from .contents import LastPose, SavedState
+from .disk import StateFile
+
+VEHICLE_PARAMETERS = ("base_frame", "imu.topic", "vehicle")
+SAME_SITE_M = 50e3  # further off, the old map's plane is 200 m above the ground
+FIRST_FIXES_S = 10.0  # a receiver's first ones are its worst
+TURNED_RAD = 0.1  # since the start, beyond what the gyro's bias explains
+LOOK_S = 1.0
+PARKED_MPS, PARKED_RADPS = 0.5, 0.03  # what metre-level fixes leave of a standstill
+MOVING_SD = 4.0  # a start is tested for every second, all night
+SETTLING_S = 0.5  # of IMU data, for the tilt and the gyro's mean
+# Between writings. Parking, and setting off, are written at once. That spares a flash card.
+DRIVING_S, PARKED_S, SOONEST_S = 30.0, 600.0, 2.0
+
+
+class StateStore:
+    def __init__(self, config: Config, reporter: InputReporter, earth: Earth) -> None:
+        vehicle = {name: config[name] for name in VEHICLE_PARAMETERS}
+        self._file = StateFile(config["state_file"], vehicle)
+        self._reporter, self._earth = reporter, earth
+        given = calibration.given_in(config)
+        saved = self._file.read() or SavedState(vehicle, given, {}, None, None)
+        learnt = saved.calibration if saved.given == given else {}
+        self._record = saved._replace(vehicle=vehicle, given=given, calibration=learnt)
+        """What the file holds, or is about to."""
+        self.priors: Priors = calibration.as_priors(learnt)
+        self._unconfirmed = saved.pose if saved.pose and saved.pose.is_parked else None
+        self._turn_rad = self._read_rad = ZERO
+        """The turn since the last look; and what the gyro has read since the start."""
+        self._read_radps = ZERO
+        self._first_fix_s, self._turned_rad = math.inf, 0.0
+        self._clock_s = self._looked_s = self._written_s = 0.0
+        self._report()
+
+    def offer_datum(self, sample: object) -> None:
+        """Call before a sample is admitted. A datum from another site would shut the fixes out."""
+        datum = self._record.datum
+        if datum and self._earth.map_frame is None and isinstance(sample, GnssFix):
+            place = sample.latitude_deg, sample.longitude_deg, datum[2]
+            if (
+                all(map(math.isfinite, place))
+                and math.dist(to_ecef(*place), to_ecef(*datum)) < SAME_SITE_M
+            ):
+                self._earth.set_datum(*datum)
+
+    def recalled(self, measurement: Measurement, estimator: Cascade) -> PoseReset | None:
+        """The saved pose, once: when one of the first fixes shows the vehicle to be still there."""
+        if not (self._unconfirmed and isinstance(measurement, Position)):
+            return None
+        self._first_fix_s = min(self._first_fix_s, self._clock_s)
+        if self._clock_s < SETTLING_S:
+            return None
+        found = pose.confirmed(self._unconfirmed, measurement, estimator.best.motion.q, self._earth)
+        if found:
+            self._unconfirmed = None
+            self.priors = calibration.checked_at_rest(
+                self.priors, scaled(self._read_rad, 1.0 / self._clock_s)
+            )
+        return found
+
+    def watch(self, estimator: Cascade, status: Status, h_s: float) -> None:
+        """Call after each of the estimator's events. It never waits for the disk."""
+        self._clock_s += h_s
+        steps = estimator.interval.steps if estimator.interval else ()
+        if steps:
+            self._read_radps = averaged(steps, math.inf)[0][1:4]
+        rate_radps = subtract(self._read_radps, estimator.best.gyro_bias_radps)
+        self._turn_rad = add(self._turn_rad, rate_radps, h_s)
+        self._read_rad = add(self._read_rad, self._read_radps, h_s)
+        if self._unconfirmed:
+            excess_radps = math.hypot(*rate_radps) - MAX_GYRO_BIAS_RADPS
+            self._turned_rad = max(self._turned_rad + excess_radps * h_s, 0.0)
+            is_late = self._clock_s > self._first_fix_s + FIRST_FIXES_S
+            if is_late or self._turned_rad > TURNED_RAD or status is Status.NAVIGATING:
+                self._unconfirmed = None
+        if self._clock_s < self._looked_s + LOOK_S:
+            return
+        self._report()
+        old, new = self._record.pose, self._pose_to_keep(estimator, status)
+        was_parked, is_parked = bool(old and old.is_parked), bool(new and new.is_parked)
+        wait_s = PARKED_S if is_parked else DRIVING_S
+        if (new is not old and (was_parked or is_parked)) or self._datum != self._record.datum:
+            wait_s = SOONEST_S
+        if status is not Status.WAITING and self._clock_s >= self._written_s + wait_s:
+            self._write(estimator, new)
+
+    def save(self, estimator: Cascade | None, status: Status) -> None:
+        """Writes now, and waits for it."""
+        self._file.wait()
+        if estimator and status is not Status.WAITING:
+            self._write(estimator, self._pose_to_keep(estimator, status))
+            self._file.wait()
+        self._report()
+
+    @property
+    def _datum(self) -> Vector | None:
+        frame = self._earth.map_frame
+        return frame.origin if frame else self._record.datum
+
+    def _pose_to_keep(self, estimator: Cascade, status: Status) -> LastPose | None:
+        old, h_s = self._record.pose, self._clock_s - self._looked_s
+        is_turning = math.hypot(*self._turn_rad) > PARKED_RADPS * max(h_s, LOOK_S)
+        self._looked_s, self._turn_rad = self._clock_s, ZERO
+        if self._unconfirmed or status is Status.WAITING:
+            return old
+        now = pose.taken(estimator, self._earth)
+        was_parked = bool(old and old.is_parked)
+        sd_mps = math.sqrt(estimator.covariance().diagonal()[INERTIAL.at[VELOCITY]].max())
+        limit_mps = PARKED_MPS + was_parked * MOVING_SD * sd_mps
+        is_parked = not is_turning and math.hypot(*estimator.best.motion.velocity_mps) < limit_mps
+        if old and was_parked and is_parked and (kept := pose.kept(old, now, self._earth)):
+            return kept
+        is_known = now.sd_heading_rad < pose.VAGUEST_HEADING_RAD
+        return now._replace(is_parked=is_parked) if is_known else None
+
+    def _write(self, estimator: Cascade, last: LastPose | None) -> None:
+        learnt = self._record.calibration
+        if estimator.filters and not estimator.keeps_failing:
+            learnt = learnt | calibration.learnt_by(estimator.filters[0])
+        record = self._record._replace(calibration=learnt, datum=self._datum, pose=last)
+        if self._file.write_soon(record):
+            self._record, self._written_s = record, self._clock_s
+
+    def _report(self) -> None:
+        if problem := self._file.problem:
+            self._reporter.warn_until_cleared("state_file", problem)
+        else:
+            self._reporter.clear("state_file")

@@ -1,0 +1,1 @@
+"""Work on a whole recording: smoothing, checking, evaluating, and writing the results."""

@@ -1,0 +1,1 @@
+"""The ``evaluate`` command: figures for each estimator that need no ground truth."""

@@ -1,0 +1,167 @@
+"""A summary in words, for the terminal and the report."""
+
+import math
+from collections.abc import Iterator
+
+from ...io.logs import Log
+from ...io.logs.csv.search import DRIVING
+from ...navigation.estimate import Status
+from .notices import NOTE
+from .summary import ESSENTIALS, Summary
+from .words import NO_FAULTS, duration, faults, reasons, spoken
+
+GOOD, DOUBTFUL, BAD = "good", "doubtful", "bad"
+_FEW_FIXES = 15
+_MOST = 0.5
+_CHECK = "`ins-observer check` on the same input"
+
+
+def warnings(summary: Summary) -> list[str]:
+    notices = (notice["message"] for notice in summary["notices"] if notice.get("level") != NOTE)
+    return [*summary["log_warnings"], *notices]
+
+
+def notes(summary: Summary) -> list[str]:
+    notices = (notice["message"] for notice in summary["notices"] if notice.get("level") == NOTE)
+    return [*notices, *summary["log_notes"]]
+
+
+def failure(summary: Summary) -> str | None:
+    """Why the run has no position at all, if it has none."""
+    samples = summary["samples"]
+    driving = [name for name in DRIVING if name in samples]
+    if driving and not (summary["rows"] or "imu" in samples):
+        why = reasons(samples[driving[0]]["dropped"]) or "too few"
+        return f"the log holds no IMU, and its {driving[0]} samples give no estimate ({why})"
+    for name, noun in ESSENTIALS.items():
+        counts = samples.get(name)
+        if summary["dead_reckoned"] or (name == "imu" and summary["rows"]):
+            continue
+        if counts is None or not counts["received"]:
+            return f"the log holds no {noun}" + ", nor wheels or odometry in use" * (name == "fix")
+        if not counts["used"]:
+            why = reasons(counts["dropped"]) or "none came while there was an estimate"
+            return f"no usable {noun} among {counts['received']:,} ({why})"
+    return None
+
+
+def mood(summary: Summary) -> str:
+    """Of the whole run, and not only of its end."""
+    times_s, whole_s = summary["time_in_status_s"], _logged_s(summary)
+    if failure(summary) or times_s[Status.LOST] > _MOST * whole_s:
+        return BAD
+    is_good = times_s[Status.NAVIGATING] > _MOST * whole_s and not times_s[Status.LOST]
+    return GOOD if is_good else DOUBTFUL
+
+
+def headline(summary: Summary) -> str:
+    if why := failure(summary):
+        return f"There is no position: {why}."
+    if summary["dead_reckoned"]:
+        why = "the log has no fixes, so the track is dead-reckoned from its start"
+        return f"The place on Earth is unknown: {why}."
+    found_s, final = summary["heading_found_after_s"], summary["final"]["status"]
+    if found_s is None:
+        return "The heading is unknown: it was not found in this log."
+    first_fix_s = summary["position_found_after_s"]
+    found = f"The heading was found after {duration(found_s)}"
+    if summary.get("smoothed"):
+        found = f"The heading is known from {f'{duration(found_s)} on' if found_s else 'the start'}"
+    elif first_fix_s > 2.0:
+        found += f" ({duration(found_s - first_fix_s)} after the first fix)"
+    if _lacks_heading(summary):
+        share = summary["heading_known_s"] / _logged_s(summary)
+        size = f"only {share:.0%}" if share >= 0.005 else "under 1%"
+        return f"{found}, but is known for {size} of the run."
+    if final == Status.LOST:
+        return f"{found}, but the estimate is lost at the end."
+    if final in (Status.HEADING_UNKNOWN, Status.WAITING):
+        return f"{found}, but is unknown again at the end."
+    return f"{found}."
+
+
+def facts(summary: Summary) -> list[str]:
+    smoothed = "The trajectory is smoothed: each estimate draws on later samples too."
+    lines = [smoothed] * bool(summary.get("smoothed"))
+    if (final := summary["final"])["sd_local_position_m"]:
+        position_m = math.hypot(*final["sd_local_position_m"][:2])
+        lines.append(
+            f"Counted from the start, the standard deviation at the end is {position_m:,.2f} m "
+            f"horizontally and {math.degrees(final['sd_local_heading_rad']):.1f}° in heading."
+        )
+    return [*lines, *_samples(summary), _statuses(summary), *notes(summary), *_errors(summary)]
+
+
+def next_step(summary: Summary, log: Log, vehicle: str) -> str | None:
+    if failure(summary) or summary["dead_reckoned"]:
+        return None
+    if _lacks_heading(summary):
+        return _towards_a_heading(summary, log, vehicle)
+    fixes = summary["samples"]["fix"]
+    refused = sum(count for reason, count in faults(fixes["dropped"]).items() if reason != "no_fix")
+    return (
+        f"{_CHECK} looks for the cause of the dropped fixes."
+        if refused > 0.05 * fixes["used"]
+        else None
+    )
+
+
+def _logged_s(summary: Summary) -> float:
+    return float(max(summary["duration_s"] - summary["paused_s"], 1e-9))
+
+
+def _lacks_heading(summary: Summary) -> bool:
+    return bool(summary["heading_known_s"] <= _MOST * _logged_s(summary))
+
+
+def _towards_a_heading(summary: Summary, log: Log, vehicle: str) -> str:
+    step = f"Next: run {_CHECK}, which says what would find the heading."
+    if vehicle == "any" and log.airframe in (None, "wheeled"):
+        step += " If the vehicle rolls on wheels, try `--set vehicle=wheeled`."
+    can_smooth = summary["estimator"] == "cascade" and not summary.get("smoothed")
+    if summary["heading_found_after_s"] is not None and can_smooth:
+        step += " `--smooth` carries the heading back to the time before it was found."
+    return step
+
+
+def _samples(summary: Summary) -> Iterator[str]:
+    """What became of the fixes, and of every other input that lost samples."""
+    for name, counts in sorted(summary["samples"].items(), key=lambda item: item[0] != "fix"):
+        dropped, left = faults(counts["dropped"]), counts["left_over"]
+        unwanted = {r: n for r, n in counts["dropped"].items() if n and r in NO_FAULTS}
+        if (total := sum(dropped.values())) or name == "fix":
+            noun = {"fix": "fixes", "imu": "IMU samples"}.get(name, f"{name} samples")
+            parts = [
+                f"{counts['used']:,} of {counts['received']:,} {noun} were used",
+                f"{total:,} dropped" + f" ({reasons(dropped)})" * bool(total),
+                f"{sum(unwanted.values()):,} not wanted ({reasons(unwanted)})" * bool(unwanted),
+                f"{left:,} left over (no estimate followed)" * bool(left),
+            ]
+            yield ", ".join(filter(None, parts)) + "."
+        if name == "fix" and left > _FEW_FIXES:
+            yield (
+                f"{left:,} fixes come after the last IMU sample. If the two have different "
+                "clocks, this result is wrong, and `ins-observer check` can find the offset."
+            )
+
+
+def _statuses(summary: Summary) -> str:
+    times = [f"{spoken(s)} {duration(t)}" for s, t in summary["time_in_status_s"].items() if t]
+    events = [
+        f" {noun}: {summary[key]}."
+        for key, noun in (("filter_restarts", "Filter restarts"), ("resets", "Resets"))
+        if summary[key]
+    ]
+    return f"Status: {', '.join(times or [spoken(summary['final']['status'])])}.{''.join(events)}"
+
+
+def _errors(summary: Summary) -> Iterator[str]:
+    if not (reference := summary.get("reference")):
+        return
+    sizes = []
+    for part, error in reference["errors"].items():
+        name, unit = part.split("_")
+        size = f"{error['rms']:.3g} m" if unit == "m" else f"{math.degrees(error['rms']):.3g}°"
+        sizes.append(f"{name} {size} ({math.floor(100 * error['in_3_sd'])}%)")
+    if sizes:
+        yield f"RMS error against the reference, and the share within 3 σ: {', '.join(sizes)}."

@@ -1,0 +1,80 @@
+"""The backward half of a smoother, in the modified Bryson-Frazier form.
+
+With P the filter's covariance at some moment, all later measurements move its estimate by
+P gradient, and take P curvature P from its covariance. Nothing but the innovations' covariance is
+ever inverted, so P may be singular, as it is after a state has been cloned.
+"""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...geometry.rotation import Array
+
+
+class Adjoint(NamedTuple):
+    gradient: Array
+    curvature: Array
+
+    @classmethod
+    def zero(cls, states: int) -> "Adjoint":
+        return cls(np.zeros(states), np.zeros((states, states)))
+
+    def observing(self, P_rows: Array, residual: Array, R: Array, max_square: float) -> "Adjoint":
+        """With one more measurement, of the first states, whose rows of P are given.
+
+        ``residual`` is from the smoothed estimate. Beyond ``max_square`` it counts for less.
+        """
+        count = len(residual)
+        spread = -self.curvature @ P_rows.T
+        S = P_rows[:, :count] + P_rows @ spread + R
+        spread[:count] += np.eye(count)
+        S_inverse = np.linalg.inv(S)
+        S_inverse /= max(1.0, float(residual @ S_inverse @ residual) / max_square)
+        weights = spread @ S_inverse
+        return Adjoint(self.gradient + weights @ residual, self.curvature + weights @ spread.T)
+
+
+class Link(NamedTuple):
+    """What a filter did between two moments: error after = A error before + noise."""
+
+    A: Array
+    H: Array
+    """The innovations in between, by the error before: a row for each."""
+    weighted_H: Array
+    gradient: Array
+    widened: frozenset[int]
+    """The states that were given more doubt than the model of the motion gives them."""
+
+    @classmethod
+    def of(cls, trail: Iterable[tuple[Any, ...]], states: int) -> "Link":
+        """From the operations of a ``SplitCovariance`` that had this many states."""
+        A, gradient, widened = np.eye(states), np.zeros(states), set[int]()
+        seen, weighted = [A[:0]], [A[:0]]
+        for operation in trail:
+            match operation:
+                case ("propagated", F):
+                    A = F.dot(A)
+                case ("updated", H, K, S_inverse, weighted_residual):
+                    HA = H.dot(A)
+                    gradient += weighted_residual.dot(HA)
+                    seen.append(HA)
+                    weighted.append(S_inverse.dot(HA))
+                    A -= K.dot(HA)
+                case ("assigned", at, rows):
+                    A[at] = rows.dot(A)
+                case ("widened", indices, afresh):
+                    widened.update(indices)
+                    if afresh:
+                        A[indices] = 0.0
+                case ("grown", more):
+                    A = np.pad(A, ((0, more), (0, 0)))
+                case _:
+                    raise NotImplementedError(f"the smoother cannot undo {operation[0]!r}")
+        return cls(A, np.concatenate(seen), np.concatenate(weighted), gradient, frozenset(widened))
+
+    def before(self, after: Adjoint) -> Adjoint:
+        A, H, weighted_H, gradient, _ = self
+        curvature = H.T.dot(weighted_H) + A.T.dot(after.curvature.dot(A))
+        return Adjoint(gradient + after.gradient.dot(A), curvature)

@@ -1,0 +1,204 @@
+"""The first pass: the live navigator, with all that it settles on kept for the later passes."""
+
+import math
+from array import array
+from collections import deque
+from pathlib import Path
+from typing import NamedTuple
+
+from ...config.values import Config
+from ...estimator.cascade import Cascade
+from ...estimator.measurements import Interval, Position, Settings
+from ...estimator.states import HEADING, Chassis
+from ...estimator.supervisor import FAR_RAD, FAR_SD
+from ...geometry import rotation as rot
+from ...geometry.geodesy import LocalFrame
+from ...geometry.rotation import IDENTITY, ZERO, Array, Quaternion, Vector
+from ...navigation.estimate import Estimate
+from ...navigation.health import FixOutcome, Health
+from ...navigation.navigator import Navigator
+from ...navigation.predictor import (
+    COASTING_AFTER_S,
+    FOUND_BELOW_RAD,
+    UNKNOWN_COVARIANCE,
+    OutputPredictor,
+)
+from ...navigation.timeline import Timeline
+from ...sensors.common.reporter import Notice
+from .refilter import Inertial, Refilter, Seed
+from .tape import Tape
+
+SETTLE_S = 60.0  # by then a filter knows its biases and its noise levels
+HEALTH_PERIOD_NS = 1_000_000_000  # as often as the inputs are reviewed
+
+Imu = tuple[int, Vector, Vector]
+"""Time, rate and force."""
+
+
+class Record(NamedTuple):
+    """One interval, and what the live estimator believed at its end."""
+
+    time_ns: int
+    interval: Interval
+    settings: Settings
+    state: Inertial
+    covariance: Array
+    """Of the motion."""
+    since_fix_s: float
+    """Since the last one that was used."""
+    is_placed: bool
+    is_dead_reckoned: bool
+    run: int
+    """Which of the live filters was running, from 1; 0 for none."""
+    inputs_make_sense: bool
+    keeps_failing: bool
+    seed: Seed | None
+    """Only in the first ``SETTLE_S`` with a heading, or with a place; and where a
+    filter begins to dead-reckon."""
+
+    @property
+    def has_heading(self) -> bool:
+        return bool(self.covariance[HEADING, HEADING] < FOUND_BELOW_RAD**2)
+
+    @property
+    def fix(self) -> Position | None:
+        measurement = self.interval.measurement
+        return measurement if isinstance(measurement, Position) else None
+
+    def contradicts(self, q: Quaternion) -> bool:
+        """Whether the live attitude is known, and far from this one."""
+        angle_rad = math.hypot(*rot.log(rot.multiply(q, rot.inverse(self.state.motion.q))))
+        sd_rad = math.sqrt(self.covariance[HEADING, HEADING])
+        return self.has_heading and angle_rad > FAR_RAD + FAR_SD * sd_rad
+
+
+class Frames(NamedTuple):
+    """As known by the end of a leg: a transform that came late held from the start."""
+
+    map_frame: LocalFrame | None
+    map_from_world: tuple[Quaternion, Vector] | None
+    chassis: Chassis
+    q_base_level: Quaternion
+    """The tilt of the mounting that the driving has shown."""
+
+
+class Leg:
+    """What lies between two resets of the navigator: one clock, and no long gap in the IMU."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.records: Tape[Record] = Tape(folder, 100)
+        self.events: Tape[Imu | FixOutcome | Notice | Health] = Tape(folder, 2000)
+        """In the order in which the live navigator gave them."""
+        self.seeded = array("q")
+        """The indices of the records with a seed."""
+        self.frames = Frames(None, None, Chassis(IDENTITY, ZERO), IDENTITY)
+        self.gravity_mps2: Vector | None = None
+        """At the first fix."""
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    def __getitem__(self, index: int) -> Record:
+        record = self.records[index]
+        if record.is_placed or not self.gravity_mps2:
+            return record
+        return record._replace(interval=record.interval._replace(gravity_mps2=self.gravity_mps2))
+
+    def close(self) -> None:
+        self.records.close()
+        self.events.close()
+
+
+class Recorder(Navigator):
+    """Each reset moves a leg to ``finished``. Whoever takes it from there closes it."""
+
+    def __init__(self, config: Config, folder: Path | None) -> None:
+        self.finished: deque[Leg] = deque()
+        self._folder, self._leg = folder, Leg(folder)
+        self._health_due_ns: int | None = None
+        self._forget_filter()
+        super().__init__(config, on_notice=self._note_notice, on_fix=self._note_fix)
+
+    def _restart(self, *, is_counted: bool = True) -> None:
+        if self._timeline:
+            self.finish_leg()
+        super()._restart(is_counted=is_counted)
+
+    def finish_leg(self) -> None:
+        if self._timeline:
+            self._timeline.settle()
+            self._timeline.on_settled = None
+            self.finished.append(self._leg)
+            self._leg, self._health_due_ns = Leg(self._folder), None
+            self._forget_filter()
+
+    def close(self) -> None:
+        for leg in (*self.finished, self._leg):
+            leg.close()
+
+    def _forget_filter(self) -> None:
+        self._filter: object = None
+        self._runs, self._stepped_ns = 0, -math.inf
+        self._placed_ns: int | None = None
+        self._found_ns: int | None = None
+
+    def _note_notice(self, notice: Notice) -> None:
+        self._leg.events.append(notice)
+        self._health_due_ns = None
+
+    def _note_fix(self, fix: FixOutcome) -> None:
+        self._leg.events.append(fix)
+
+    def _step(self, imu: Imu) -> Estimate:
+        estimate = super()._step(imu)
+        if self._health_due_ns is None or imu[0] >= self._health_due_ns:
+            self._health_due_ns = imu[0] + HEALTH_PERIOD_NS
+            self._leg.events.append(self.health())
+        if imu[0] > self._stepped_ns:  # a late IMU repeats times that the wheels have covered
+            self._stepped_ns = imu[0]
+            self._leg.events.append(imu)
+        return estimate
+
+    def _catch_up(self, timeline: Timeline) -> OutputPredictor:
+        timeline.on_settled = self._settle
+        earth, chassis, lean = self._earth, self._intake.mounting.chassis, self._diagnosis.tilt
+        # Noted now: by the time of a reset, the frames may be those of the next leg.
+        self._leg.frames = Frames(earth.map_frame, earth.map_from_world, chassis, lean.q_base_level)
+        return super()._catch_up(timeline)
+
+    def _settle(self, time_ns: int, estimator: Cascade) -> None:
+        observers, leg = estimator.observers, self._leg
+        is_placed = observers.has_position and not observers.is_dead_reckoning
+        covariance = estimator.covariance() if observers.has_position else UNKNOWN_COVARIANCE
+        running = bool(estimator.filters) and (estimator.restarts, observers.poses)
+        is_new = running != self._filter
+        if is_new:
+            self._filter, self._found_ns, self._runs = running, None, self._runs + 1
+        has_heading = bool(running) and covariance[HEADING, HEADING] < FOUND_BELOW_RAD**2
+        if has_heading and self._found_ns is None:
+            self._found_ns = time_ns
+        if is_placed and self._placed_ns is None:
+            self._placed_ns, leg.gravity_mps2 = time_ns, observers.gravity_mps2
+
+        since_ns, seed = self._found_ns if has_heading else self._placed_ns, None
+        is_young = since_ns is not None and time_ns - since_ns <= SETTLE_S * 1e9
+        since_fix_s = estimator.best.since_used_fix_s
+        if (is_young and since_fix_s < COASTING_AFTER_S) if is_placed else (is_new and running):
+            seed = Refilter.seed_from(estimator, is_blind=not has_heading)
+            leg.seeded.append(len(leg))
+        leg.records.append(
+            Record(
+                time_ns,
+                estimator.interval or Interval((), 0.0, observers.gravity_mps2, None, None, 0.0),
+                observers.settings,
+                Inertial.of(estimator.best),
+                covariance,
+                since_fix_s,
+                is_placed,
+                observers.is_dead_reckoning,
+                self._runs if running else 0,
+                self._inputs_make_sense,
+                estimator.keeps_failing,
+                seed,
+            )
+        )

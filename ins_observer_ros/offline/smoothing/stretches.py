@@ -1,0 +1,131 @@
+"""The second pass: carries each heading that was found back in time, as far as it holds.
+
+A filter runs backward from where a live one had settled. It ends at the start of the leg, where it
+loses the heading, or where an earlier live filter, or one of another attitude, predicts the fixes
+better. From there to the next such end, one filter can run forward without a restart: a stretch.
+"""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...estimator.gate import Innovation
+from ...estimator.measurements import Aid, Position
+from ...estimator.states import ATTITUDE, HEADING, VELOCITY, Linearisation, State
+from ...geometry import rotation as rot
+from ...geometry.rotation import Vector
+from ...geometry.strapdown import integrate
+from ...navigation.predictor import FOUND_BELOW_RAD
+from .recording import SETTLE_S, Leg, Record
+from .refilter import BLIND_RAD2, Refilter, Seed, reversed_interval
+
+# A seed comes from data that its filter will see again, so it counts for only a part of them.
+SEED_INFLATION = 4.0
+BEATEN = 10.0  # ten fixes missed by nearly three times as much: the backward filter has met a fault
+RESOLUTION = 0.1  # of a fix's deviation: smaller misses are all equally good
+RECKONED_SD_MPS, RECKONED_SHARE = 0.1, 0.05  # over a second: slip, and a scale not yet learnt
+
+
+class Stretch(NamedTuple):
+    """From one record to another. Without a seed, the live estimate stands."""
+
+    first: int
+    last: int
+    seed: Seed | None
+    source: int | None = None
+    """The record whose live state was carried back to give the seed."""
+
+
+@dataclass
+class _ReckonedVelocity(Aid):
+    """The IMU's, in its own axes. It stands for the aids, which cannot be run backward."""
+
+    is_body_velocity = True
+    velocity_imu_mps: Vector
+
+    def linearise(self, state: State, h_s: float) -> Linearisation:
+        q, velocity_mps, _ = state.motion
+        R_imu_world = rot.to_matrix(q).T
+        residual_mps = rot.subtract(self.velocity_imu_mps, rot.rotate(rot.inverse(q), velocity_mps))
+        jacobian = {ATTITUDE: R_imu_world.dot(rot.skew(velocity_mps)), VELOCITY: R_imu_world}
+        sd_mps = RECKONED_SD_MPS + RECKONED_SHARE * math.hypot(*velocity_mps)
+        return Linearisation(residual_mps, jacobian, [sd_mps**2 / h_s] * VELOCITY.size)
+
+
+def find_stretches(leg: Leg) -> Generator[None, None, list[Stretch]]:
+    """In their order in time. It yields as a sign of life."""
+    stretches, last = list[Stretch](), len(leg) - 1
+    for is_blind in (False, True):
+        for index in reversed(leg.seeded):
+            seed = leg[index].seed if 0 < index <= last and leg[index].is_placed else None
+            if seed and seed.is_blind == is_blind:
+                first, seed = yield from _carry_back(leg, index, seed)
+                if first < index:
+                    stretches.append(Stretch(first, last, seed, index))
+                    last = first
+    if leg.seeded and leg.seeded[0] < last and not leg[last].is_placed:
+        first = leg.seeded[0]  # dead reckoning that no fix places: it keeps the live one's origin
+        stretches.append(Stretch(first, last, leg[first].seed))
+        last = first
+    if last or not stretches:
+        stretches.append(Stretch(0, last, None))
+    return stretches[::-1]
+
+
+def _carry_back(leg: Leg, index: int, seed: Seed) -> Generator[None, None, tuple[int, Seed]]:
+    """The record at which the stretch starts, and the state there."""
+    later = leg[index]
+    kalman, run = Refilter(_inflated(seed).reversed(), later.settings), later.run
+    first, found, lead, held_ns = index, kalman.seed(), 0.0, later.time_ns
+    while index and lead > -BEATEN and 1e-9 * (held_ns - later.time_ns) < SETTLE_S:
+        index -= 1
+        record = leg[index]
+        interval = reversed_interval(later.interval, record.fix)
+        if record.is_dead_reckoned and record.run and interval.steps:
+            interval = interval._replace(constraints=((_reckoned(record), interval.duration_s),))
+        try:
+            outcome = kalman.advance(interval, later.settings)
+        except (ArithmeticError, ValueError):
+            break
+        if not (seed.is_blind or kalman.heading_variance_rad2 < FOUND_BELOW_RAD**2):
+            break
+        # The live filter that we came from is a rival too, if it rode out a fault.
+        differs = record.run != run or record.contradicts(kalman.motion.q)
+        has_rival = record.is_placed and record.run and differs and not seed.is_blind
+        if not (has_rival and record.has_heading):
+            lead = 0.0
+        elif record.fix and isinstance(outcome, Innovation):
+            lead += _advantage(outcome, record.fix, leg[index - 1], record)
+        if lead >= 0.0 and (record.fix or interval.constraints):
+            held_ns = record.time_ns
+        if lead >= 0.0 and (record.fix or not record.is_placed or not index):
+            first, found, lead = index, kalman.seed(), 0.0
+        later = record
+        yield None
+    return first, _inflated(found.reversed())
+
+
+def _reckoned(record: Record) -> _ReckonedVelocity:
+    q, velocity_mps, _ = record.state.motion
+    return _ReckonedVelocity(rot.scaled(rot.rotate(rot.inverse(q), velocity_mps), -1.0))
+
+
+def _advantage(ours: Innovation, fix: Position, before: Record, record: Record) -> float:
+    """The logarithm of how much better than the live filter we predicted a fix."""
+    (motion, gyro_bias, accel_bias), interval = before.state, record.interval
+    q, _, position_m = integrate(
+        motion, interval.steps, gyro_bias, accel_bias, interval.gravity_mps2
+    )
+    theirs_m = rot.subtract(fix.position_m, rot.add(position_m, rot.rotate(q, fix.lever_m)))
+    floor_m = RESOLUTION * math.sqrt(min(fix.variance_m2))
+    return math.log(math.hypot(*theirs_m[:2], floor_m) / math.hypot(*ours.residual_m[:2], floor_m))
+
+
+def _inflated(seed: Seed) -> Seed:
+    scales = np.full(len(seed.covariance), math.sqrt(SEED_INFLATION))
+    most = math.sqrt(BLIND_RAD2 / seed.covariance[HEADING, HEADING])
+    scales[HEADING] = min(1.0 if seed.is_blind else scales[HEADING], most)
+    return seed._replace(covariance=np.outer(scales, scales) * seed.covariance)

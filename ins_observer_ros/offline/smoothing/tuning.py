@@ -1,0 +1,100 @@
+"""The IMU's noise levels for the records to come, by maximum likelihood.
+
+The live filter learns them from the past, one fix at a time, so they lag, and fit errors that last
+a fraction of a second. What bridges a gap is the noise over seconds.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...estimator.filter import noise
+from ...estimator.filter.noise import NoiseLevels
+from ...estimator.measurements import Aid, Interval, Settings
+from ...geometry.rotation import Array
+from ...geometry.strapdown import Step, averaged
+from .recording import Record
+from .refilter import Refilter
+
+FIX_PERIOD_S = 0.95  # one fix a second, despite jitter
+FIRST_ROUNDS, LATER_ROUNDS = 3, 1  # of Newton's method: a later window starts from the last one's
+INTERVAL_S = 0.3  # as in an outage of the live filter
+PRIOR_INFORMATION = 0.25  # one deviation of the prior is a factor of e in a noise density
+MAX_STEP = 1.5  # in log-variance: a whole window's Newton step holds further than one fix's
+HELD = 1e6  # information that no window of fixes outweighs
+UNCALIBRATED_RADPS = 0.01  # a smaller bias drifts by less than any gyro's does anyway
+STEADY_LOG_ODDS = 3.0  # 20 to 1: to deny a drift does more harm than to allow for one
+IMU_SOURCES = [noise.GYRO, noise.GYRO_SCALE, noise.ACCEL, noise.ACCEL_SCALE]
+
+_LEAST, _MOST = 2.0 * np.log(noise.LEVELS[:, 1:]).T
+
+
+class _Gathering(NoiseLevels):
+    """Levels that stand still, and sum what each fix says of them."""
+
+    def improved(self, score: Array, information: Array, h_s: float) -> NoiseLevels:
+        return self._replace(score=self.score + score, information=self.information + information)
+
+
+def tune(kalman: Refilter, window: list[Record], rounds: int) -> None:
+    """Fits the IMU's levels to the records that follow, and holds them there."""
+    if not any(record.fix for record in window):
+        return
+    intervals = list(_thinned(window))
+    start = levels = kalman.noise.log_variances
+    prior = PRIOR_INFORMATION * np.eye(len(start))
+    for _ in range(rounds):
+        held = _Gathering(levels, _variances(levels), prior, prior.dot(start - levels), 1.0)
+        trial = _tried(kalman, intervals, held, kalman.bias_may_drift)
+        step = np.linalg.solve(trial.noise.information, trial.noise.score)
+        levels = np.clip(levels + np.clip(step, -MAX_STEP, MAX_STEP), _LEAST, _MOST)
+    if math.hypot(*trial.gyro_bias_radps) > UNCALIBRATED_RADPS:
+        other = _tried(kalman, intervals, held, not kalman.bias_may_drift)
+        drifting, steady = (trial, other) if kalman.bias_may_drift else (other, trial)
+        kalman.bias_may_drift = steady.log_likelihood < drifting.log_likelihood + STEADY_LOG_ODDS
+    fitted, information = start.copy(), kalman.noise.information.copy()
+    fitted[IMU_SOURCES] = levels[IMU_SOURCES]
+    information[IMU_SOURCES, IMU_SOURCES] = HELD
+    kalman.noise = kalman.noise._replace(
+        log_variances=fitted, variances=_variances(fitted), information=information
+    )
+
+
+def _tried(
+    kalman: Refilter, intervals: list[tuple[Interval, Settings]], levels: NoiseLevels, drifts: bool
+) -> Refilter:
+    trial = kalman.trial()
+    trial.noise, trial.bias_may_drift = levels, drifts
+    for interval, settings in intervals:
+        trial.advance(interval, settings)
+    return trial
+
+
+def _variances(log_variances: Array) -> tuple[float, ...]:
+    return tuple(np.exp(log_variances).tolist())
+
+
+def _thinned(window: list[Record]) -> Iterator[tuple[Interval, Settings]]:
+    """Without aids, with fewer fixes, and in as few intervals as that allows."""
+    steps: list[Step] = []
+    h_s, since_fix_s = 0.0, FIX_PERIOD_S
+    for record in window:
+        interval, measurement = record.interval, record.interval.measurement
+        steps += interval.steps
+        h_s, since_fix_s = h_s + interval.duration_s, since_fix_s + interval.duration_s
+        if isinstance(measurement, Aid) or (record.fix and since_fix_s < FIX_PERIOD_S):
+            measurement = None
+        elif record.fix:
+            since_fix_s = 0.0
+        if measurement or h_s >= INTERVAL_S:
+            is_resting = interval.resting_rate_radps is not None and bool(steps)
+            merged = interval._replace(
+                steps=steps,
+                duration_s=h_s,
+                resting_rate_radps=averaged(steps, h_s)[0][1:4] if is_resting else None,
+                measurement=measurement,
+                constraints=(),
+            )
+            yield merged, record.settings
+            steps, h_s = [], 0.0

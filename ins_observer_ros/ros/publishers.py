@@ -1,0 +1,187 @@
+"""Everything that is published from estimates. A message nobody subscribes to is never built."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from geometry_msgs.msg import AccelWithCovarianceStamped, PoseStamped, TwistWithCovarianceStamped
+from nav_msgs.msg import Odometry, Path
+from rclpy.exceptions import NameValidationException
+from rclpy.node import Node
+from sensor_msgs.msg import Imu, NavSatFix
+from tf2_msgs.msg import TFMessage
+
+from ..config.values import Config
+from ..errors import InputError
+from ..geometry.pose import Edge, Pose
+from ..geometry.rotation import ZERO
+from ..io.messages import cdr_output
+from ..navigation.estimate import Estimate, Status
+from ..navigation.frames.planar import Flattener
+from ..navigation.frames.prediction import moved, pose_of, predicted
+from ..navigation.frames.tree import Tree
+from ..navigation.health import Health
+from . import runtime, typed
+from .executor import byte_writer
+from .rate_limit import RateLimit
+from .schedule import Schedule
+
+OPTIONAL_TOPICS = {
+    "gps/filtered": (NavSatFix, 100),
+    "imu/filtered": (Imu, 100),
+    "accel/filtered": (AccelWithCovarianceStamped, 100),
+    "odometry/path": (Path, 1),
+    "wind": (TwistWithCovarianceStamped, 1),
+}
+"""Each with its type and the depth of its queue."""
+_LEAST_TIMER_S = 0.002
+_QUEUE_DEPTH = 4000  # a backlog goes out in one burst
+_COUNT_EVERY_S = 0.05  # of subscribers: far less than it takes to discover one
+PATH_POSES = 1000
+_PATH_RATE_HZ = 5.0
+_PATH_STEP_M = 0.05
+
+
+@dataclass
+class _Footprint:
+    stamp_ns: int
+    frame: str
+    pose: Pose
+
+    @cached_property
+    def message(self) -> PoseStamped:
+        header = typed.header(self.stamp_ns, self.frame)
+        return PoseStamped(header=header, pose=typed.pose(self.pose))
+
+
+class Outputs:
+    """Odometry and TF, and those of the ``OPTIONAL_TOPICS`` that are asked for."""
+
+    def __init__(self, node: Node, config: Config, tree: Tree, topics: Collection[str]) -> None:
+        self.is_active = True
+        """Whether it publishes. It follows the estimate all the same."""
+        self._node, self._tree, self._clock = node, tree, node.get_clock()
+        self._flatten = Flattener() if config["planar"] else None
+        self._publishers = {
+            topic: node.create_publisher(kind, topic, depth)
+            for topic, (kind, depth) in OPTIONAL_TOPICS.items()
+            if topic in topics
+        }
+        self._publishers["odometry"] = _odometry_publisher(node, config["output.topic"])
+        self._write_odometry = byte_writer(self._publishers["odometry"])
+        if tree.has_edges:
+            self._publishers["/tf"] = node.create_publisher(TFMessage, "/tf", _QUEUE_DEPTH)
+            self._write_tf = byte_writer(self._publishers["/tf"])
+        self._heard: set[str] = set()
+        self._count_at_s = 0.0
+        self._latest: Estimate | None = None
+        """In the frame of the output."""
+        self._published: Estimate | None = None
+        self._held: Estimate | None = None
+        self._footprints: deque[_Footprint] = deque(maxlen=PATH_POSES)
+        self._was_waiting = True
+        self._footprint_limit = RateLimit(_PATH_RATE_HZ)
+        self._schedule = Schedule(0.0, config["predict"])
+        self._timer: Any = None
+        self.set_rate(config["max_output_rate"])
+
+    def set_rate(self, rate_hz: float) -> None:
+        self._schedule.set_rate(rate_hz)
+        if self._timer:
+            self._node.destroy_timer(self._timer)
+            self._timer = None
+        if self._schedule.predicts:
+            # Twice a period, so that the timer's jitter loses no output.
+            period_s = max(0.5e-9 * self._schedule.period_ns, _LEAST_TIMER_S)
+            self._timer = runtime.create_steady_timer(self._node, period_s, self._on_timer)
+
+    def hold(self, is_held: bool) -> None:
+        """Repeats the present pose, at rest. In ``odom`` the motion meanwhile is left out."""
+        if self._held and self._tree.local:
+            self._tree.local.place(pose_of(self._held))
+        self._held = None
+        if is_held and self._latest:
+            self._held = self._latest._replace(velocity_map_mps=ZERO, rate_base_radps=ZERO)
+
+    def on_estimate(self, estimate: Estimate, arrival_ns: int) -> None:
+        self._latest = estimate = self._tree.advance(estimate)
+        self._publish(self._schedule.on_estimate(estimate.stamp_ns, arrival_ns))
+        if "odometry/path" in self._publishers and self._footprint_limit.allows(estimate.stamp_ns):
+            self._leave_footprint(estimate)
+
+    def on_stamp(self, stamp_ns: int) -> None:
+        """Takes the stamp of a sample that gave no estimate."""
+        self._publish(self._schedule.on_stamp(stamp_ns))
+
+    def _on_timer(self) -> None:
+        self._publish(self._schedule.on_clock(self._clock.now().nanoseconds))
+
+    def _publish(self, stamp_ns: int | None) -> None:
+        latest = self._held or self._latest
+        if stamp_ns is None or latest is None or not self.is_active:
+            return
+        if (now_s := time.monotonic()) >= self._count_at_s:
+            self._count_at_s = now_s + _COUNT_EVERY_S
+            self._heard = {n for n, p in self._publishers.items() if p.get_subscription_count()}
+        tree, heard, publishers = self._tree, self._heard, self._publishers
+        estimate = predicted(
+            tree.local.with_local_covariance(latest) if tree.local else latest, stamp_ns
+        )
+        if "odometry" in heard:
+            shown = self._flatten(estimate) if self._flatten else estimate
+            self._write_odometry(cdr_output.odometry(shown, tree.world, tree.child))
+        self.publish_edges(tree.edges(estimate))
+        if "gps/filtered" in heard and (geodetic := estimate.geodetic):
+            publishers["gps/filtered"].publish(typed.fix(estimate, geodetic, tree.child))
+        if "imu/filtered" in heard:
+            publishers["imu/filtered"].publish(typed.imu(estimate, tree.child))
+        if "accel/filtered" in heard:
+            message = typed.acceleration(estimate, self._published, tree.child)
+            publishers["accel/filtered"].publish(message)
+        self._published = estimate
+
+    def publish_edges(self, edges: list[Edge]) -> None:
+        if edges and self.is_active and "/tf" in self._heard:
+            self._write_tf(cdr_output.transforms(edges))
+
+    def publish_slow(self, health: Health, latest: Estimate | None) -> None:
+        """To be called every second."""
+        publishers = self._publishers
+        if latest and "wind" in publishers and (wind := health.calibration.get("wind_mps")):
+            publishers["wind"].publish(typed.wind(wind, latest.stamp_ns, self._tree.map))
+        if self._footprints and publishers["odometry/path"].get_subscription_count():
+            poses = [footprint.message for footprint in self._footprints]
+            publishers["odometry/path"].publish(Path(header=poses[-1].header, poses=poses))
+
+    def forget_map(self) -> None:
+        """Drops what is held in ``map``, after that frame or the estimate has been moved."""
+        self._footprints.clear()
+        self._tree.forget_map()
+        if self._held and self._tree.local:
+            self._held = moved(self._held, self._tree.local.odom_base)
+
+    def _leave_footprint(self, estimate: Estimate) -> None:
+        is_waiting = estimate.status is Status.WAITING
+        if is_waiting != self._was_waiting:
+            self._was_waiting = is_waiting
+            self._footprints.clear()  # the first fix moves what was dead-reckoned
+        if is_waiting and not estimate.is_dead_reckoned:
+            return
+        pose = self._tree.shown(pose_of(estimate))
+        last = self._footprints[-1] if self._footprints else None
+        if last and estimate.stamp_ns < last.stamp_ns:
+            self._footprints.clear()  # a bag has looped
+        elif last and math.dist(pose.position_m, last.pose.position_m) < _PATH_STEP_M:
+            return
+        self._footprints.append(_Footprint(estimate.stamp_ns, self._tree.world, pose))
+
+
+def _odometry_publisher(node: Node, topic: str) -> Any:
+    try:
+        return node.create_publisher(Odometry, topic, _QUEUE_DEPTH)
+    except (NameValidationException, RuntimeError) as error:
+        raise InputError(f"output.topic is {topic!r:.80}: {runtime.cause(error)}") from None

@@ -1,0 +1,1 @@
+"""What the sensors' modules share: their base class, mountings, message fields and columns."""

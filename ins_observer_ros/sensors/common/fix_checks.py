@@ -1,0 +1,54 @@
+"""A check on the track of the fixes alone: no vehicle leaps kilometres."""
+
+import math
+
+from ...geometry.geodesy import to_ecef
+from ...geometry.rotation import Vector
+
+JUMP_M, TOP_SPEED_MPS = 1000.0, 300.0  # beyond any multipath error; an airliner
+FIXES_TO_FOLLOW, FIXES_TO_SETTLE = 4, 5  # a receiver repeats a stale first fix a few times
+SETTLED_PATIENCE_S = 5.0  # coasting this long costs metres, a restart the heading
+
+_Point = tuple[Vector, int]
+
+
+class JumpCheck:
+    """Keeps absurd fixes away from the datum and from gravity. Smaller ones meet the gate."""
+
+    def __init__(self) -> None:
+        self.has_lasted = False
+        """Whether enough fixes agree with the last jump for it to be the track now."""
+        self.scattered = 0
+        """How many jumps since the last good fix have not even agreed with the one before."""
+        self._track: _Point | None = None
+        self._rival: _Point | None = None
+        self._fixes = self._rivals = self._rival_since_ns = 0
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether enough fixes have agreed for a datum taken from the first to stay."""
+        return self._fixes >= FIXES_TO_SETTLE
+
+    def forget_track(self) -> None:
+        self._track = None
+
+    def is_jump(self, place: Vector, time_ns: int, is_off_the_map: bool) -> bool:
+        point = (to_ecef(*place), time_ns)
+        if not is_off_the_map and (self._track is None or _can_reach(self._track, point)):
+            self._track, self._rival, self._fixes = point, None, self._fixes + 1
+            self.scattered = 0
+            return False
+        if not (self._rival and _can_reach(self._rival, point)):
+            self._rivals, self._rival_since_ns = 0, time_ns
+            self.scattered += 1
+        self._rival, self._rivals = point, self._rivals + 1
+        waited = abs(time_ns - self._rival_since_ns) * 1e-9 >= SETTLED_PATIENCE_S
+        self.has_lasted = self._rivals >= FIXES_TO_FOLLOW and (waited or not self.is_settled)
+        if self.has_lasted:
+            self._track, self._rival = point, None
+        return True
+
+
+def _can_reach(start: _Point, end: _Point) -> bool:
+    seconds = abs(end[1] - start[1]) * 1e-9
+    return math.dist(start[0], end[0]) < JUMP_M + TOP_SPEED_MPS * seconds

@@ -1,0 +1,82 @@
+"""What GNSS and local positions share: deviations and the antenna."""
+
+from typing import Any
+
+from ...estimator.measurements import Aid, Position
+from ...estimator.states import FIX_DELAY, Block
+from ...geometry.rotation import ZERO, Vector
+from .sensor import FROZEN, Context, Sensor
+
+MAX_DISTANCE_M = 500e3  # the ground there is 20 km below the map's plane
+MAX_SD_M = 1000.0  # drivers say "no fix" with a larger one
+HELD_SD, HELD_M = 3.0, 0.1  # a held position is as good as any, and a stop takes a little way
+FIXES_TO_NAME = 10  # fewer are a passing matter
+
+
+class FixSource(Sensor):
+    input = "fix"
+    cure = "Check the antenna's view of the sky, and gnss.delay."
+    reasons = {"frozen": FROZEN}
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._reporter, self._earth = context.reporter, context.earth
+        self._last_m: Vector | None = None
+        self._without_altitude, self._is_assumed, self._resolution_m = 0, False, 0.0
+
+    @property
+    def delay_s(self) -> float:
+        return float(self.context.config["gnss.delay"])
+
+    @property
+    def delay_blocks(self) -> tuple[Block, ...]:
+        return (FIX_DELAY,)
+
+    def _locate(self, fix: Any, time_ns: int) -> tuple[Vector, Vector] | str:
+        """The position in ``world`` and its deviations, or the reason for dropping the fix."""
+        raise NotImplementedError
+
+    def admit(self, sample: Any, time_ns: int) -> Position | str:
+        located = self._locate(sample, time_ns)
+        if isinstance(located, str):
+            return located
+        position_m, (east, north, up) = located
+        mounting = self.context.mounting
+        lever_m = self.context.antenna_lever_m = mounting.antenna_lever_m(sample.frame_id)
+        variance_m2 = (east * east, north * north, up * up)
+        gravity_mps2 = self._earth.gravity_world_mps2
+        is_placed, has_altitude = mounting.antenna_is_placed, not self._without_altitude
+        fix = Position(position_m, variance_m2, lever_m, gravity_mps2, is_placed, has_altitude)
+        fix.resolution_m = self._resolution_m
+        fix.heading, fix.assumed_m2 = self._heading(sample), self._is_assumed * variance_m2[0]
+        if position_m == self._last_m:
+            fix.repeats_within_m = HELD_SD * max(east, north) + HELD_M
+        self._last_m = position_m
+        return fix
+
+    def _heading(self, fix: Any) -> Aid | None:
+        return None
+
+    def _too_far(self, cure: str) -> str:
+        self._reporter.warn(
+            "far_from_datum",
+            f"Fixes over {MAX_DISTANCE_M / 1e3:.0f} km from the map's origin are dropped. {cure}",
+        )
+        return "too_far"
+
+    def _deviations(self, sd_m: Vector | None, name: str, upward: float, least_m: float) -> Vector:
+        default_m: float = self.context.config[name]
+        east, north, up = sd_m or ZERO
+        self._is_assumed = not (east > 0.0 and north > 0.0)
+        if self._is_assumed:
+            if any(each.name == name and each.default == default_m for each in self.parameters):
+                self._reporter.warn(
+                    "fix_covariance",
+                    f"The fixes report no usable covariance, so a deviation of {default_m:g} m is "
+                    f"assumed. Set {name} to the sensor's accuracy.",
+                )
+            east = north = default_m
+        if not up > 0.0:
+            up = upward * max(east, north)
+        east, north, up = [min(max(sd, least_m), MAX_SD_M) for sd in (east, north, up)]
+        return east, north, up

@@ -1,0 +1,174 @@
+"""Counts every sample's fate, and names each problem once."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+RATE_WINDOW_NS = 2_000_000_000  # two samples of the slowest input
+LAPSE_S = 10.0  # long enough to be read on a reporter
+DROPS_TO_NAME = 20  # a share to about 10%
+SHARE_TO_NAME = 0.45  # just under the half that a doubled publisher gives
+MOST_SPANS = 50  # of one notice; later ones lengthen the last
+
+_EVENTS = ("imu_gap", "time_jump", "fix_jump", "diverged")
+"""These are over at once, so two that come close together are not one."""
+# What to say when an input keeps being dropped for a reason that has no notice of its own.
+_WHY_DROPPED = {
+    "not_finite": "they hold NaN or infinity. Check the sensor and its driver.",
+    "out_of_range": "their values are impossible. Check the units that the driver sends, and for "
+    "the IMU, imu.gyro_unit and imu.accel_unit.",
+    "stamp_not_increasing": "their stamps do not increase. Make the driver stamp every sample, and "
+    "check that nothing publishes them twice.",
+    "stamp_jump": "their stamps jump about. Check that only one driver publishes them.",
+    "other_frame": "they come from a second frame_id. Give each IMU its own topic.",
+    "zero_position": "they are at latitude and longitude 0. Check the antenna's view of the sky.",
+    "too_uncertain": "they report a deviation of a kilometre or more. Check the antenna.",
+    "too_late": "they arrive too late. Raise max_lateness, or speed up their transport.",
+    "no_imu": "no usable IMU sample has come. Check the IMU and imu.topic.",
+    "ahead_of_imu": "the IMU has not reached their time. Check that it runs, on the same clock.",
+    "flood": "too many are waiting for the IMU. Check that it runs, and send them less often.",
+}
+
+
+class Notice(NamedTuple):
+    """Something wrong with an input: a stable code, and one line naming the cause and the cure."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class InputHealth:
+    """One input's counts since the start. Its age is taken on the clock of ``arrival_ns``."""
+
+    received: int
+    used: int
+    dropped: dict[str, int]
+    rate_hz: float
+    age_s: float
+
+
+class TimedNotice(Notice):
+    """Still a pair. ``spans`` say when it held, each from one estimate's number to another's."""
+
+    spans: tuple[tuple[int, int], ...] = ()
+
+
+@dataclass
+class InputCounts:
+    received: int = 0
+    used: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)
+    last_ns: int = 0
+    rate_hz: float = 0.0
+    _window: tuple[int, int] | None = None
+    _received_at_mark: dict[str, int] = field(default_factory=dict)
+
+    def measure_rate(self) -> None:
+        """Call now and then; keeps this work off the path of every IMU sample."""
+        start_ns, start_count = self._window or (self.last_ns + 1, 0)
+        span_ns = self.last_ns - start_ns
+        if span_ns > 0 and (span_ns >= RATE_WINDOW_NS or not self.rate_hz):
+            self.rate_hz = (self.received - start_count) * 1e9 / span_ns
+        if not 0 <= span_ns < RATE_WINDOW_NS:
+            self._window = (self.last_ns, self.received)
+
+    def drop(self, reason: str) -> bool:
+        """Counts one. True each time that a batch of such drops was a large share of the input."""
+        self.dropped[reason] += 1
+        place = self.dropped[reason] % DROPS_TO_NAME
+        if place == 1:
+            self._received_at_mark[reason] = self.received
+        among = self.received - self._received_at_mark[reason] + 1
+        # A queue that is emptied at once, as when the IMU starts late, is no lasting problem.
+        return place == 0 and DROPS_TO_NAME <= among <= DROPS_TO_NAME / SHARE_TO_NAME
+
+
+class InputReporter:
+    def __init__(self, on_notice: Callable[[Notice], None] | None) -> None:
+        self.tallies: defaultdict[str, InputCounts] = defaultdict(InputCounts)
+        self._notices: dict[str, Notice] = {}
+        self._spans: dict[str, list[tuple[int, int]]] = {}
+        self.active: dict[str, float] = {}
+        """The notices that still hold, and for how many more seconds."""
+        self.cures: dict[str, Mapping[str, object]] = {}
+        """By a notice's code: the parameters that would cure it."""
+        self._on_notice = on_notice
+        self.other_estimates = 0
+        """How many more estimates there have been than usable IMU samples."""
+
+    @property
+    def notices(self) -> dict[str, Notice]:
+        """Every kind seen so far, in its first wording."""
+        timed: dict[str, Notice] = {}
+        for code, notice in self._notices.items():
+            self._extend_if_named(code)
+            timed[code] = own = TimedNotice(*notice)
+            own.spans = tuple(self._spans[code])
+        return timed
+
+    def receive(self, source: str, at_ns: int) -> None:
+        tally = self.tallies[source]
+        tally.received += 1
+        tally.last_ns = at_ns
+        tally.measure_rate()
+
+    def drop(self, source: str, reason: str, count: int = 1) -> None:
+        for _ in range(count):
+            if self.tallies[source].drop(reason) and reason in _WHY_DROPPED:
+                message = f"Many {source} samples are dropped: {_WHY_DROPPED[reason]}"
+                self.warn(f"{source}_{reason}", message)
+
+    def warn_until_cleared(self, code: str, message: str) -> None:
+        """A problem that holds until it is cleared."""
+        self._raise(code, message, math.inf)
+
+    def warn(self, code: str, message: str) -> None:
+        """A problem that lapses unless it is noted again."""
+        self._raise(code, message, LAPSE_S)
+
+    def has_raised(self, code: str) -> bool:
+        return code in self._notices
+
+    def clear(self, code: str) -> None:
+        self._extend_if_named(code)
+        self.active.pop(code, None)
+
+    def age(self, elapsed_s: float) -> None:
+        self.active = {code: s - elapsed_s for code, s in self.active.items() if s > elapsed_s}
+
+    def inputs(self, now_ns: int | None) -> dict[str, InputHealth]:
+        heard = {source: tally for source, tally in self.tallies.items() if tally.received}
+        if now_ns is None:
+            now_ns = max((tally.last_ns for tally in heard.values()), default=0)
+        return {
+            source: InputHealth(
+                t.received, t.used, dict(t.dropped), t.rate_hz, max(now_ns - t.last_ns, 0) * 1e-9
+            )
+            for source, t in heard.items()
+        }
+
+    def _raise(self, code: str, message: str, holds_s: float) -> None:
+        spans, now = self._spans.setdefault(code, []), self._next_estimate
+        if (code in self.active and code not in _EVENTS) or len(spans) == MOST_SPANS:
+            spans[-1] = (spans[-1][0], now)
+        else:
+            spans.append((max(now - 1, 0), now))
+        self.active[code] = holds_s
+        if code not in self._notices:
+            self._notices[code] = Notice(code, message)
+            if self._on_notice:
+                self._on_notice(self._notices[code])
+
+    def _extend_if_named(self, code: str) -> None:
+        if self.active.get(code) == math.inf:
+            self._spans[code][-1] = (self._spans[code][-1][0], self._next_estimate)
+
+    @property
+    def _next_estimate(self) -> int:
+        """Counting estimates, unlike any clock, goes on steadily through every fault."""
+        imu = self.tallies.get("imu")
+        own = imu.used + imu.dropped["spike"] if imu else 0  # a spike is bridged
+        return own + self.other_estimates

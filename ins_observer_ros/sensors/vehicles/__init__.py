@@ -1,0 +1,28 @@
+"""What a kind of vehicle cannot do, one module each."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...estimator.measurements import Constraint
+from ...parameter import Parameter
+from .fixed_wing import FixedWing
+from .multirotor import Multirotor
+from .wheeled import Wheeled
+
+VEHICLES: dict[str, type[Wheeled | Multirotor | FixedWing]] = {
+    model.name: model for model in (Wheeled, Multirotor, FixedWing)
+}
+
+# fmt: off
+VEHICLE_PARAMETERS = (
+    Parameter("vehicle", "any", "wheeled: the base does not slip sideways or vertically. "
+              "multirotor, fixed_wing: in flight, it moves through the air as that airframe does.",
+              choices=("any", *VEHICLES), live=True),
+    Parameter("standstill", False, "Detect a standstill without wheels too: hold the pose and "
+              "learn the gyro bias. Wheels that report no motion always do that.", live=True),
+)
+# fmt: on
+
+
+def constraints_for(config: Mapping[str, Any]) -> tuple[type[Constraint], ...]:
+    return (VEHICLES[config["vehicle"]],) if config["vehicle"] in VEHICLES else ()

@@ -1,0 +1,109 @@
+"""A fixed wing: it points into the airflow, at an airspeed that changes slowly.
+
+R_base^T (v - wind) = airspeed (1, sideslip, -angle of attack)
+
+Each angle is its trim, plus what it takes to give the force that is felt: force / airspeed^2 times
+a length, which grows with the wing loading.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...estimator.filter.kalman import KalmanFilter
+from ...estimator.states import Assignment, Block, Linearisation, State, column
+from ...geometry import rotation as rot
+from .aircraft import Aircraft, Airflow, Felt, air_velocity, has_fixes, is_fast
+
+AIRSPEED = Block("airspeed_mps", sd=30.0, walk_per_rts=0.5)  # 4 m/s in a minute
+# With the IMU's mounting. The throttle and the flaps move them.
+SIDESLIP = Block("trim_sideslip_rad", sd=0.05, walk_per_rts=5e-4, nominal=0.0)
+ATTACK = Block("trim_attack_rad", sd=0.1, walk_per_rts=1e-3, nominal=0.0)
+# 2 mass / (air density x wing area x the coefficient's slope): 10 kg/m^2, slopes of 5 and 0.5.
+USUAL_LIFT_M, USUAL_SIDE_M = 3.0, 30.0
+LIFT = Block("lift_length_m", sd=5.0, nominal=USUAL_LIFT_M)
+SIDE = Block("side_force_length_m", sd=30.0, nominal=USUAL_SIDE_M)
+
+GUST_SD_MPS = 0.7  # light turbulence
+ANGLE_SD_RAD = 0.05  # what the model leaves out: the rudder, the slipstream, the rates of turn
+ERROR_LIFE_S = 8.0  # those last as long as a turn or a climb
+AIRSPEED_MEMORY_S = 30.0  # a few of them
+
+STALL_MPS = 7.0  # few wings carry an autopilot more slowly
+CLIMB_MPS, BANK_RAD = 1.5, 0.25  # more than a runway's slope or a wheel's bump gives
+LONGEST_RUN_S = 20.0  # of a take-off
+NOSE_FIRST_COSINE = 0.7  # of 45 degrees: no take-off run is so askew
+TURN_MPS2, TURN_S = 1.0, 5.0  # a bank of 6 degrees, for a quarter of a circle
+SKID_SHARE = 0.6  # of a turn's force: a wing gives it from below, and tyres all from the side
+
+
+@dataclass
+class Flow(Airflow):
+    airspeed_variance: float
+    """About its recent mean: small in a cruise, large in aerobatics."""
+
+    def anchors(self, state: State) -> Sequence[Assignment]:
+        airspeed_mps = air_velocity(state)[0][0]
+        return (*super().anchors(state), Assignment(AIRSPEED, (airspeed_mps,), {}, AIRSPEED.sd**2))
+
+    def linearise(self, state: State, h_s: float) -> Linearisation:
+        (forward, left, up), derivatives = air_velocity(state)
+        sideslip, attack = state.scalar(SIDESLIP), state.scalar(ATTACK)
+        flying_mps = max(forward, STALL_MPS)
+        _, side_per_s, lift_per_s = rot.scaled(self.felt.force_mps2, 1.0 / flying_mps)
+        slip_mps = (USUAL_SIDE_M + state.scalar(SIDE)) * side_per_s
+        sink_mps = (USUAL_LIFT_M + state.scalar(LIFT)) * lift_per_s
+        residual = (
+            state.scalar(AIRSPEED) - forward,
+            sideslip * forward - slip_mps - left,
+            -attack * forward - sink_mps - up,
+        )
+        fading = (forward > STALL_MPS) / flying_mps
+        by_air = np.eye(3)
+        by_air[1:, 0] = -sideslip - fading * slip_mps, attack - fading * sink_mps
+        jacobian = {block: by_air.dot(part) for block, part in derivatives.items()}
+        jacobian[AIRSPEED] = column(-1.0, 0.0, 0.0)
+        jacobian[SIDESLIP], jacobian[SIDE] = (
+            column(0.0, -forward, 0.0),
+            column(0.0, side_per_s, 0.0),
+        )
+        jacobian[ATTACK], jacobian[LIFT] = column(0.0, 0.0, forward), column(0.0, 0.0, lift_per_s)
+        across = GUST_SD_MPS**2 + (ANGLE_SD_RAD * forward) ** 2
+        variances = (across + self.airspeed_variance, across, across)
+        return Linearisation(residual, jacobian, variances, ERROR_LIFE_S / h_s)
+
+
+class FixedWing(Aircraft):
+    name = "fixed_wing"
+    cure = "Check that the base's x axis is along the nose, or set vehicle to what it is."
+    _run_s = _mean_airspeed_mps = _airspeed_variance = _skid_share = 0.0
+
+    def airflow(self, felt: Felt) -> Flow:
+        return Flow(felt, self._airspeed_variance)
+
+    def flies(self, was_flying: bool, felt: Felt, kalman: KalmanFilter, state: State) -> bool:
+        q, velocity_mps, _ = state.motion
+        is_running = has_fixes(kalman) and math.hypot(*velocity_mps) > STALL_MPS
+        self._run_s = self._run_s + felt.duration_s if is_running else 0.0
+        change_mps = air_velocity(state)[0][0] - self._mean_airspeed_mps
+        share = min(felt.duration_s / AIRSPEED_MEMORY_S, 1.0)
+        self._mean_airspeed_mps += share * change_mps
+        self._airspeed_variance += share * (change_mps**2 - self._airspeed_variance)
+        if was_flying:
+            return is_fast(state)
+        wing = rot.rotate(rot.multiply(q, state.chassis.q_imu_base), (0.0, 1.0, 0.0))
+        is_aloft = abs(velocity_mps[2]) > CLIMB_MPS or abs(wing[2]) > BANK_RAD
+        return is_running and (is_aloft or self._run_s > LONGEST_RUN_S)
+
+    def belies(self, felt: Felt, state: State) -> bool:
+        if not self._is_flying:
+            q, velocity_mps, _ = state.motion
+            nose = rot.rotate(rot.multiply(q, state.chassis.q_imu_base), rot.FORWARD)
+            return rot.dot(nose, velocity_mps) < NOSE_FIRST_COSINE * math.hypot(*velocity_mps)
+        turn_mps2 = felt.rate_radps[2] * air_velocity(state)[0][0]
+        if abs(turn_mps2) > TURN_MPS2:
+            share = min(max(felt.force_mps2[1] / turn_mps2, 0.0), 1.0)
+            self._skid_share += (share - self._skid_share) * min(felt.duration_s / TURN_S, 1.0)
+        return self._skid_share > SKID_SHARE

@@ -1,0 +1,155 @@
+"""A multirotor: its thrust is along its z axis, so the level accelerometers read its drag.
+
+With u = R_base^T (v - wind):  force_xy = -(rotor drag + body drag |u|) u_xy + thrust tilt force_z
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...estimator.filter.kalman import KalmanFilter
+from ...estimator.gate import Innovation, Verdict
+from ...estimator.measurements import Position
+from ...estimator.observer.aided import AidedObserver
+from ...estimator.states import INERTIAL, POSITION, UP, Block, Linearisation, State, column
+from ...geometry import rotation as rot
+from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
+from .aircraft import GUST_LIFE_S, Aircraft, Airflow, Felt, air_velocity, has_fixes, is_fast
+
+USUAL_DRAG_PER_S, LEAST_DRAG_PER_S = 0.25, 0.04  # multirotors have 0.1 to 0.6
+ROTOR_DRAG = Block("rotor_drag_per_s", sd=0.12, walk_per_rts=5e-4, nominal=USUAL_DRAG_PER_S)
+BODY_DRAG = Block("body_drag_per_m", sd=0.01, nominal=0.0)  # 0.02 m^2 for each kg
+# In the IMU's axes, with the accelerometer's bias. A payload or a tired motor moves it.
+THRUST_TILT = Block("thrust_tilt_rad", 2, sd=0.1, walk_per_rts=2e-4, nominal=0.0)
+
+FORCE_SD_MPS2 = 0.2  # vibration, and gusts of 0.5 m/s
+FORCE_SD_PER_MPS = 0.05  # a fifth of the drag: turbulence, and what the model leaves out
+
+RESPONSE_MEMORY_S = 2.0  # a manoeuvre
+LEAST_TILTING_RADPS = 0.1  # slower, and the force's change is lost in vibration
+UNFELT_SHARE = (
+    0.6  # aloft, vibration is all that is felt of a tilt; in the hand, all of it and more
+)
+JOLT_MPS3 = 3.0  # a walker's steps; drag changes this fast only at speed
+
+STILL_RADPS, STILL_S = 0.015, 0.6  # only a hover in calm air is as still as the ground
+STOPPED_SHARE, VIBRATION_MEMORY_S = 0.3, 10.0  # a hover shakes half as much as a dash, at least
+CLIMB_MPS = 0.8  # twice as fast as up a staircase
+DESCENT_MPS, LANDING_S = 0.1, 5.0  # autopilots touch down at 0.3 to 0.7 m/s, and then settle
+FIELD_M = 3.0  # a landing site is level with the take-off to this, as far as fixes tell
+_HEIGHT = INERTIAL.indices(POSITION)[UP]
+
+
+def drag_per_s(state: State, airspeed_mps: float) -> float:
+    return USUAL_DRAG_PER_S + state.scalar(ROTOR_DRAG) + state.scalar(BODY_DRAG) * airspeed_mps
+
+
+@dataclass
+class Drag(Airflow):
+    def linearise(self, state: State, h_s: float) -> Linearisation:
+        (x, y, z), derivatives = air_velocity(state)
+        force_x, force_y, force_z = self.felt.force_mps2
+        airspeed_mps, body = math.hypot(x, y, z) + rot.TINY, state.scalar(BODY_DRAG)
+        drag = drag_per_s(state, airspeed_mps)
+        tilt_x, tilt_y = state.vector(THRUST_TILT)
+        residual = (force_x + drag * x - tilt_x * force_z, force_y + drag * y - tilt_y * force_z)
+        by_air = -drag * np.eye(2, 3) - (body / airspeed_mps) * column(x, y) * (x, y, z)
+        jacobian = {block: by_air.dot(part) for block, part in derivatives.items()}
+        jacobian[ROTOR_DRAG] = column(-x, -y)
+        jacobian[BODY_DRAG] = airspeed_mps * jacobian[ROTOR_DRAG]
+        jacobian[THRUST_TILT] = force_z * np.eye(2)
+        variance = FORCE_SD_MPS2**2 + (FORCE_SD_PER_MPS * airspeed_mps) ** 2
+        return Linearisation(residual, jacobian, (variance, variance), GUST_LIFE_S / h_s)
+
+
+class TiltResponse(NamedTuple):
+    """Whether the accelerometers feel a tilt: they do if something holds the body up.
+
+    These are fading means of the level force's rate of change, as felt and as a held body's.
+    """
+
+    last: Felt | None = None
+    felt_2: float = 0.0
+    held_2: float = 0.0
+    product: float = 0.0
+
+    def after(self, felt: Felt) -> "TiltResponse":
+        if self.last is None:
+            return TiltResponse(felt)
+        h_s = 0.5 * (felt.duration_s + self.last.duration_s)
+        x, y, _ = rot.scaled(rot.subtract(felt.force_mps2, self.last.force_mps2), 1.0 / h_s)
+        rate_radps = rot.scaled(rot.add(felt.rate_radps, self.last.rate_radps), 0.5)
+        u, v, _ = rot.cross(felt.force_mps2, rate_radps)
+        share = min(h_s / RESPONSE_MEMORY_S, 1.0)
+        pairs = zip(self[1:], (x * x + y * y, u * u + v * v, x * u + y * v), strict=True)
+        return TiltResponse(felt, *(old + (new - old) * share for old, new in pairs))
+
+    @property
+    def is_free(self) -> bool:
+        return self._tilts and self.felt_2 < UNFELT_SHARE**2 * self.held_2
+
+    @property
+    def is_held(self) -> bool:
+        """So it also seems in a hover that holds its place in gusts."""
+        return self._tilts and self.product > UNFELT_SHARE * self.held_2
+
+    @property
+    def is_jolted(self) -> bool:
+        return self.felt_2 > max(self.held_2, JOLT_MPS3**2)
+
+    @property
+    def _tilts(self) -> bool:
+        return self.held_2 > (STANDARD_GRAVITY_MPS2 * LEAST_TILTING_RADPS) ** 2
+
+
+class Multirotor(Aircraft):
+    name = "multirotor"
+    cure = "Check that the base's z axis is along the thrust, or set vehicle to what it is."
+    _response = TiltResponse()
+    _still_s = _vibration_mps2 = _climb_mps = 0.0
+    _ground_m = _since_descent_s = math.inf
+
+    def airflow(self, felt: Felt) -> Drag:
+        return Drag(felt)
+
+    def flies(self, was_flying: bool, felt: Felt, kalman: KalmanFilter, state: State) -> bool:
+        self._feel(felt, state.motion.velocity_mps[UP])
+        if is_fast(state) and (was_flying or has_fixes(kalman)):
+            return was_flying or felt.force_mps2[UP] > math.hypot(*felt.force_mps2[:UP])
+        response, is_still = self._response, self._still_s > STILL_S
+        if not was_flying:
+            is_climbing = has_fixes(kalman) and self._climb_mps > CLIMB_MPS
+            return (response.is_free or is_climbing) and not response.is_jolted
+        if is_still and felt.vibration_mps2 < STOPPED_SHARE * self._vibration_mps2:
+            return False
+        if response.is_jolted or (
+            self._since_descent_s < LANDING_S and (is_still or response.is_held)
+        ):
+            sd_m = math.sqrt(kalman.covariance()[_HEIGHT, _HEIGHT])
+            return state.motion.position_m[UP] - 2.0 * sd_m > self._ground_m + FIELD_M
+        return True
+
+    def forget_signs(self) -> None:
+        self._response, self._climb_mps = TiltResponse(), 0.0
+
+    def belies(self, felt: Felt, state: State) -> bool:
+        return drag_per_s(state, math.hypot(*air_velocity(state)[0])) < LEAST_DRAG_PER_S
+
+    def see_fix(
+        self, observers: AidedObserver, fix: Position, innovation: Innovation, h_s: float
+    ) -> None:
+        if innovation.verdict is not Verdict.REJECT and not self._is_flying:
+            self._ground_m = min(self._ground_m, observers.observer.motion.position_m[UP])
+
+    def _feel(self, felt: Felt, climb_mps: float) -> None:
+        h_s, self._response = felt.duration_s, self._response.after(felt)
+        is_still = math.hypot(*felt.rate_radps) < STILL_RADPS
+        self._still_s = self._still_s + h_s if is_still else 0.0
+        # Without fixes the rate of climb drifts, so it is the end of a descent that counts.
+        is_arrested = self._climb_mps < min(climb_mps, 0.0) - DESCENT_MPS
+        self._since_descent_s = 0.0 if is_arrested else self._since_descent_s + h_s
+        self._climb_mps += (climb_mps - self._climb_mps) * min(h_s / RESPONSE_MEMORY_S, 1.0)
+        change_mps2 = felt.vibration_mps2 - self._vibration_mps2
+        self._vibration_mps2 += change_mps2 * min(h_s / VIBRATION_MEMORY_S, 1.0)

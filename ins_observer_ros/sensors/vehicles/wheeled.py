@@ -1,0 +1,133 @@
+"""A base on wheels, and its non-holonomic constraint: it moves along its x axis.
+
+R_base^T (v + R (rate x lever)) = speed (1, slip yaw, slip pitch) + (0, axle * yaw rate, 0)
+
+So its track shows its heading, up to a half-turn. Wheels that report a sideways speed replace the
+zero in the second row.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...estimator.filter.kalman import KalmanFilter
+from ...estimator.gate import Innovation
+from ...estimator.measurements import Aid, Constraint, Interval, Position
+from ...estimator.observer.aided import AidedObserver
+from ...estimator.states import (
+    ATTITUDE,
+    MOUNTING_YAW,
+    VELOCITY,
+    Block,
+    Linearisation,
+    State,
+    column,
+)
+from ...geometry import rotation as rot
+
+# The direction of travel in the base frame. A body pitches by 4 degrees under load.
+SLIP_YAW, SLIP_PITCH = MOUNTING_YAW, Block("slip_pitch_rad", sd=0.07)
+AXLE = Block("axle_m", sd=0.7)  # how far the base is ahead of the point that does not slip
+
+SLIP_NOISE_PER_MPS = 0.005  # empirical: tyre slip
+# Empirical. With no speed measured, a tighter constraint takes each bump for a change of speed.
+NOISE_WITHOUT_SPEED_MPS_RTHZ = 0.05
+UNDECLARED_SLIP = 5.0  # wheels roll along the vehicle, but less surely without vehicle=wheeled
+NO_SLIP_PERIOD_S = 0.15  # cost only: the noise is a density
+TRACK_STEP_S = 1.0  # between fixes further apart, the track has to follow the turns too
+ALONG_COSINE = 0.95  # 18 degrees: three deviations of a heading on the gyro
+UPRIGHT_COSINE = 0.5  # no wheels climb 60 degrees
+
+
+def is_upright(observers: AidedObserver) -> bool:
+    """A vehicle on wheels is not on its side. If it seems so, the IMU's mounting is wrong."""
+    up = rot.rotate(observers.observer.motion.q, observers.settings.up_imu)
+    return observers.settings.knows_forward and abs(up[2]) > UPRIGHT_COSINE
+
+
+def _goes_sideways(observers: AidedObserver) -> bool:
+    return observers.is_holonomic or observers.is_slipping
+
+
+@dataclass
+class NonHolonomic(Aid):
+    """No slip. A subclass may measure the speed too."""
+
+    is_body_velocity, jumps = True, VELOCITY
+    is_declared: bool = True
+    """Whether the user has said that the vehicle does not slip."""
+
+    def linearise(self, state: State, h_s: float) -> Linearisation:
+        return self.in_base(state, h_s, NOISE_WITHOUT_SPEED_MPS_RTHZ).only(slice(1, None))
+
+    def in_base(
+        self, state: State, h_s: float, noise_mps_rthz: float, scale: float = 1.0
+    ) -> Linearisation:
+        """The base's velocity in the wheels' axes and units, measured to be zero."""
+        (q, velocity_mps, _), (q_imu_base, lever_m) = state.motion, state.chassis
+        q_base_imu = rot.inverse(q_imu_base)
+        q_base_world = rot.multiply(q_base_imu, rot.inverse(q))
+        swing_mps = rot.rotate(q_base_imu, rot.cross(state.rate_imu_radps, lever_m))
+        forward, left, up = rot.add(swing_mps, rot.rotate(q_base_world, velocity_mps), 1.0 / scale)
+        yaw_rate_radps = rot.rotate(q_base_imu, state.rate_imu_radps)[2]
+        slip_yaw, slip_pitch = state.scalar(SLIP_YAW), state.scalar(SLIP_PITCH)
+        residual = (
+            -forward - slip_yaw * left,
+            slip_yaw * forward + state.scalar(AXLE) * yaw_rate_radps - left,
+            slip_pitch * forward - up,
+        )
+        to_wheels = np.array((1.0, slip_yaw, 0.0, -slip_yaw, 1.0, 0.0, -slip_pitch, 0.0, 1.0))
+        by_velocity = to_wheels.reshape(3, 3).dot(rot.to_matrix(q_base_world)) / scale
+        jacobian = {
+            ATTITUDE: by_velocity.dot(rot.skew(velocity_mps)),
+            VELOCITY: by_velocity,
+            SLIP_YAW: column(left, -forward, 0.0),
+            SLIP_PITCH: column(0.0, 0.0, -forward),
+            AXLE: column(0.0, -yaw_rate_radps, 0.0),
+        }
+        slip = (noise_mps_rthz**2 + (SLIP_NOISE_PER_MPS * forward) ** 2) / h_s
+        slip *= 1.0 if self.is_declared else UNDECLARED_SLIP**2
+        return Linearisation(residual, jacobian, (0.0, slip, slip))
+
+
+class Wheeled(Constraint):
+    name = "wheeled"
+    cure = "Check the IMU's mounting, or set vehicle to any if the vehicle does slip."
+
+    _rolls_along: bool | None = None
+    """While its wheels stand and the fixes move: what the last filter made of that."""
+
+    def review(self, observers: AidedObserver, kalman: KalmanFilter) -> None:
+        """Wheels that stand may also be a dead encoder. Then the base does move along its axis."""
+        if observers.is_carried:
+            q, velocity_mps, _ = kalman.motion
+            along_mps = rot.dot(velocity_mps, rot.rotate(q, observers.settings.forward_imu))
+            self._rolls_along = abs(along_mps) > ALONG_COSINE * math.hypot(*velocity_mps)
+        else:
+            self._rolls_along = None
+
+    def constrain(self, observers: AidedObserver, interval: Interval) -> Interval:
+        if observers.unaided.slowness > TRACK_STEP_S:
+            self._extend_track(observers)
+        if self.name in observers.integrity.distrusted or not is_upright(observers):
+            return interval
+        if observers.is_carried and not self._rolls_along:
+            return interval
+        if isinstance(interval.measurement, NonHolonomic):
+            observers.period_s(NonHolonomic)
+            return interval._replace(measurement=replace(interval.measurement, is_declared=True))
+        if observers.since_s(NonHolonomic) < NO_SLIP_PERIOD_S or _goes_sideways(observers):
+            return interval
+        return interval._replace(constraints=((NonHolonomic(), observers.period_s(NonHolonomic)),))
+
+    def see_fix(
+        self, observers: AidedObserver, fix: Position, innovation: Innovation, h_s: float
+    ) -> None:
+        self._extend_track(observers)
+
+    def _extend_track(self, observers: AidedObserver) -> None:
+        is_carried = observers.is_carried and self._rolls_along is False
+        if is_upright(observers) and not (is_carried or _goes_sideways(observers)):
+            forward = observers.settings.forward_imu
+            observers.reckoning.move(observers, self.name, forward, is_signed=False)
