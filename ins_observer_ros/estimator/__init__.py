@@ -1,1 +1,1 @@
-"""The observer, the filter and the cascade that joins them. It names no particular aid."""
+"""The estimator. Start with ``cascade``. It knows no clocks, no frames and no particular sensor."""

@@ -1,308 +1,307 @@
-"""The estimator: the observer finds the attitude, starts a Kalman filter and supervises it."""
+"""The estimator: an observer finds the attitude, starts a Kalman filter, and supervises it."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..geometry import rotation as rot
 from ..geometry.rotation import ZERO, Array, Vector
-from ..geometry.strapdown import Step
-from . import direction
-from .direction import Direction
-from .filter.kalman import SETTLED_S, KalmanFilter
+from .filter.inertial import SETTLED_S
+from .filter.kalman import KalmanFilter
 from .filter.noise import WHITE
 from .filter.process_model import SLOPE_RAD
+from .front_end import FrontEnd
 from .gate import Innovation, Verdict
 from .handover import start_filters
-from .integrity import ReferenceAttitude
-from .measurements import Aid, CovarianceInflation, Interval, Measurement, Outcome, Settings
-from .observer.aided import AidedObserver
+from .heading.direction import CERTAIN, DirectionOdds
+from .integrity.cross_checks import ReferenceAttitude
+from .integrity.monitor import IMU, INERTIAL_FAILURES, MOST_PER_SAMPLE, NO_AIDS
+from .integrity.supervisor import Supervisor
+from .interval import FusionStep, Interval, Segment
+from .measurements import Aid, CovarianceInflation, Outcome, Position
+from .observations import BodyVelocity
 from .observer.gain_laws import HEADING_FLOOR_RAD, UNKNOWN_HEADING_RAD2
 from .observer.observer import Observer
-from .observer.reckoning import TRACK
-from .repeats import RepeatCheck
+from .settings import Settings
 from .snapshot import Snapshot
-from .states import GYRO_BIAS, HEADING, INERTIAL, VELOCITY, Priors
-from .supervisor import Supervisor
+from .states import GYRO_BIAS, HEADING, Priors
 
-HEAD_START_S = 8.0  # the observer's memory
-HEAD_START_INTERVALS = 150  # bounds the pause at a hand-over to some tens of milliseconds
-KEPT_HEADING_RAD = 0.25  # a filter can just start from it
-LEVELLING_S = 1.0  # a second of gravity gives a dead reckoning its tilt
-LOST_HEADING_RAD2 = 0.5**2  # beyond it, a sine is no longer its angle to 4%
+HEAD_START_S = 8.0  # This is the observer's memory.
+HEAD_START_INTERVALS = 150  # This bounds the pause at a hand-over to some tens of milliseconds.
+KEPT_HEADING_RAD = 0.25  # A filter can just start from this deviation.
+LEVELLING_S = 1.0  # One second of gravity gives dead reckoning its tilt.
+LOST_HEADING_RAD2 = 0.5**2  # Beyond this, a sine differs from its angle by over 4%.
+REJECTING_S = 6.0  # Rejecting good fixes for three times the gate's patience counts as a failure.
 
 
 class Cascade(Snapshot):
     interval: Interval | None = None
-    """The last one, as a filter takes it. The smoother runs on these."""
+    """The last interval. The smoother runs on these."""
+    fix_innovation: Innovation | None = None
+    """That of the last fix, from the filter if one runs."""
 
     def __init__(self, force_mps2: Vector, settings: Settings) -> None:
-        self.observers = AidedObserver(force_mps2, settings)
+        self.front_end = FrontEnd(force_mps2, settings)
         self.filters: tuple[KalmanFilter, ...] = ()
-        """The running filter; then its twin facing backward, until the data tell them apart."""
-        self._supervisor, self._repeats = Supervisor(), RepeatCheck()
+        """The likeliest comes first. A second faces the opposite way, until it is refuted."""
+        self.restarts = 0
+        self._supervisor, self._direction = Supervisor(), DirectionOdds()
         self._learnt: Priors = {}
-        """By the last filter, if it stopped through no fault of its own."""
+        """What the last filter learnt, if it stopped without having failed."""
         self._recent: tuple[tuple[float, Interval], ...] = ()
-        """While no filter runs, what the next one will be run up on."""
-        self._refused: dict[type, float] = {}
-        """The kinds of aid whose last sample the filter left out, and its age when that began."""
-        self._direction = Direction()
-
-    def advance(
-        self, steps: Sequence[Step], h_s: float, measurement: Measurement | None, settings: Settings
-    ) -> Outcome:
-        """Moves on by ``steps``, which last ``h_s``, and takes in the measurement made then."""
-        observers = self.observers
-        distrusted, poses = observers.integrity.distrusted, observers.poses
-
-        # 1. A position that only repeats itself, while the rest says "moving", is left out.
-        is_stale = measurement is not None and self._is_stale(measurement)
-        measurement = None if is_stale else measurement
-
-        # 2. The observers integrate the IMU, check the measurement and take it in.
-        observers.observer.only_watches = observers.unaided.only_watches = bool(self.filters)
-        observers.filter_agrees = (
-            bool(self.filters)
-            and self._supervisor.filter_agrees
-            and type(measurement) not in self._refused
-        )
-        observed, interval = observers.advance(steps, h_s, measurement, settings)
-        observed, self.interval = "frozen" if is_stale else observed, interval
-        if not settings.use_filter:
-            return observed
-        if (
-            observers.clock_s <= LEVELLING_S
-            and not self.filters
-            and (observers.is_dead_reckoning or not observers.has_position)
-        ):
-            # Dead reckoning counts from switch-on, even if its first sample comes a little later.
-            self._keep(interval)
-            return observed
-        if not observers.has_position:
-            return observed
-
-        # 3. A filter starts once they know the heading, or have no use for one.
-        if observers.poses != poses:
-            self._stop()
-        elif measurement is not None and measurement.refutes_filter:
-            self.filters, self._recent, self._learnt = (), (), {}
-        elif not self.filters:
-            self._keep(interval)
-        if not self.filters:
-            if self._can_start:
-                self._start()
-            return observed
-
-        # 4. The filter takes what they accepted.
-        was_astray = self._is_astray
-        filtered, *_ = [kalman.advance(interval, settings) for kalman in self.filters]
-        observers.review(self.filters[0])
-
-        # 5. They supervise it: it restarts if it believed a bad aid, or strays from the motion.
-        if found_out := observers.integrity.distrusted - distrusted - {TRACK}:
-            self._supervisor.forgive(found_out)
-            witness = observers.witness()
-            # A heading shows whether a bad bearing was believed. Nothing does for a bad speed.
-            is_misled = isinstance(measurement, Aid) and measurement.is_body_velocity
-            is_misled = is_misled or witness is None or self._miss_rad(witness) > witness.leeway_rad
-            # A settled filter that refused the aid by itself has come to no harm.
-            if is_misled and self._refused.get(type(measurement), 0.0) < SETTLED_S:
-                self._restart(witness)
-                return observed
-        if isinstance(filtered, Innovation) and isinstance(observed, Innovation):
-            if was_astray and filtered.verdict is Verdict.FOLLOW:
-                self._lose_heading()
-                return filtered
-            self._choose_direction(interval.period_s, interval.period_s)
-            self._supervise(observed, filtered, interval.period_s)
-        elif isinstance(measurement, CovarianceInflation):
-            if self.filters[0].heading_variance_rad2 > LOST_HEADING_RAD2:
-                self._stop()
-        elif interval.measurement is not None:
-            self._note_refusal(type(measurement), is_refused=bool(filtered))
-        if filtered and measurement and measurement.wheels and observers.is_slipping:
-            return "slip"
-        return filtered or observed
+        """While no filter runs, these are the intervals on which the next will be run up."""
+        self._ever_excluded: frozenset[str] = frozenset()
 
     def copy(self) -> "Cascade":
         twin = super().copy()
-        twin.observers, twin._supervisor = self.observers.copy(), self._supervisor.copy()
+        twin.front_end, twin._supervisor = self.front_end.copy(), self._supervisor.copy()
         twin.filters = tuple([kalman.copy() for kalman in self.filters])
         return twin
 
+    def advance(self, step: FusionStep, settings: Settings) -> list[Outcome]:
+        """Runs one fusion step, and returns the outcome of each segment's measurement."""
+        front, kalman = self.front_end, self.filters[0] if self.filters else None
+        excluded, origins = front.monitor.excluded, front.origins
+
+        # 1. The front end tests the measurements, and the observers take them.
+        predicts_well = kalman is not None and self._supervisor.filter_predicts_well
+        outcomes, interval = front.advance(step, settings, kalman, predicts_well)
+        self.interval = interval
+        front.monitor.record_test(IMU, 0.0, interval.duration_s, INERTIAL_FAILURES)
+        if isinstance(interval.measurement, Position):
+            self.fix_innovation = next(o for o in outcomes if isinstance(o, Innovation))
+
+        # 2. A filter starts once they know the heading, or have no use for one.
+        if front.origins != origins:
+            self._stop_filter()
+        elif any(
+            measurement and measurement.restarts_filter for _, _, measurement in step.segments
+        ):
+            self._recent, self._learnt = (), {}
+            if kalman:
+                self._restart_filter(None, keep_bias=False)
+                return outcomes
+        if not self.filters:
+            if settings.use_filter:
+                self._wait_for_filter(interval, has_new_origin=front.origins != origins)
+            return outcomes
+
+        # 3. The filter propagates once, and fuses the aids together, and then the fix.
+        kalman, was_drifting = self.filters[0], self._drifts_from_fixes
+        innovation, *_ = [each.advance(interval, settings) for each in self.filters]
+        front.review(kalman)
+        if len(self.filters) > 1:
+            self._direction = self._direction.after_step(
+                kalman, settings.forward_imu, step.duration_s
+            )
+        outcomes = self._filter_outcomes(step.segments, outcomes, innovation)
+
+        # 4. It restarts if it has fused a source that is now excluded, or if it is far off.
+        if self._was_misled(front.monitor.excluded - excluded - NO_AIDS):
+            self._fail(front.reference_attitude())
+        elif innovation and was_drifting and innovation.verdict is Verdict.FOLLOW:
+            self._give_up_heading()
+        elif innovation:
+            self.fix_innovation = innovation
+            self._weigh_directions(front.fix_period_s)
+            self._supervise(innovation, front.fix_period_s)
+        elif isinstance(interval.measurement, CovarianceInflation) and self._has_lost_heading:
+            self._stop_filter()
+        return outcomes
+
     @property
     def best(self) -> KalmanFilter | Observer:
-        return self.filters[0] if self.filters else self.observers.observer
+        return self.filters[0] if self.filters else self.front_end.observers.aided
 
     @property
     def is_settled(self) -> bool:
-        """Whether a filter has run for a while, and the fixes and the motion bear it out."""
+        """Whether a filter has run for a while, and the fixes and the motion confirm it."""
         if not self.filters or self.filters[0].age_s < SETTLED_S or self.filters[0].gate.rejected:
             return False
-        witness = self.observers.witness()
-        return witness is None or self._miss_rad(witness) < witness.leeway_rad
+        reference = self.front_end.reference_attitude()
+        return not reference or reference.angle_to_rad(self.filters[0].motion.q) < reference.sd_rad
 
     @property
     def fix_scatter(self) -> float:
-        """In the deviation that the fixes claim."""
+        """The scatter of the fixes, over the deviation that they claim."""
         if self.filters:
             return math.sqrt(self.filters[0].noise.variances[WHITE])
-        return math.sqrt(self.observers.unaided.fix_inflation)
-
-    @property
-    def restarts(self) -> int:
-        return self._supervisor.restarts
+        return math.sqrt(self.front_end.observers.unaided.fix_inflation)
 
     @property
     def has_failed(self) -> bool:
-        """Lately, and with no aid to explain it."""
-        return self._supervisor.is_uneasy(self.observers.clock_s)
+        """Whether a filter has failed within about a minute, and no aid explains that."""
+        return self.front_end.monitor.levels.get(IMU, 0.0) > 0.5 * MOST_PER_SAMPLE
 
     @property
     def keeps_failing(self) -> bool:
-        """No attitude reconciles the IMU with the fixes for long."""
-        return self._supervisor.has_given_up(self.observers.clock_s)
+        """Whether no attitude reconciles the IMU with the fixes for long."""
+        return IMU in self.front_end.monitor.excluded
 
     def covariance(self) -> Array:
+        front = self.front_end
         if self.filters:
-            covariance = self.filters[0].covariance(with_lever=not self.observers.lever_is_given)
+            covariance = self.filters[0].covariance(with_lever=not front.lever_is_given)
         else:
-            covariance = self.observers.observer.covariance()
-        if self.observers.missing.accelerometer:
+            covariance = front.observers.aided.covariance()
+        if front.missing.accelerometer:
             covariance[:HEADING, :HEADING] += SLOPE_RAD**2 * np.eye(HEADING)
-        if self._is_guessing or self.keeps_failing or self._is_astray:
+        if self._direction_is_open or self.keeps_failing or self._drifts_from_fixes:
             covariance[HEADING, HEADING] = UNKNOWN_HEADING_RAD2
         return covariance
 
-    def _note_refusal(self, kind: type, is_refused: bool) -> None:
-        if is_refused:
-            self._refused = {kind: self.filters[0].age_s, **self._refused}
-        elif kind in self._refused:
-            self._refused = {other: s for other, s in self._refused.items() if other is not kind}
+    def _filter_outcomes(
+        self, segments: Sequence[Segment], outcomes: list[Outcome], fix: Innovation | None
+    ) -> list[Outcome]:
+        """The front end's outcomes, with the filter's in place of those that it accepted."""
+        innovations = list(self.filters[0].innovations)
+        for index, (_, _, measurement) in enumerate(segments):
+            if isinstance(outcomes[index], Innovation):
+                outcomes[index] = fix
+            elif outcomes[index] is None and isinstance(measurement, Aid):
+                sources = [each.aid.source for each in innovations]
+                if not innovations.pop(sources.index(measurement.source)).is_fused:
+                    slips = measurement.wheels and self.front_end.is_slipping
+                    outcomes[index] = "slip" if slips else "outlier"
+        return outcomes
 
-    def _is_stale(self, measurement: Measurement) -> bool:
-        if measurement.repeats_within_m is None and not self._repeats:
+    def _wait_for_filter(self, interval: Interval, *, has_new_origin: bool) -> None:
+        front, now_s = self.front_end, self.front_end.timers.now_s
+        # Dead reckoning counts from switch-on, even if its first sample comes a little later.
+        is_levelling = now_s <= LEVELLING_S and (front.is_dead_reckoning or not front.has_position)
+        if is_levelling or (front.has_position and not has_new_origin):
+            recent = self._recent[-HEAD_START_INTERVALS:]
+            self._recent = (*(p for p in recent if p[0] > now_s - HEAD_START_S), (now_s, interval))
+        elif has_new_origin:
+            self._recent = ()
+        if front.is_dead_reckoning:
+            can_start = sum(interval.duration_s for _, interval in self._recent) >= LEVELLING_S
+        else:
+            can_start = front.has_position and front.observers.aided.can_start_filter
+        if can_start:
+            self._start_filter()
+
+    def _start_filter(self) -> None:
+        front = self.front_end
+        intervals = [interval for _, interval in self._recent[not front.is_dead_reckoning :]]
+        priors = {**front.settings.priors, **self._learnt}
+        self.filters = start_filters(front, intervals, priors, self.restarts > 0)
+        if front.is_dead_reckoning:
+            front.observers.unaided = front.observers.aided
+        front.observers.drop_aided()
+        self._recent, self._supervisor = (), Supervisor()
+        self._direction = DirectionOdds.after_track(front.forward_m)
+        self._weigh_directions(sum(interval.duration_s for interval in intervals))
+
+    def _stop_filter(self) -> None:
+        """The filter has not failed, so the next one starts from its biases."""
+        if self.filters:
+            self._learnt = {}
+            if self.filters[0].age_s > SETTLED_S and not self.has_failed:
+                self._learnt = self.filters[0].learnt()
+                for observer in self.front_end.observers.both:
+                    observer.gyro_bias_radps = self.filters[0].gyro_bias_radps
+        self.filters = ()
+
+    def _restart_filter(self, reference: ReferenceAttitude | None, *, keep_bias: bool) -> None:
+        """With no reference, the filter's own heading is kept, but with a larger deviation."""
+        front, kalman = self.front_end, self.filters[0]
+        self._learnt = {}
+        if reference is None:
+            if keep_bias and kalman.age_s > SETTLED_S:
+                self._learnt = {GYRO_BIAS.name: kalman.learnt()[GYRO_BIAS.name]}
+            sd_rad = HEADING_FLOOR_RAD + 3.0 * kalman.base_attitude_rad2()[HEADING] ** 0.5
+            reference = ReferenceAttitude(kalman.motion.q, min(sd_rad, KEPT_HEADING_RAD))
+        front.learnt_antenna_m = ZERO
+        if reference.is_from_track or not front.observers.unaided.knows_heading:
+            front.adopt_heading(reference)
+        self._start_filter()
+
+    def _fail(self, reference: ReferenceAttitude | None) -> None:
+        self._count_failure()
+        self._restart_filter(reference, keep_bias=True)
+
+    def _give_up_heading(self) -> None:
+        self._count_failure()
+        self.filters, self._learnt = (), {}
+        self.front_end.forget_track()
+
+    def _count_failure(self) -> None:
+        self.restarts += 1
+        self.front_end.monitor.record_failures(IMU, 1.0, INERTIAL_FAILURES)
+
+    def _was_misled(self, sources: frozenset[str]) -> bool:
+        """Whether the filter has been harmed by these sources, which have just been excluded."""
+        if not sources:
             return False
-        sd_mps = math.sqrt(self.best.covariance().diagonal()[INERTIAL.at[VELOCITY]].max())
-        speeds = [
-            (math.hypot(*self.best.motion.velocity_mps), sd_mps),
-            self.observers.aided_speed(),
-        ]
-        self._repeats = self._repeats.copy()
-        return self._repeats.is_stale(
-            measurement, speeds, self.observers.period_s((RepeatCheck, measurement.kind))
-        )
-
-    @property
-    def _can_start(self) -> bool:
-        if not self.observers.is_dead_reckoning:
-            return self.observers.observer.can_start_filter
-        return sum(interval.duration_s for _, interval in self._recent) >= LEVELLING_S
-
-    @property
-    def _is_astray(self) -> bool:
-        """Dead reckoning drifts from fixes that the IMU alone fits, so its heading is wrong."""
-        observers = self.observers
-        is_drifting = bool(self.filters) and self.filters[0].gate.is_drift
-        has_speed = observers.reckoning.is_signed and observers.reckoning.is_active(
-            observers.clock_s
-        )
-        return is_drifting and has_speed and not observers.unaided.gate.rejected
-
-    def _lose_heading(self) -> None:
-        self.filters, self._recent, self._learnt = (), (), {}
-        self.observers.observer = self.observers.unaided
-        self.observers.reckoning.forget()
-        self._supervisor.count_restart(self.observers.clock_s)
-
-    def _keep(self, interval: Interval) -> None:
-        now_s = self.observers.clock_s
-        recent = self._recent[-HEAD_START_INTERVALS:]
-        self._recent = (*(p for p in recent if p[0] > now_s - HEAD_START_S), (now_s, interval))
-
-    def _start(self) -> None:
-        first = int(not self.observers.is_dead_reckoning)
-        intervals = [interval for _, interval in self._recent[first:]]
-        priors = {**self.observers.settings.priors, **self._learnt}
-        self.filters = start_filters(self.observers, intervals, priors, self.restarts > 0)
-        self._recent, self._direction = (), Direction.after_track(self.observers.reckoning.way_m)
-        self._supervisor.begin()
-        self._refused = {}
-        self._choose_direction(0.0, sum(interval.duration_s for interval in intervals))
-
-    def _stop(self) -> None:
-        self._learnt = {}
-        if self.filters and self.filters[0].age_s > SETTLED_S and not self.has_failed:
-            self._learnt = self.filters[0].learnt()
-            for observer in (self.observers.observer, self.observers.unaided):
-                observer.gyro_bias_radps = self.filters[0].gyro_bias_radps
-        self.filters, self._recent = (), ()
-
-    def _restart(self, witness: ReferenceAttitude | None) -> None:
-        """With no witness the filter's own heading and gyro bias are kept, but trusted less."""
-        observers, kalman = self.observers, self.filters[0]
-        self._learnt = {}
-        if witness is None and kalman.age_s > SETTLED_S:
-            self._learnt = {GYRO_BIAS.name: kalman.learnt()[GYRO_BIAS.name]}
-        if witness is None:
-            leeway_rad = min(
-                KEPT_HEADING_RAD,
-                HEADING_FLOOR_RAD + 3.0 * kalman.base_attitude_rad2()[HEADING] ** 0.5,
+        front, kalman = self.front_end, self.filters[0]
+        if sources - self._ever_excluded:  # They explain its failures so far, but only once.
+            self._ever_excluded |= sources
+            front.monitor.clear(IMU)
+        reference = front.reference_attitude()
+        is_off = not reference or reference.angle_to_rad(kalman.motion.q) > reference.sd_rad
+        for source in sources:
+            last = kalman.last_aids.get(source)
+            # The heading shows whether a wrong bearing did harm. Nothing shows it for a speed.
+            is_speed = last is not None and isinstance(
+                last.innovation.aid.observation, BodyVelocity
             )
-            witness = ReferenceAttitude(kalman.motion.q, leeway_rad)
-        observers.observer = observers.unaided
-        observers.learnt_antenna_m = ZERO
-        if witness.is_track or not observers.unaided.knows_heading:
-            observers.aided().adopt(witness.q, witness.leeway_rad**2)
-            observers.forget_direction(witness.is_signed)
-        self._supervisor.count_restart(observers.clock_s)
-        self._start()
+            was_rejected = last is not None and SETTLED_S <= last.rejected_at_s < math.inf
+            if (is_off or is_speed) and not was_rejected:
+                return True
+        return False
 
-    def _supervise(self, observed: Innovation, filtered: Innovation, h_s: float) -> None:
-        observers, kalman = self.observers, self.filters[0]
-        refuses = filtered.verdict is Verdict.REJECT and observed.verdict is Verdict.USE
-        has_track = observers.reckoning.is_active(observers.clock_s)
-        is_swallowed = filtered.verdict is Verdict.REJECT and not observers.unaided.gate.rejected
-        if (refuses or is_swallowed) and has_track:
-            observers.see_step(kalman.gate.is_step, is_sure=kalman.gate.rejected > 1)
+    def _supervise(self, innovation: Innovation, h_s: float) -> None:
+        front, kalman, unaided = self.front_end, self.filters[0], self.front_end.observers.unaided
+        observed, has_track = front.unaided_innovation, front.track.is_active(front.timers.now_s)
+        assert observed is not None
+        rejects_alone = (
+            innovation.verdict is Verdict.REJECT and observed.verdict is not Verdict.REJECT
+        )
+        if rejects_alone and has_track:
+            front.record_jump(kalman.gate.is_step, is_confirmed=kalman.gate.rejected > 1)
         if observed.verdict is Verdict.USE:
-            self._supervisor.compare(observers.unaided_miss_m, filtered, h_s)
-        if (refuses and not kalman.gate.is_step) or kalman.noise.explain_nothing:
-            self._supervisor.count_struggle(h_s, observers.clock_s)
-        witness = observers.witness()
-        if witness and self._supervisor.overrules(self._miss_rad(witness), witness, h_s, has_track):
-            self._restart(witness)
-        elif filtered.verdict is Verdict.FOLLOW and self.keeps_failing:
-            self.filters = ()
-        elif (
-            filtered.verdict is not Verdict.REJECT
-            and kalman.heading_variance_rad2 > LOST_HEADING_RAD2
+            self._supervisor.record_fix(observed, innovation, h_s)
+        if (rejects_alone and not kalman.gate.is_step) or kalman.noise.explain_nothing:
+            front.monitor.record_failures(IMU, h_s / REJECTING_S, INERTIAL_FAILURES)
+        if (reference := front.reference_attitude()) and self._supervisor.record_attitude(
+            reference.angle_to_rad(kalman.motion.q), reference, h_s, has_track
         ):
+            self._fail(reference)
+        elif innovation.verdict is Verdict.FOLLOW and self.keeps_failing:
+            self.filters = ()
+        elif innovation.verdict is not Verdict.REJECT and self._has_lost_heading:
             tilt_variance_rad2 = float(kalman.covariance().diagonal()[:HEADING].max())
-            observers.observer.inherit(kalman.motion.q, tilt_variance_rad2, kalman.gyro_bias_radps)
-            self._stop()
+            unaided.inherit(kalman.motion.q, tilt_variance_rad2, kalman.gyro_bias_radps)
+            self._stop_filter()
 
-    def _miss_rad(self, witness: ReferenceAttitude) -> float:
-        x, y, z = rot.log(rot.multiply(self.filters[0].motion.q, rot.inverse(witness.q)))
-        return math.hypot(x, y, witness.miss_rad(z))
+    @property
+    def _has_lost_heading(self) -> bool:
+        return self.filters[0].heading_variance_rad2 > LOST_HEADING_RAD2
 
-    def _choose_direction(self, driven_s: float, h_s: float) -> None:
+    @property
+    def _drifts_from_fixes(self) -> bool:
+        """Dead reckoning leaves fixes that the IMU alone fits, so its heading is wrong."""
+        front = self.front_end
+        if not (self.filters and self.filters[0].gate.is_drift):
+            return False
+        has_speed = front.track.is_signed and front.track.is_active(front.timers.now_s)
+        return has_speed and not front.observers.unaided.gate.rejected
+
+    def _weigh_directions(self, h_s: float) -> None:
         if len(self.filters) < 2:
             return
-        (first, twin), forward_imu = self.filters, self.observers.settings.forward_imu
-        self._direction = self._direction.after(first, twin, forward_imu, driven_s, h_s)
-        if self._direction.odds < 0.0:
-            self.filters, self._direction = (twin, first), self._direction.swapped()
-        if self._direction.odds > direction.CERTAIN:
+        first, second = self.filters
+        self._direction = self._direction.after_fixes(first, second, h_s)
+        if self._direction.log_odds < 0.0:
+            self.filters, self._direction = (second, first), self._direction.swapped()
+        if self._direction.log_odds > CERTAIN:
             self.filters = self.filters[:1]
 
     @property
-    def _is_guessing(self) -> bool:
-        """Whether it is still open if the track was driven forward."""
+    def _direction_is_open(self) -> bool:
+        """Whether it is still unknown if the track was driven forward or backward."""
         if self.filters:
-            return len(self.filters) > 1 and not self._direction.is_likely(
-                self.filters[0], self.observers.unaided.knows_heading
-            )
-        return bool(self._recent) and self.observers.may_be_reversed
+            is_felt = self.front_end.observers.unaided.knows_heading
+            return len(self.filters) > 1 and not self._direction.is_likely(self.filters[0], is_felt)
+        return bool(self._recent) and self.front_end.may_be_reversed

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..geometry.rotation import Vector
 
+FRESH_S = 1.5  # a sample at 1 Hz is not yet overdue
 LIMIT = 12.0  # on the mean square of a normalised innovation: 6 deviations along one axis
 PATIENCE_S, PATIENCE_FIXES = 2.0, 3  # longer than multipath passes, shorter than an IMU drifts
 MEMORY_FIXES = 10.0  # 30 degrees of freedom: the level to 25%

@@ -17,8 +17,9 @@ from ..geometry.strapdown import Motion, integrate
 from .filter.gyro_bias import BEST_BIAS_RADPS, LEVEL_BIASES
 from .filter.kalman import KalmanFilter
 from .filter.noise import NoiseLevels
-from .measurements import Interval, Position
-from .observer.aided import AidedObserver
+from .front_end import FrontEnd
+from .interval import Interval
+from .measurements import Position
 from .observer.observer import DRIFT_RADPS
 from .states import LEVER, Priors
 
@@ -33,26 +34,26 @@ HALF_TURN = (0.0, 0.0, 1.0, 0.0)
 
 
 def start_filters(
-    observers: AidedObserver, intervals: Sequence[Interval], priors: Priors, is_restart: bool
+    front: FrontEnd, intervals: Sequence[Interval], priors: Priors, is_restart: bool
 ) -> tuple[KalmanFilter, ...]:
     """A filter, and a twin that faces backward if the observer may. ``intervals`` end now."""
-    observer, settings = observers.observer, observers.settings
+    observer, settings = front.observers.aided, front.settings
     backward = [(-step[0], *step[1:]) for m in intervals[::-1] for step in m.steps[::-1]]
     q, velocity_mps, position_m = integrate(
-        observer.motion, backward, observer.gyro_bias_radps, ZERO, observers.gravity_mps2
+        observer.motion, backward, observer.gyro_bias_radps, ZERO, front.gravity_mps2
     )
-    if observers.is_dead_reckoning:
+    if front.is_dead_reckoning:
         velocity_imu_mps = rot.rotate(rot.inverse(q), velocity_mps)
         q, tilt_rad2 = _levelled(q, intervals, observer.gyro_bias_radps)
         q, position_m = settings.chassis.placed(q, *settings.origin)
         velocity_mps = rot.rotate(q, velocity_imu_mps)
-    turns = (IDENTITY, HALF_TURN) if observers.may_be_reversed else (IDENTITY,)
+    turns = (IDENTITY, HALF_TURN) if front.may_be_reversed else (IDENTITY,)
     starts = [(rot.multiply(turn, q), velocity_mps, position_m) for turn in turns]
     span_s = sum(interval.duration_s for interval in intervals)
     drift_rad2 = (DRIFT_RADPS * span_s) ** 2
     added = [TILT_SD_RAD**2 + drift_rad2] * 2 + [drift_rad2] + [span_s**2] * 3 + [span_s**4] * 3
     variances = observer.covariance().diagonal() + added
-    if observers.is_dead_reckoning:
+    if front.is_dead_reckoning:
         speed_2 = START_SPEED_MPS**2
         variances = np.array(
             [tilt_rad2, tilt_rad2, START_SD**2, *[speed_2] * 3, *[START_SD**2] * 3]
@@ -60,30 +61,35 @@ def start_filters(
     filters = tuple(
         KalmanFilter(
             Motion(
-                turned, start_mps, rot.add(start_m, rot.rotate(turned, observers.antenna_shift_m))
+                turned,
+                start_mps,
+                rot.add(start_m, rot.rotate(turned, front.observers.antenna_shift_m)),
             ),
             variances.tolist(),
             observer.gyro_bias_radps,
-            GYRO_BIAS_SD_RADPS if is_restart else _bias_sd_radps(observers),
-            GIVEN_LEVER_SD_M if observers.lever_is_given else LEVER_SD_M,
+            GYRO_BIAS_SD_RADPS if is_restart else _bias_sd_radps(front),
+            GIVEN_LEVER_SD_M if front.lever_is_given else LEVER_SD_M,
             observer.fix_variance_m2,
-            NoiseLevels.for_fixes(observer.fix_inflation),
+            NoiseLevels.for_fixes(observer.fix_scatter),
             settings,
         )
         for turned, start_mps, start_m in starts
     )
-    if observers.antenna_shift_m != ZERO:
-        priors = {LEVER.name: (observers.antenna_shift_m, [LEVER_SD_M] * LEVER.size), **priors}
+    if front.observers.antenna_shift_m != ZERO:
+        priors = {
+            LEVER.name: (front.observers.antenna_shift_m, [LEVER_SD_M] * LEVER.size),
+            **priors,
+        }
     for kalman in filters:
         kalman.assume(priors)
-        if observers.is_dead_reckoning:
+        if front.is_dead_reckoning:
             kalman.begin_dead_reckoning()
     elapsed_s = 0.0
     for interval in intervals:
         elapsed_s += interval.duration_s
-        if elapsed_s < UNAIDED_SHARE * span_s and not observers.is_dead_reckoning:
+        if elapsed_s < UNAIDED_SHARE * span_s and not front.is_dead_reckoning:
             fix = interval.measurement if isinstance(interval.measurement, Position) else None
-            interval = interval._replace(measurement=fix, constraints=())
+            interval = interval._replace(measurement=fix, aids=())
         for kalman in filters:
             kalman.advance(interval, settings)
     return filters
@@ -103,12 +109,12 @@ def _levelled(
     return rot.multiply(rot.exp(rot.between((x, y, z), UP)), q), tilt_rad2
 
 
-def _bias_sd_radps(observers: AidedObserver) -> float:
+def _bias_sd_radps(front: FrontEnd) -> float:
     """The bias about the vertical is of the same order as that about the level axes."""
-    if observers.has_rested:
+    if front.has_rested:
         return RESTED_GYRO_BIAS_SD_RADPS
-    unaided = observers.unaided
+    unaided = front.observers.unaided
     level_radps = LEVEL_BIASES * math.hypot(*unaided.gyro_bias_radps)
     unlearnt_radps = min(LEVEL_BIASES * unaided.unlearnt_share, 1.0) * GYRO_BIAS_SD_RADPS
     sd_radps = BEST_BIAS_RADPS + math.hypot(level_radps, unlearnt_radps)
-    return max(sd_radps, observers.observer.drift_radps)
+    return max(sd_radps, front.observers.aided.drift_radps)

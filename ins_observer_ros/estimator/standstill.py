@@ -13,10 +13,10 @@ from ..geometry import rotation as rot
 from ..geometry.rotation import ZERO, Vector
 from ..geometry.strapdown import Step
 from .measurements import ZeroRate
-from .observer.steadiness import Steadiness
-from .repeats import MOVING_SD
 from .snapshot import Snapshot
+from .steadiness import Steadiness
 
+MOVING_SD = 4.0  # a false start is tested for at every sample
 WHEELS_SILENT_S = 1.5  # a sample at 1 Hz is not yet overdue
 MIN_STEADY_S = 1.0  # five times the steadiness test's smoothing
 CREEP_MPS = 0.2  # positions that cannot rule this speed out show no standstill
@@ -85,11 +85,11 @@ class Standstill(Snapshot):
         self._open = self._waiting = self._confirmed = _Batch()
         self._refused_s = self._since_update_s = 0.0
 
-    def see_wheels(self, are_still: bool, report_turn_rate: bool) -> None:
+    def record_wheels(self, are_still: bool, report_turn_rate: bool) -> None:
         self.has_stopped, self._since_wheels_s = are_still, 0.0
         self._patience_s = PATIENCE_S if report_turn_rate else PATIENCE_WITHOUT_TURN_RATE_S
 
-    def see_speed(self, speed_mps: float, sd_mps: float) -> None:
+    def record_speed(self, speed_mps: float, sd_mps: float) -> None:
         """From a sensor that measures velocity, other than the wheels."""
         if speed_mps > MOVING_SD * sd_mps:
             self.has_stopped, self._lines = False, {}
@@ -97,7 +97,7 @@ class Standstill(Snapshot):
         elif speed_mps + STILL_SD * sd_mps < CREEP_MPS:
             self._stop_if_steady()
 
-    def see_position(self, source: object, position_m: Vector, sd_m: float) -> None:
+    def record_position(self, source: object, position_m: Vector, sd_m: float) -> None:
         """A steady IMU means a constant velocity, so the positions since then lie on a line."""
         if not (t_s := self._steadiness.steady_s):
             return
@@ -114,7 +114,7 @@ class Standstill(Snapshot):
             if speed_mps + STILL_SD * sd_mps < CREEP_MPS:
                 self._stop_if_steady()
 
-    def see_bias(self, bias_radps: Vector, variance: float) -> None:
+    def set_bias(self, bias_radps: Vector, variance: float) -> None:
         """The filter's estimate. During a stop, the gyro's own mean is the better reference."""
         if not self.has_stopped:
             self.bias_radps, self._bias_variance = bias_radps, variance

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from ..config.values import Config
 from ..estimator.cascade import Cascade
+from ..estimator.integrity.monitor import NO_SIDE_SLIP
 from ..estimator.measurements import CovarianceInflation, Measurement, Position
 from ..geometry import rotation as rot
 from ..geometry.earth import Earth
@@ -90,7 +91,7 @@ class InputDiagnosis:
 
     def review(self, estimator: Cascade, force_mps2: Vector | None, delay: DelayCorrection) -> None:
         """``force_mps2`` is the last second's, if it is plausible. Call it once a second."""
-        test, observers = self.window_test, estimator.observers
+        test, front_end = self.window_test, estimator.front_end
         h_s = test.window.now_s - self._looked_s
         self._looked_s, h_s = test.window.now_s, min(h_s, LONGEST_LOOK_S)
         is_on_wheels = self._has_wheels or self.config["vehicle"] == "wheeled"
@@ -103,7 +104,7 @@ class InputDiagnosis:
             data, before = test.window.gridded(), test.culprit
             is_local, sd_m = (
                 self._earth.world_frame is None,
-                math.sqrt(observers.unaided.fix_variance_m2[0]),
+                math.sqrt(front_end.observers.unaided.fix_variance_m2[0]),
             )
             is_suspect = estimator.has_failed or test.has_suspicion(is_troubled=True)
             lag_s = (
@@ -117,7 +118,7 @@ class InputDiagnosis:
                 self._travel.see_wheels(data, self._mounting.q_base_imu)
             if before and not test.culprit:
                 self._on_break()
-        is_troubled = estimator.has_failed or bool(observers.integrity.distrusted)
+        is_troubled = estimator.has_failed or bool(front_end.monitor.excluded - {NO_SIDE_SLIP})
         self.has_suspicion = test.has_suspicion(is_troubled)
         makes_sense = bool(force_mps2) and not test.culprit
         waited_s = 0.0 if self.has_suspicion else h_s
@@ -142,7 +143,7 @@ class InputDiagnosis:
             )
 
     def _find_mounting(self, estimator: Cascade, force_mps2: Vector, h_s: float) -> None:
-        mounting, unaided = self._mounting, estimator.observers.unaided
+        mounting, unaided = self._mounting, estimator.front_end.observers.unaided
         if mounting.q_found is None and math.hypot(*rot.between(force_mps2, UP)) > STEEPEST_RAD:
             mounting.assume(levelling(force_mps2), knows_forward=False)
             self._travel, self.tilt = TravelDirection(), MountingTilt()

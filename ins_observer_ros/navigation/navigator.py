@@ -8,8 +8,9 @@ from ..config.values import PARAMETERS, Config
 from ..errors import InputError
 from ..estimator.cascade import Cascade
 from ..estimator.filter import noise
-from ..estimator.measurements import Measurement, PoseReset, Settings
+from ..estimator.measurements import Measurement, PoseReset
 from ..estimator.observer.gain_laws import UNKNOWN_HEADING_RAD2
+from ..estimator.settings import Settings
 from ..estimator.states import COMPLETE, FIX_DELAY, TURN_SCALE
 from ..geometry import rotation as rot
 from ..geometry.earth import Earth
@@ -22,7 +23,7 @@ from ..sensors import Sample
 from ..sensors.common.fixes import FixSource
 from ..sensors.common.reporter import InputReporter, Notice
 from ..sensors.imu import ImuSample, SecondImuSample
-from ..sensors.vehicles import constraints_for
+from ..sensors.vehicles import VEHICLES
 from .calibration import calibration, trim
 from .estimate import Estimate, Status
 from .health import FixOutcome, Health
@@ -234,7 +235,7 @@ class Navigator:
             use_filter=config["estimator"] == "cascade",
             paper_gains=gains if is_paper else None,
             chassis=self._intake.mounting.chassis,
-            constraints=() if is_paper else constraints_for(config),
+            vehicle=None if is_paper else VEHICLES.get(config["vehicle"]),
             gyro_noise_radps_rthz=None if gyro_noise == AUTO else gyro_noise,
             accel_noise_mps2_rthz=None if accel_noise == AUTO else accel_noise,
             knows_forward=self._intake.mounting.knows_forward,
@@ -360,7 +361,7 @@ class Navigator:
             gyro_noise_radps_rthz=math.sqrt(levels[noise.GYRO]),
             accel_noise_mps2_rthz=math.sqrt(levels[noise.ACCEL]),
             wheel_scale=learnt["wheel_scale"][0][0] if "wheel_scale" in learnt else 1.0,
-            standing_still=bool(estimator and estimator.observers.is_resting),
+            standing_still=bool(estimator and estimator.front_end.is_resting),
             filter_restarts=self._earlier_restarts + (estimator.restarts if estimator else 0),
             resets=self._resets,
             notices=tuple(notices.values()),

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from ..estimator.cascade import Cascade
 from ..estimator.gate import Innovation, Verdict
+from ..estimator.integrity.monitor import IMU, SAME_DISTANCE
 from ..estimator.measurements import Outcome, Position
 from ..geometry.earth import Earth
 from ..sensors import SENSORS
@@ -62,15 +63,16 @@ class Outcomes:
 
     def review(self, estimator: Cascade, status: Status, imu_is_plausible: bool) -> None:
         self._imu_is_plausible = imu_is_plausible
-        integrity = estimator.observers.integrity
-        distrusted = integrity.distrusted
+        distrusted = estimator.front_end.monitor.excluded - {IMU}
         if distrusted != self._distrusted and imu_is_plausible:
             for source in self._distrusted - distrusted:
                 self.deferred_warnings.clear(f"{source}_contradicted")
             for source in (distrusted - self._distrusted) & _CURES.keys():
                 what = f"vehicle={source}" if source in VEHICLES else f"The {source} aid"
                 by, cure = "", _CURES[source]
-                if source in _OFFSETS and (miss_rad := integrity.miss_rad.get(source)):
+                if source in _OFFSETS and (
+                    miss_rad := estimator.front_end.checks.bearing_errors_rad.get(source)
+                ):
                     by = f" by {math.degrees(abs(miss_rad)):.0f} degrees"
                     cure += f" If it is mounted so, add {-miss_rad:.2f} to {_OFFSETS[source]}."
                 self.deferred_warnings.add(
@@ -79,12 +81,20 @@ class Outcomes:
                     lasts=True,
                 )
             self._distrusted = distrusted
-        if estimator.observers.is_slipping and imu_is_plausible:
+        if estimator.front_end.is_slipping and imu_is_plausible:
             self.deferred_warnings.add(
                 "wheel_slip",
                 "The base moves sideways, but its wheels report no sideways speed, so the pose may "
                 "be wrong. If it has mecanum, omni or swerve wheels, make the driver fill in "
                 "linear.y. If it skids or is carried, this ends by itself.",
+            )
+        if SAME_DISTANCE in distrusted and imu_is_plausible:
+            self._reporter.warn(
+                "odometry_disagrees",
+                "The odometry and the wheels measure different distances, and there are no fixes "
+                "to show which is right, so the pose may be wrong. The odometry may see too "
+                "little, as in a bare corridor, or the wheels may slip. If this lasts, check "
+                "both scales.",
             )
         if estimator.keeps_failing and imu_is_plausible:
             self._reporter.warn(
@@ -93,7 +103,7 @@ class Outcomes:
                 "of the IMU's axes, and that the fixes are on its clock (gnss.delay).",
             )
         is_outage = status in (Status.COASTING, Status.LOST)
-        is_outage = is_outage and not estimator.observers.unaided.may_have_slow_fixes
+        is_outage = is_outage and not estimator.front_end.observers.unaided.may_have_slow_fixes
         if is_outage != self._is_outage:
             self._is_outage = is_outage
             if is_outage and imu_is_plausible:

@@ -49,8 +49,8 @@ class OutputPredictor:
         is_suspect: bool,
     ) -> None:
         best = estimator.best
-        motion, gravity_mps2 = best.motion, estimator.observers.gravity_mps2
-        trusted = estimator.observers.has_position and imu_is_plausible
+        motion, gravity_mps2 = best.motion, estimator.front_end.gravity_mps2
+        trusted = estimator.front_end.has_position and imu_is_plausible
         covariance = estimator.covariance() if trusted else UNKNOWN_COVARIANCE
         if trusted and is_suspect:
             covariance[HEADING, HEADING] = UNKNOWN_HEADING_RAD2
@@ -58,7 +58,7 @@ class OutputPredictor:
             KEPT_BELOW_RAD if before and before.status is Status.NAVIGATING else FOUND_BELOW_RAD
         )
         has_heading = covariance[HEADING, HEADING] < limit_rad**2
-        self._is_dead_reckoned = trusted and estimator.observers.is_dead_reckoning
+        self._is_dead_reckoned = trusted and estimator.front_end.is_dead_reckoning
         if trusted and not (has_heading or estimator.filters or self._is_dead_reckoned):
             # Without a heading the observer's errors are far from Gaussian.
             covariance[HEADING, HEADING] = UNKNOWN_HEADING_RAD2
@@ -100,18 +100,22 @@ class OutputPredictor:
             raise ArithmeticError("the estimate is out of range")
         self._map_frame = earth.map_frame
         self._antenna_m: Vector | None = None
-        self._unshown_m: Vector | None = None
+        self._insignificant_m: Vector | None = None
         if q_trim != IDENTITY:
             chassis = chassis._replace(q_imu_base=rot.multiply(chassis.q_imu_base, q_trim))
         if estimator.filters and self._is_dead_reckoned:
             # On most bases these are exactly zero, which a noisy estimate must not spoil.
             kalman = estimator.filters[0]
-            self._unshown_m = rot.add(kalman.unshown_m(AXLE), kalman.unshown_m(SLIP_PITCH))
+            self._insignificant_m = rot.add(
+                kalman.insignificant_shift_m(AXLE), kalman.insignificant_shift_m(SLIP_PITCH)
+            )
         elif estimator.filters:
             kalman = estimator.filters[0]
-            self._late_s = kalman.shown_delay_s()
-            if not estimator.observers.lever_is_given:
-                self._antenna_m = None if (lever_m := kalman.shown_lever_m()) == ZERO else lever_m
+            self._late_s = kalman.significant_delay_s()
+            if not estimator.front_end.lever_is_given:
+                self._antenna_m = (
+                    None if (lever_m := kalman.significant_lever_m()) == ZERO else lever_m
+                )
         self._chassis = None if chassis == (IDENTITY, ZERO) else chassis
         self._q_base_imu = rot.inverse(chassis.q_imu_base)
         q_map_base = rot.multiply(motion.q, chassis.q_imu_base)
@@ -134,8 +138,8 @@ class OutputPredictor:
             position = rot.add(position, velocity, self._late_s)
         elif self._speed_share < 1.0:
             velocity = rot.scaled(velocity, self._speed_share)
-        if self._unshown_m:
-            position = rot.subtract(position, self._unshown_m)
+        if self._insignificant_m:
+            position = rot.subtract(position, self._insignificant_m)
         elif self._antenna_m:
             position = rot.subtract(position, rot.rotate(q, self._antenna_m))
         if self._chassis:
@@ -167,7 +171,7 @@ _new = tuple.__new__  # builds a named tuple in half the time
 
 def _speed_share(estimator: Cascade) -> float:
     """While the IMU feels nothing, a speed that the fixes' noise could explain is mostly noise."""
-    observer = estimator.observers.observer
+    observer = estimator.front_end.observers.aided
     if estimator.filters or not observer.steady_force_mps2:
         return 1.0
     variance = observer.velocity_variance
@@ -193,11 +197,11 @@ def unplaced(covariance: Array, velocity_mps: Vector) -> Array:
 
 
 def _status(estimator: Cascade, has_heading: bool, ahead_s: float, is_vague: bool) -> Status:
-    if not estimator.observers.has_position or estimator.observers.is_dead_reckoning:
+    if not estimator.front_end.has_position or estimator.front_end.is_dead_reckoning:
         return Status.WAITING
     if is_vague:
         return Status.LOST
     since_fix_s = estimator.best.since_used_fix_s + ahead_s
-    if since_fix_s > COASTING_AFTER_S * estimator.observers.unaided.slowness:
+    if since_fix_s > COASTING_AFTER_S * estimator.front_end.observers.unaided.slowness:
         return Status.COASTING
     return Status.NAVIGATING if has_heading else Status.HEADING_UNKNOWN

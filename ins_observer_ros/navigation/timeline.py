@@ -1,7 +1,8 @@
-"""Applies each measurement at its own time, however late it arrives.
+"""Cuts time into fusion steps, and applies each measurement at its own time however late it is.
 
-The estimator advances from event to event, and a snapshot is kept after each. A late measurement
-goes back to the snapshot before it and replays the rest, so the result is the in-order one.
+A step ends at a fix, or with the first aid after the fusion period, or else at a tick. A snapshot
+is kept after each step. A late measurement goes back to the snapshot before it, and the later steps
+are run again, so the result is that of perfect order.
 """
 
 from bisect import bisect_left, bisect_right, insort
@@ -10,13 +11,18 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..estimator.cascade import Cascade
-from ..estimator.measurements import ImuChange, Measurement, Outcome, Settings
+from ..estimator.interval import FusionStep, Segment
+from ..estimator.measurements import Aid, ImuChange, Measurement, Outcome
+from ..estimator.settings import Settings
 from ..estimator.states import Missing
 from ..geometry.strapdown import Step
 from .horizon import Horizon
 
-TICK_NS = 300_000_000  # the longest that the estimator goes without an event
-AIDED_TICK_NS = 230_000_000  # the same with a constraint to apply; just over the aids' period
+FUSION_PERIOD_NS = 150_000_000  # The aids then end a step at about 5 Hz, despite their jitter.
+TICK_NS = 300_000_000  # This is the longest step, which bounds the age of the covariance.
+MODEL_TICK_NS = (
+    230_000_000  # With a vehicle's model to apply, a step is just over the aids' period.
+)
 MAX_EVENTS = 4000  # bounds the memory: 30 s of every sensor
 
 
@@ -61,7 +67,7 @@ class Timeline:
     def missing(self) -> Missing:
         """What the IMU lacks, after all that is scheduled."""
         changes = [e.measurement for e in self._events if isinstance(e.measurement, ImuChange)]
-        return changes[-1].missing if changes else self.estimator.observers.missing
+        return changes[-1].missing if changes else self.estimator.front_end.missing
 
     def insert(self, time_ns: int, source: str, measurement: Measurement) -> str | None:
         """Schedules a measurement, or says why not."""
@@ -73,13 +79,7 @@ class Timeline:
         event = Event(time_ns, source, self._serial, measurement)
         insort(self._events, event)
         self._unreported.add(event.serial)
-        earlier = self._forgotten_events + bisect_left(self._events, event)
-        while len(self._snapshots) > 1:
-            at_ns, applied, _ = self._snapshots[-1]
-            last = applied - self._forgotten_events - 1
-            is_event = last >= 0 and applied > self._snapshots[-2][1]
-            if applied <= earlier and (is_event or at_ns < time_ns):
-                break
+        while len(self._snapshots) > 1 and self._snapshots[-1][0] >= time_ns:
             self._snapshots.pop()
         if source:
             self._horizon.hear(source, time_ns, self.times_ns[-1])
@@ -116,32 +116,48 @@ class Timeline:
         """Applies everything up to the horizon."""
         settings, now_ns = self.settings, self.times_ns[-1]
         while True:
-            (start_ns, applied, estimator), (end_ns, event) = self._snapshots[-1], self._next()
+            (start_ns, applied, estimator), (end_ns, events) = self._snapshots[-1], self._next()
             self.due_ns = self._horizon.release_ns(end_ns)
             if self.due_ns > now_ns:
                 break
             estimator = estimator.copy()
-            outcome = estimator.advance(
-                self.steps_between(start_ns, end_ns),
-                (end_ns - start_ns) * 1e-9,
-                event.measurement if event else None,
-                settings,
-            )
-            self._snapshots.append((end_ns, applied + bool(event), estimator))
-            if event and event.serial in self._unreported:
-                self._unreported.remove(event.serial)
-                self.outcomes.append((event, outcome))
+            outcomes = estimator.advance(self._fusion_step(start_ns, end_ns, events), settings)
+            self._snapshots.append((end_ns, applied + len(events), estimator))
+            for event, outcome in zip(events, outcomes, strict=False):
+                if event.serial in self._unreported:
+                    self._unreported.remove(event.serial)
+                    self.outcomes.append((event, outcome))
         self._forget(now_ns - self.memory_ns)
 
-    def _next(self) -> tuple[int, Event | None]:
-        """The estimator's next stop: an event, or a tick if that comes first."""
-        start_ns, applied, _ = self._snapshots[-1]
-        is_aided = self.settings.constraints or self.settings.detects_standstill
-        tick_ns = start_ns + (AIDED_TICK_NS if is_aided else TICK_NS)
-        index = applied - self._forgotten_events
-        if index < len(self._events) and self._events[index].time_ns <= tick_ns:
-            return self._events[index].time_ns, self._events[index]
-        return tick_ns, None
+    def _next(self) -> tuple[int, list[Event]]:
+        """The end of the next step, and its events. At most one of them is not an aid."""
+        start_ns, applied, estimator = self._snapshots[-1]
+        # Until there is a position, each aid may be the one that starts dead reckoning.
+        least_ns = start_ns + FUSION_PERIOD_NS * estimator.front_end.has_position
+        has_model = self.settings.vehicle or self.settings.detects_standstill
+        end_ns, events, has_other = start_ns + (MODEL_TICK_NS if has_model else TICK_NS), [], False
+        for index in range(applied - self._forgotten_events, len(self._events)):
+            event = self._events[index]
+            is_other = not isinstance(event.measurement, Aid)
+            if event.time_ns > end_ns or (is_other and has_other):
+                break
+            events.append(event)
+            has_other |= is_other
+            if is_other or event.time_ns >= least_ns:
+                end_ns = event.time_ns
+        return end_ns, events
+
+    def _fusion_step(self, start_ns: int, end_ns: int, events: list[Event]) -> FusionStep:
+        stops: list[tuple[int, Measurement | None]] = [(e.time_ns, e.measurement) for e in events]
+        if not events or events[-1].time_ns < end_ns:
+            stops.append((end_ns, None))
+        steps, segments, from_ns = self.steps_between(start_ns, end_ns), [], start_ns
+        for to_ns, measurement in stops:
+            is_whole = to_ns - from_ns == end_ns - start_ns
+            part = steps if is_whole else self.steps_between(from_ns, to_ns)
+            segments.append(Segment(part, (to_ns - from_ns) * 1e-9, measurement))
+            from_ns = to_ns
+        return FusionStep(steps, (end_ns - start_ns) * 1e-9, segments)
 
     def steps_between(self, start_ns: int, end_ns: int) -> list[Step]:
         if end_ns <= start_ns:

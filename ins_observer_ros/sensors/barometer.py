@@ -5,14 +5,13 @@ The weather moves the offset. The scale is the air's temperature over the standa
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..estimator.integrity import is_fresh
-from ..estimator.measurements import Aid
-from ..estimator.observer.aided import AidedObserver
+from ..estimator.measurements import Aid, Conditions
+from ..estimator.observations import Height
 from ..estimator.states import POSITION, Assignment, Block, Linearisation, State, column
 from ..geometry.geodesy import EQUATOR_RADIUS_M
 from ..geometry.rotation import Vector
@@ -45,7 +44,7 @@ class AirPressure(NamedTuple):
     arrival_ns: int | None = None
 
 
-class _Past(NamedTuple):
+class _History(NamedTuple):
     noise: WhiteNoise
     smooth_m: float
     offset_m: float
@@ -55,7 +54,7 @@ class _Past(NamedTuple):
 
 @dataclass
 class PressureHeight(Aid):
-    shows_direction = False
+    source = "baro"
     patience_s = 5.0  # a door or a take-off is over by then; a ventilation fan is not
 
     height_m: float
@@ -64,21 +63,23 @@ class PressureHeight(Aid):
     """The same, smoothed. As the scale's Jacobian it must share no noise with the residual."""
     variance_m2: float = FIRST_SD_M**2
 
-    def informed(self, observers: AidedObserver, h_s: float) -> "PressureHeight":
-        height_m, (x, y, z) = self.height_m, observers.observer.motion.position_m
-        seen_m = height_m - _altitude_m((x, y, z))
-        past = observers.recall(Barometer, _Past(WhiteNoise(FIRST_SD_M**2), height_m, seen_m))
-        noise, smooth_m, offset_m, age_s = past
-        if observers.fixes_have_altitude and is_fresh(observers.observer):
+    def prepared(
+        self, history: _History | None, conditions: Conditions, h_s: float
+    ) -> tuple[Aid, _History]:
+        height_m, position_m = self.height_m, conditions.motion.position_m
+        seen_m = height_m - _altitude_m(position_m)
+        noise, smooth_m, offset_m, age_s = history or _History(
+            WhiteNoise(FIRST_SD_M**2), height_m, seen_m
+        )
+        if conditions.fixes_have_altitude and conditions.fix_sd_m < math.inf:
             age_s = min(age_s + h_s, OBSERVER_MEMORY_S)
             offset_m += (seen_m - offset_m) * h_s / age_s
+        aid = PressureHeight(height_m, smooth_m, noise.variance)
+        aid.observation = Height(
+            position_m[2] + seen_m - offset_m, max(noise.variance, FIRST_SD_M**2)
+        )
         smooth_m += (height_m - smooth_m) * h_s / ERROR_LIFE_S
-        if observers.has_position:
-            observers.remember(
-                Barometer, _Past(noise.after(height_m, LEAST_SD_M**2), smooth_m, offset_m, age_s)
-            )
-            observers.see_height(z + seen_m - offset_m, max(noise.variance, FIRST_SD_M**2))
-        return replace(self, earlier_m=past.smooth_m, variance_m2=noise.variance)
+        return aid, _History(noise.after(height_m, LEAST_SD_M**2), smooth_m, offset_m, age_s)
 
     def anchors(self, state: State) -> Sequence[Assignment]:
         (residual_m,), jacobian, *_ = self.linearise(state, ERROR_LIFE_S)

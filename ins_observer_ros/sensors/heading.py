@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..estimator.measurements import Aid, Bearing
-from ..estimator.observer.aided import AidedObserver
+from ..estimator.measurements import Aid
+from ..estimator.observations import Bearing
 from ..estimator.states import MOUNTING_YAW, Linearisation, State
 from ..geometry import rotation as rot
 from ..geometry.rotation import FORWARD, IDENTITY, Quaternion
@@ -36,19 +36,14 @@ class Heading(NamedTuple):
 
 @dataclass
 class Yaw(Aid):
-    bearing: Bearing
+    is_absolute = True
+
+    observation: Bearing = field()
     source: str = "heading"
-
-    @property
-    def kind(self) -> str:
-        return self.source
-
-    def observe(self, observers: AidedObserver, h_s: float) -> str | None:
-        return observers.observe_bearing(self.source, self.bearing, h_s)
 
     def linearise(self, state: State, h_s: float) -> Linearisation | None:
         is_mounted = MOUNTING_YAW in state.layout.at
-        return self.bearing.linearise(state, MOUNTING_YAW if is_mounted else None)
+        return self.observation.linearise(state, MOUNTING_YAW if is_mounted else None)
 
 
 def _yaw_rad(q: Quaternion) -> float:

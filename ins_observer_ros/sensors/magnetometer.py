@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from ..estimator.measurements import Aid, Bearing
-from ..estimator.observer.aided import AidedObserver
+from ..estimator.measurements import Aid, Conditions
+from ..estimator.observations import Bearing
 from ..estimator.states import Block, Linearisation, State
 from ..geometry import rotation as rot
 from ..geometry.geomagnetism import field_enu_tesla, year_of
@@ -44,23 +44,25 @@ class MagneticField(NamedTuple):
 
 
 @dataclass
-class Field(Aid):
+class FieldBearing(Aid):
+    source, is_absolute = "mag", True
+
     field_imu_tesla: Vector
     north_yaw_rad: float
     expected_dip_rad: float | None
 
-    def observe(self, observers: AidedObserver, h_s: float) -> str | None:
-        x, y, z = field_tesla = rot.rotate(observers.observer.motion.q, self.field_imu_tesla)
-        usual_tesla = observers.recall(Field, None)
-        is_clean, usual = check_field(field_tesla, self.expected_dip_rad, usual_tesla, h_s)
-        observers.remember(Field, usual)
+    def prepared(
+        self, history: float | None, conditions: Conditions, h_s: float
+    ) -> tuple[Aid | str, float | None]:
+        """The history is the field's usual strength."""
+        x, y, z = field_tesla = rot.rotate(conditions.motion.q, self.field_imu_tesla)
+        is_clean, usual_tesla = check_field(field_tesla, self.expected_dip_rad, history, h_s)
         if not is_clean:
-            return "disturbed"
-        tilted_rad2 = observers.unaided.tilt_variance_rad2 * z * z / (x * x + y * y)
-        bearing = Bearing(
-            self.field_imu_tesla, self.north_yaw_rad, OBSERVER_SD_RAD**2 + tilted_rad2
-        )
-        return observers.observe_bearing(Magnetometer.input, bearing, h_s)
+            return "disturbed", usual_tesla
+        variance_rad2 = OBSERVER_SD_RAD**2 + conditions.tilt_variance_rad2 * z * z / (x * x + y * y)
+        aid = self.copy()
+        aid.observation = Bearing(self.field_imu_tesla, self.north_yaw_rad, variance_rad2)
+        return aid, usual_tesla
 
     def linearise(self, state: State, h_s: float) -> Linearisation | None:
         x, y, z = rot.rotate(state.motion.q, self.field_imu_tesla)
@@ -141,7 +143,7 @@ class Magnetometer(Sensor):
     def row_reader(names: list[str]) -> ReadRow:
         return lambda t, v, arrival: MagneticField(t, (v[0], v[1], v[2]), "", arrival)
 
-    def admit(self, sample: MagneticField, time_ns: int) -> Field | str:
+    def admit(self, sample: MagneticField, time_ns: int) -> FieldBearing | str:
         if not math.hypot(*sample.field_tesla) < MAX_FIELD:
             return refusal(*sample.field_tesla)
         earth, config = self.context.earth, self.context.config
@@ -153,7 +155,7 @@ class Magnetometer(Sensor):
             declination_rad = declination_rad or modelled_rad
         elif earth.place:
             dip_rad = dipole_dip_rad(*earth.place[:2])
-        return Field(
+        return FieldBearing(
             self.context.mounting.to_imu_axes(sample.field_tesla, sample.frame_id),
             earth.yaw_in_world(0.5 * math.pi - declination_rad),
             dip_rad,

@@ -8,14 +8,14 @@ and after a restart or a loop closure only the two states begin again.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..estimator.measurements import EYE, Aid
-from ..estimator.observer.aided import AidedObserver
+from ..estimator.measurements import EYE, Aid, Conditions
+from ..estimator.observations import BodyVelocity
 from ..estimator.states import ATTITUDE, VELOCITY, Assignment, Block, Linearisation, State, column
 from ..geometry import rotation as rot
 from ..geometry.rotation import IDENTITY, UP, ZERO, Array, Quaternion, Vector
@@ -69,14 +69,21 @@ def _blocks(source: str) -> _Blocks:
     )
 
 
-class _Past(NamedTuple):
-    pose: "RelativePose"
+class _Track(NamedTuple):
+    """What the samples so far have shown."""
+
+    last: "RelativePose"
     noise: WhiteNoise
     turn_noise: WhiteNoise
-    velocity_mps: Vector | None
-    """Over the last step, in the odometry's frame."""
-    stray_rad: float = 0.0
+    has_moved: bool = False
+    """Whether a velocity has ever been taken from them."""
+    velocity_mps: Vector | None = None
+    """The velocity over the last step, in the odometry's frame."""
+    turn_error_rad: float = 0.0
     """The sum of its turns less the gyro's, about one axis."""
+
+    def broken_at(self, pose: "RelativePose", noise: WhiteNoise) -> "_Track":
+        return _Track(pose, noise.broken(), self.turn_noise.broken(), self.has_moved)
 
 
 @dataclass
@@ -84,64 +91,53 @@ class RelativePose(Aid):
     is_body_velocity = True
     patience_s = 0.0
 
-    source: str
+    source: str = field()
     time_s: float
     position_m: Vector
     q_odometry_imu: Quaternion
     lever_m: Vector
     follows_s: float | None = None
     """The time of the sample before, unless there was a jump between the two."""
-    velocity_imu_mps: Vector | None = None
     variance_m2: float = FIRST_SD_M**2
     variance_rad2: float = FIRST_SD_RAD**2
 
-    @property
-    def kind(self) -> str:
-        return self.source
-
-    def informed(self, observers: AidedObserver, h_s: float) -> "RelativePose":
-        first = _Past(self, WhiteNoise(FIRST_SD_M**2), WhiteNoise(FIRST_SD_RAD**2), None)
-        last, noise, turn_noise, last_mps, stray_rad = observers.recall(self.source, first)
-        step_s = observers.period_s((RelativePose, self.source))
+    def prepared(
+        self, history: _Track | None, conditions: Conditions, h_s: float
+    ) -> tuple[Aid | str, _Track]:
+        """It takes two steps without a jump to give a velocity."""
+        track = history or _Track(self, WhiteNoise(FIRST_SD_M**2), WhiteNoise(FIRST_SD_RAD**2))
+        last, noise, turn_noise, has_moved, last_mps, turn_error_rad = track
+        unlinked = "jump" if has_moved else self
         if not 0.0 < self.time_s - last.time_s < LONGEST_STEP_S:
-            observers.remember(self.source, _Past(self, noise.broken(), turn_noise.broken(), None))
-            return self
-        step_s = max(self.time_s - last.time_s, step_s)
+            return unlinked, track.broken_at(self, noise)
+        step_s = max(self.time_s - last.time_s, h_s)
         velocity_mps = rot.scaled(rot.subtract(self.position_m, last.position_m), 1.0 / step_s)
-        turned_rad = rot.log(rot.multiply(rot.inverse(last.q_odometry_imu), self.q_odometry_imu))
         miss_m = math.dist(velocity_mps, last_mps or velocity_mps) * step_s
         if miss_m > JUMP_SD * math.sqrt(6.0 * noise.variance) + JUMP_MPS2 * step_s**2:
-            noise = noise.broken()._replace(variance=1.2 * noise.variance)
-            observers.remember(self.source, _Past(self, noise, turn_noise.broken(), None))
-            return self
-        stray_rad += sum(rot.add(turned_rad, observers.rate_imu_radps, -step_s)) / math.sqrt(3.0)
+            return unlinked, track.broken_at(self, noise._replace(variance=1.2 * noise.variance))
+        turned_rad = rot.log(rot.multiply(rot.inverse(last.q_odometry_imu), self.q_odometry_imu))
+        turn_error_rad += sum(rot.add(turned_rad, conditions.rate_imu_radps, -step_s)) / math.sqrt(
+            3.0
+        )
         noise = noise.after(sum(self.position_m) / math.sqrt(3.0), LEAST_SD_M**2)
-        turn_noise = turn_noise.after(stray_rad, LEAST_SD_RAD**2)
-        observers.remember(self.source, _Past(self, noise, turn_noise, velocity_mps, stray_rad))
-        informed = replace(
-            self,
-            follows_s=last.time_s if last_mps else None,
-            velocity_imu_mps=last_mps
-            and rot.rotate(rot.inverse(self.q_odometry_imu), velocity_mps),
-            variance_m2=noise.variance,
-            variance_rad2=turn_noise.variance,
+        turn_noise = turn_noise.after(turn_error_rad, LEAST_SD_RAD**2)
+        track = _Track(
+            self, noise, turn_noise, has_moved or bool(last_mps), velocity_mps, turn_error_rad
         )
-        informed.shift_s = self.shift_s
-        return informed
-
-    def observe(self, observers: AidedObserver, h_s: float) -> str | None:
-        if self.velocity_imu_mps is None:
-            if self.source in observers.integrity.distrusted:
-                return "contradicted"
-            return "jump" if observers.since_s(self.source + " begun") < math.inf else None
-        observers.period_s(self.source + " begun")
-        sd_mps = math.sqrt(2.0 * self.variance_m2) / h_s
-        reason = observers.observe_body_velocity(
-            self.source, self.velocity_imu_mps, self.lever_m, sd_mps, h_s
+        if not last_mps:
+            return unlinked, track
+        aid, sd_m = self.copy(), math.sqrt(noise.variance)
+        aid.follows_s, aid.variance_m2, aid.variance_rad2 = (
+            last.time_s,
+            noise.variance,
+            turn_noise.variance,
         )
-        if reason is None:
-            observers.standstill.see_position(self.source, self.position_m, self.variance_m2**0.5)
-        return reason
+        velocity_imu_mps = rot.rotate(rot.inverse(self.q_odometry_imu), velocity_mps)
+        sd_mps = math.sqrt(2.0) * sd_m / h_s
+        aid.observation = BodyVelocity(
+            velocity_imu_mps, self.lever_m, sd_mps, (self.position_m, sd_m)
+        )
+        return aid, track
 
     def carried(self, state: State, previous: "RelativePose") -> Sequence[Assignment] | None:
         if previous.time_s != self.follows_s:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..estimator.measurements import Bearing
+from ..estimator.observations import Bearing
 from ..geometry import rotation as rot
 from ..geometry.axes import PLAIN, axes_matrix, converter
 from ..geometry.rotation import FORWARD, IDENTITY, ZERO, Quaternion, Vector

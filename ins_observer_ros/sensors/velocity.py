@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..estimator.measurements import EYE, Aid
-from ..estimator.observer.aided import AidedObserver
+from ..estimator.observations import WorldVelocity
 from ..estimator.states import (
     ATTITUDE,
     FIX_DELAY,
@@ -28,8 +28,6 @@ DELAY = Block("velocity_delay_s", sd=0.1, nominal=0.0)  # receivers smooth their
 
 DEFAULT_SD_MPS, MIN_SD_MPS = 0.3, 0.02  # a poor receiver's Doppler, and the best
 MEMORY_S, SMEAR_S = 0.2, 0.1  # empirical: how long its error lasts; its smoothing's error
-OBSERVER_NOISE_M2PS = 0.02  # the observer has no state for the delay: 0.1 s at 1.4 m/s^2
-TOLERANCE_SD, TOLERANCE_SHARE = 4.0, 0.15  # the second is for delays in a turn
 
 
 class GnssVelocity(NamedTuple):
@@ -47,6 +45,8 @@ class GnssVelocity(NamedTuple):
 
 @dataclass
 class AntennaVelocity(Aid):
+    source, is_absolute = "velocity", True
+
     velocity_mps: Vector
     variance_m2ps2: Vector
     lever_m: Vector
@@ -54,35 +54,8 @@ class AntennaVelocity(Aid):
     shares_antenna: bool = True
     """With the fixes."""
 
-    @property
-    def _axes(self) -> int:
-        return 2 if math.isnan(self.velocity_mps[2]) else 3
-
-    def observe(self, observers: AidedObserver, h_s: float) -> str | None:
-        if not self._is_accepted(observers, h_s):
-            return "contradicted"
-        variance = max(self.variance_m2ps2[:2])
-        swing_mps = rot.cross(observers.rate_imu_radps, self.lever_m)
-        speed_mps = max(math.hypot(*self.velocity_mps[:2]) - math.hypot(*swing_mps), 0.0)
-        observers.see_speed(speed_mps, math.sqrt(variance))
-        observers.standstill.see_speed(speed_mps, math.sqrt(variance))
-        variance += OBSERVER_NOISE_M2PS / h_s
-        observers.aided().observe_velocity(self.velocity_mps, swing_mps, variance)
-        return None
-
-    def _is_accepted(self, observers: AidedObserver, h_s: float) -> bool:
-        reference, axes = observers.unaided, self._axes
-        if not observers.fixes_can_judge:
-            is_trusted = Velocity.input not in observers.integrity.distrusted
-            return is_trusted or observers.integrity.judge(Velocity.input, True, h_s, False)
-        speed_mps = math.hypot(*self.velocity_mps[:axes])
-        variance = reference.speed_leeway_mps**2 + max(self.variance_m2ps2[:axes])
-        tolerance_mps = TOLERANCE_SD * math.sqrt(variance) + TOLERANCE_SHARE * speed_mps
-        agrees = (
-            math.dist(self.velocity_mps[:axes], reference.motion.velocity_mps[:axes])
-            < tolerance_mps
-        )
-        return observers.integrity.judge(Velocity.input, agrees, h_s, speed_mps > tolerance_mps)
+    def __post_init__(self) -> None:
+        self.observation = WorldVelocity(self.velocity_mps, self.lever_m, self.variance_m2ps2)
 
     def linearise(self, state: State, h_s: float) -> Linearisation:
         (q, velocity_mps, _), acceleration_mps2 = state.motion, state.acceleration_mps2
@@ -101,7 +74,8 @@ class AntennaVelocity(Aid):
         repeats = max(1.0, MEMORY_S / h_s)
         variances = [repeats * (variance + smear) for variance in self.variance_m2ps2]
         residual_mps = rot.subtract(self.velocity_mps, predicted_mps)
-        return Linearisation(residual_mps, jacobian, variances).only(slice(self._axes))
+        axes = 2 if math.isnan(self.velocity_mps[2]) else 3
+        return Linearisation(residual_mps, jacobian, variances).only(slice(axes))
 
 
 def _from_ublox(m: Any, arrival_ns: int) -> Sequence[GnssVelocity]:

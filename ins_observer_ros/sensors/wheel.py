@@ -5,18 +5,17 @@ Its yaw rate has a scale too, and an error that grows with the speed, as two whe
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..estimator.filter.process_model import SKID_RADPM, SKID_SHARE
-from ..estimator.integrity import is_fresh
-from ..estimator.measurements import Aid, WheelMotion
-from ..estimator.observer.aided import AidedObserver
+from ..estimator.measurements import Aid, Conditions
+from ..estimator.observations import BodyVelocity, WheelMotion
 from ..estimator.states import GYRO_BIAS, TURN_SCALE, VELOCITY, Block, Linearisation, State, column
 from ..geometry import rotation as rot
-from ..geometry.rotation import FORWARD, UP, Array, Vector
+from ..geometry.rotation import FORWARD, UP, Vector
 from ..parameter import Parameter
 from .common import columns, fields
 from .common.sensor import MAX_SPEED_MPS, BodyMotion, Context, ReadRow, Sensor, refusal
@@ -65,7 +64,7 @@ class WheelSpeed(NamedTuple):
 class YawRate(Aid):
     """The mean yaw rates of the wheels and of the gyro."""
 
-    shows_direction = False
+    source = "wheel_yaw_rate"
 
     wheel_radps: float
     gyro_radps: float
@@ -97,10 +96,25 @@ class _Turning(NamedTuple):
     distance_m: float = 0.0
     duration_s: float = 0.0
 
+    def after(
+        self, wheel_radps: float, gyro_radps: float, speed_mps: float, h_s: float
+    ) -> tuple["_Turning", YawRate | None]:
+        noise, wheel_rad, gyro_rad, distance_m, duration_s = self
+        wheel_rad, gyro_rad = wheel_rad + h_s * wheel_radps, gyro_rad + h_s * gyro_radps
+        distance_m, duration_s = distance_m + h_s * speed_mps, duration_s + h_s
+        if duration_s < TURN_PERIOD_S:
+            return _Turning(noise, wheel_rad, gyro_rad, distance_m, duration_s), None
+        wheel_radps, gyro_radps = wheel_rad / duration_s, gyro_rad / duration_s
+        variance = noise.variance if wheel_rad or distance_m else LEAST_TURN_SD_RADPS**2
+        rate = YawRate(wheel_radps, gyro_radps, distance_m / duration_s, variance)
+        return _Turning(noise.after(wheel_radps - gyro_radps, LEAST_TURN_SD_RADPS**2)), rate
+
 
 @dataclass
 class BaseVelocity(NonHolonomic):
     """The mean of the samples since the last one."""
+
+    source = "wheel"
 
     is_declared: bool = False
     speed_mps: float = 0.0
@@ -114,53 +128,39 @@ class BaseVelocity(NonHolonomic):
 
     @property
     def wheels(self) -> WheelMotion:
-        speeds = (self.speed_mps, self.left_mps, self.yaw_rate_radps)
-        return WheelMotion(Wheel.input, *speeds, self.is_still)
+        return WheelMotion(self.speed_mps, self.left_mps, self.yaw_rate_radps, self.is_still)
 
-    def informed(self, observers: AidedObserver, h_s: float) -> "BaseVelocity":
-        noise = observers.recall(Wheel, WhiteNoise(FIRST_SD_MPS**2))
-        has_velocity = is_fresh(observers.unaided) and observers.unaided.fix_sd_m < SHARP_FIX_M
-        informed = replace(self, variance_m2ps2=noise.variance)
-        informed.noise_mps_rthz = LAGGING_MPS_RTHZ if has_velocity else NOISE_MPS_RTHZ
+    def prepared(
+        self, history: tuple[WhiteNoise, _Turning] | None, conditions: Conditions, h_s: float
+    ) -> tuple[Aid | str, tuple[WhiteNoise, _Turning]]:
+        noise, turning = history or (WhiteNoise(FIRST_SD_MPS**2), _Turning())
+        aid = self.copy()
+        if conditions.fix_sd_m < SHARP_FIX_M:
+            aid.noise_mps_rthz = LAGGING_MPS_RTHZ
         # An encoder's zero is exact, unless it counts so coarsely that zeros come while rolling.
         if noise.last and self.is_still and max(map(abs, noise.last)) < STILL_MPS:
-            informed.variance_m2ps2 = LEAST_SD_MPS**2
+            aid.variance_m2ps2 = LEAST_SD_MPS**2
         else:
-            observers.remember(Wheel, noise.after(self.speed_mps, LEAST_SD_MPS**2))
-        return informed
-
-    def observe(self, observers: AidedObserver, h_s: float) -> str | None:
-        if not is_upright(observers):
-            is_known = observers.settings.knows_forward and observers.clock_s > MOUNTING_WAIT_S
-            return "not_upright" if is_known else "mounting_unknown"
-        if observers.is_slipping:
-            return None  # only the filter can tell when that ends
-        (q_imu_base, lever_m), sd_mps = observers.settings.chassis, math.sqrt(self.variance_m2ps2)
+            aid.variance_m2ps2, noise = noise.variance, noise.after(self.speed_mps, LEAST_SD_MPS**2)
+        if not is_upright(conditions):
+            is_known = conditions.knows_forward and conditions.time_s > MOUNTING_WAIT_S
+            return "not_upright" if is_known else "mounting_unknown", (noise, turning)
+        q_imu_base, lever_m = conditions.chassis
         velocity_mps = rot.rotate(q_imu_base, (self.speed_mps, self.left_mps or 0.0, 0.0))
-        reason = observers.observe_body_velocity(Wheel.input, velocity_mps, lever_m, sd_mps, h_s)
-        if reason is None and self.yaw_rate_radps is not None and not observers.missing.gyro:
-            self._see_turn(observers, self.yaw_rate_radps, h_s)
-        return reason
+        aid.observation = BodyVelocity(velocity_mps, lever_m, math.sqrt(aid.variance_m2ps2))
+        if self.yaw_rate_radps is not None and conditions.gyro_radps:
+            gyro_radps = rot.dot(conditions.gyro_radps, rot.rotate(q_imu_base, UP))
+            turning, aid.companion = turning.after(
+                self.yaw_rate_radps, gyro_radps, self.speed_mps, h_s
+            )
+        return aid, (noise, turning)
 
-    def see_misfit(self, observers: AidedObserver, residual: Sequence[float], S: Array) -> None:
+    def shows_side_slip(self, residual: Sequence[float], variances: Sequence[float]) -> bool:
         """Slip adds to the speed. A wrong heading only turns the velocity, and keeps its length."""
         forward_mps, left_mps = self.speed_mps - residual[0], -residual[1]
         excess_mps = math.hypot(forward_mps, left_mps) - abs(self.speed_mps)
-        is_sideways = left_mps**2 > SLIP_SD**2 * S.item(1, 1) and abs(residual[0]) < excess_mps
-        if is_sideways and self.left_mps is None:
-            observers.see_slip()
-
-    def _see_turn(self, observers: AidedObserver, rate_radps: float, h_s: float) -> None:
-        gyro_radps = rot.add(observers.rate_imu_radps, observers.observer.gyro_bias_radps)
-        steps = (rate_radps, rot.dot(gyro_radps, observers.settings.up_imu), self.speed_mps, 1.0)
-        noise, *sums = observers.recall(YawRate, _Turning())
-        turning = _Turning(noise, *(old + h_s * new for old, new in zip(sums, steps, strict=True)))
-        if turning.duration_s >= TURN_PERIOD_S:
-            wheel, gyro, speed_mps = (total / turning.duration_s for total in turning[1:4])
-            variance = noise.variance if wheel or speed_mps else LEAST_TURN_SD_RADPS**2
-            observers.offer(YawRate(wheel, gyro, speed_mps, variance))
-            turning = _Turning(noise.after(wheel - gyro, LEAST_TURN_SD_RADPS**2))
-        observers.remember(YawRate, turning)
+        is_sideways = left_mps**2 > SLIP_SD**2 * variances[1] and abs(residual[0]) < excess_mps
+        return is_sideways and self.left_mps is None
 
     def linearise(self, state: State, h_s: float) -> Linearisation:
         scale = 1.0 + state.scalar(SCALE)

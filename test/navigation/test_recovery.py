@@ -173,9 +173,9 @@ def test_steadily_late_sensors_cause_no_replay(monkeypatch):
     run = simulate("slow_robot", duration_s=10.0, rig=replace(RIG, fix_rate_hz=10.0), errors=errors)
     advance, spans_s = Cascade.advance, []
 
-    def counted(cascade, steps, h_s, *rest):
-        spans_s.append(h_s)
-        return advance(cascade, steps, h_s, *rest)
+    def counted(cascade, step, settings):
+        spans_s.append(step.duration_s)
+        return advance(cascade, step, settings)
 
     monkeypatch.setattr(Cascade, "advance", counted)
     navigate(run)

@@ -115,7 +115,7 @@ class Update:
         self._S_parts = H @ self._PHt
         _add_to_diagonals(self._S_parts, variances)
         self.S: Array = _sum(self._S_parts)
-        self._S_inverse, self._determinant = _inverse(self.S)
+        self._S_inverse, self._determinant = inverse(self.S)
         self._weighted = self._S_inverse.dot(residual)
         self.square = float(residual.dot(self._weighted))
         self._moved = covariance.shifts.dot(H.T)
@@ -167,7 +167,7 @@ def _identity(n: int) -> Array:
     return np.eye(n)
 
 
-def _inverse(S: Array) -> tuple[Array, float]:
+def inverse(S: Array) -> tuple[Array, float]:
     """The inverse and determinant of a covariance; written out for the usual 3 x 3."""
     if len(S) != 3:
         return np.asarray(np.linalg.inv(S), np.float64), float(np.linalg.det(S))

@@ -109,14 +109,12 @@ class ErrorState(Snapshot):
         added = dict(zip(self.layout.indices(*variances), values, strict=True))
         self._covariance = self._covariance.widened(added, afresh=afresh)
 
-    def _assign(self, assignments: Sequence[Assignment]) -> bool:
-        for block, value, jacobian, variance in assignments:
-            self._include((block, *jacobian))
-            at, rows = self.layout.at[block], self.layout.matrix(jacobian, block.size)
-            self._covariance = self._covariance.assigned(at, rows, variance)
-            self._values = self._values.copy()
-            self._values[at] = value
-        return bool(assignments)
+    def _assign(self, assignment: Assignment, rows: Array) -> None:
+        """``rows`` is the assignment's Jacobian as a matrix."""
+        at = self.layout.at[assignment.block]
+        self._covariance = self._covariance.assigned(at, rows, assignment.variance)
+        self._values = self._values.copy()
+        self._values[at] = assignment.value
 
     def _update(self, linearised: Linearisation) -> Update:
         residual, jacobian, noise_variances, _ = linearised

@@ -45,10 +45,10 @@ class NoiseLevels(NamedTuple):
     age_s: float = 0.0
 
     @classmethod
-    def for_fixes(cls, inflation: float) -> "NoiseLevels":
-        """The levels to start from, if fixes scatter by this many times their reported variance."""
+    def for_fixes(cls, scatter: float) -> "NoiseLevels":
+        """The levels to start from. ``scatter`` is a share of the fixes' reported variance."""
         log_variances = _START.copy()
-        log_variances[WHITE] = min(_START[WHITE] + math.log(4.0 * inflation - 3.0), _MOST[WHITE])
+        log_variances[WHITE] = min(max(_START[WHITE], math.log(scatter + 1e-9)), _MOST[WHITE])
         return cls(log_variances, tuple(np.exp(log_variances).tolist()))
 
     @property

@@ -120,10 +120,10 @@ def tie_scale(F: Array, scale: int, values: Array, propagation: Propagation) -> 
 def temper_delay(F: Array, propagation: Propagation) -> None:
     """Else the filter would use a delay to cancel the IMU's noise, and learn one on a cruise."""
     change_mps = math.dist(propagation.after.velocity_mps, propagation.before.velocity_mps)
-    F[_POSITION, _FIX_DELAY.start] *= _real_share(0.5 * change_mps, propagation.h_s)
+    F[_POSITION, _FIX_DELAY.start] *= real_share(0.5 * change_mps, propagation.h_s)
 
 
-def _real_share(change_mps: float, h_s: float) -> float:
+def real_share(change_mps: float, h_s: float) -> float:
     """Of a change of velocity: none if it is no larger than the filter's own error."""
     return change_mps**4 / (change_mps**4 + (LEAST_EXCITATION_MPS2 * h_s) ** 4)
 
@@ -137,7 +137,7 @@ def _heading_excitation_mps(propagation: Propagation) -> tuple[float, float]:
         return east, north
     # Nor does an acceleration that is no larger than the filter's own error.
     east, north, _ = subtract(after.velocity_mps, before.velocity_mps)
-    real = _real_share(math.hypot(east, north), h_s)
+    real = real_share(math.hypot(east, north), h_s)
     return real * east, real * north
 
 

@@ -11,6 +11,7 @@ y^ = V^ C + R^ lever - V_Z C, for which y - R_E y^ = V_E C. Two steps follow:
 So V_E decays as a linear system, and R_E is then the rotation between known vectors.
 """
 
+import cmath
 import math
 from collections.abc import Sequence
 
@@ -18,10 +19,10 @@ import numpy as np
 
 from ...geometry import rotation as rot
 from ...geometry.rotation import UP, ZERO, Array, Quaternion, Vector, add, subtract
-from ...geometry.strapdown import Motion, Step, averaged, integrate
+from ...geometry.strapdown import Motion, Step, integrate
 from ...paper import sampled
 from ...paper.gains import PaperGains
-from ..gate import Gate, Innovation, Verdict, mean_square
+from ..gate import FRESH_S, Gate, Innovation, Verdict, mean_square
 from ..measurements import PoseReset, Position
 from ..snapshot import Snapshot
 from . import gain_laws as laws
@@ -44,7 +45,7 @@ BIAS_TIME_S = 20.0  # over twice the pairs' memory, or the loop rings
 SMALL_TURN_RAD = 0.1  # the heading's floor: a larger correction is convergence, not drift
 STRAIGHT_RADPS = 0.15  # a radian within the pairs' memory
 FIRST_YAW_RATE_RADPS = 3.0 * STRAIGHT_RADPS  # it counts as turning for the first two seconds
-WATCHING_STEP_S, WATCHING_TURN_S = 0.055, 1.9  # cost only: 20 Hz, and four turns per memory
+WATCHING_TURN_S = 1.9  # cost only: four turns per memory
 FIX_WANDER_S = 4.0  # fixes can drift by their deviation in this time
 LATE_START_MPS = 0.1  # what a vehicle gains before its standstill is seen to end
 LEVEL_SD = 4.0  # a steady force is taken for gravity unless the fixes put it this far off
@@ -70,8 +71,8 @@ class Observer(Snapshot):
         self.fix_variance_m2, self.has_had_fix = (1.0, 1.0, 1.0), False
         self.since_fix_s = self.since_used_fix_s = math.inf
         self._periods_s = (math.inf, math.inf)
-        self.only_watches, self._since_turn_s = False, 0.0
-        """While a filter gives the output, longer steps and fewer turns will do."""
+        self.is_background, self._since_turn_s = False, 0.0
+        """While a filter gives the output, fewer turns will do."""
         self.unlearnt_share = 1.0
         """Of the gyro's bias about the level axes."""
         self.steady_force_mps2: Vector | None = None
@@ -94,8 +95,6 @@ class Observer(Snapshot):
         self, steps: Sequence[Step], h_s: float, gravity_mps2: Vector, resting: bool = False
     ) -> None:
         before, before_mps, _ = self.motion
-        if self.only_watches:
-            steps = averaged(steps, WATCHING_STEP_S)
         self.motion = Motion(
             *integrate(self.motion, steps, self.gyro_bias_radps, ZERO, gravity_mps2)
         )
@@ -187,7 +186,7 @@ class Observer(Snapshot):
             self._turn_to_best_fit()
 
     def _turn_to_best_fit(self) -> None:
-        if self.only_watches and self._since_turn_s < WATCHING_TURN_S:
+        if self.is_background and self._since_turn_s < WATCHING_TURN_S:
             return
         h_s, self._since_turn_s = min(self._since_turn_s, WATCHING_TURN_S), 0.0
         q, tilt_rad2, heading_rad2, self.drift_radps = laws.best_fit_turn(
@@ -224,7 +223,7 @@ class Observer(Snapshot):
         if with_auxiliary:
             self.auxiliary = (self.auxiliary[VELOCITY], add(self.auxiliary[POSITION], step_m))
 
-    def doubt(self, angle_rad: float, speed_mps: float) -> None:
+    def inflate(self, angle_rad: float, speed_mps: float) -> None:
         """The IMU may have missed this much. Pairs from before a large miss no longer hold."""
         self.drift(angle_rad)
         vv, vp, pp = self.axis_covariance
@@ -248,10 +247,6 @@ class Observer(Snapshot):
         self.tilt_variance_rad2 = min((self.tilt_variance_rad2**0.5 + angle_rad) ** 2, 1.0)
         heading_variance_rad2 = (self.heading_variance_rad2**0.5 + angle_rad) ** 2
         self.heading_variance_rad2 = min(heading_variance_rad2, UNKNOWN_HEADING_RAD2)
-
-    def afresh(self) -> "Observer":
-        """A new observer with this one's motion and gyro bias, and no evidence."""
-        return Observer(self.motion, self.paper_gains, self.gyro_bias_radps)
 
     def assume(self, pose: PoseReset, keep_tilt: bool, keep_velocity: bool) -> None:
         self.motion = self.motion._replace(q=self._headed_as(pose.q) if keep_tilt else pose.q)
@@ -292,6 +287,10 @@ class Observer(Snapshot):
         return max(period_s, 1.0) if period_s < LONGEST_INTERVAL_S else 1.0
 
     @property
+    def has_recent_fix(self) -> bool:
+        return self.since_used_fix_s < FRESH_S * self.slowness and not self.gate.rejected
+
+    @property
     def may_have_slow_fixes(self) -> bool:
         """Whether the first fix has come, and the second may just be on its way."""
         is_first = self.has_had_fix and min(self._periods_s) == math.inf
@@ -308,7 +307,7 @@ class Observer(Snapshot):
         return self.knows_heading or self.heading_variance_rad2 < SHARP_HEADING_RAD2 + lag_rad2
 
     @property
-    def heading_leeway_rad(self) -> float:
+    def reference_heading_sd_rad(self) -> float:
         """The heading's deviation when judging others: a poorly calibrated gyro makes it lag."""
         lag_rad = laws.LAG_S * math.hypot(*self.gyro_bias_radps)
         return math.sqrt(self.heading_variance_rad2) + lag_rad
@@ -319,7 +318,7 @@ class Observer(Snapshot):
         return self._variance(VELOCITY)
 
     @property
-    def speed_leeway_mps(self) -> float:
+    def reference_speed_sd_mps(self) -> float:
         """The velocity's deviation when judging others: it follows the fixes' wander."""
         return math.sqrt(self.velocity_variance + (self.fix_sd_m / FIX_WANDER_S) ** 2)
 
@@ -329,6 +328,11 @@ class Observer(Snapshot):
         return self._fix_noise.inflation
 
     @property
+    def fix_scatter(self) -> float:
+        """The white part of the fixes' error, as a share of the variance that they report."""
+        return self._fix_noise.roughness
+
+    @property
     def fix_sd_m(self) -> float:
         """Horizontally: as the fixes report it, or as their scatter shows it if that is more."""
         return math.sqrt(max(self.fix_variance_m2[:2]) * self._fix_noise.inflation)
@@ -336,6 +340,11 @@ class Observer(Snapshot):
     def yaw_of(self, direction_imu: Vector) -> float:
         x, y, _ = rot.rotate(self.motion.q, direction_imu)
         return math.atan2(y, x)
+
+    def in_gyro_axes(self, vector_imu: Vector) -> complex:
+        """The vector's horizontal part, in level axes whose heading follows the gyro alone."""
+        x, y, _ = rot.rotate(self.motion.q, vector_imu)
+        return complex(x, y) * cmath.rect(1.0, -self.heading_turned_rad)
 
     def covariance(self) -> Array:
         """9 x 9: attitude, velocity, position."""

@@ -66,12 +66,6 @@ class VectorPairs(Snapshot):
     def has_bearing(self) -> bool:
         return abs(sum(self._bearings.values(), 0j)) > 1.0  # worth a radian
 
-    def support(self, yaw_rad: float) -> float:
-        """The log-likelihood of this heading error against the opposite one."""
-        self._bring_up_to_date()
-        (xx, xy), (yx, yy) = self._products[:2, 3:5].tolist()
-        return float(2.0 * ((xx + yy) * math.cos(yaw_rad) + (yx - xy) * math.sin(yaw_rad)))
-
     def solve(self, allow_drift: bool = True) -> WahbaSolution:
         """A drifting tilt mimics a growing acceleration, so that part is taken out of the sums."""
         self._bring_up_to_date()

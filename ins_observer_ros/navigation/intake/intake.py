@@ -116,7 +116,7 @@ class Intake:
         (time_ns, measurement), delay = judged, self.delays[source]
         delay.step(time_ns)
         if delay.is_moving and delay.has_arrived:
-            delay.is_moving, measurement.refutes_filter = False, True
+            delay.is_moving, measurement.restarts_filter = False, True
         if delay.shift_s:
             measurement.shift_s = delay.shift_s
             self._measure_reach()

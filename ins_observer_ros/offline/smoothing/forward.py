@@ -130,9 +130,7 @@ class _Run:
             elif self._in_outage:  # the filter may jump to this fix, so it gets a knot on each side
                 self.kalman.advance(interval._replace(measurement=None), record.settings)
                 self._add_knot(record)
-                interval = interval._replace(
-                    steps=(), duration_s=0.0, resting_rate_radps=None, constraints=()
-                )
+                interval = interval._replace(steps=(), duration_s=0.0, is_resting=False, aids=())
         outcome = self.kalman.advance(interval, record.settings)
         ends_outage = False
         if isinstance(outcome, Innovation) and outcome.verdict is not Verdict.REJECT:

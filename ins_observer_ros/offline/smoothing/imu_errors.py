@@ -10,7 +10,9 @@ import math
 import numpy as np
 
 from ...estimator.gate import Innovation
-from ...estimator.measurements import Interval, Position, Settings
+from ...estimator.interval import Interval
+from ...estimator.measurements import Position
+from ...estimator.settings import Settings
 from ...estimator.states import (
     ACCEL_BIAS,
     ATTITUDE,
@@ -80,7 +82,7 @@ class CalibratingFilter(Refilter):
 
         R = -0.5 * (rot.to_matrix(q_before) + rot.to_matrix(self.motion.q))
         rows = np.zeros((MOTION.stop, self.layout.size))
-        if interval.resting_rate_radps is None:
+        if not interval.is_resting:
             rows[_ATTITUDE, skew] = turn = R.dot(turned_rad.dot(_G))
             rows[_VELOCITY, skew] = 0.5 * rot.skew(R.dot(gained_mps)).dot(turn)
         rows[_VELOCITY, matrix] = R.dot(gained_mps.dot(_A))

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 from ...config.values import Config
 from ...estimator.cascade import Cascade
-from ...estimator.measurements import Interval, Position, Settings
+from ...estimator.integrity.supervisor import FAR_RAD, FAR_SD
+from ...estimator.interval import Interval
+from ...estimator.measurements import Position
+from ...estimator.settings import Settings
 from ...estimator.states import HEADING, Chassis
-from ...estimator.supervisor import FAR_RAD, FAR_SD
 from ...geometry import rotation as rot
 from ...geometry.geodesy import LocalFrame
 from ...geometry.rotation import IDENTITY, ZERO, Array, Quaternion, Vector
@@ -167,10 +169,10 @@ class Recorder(Navigator):
         return super()._catch_up(timeline)
 
     def _settle(self, time_ns: int, estimator: Cascade) -> None:
-        observers, leg = estimator.observers, self._leg
-        is_placed = observers.has_position and not observers.is_dead_reckoning
-        covariance = estimator.covariance() if observers.has_position else UNKNOWN_COVARIANCE
-        running = bool(estimator.filters) and (estimator.restarts, observers.poses)
+        front_end, leg = estimator.front_end, self._leg
+        is_placed = front_end.has_position and not front_end.is_dead_reckoning
+        covariance = estimator.covariance() if front_end.has_position else UNKNOWN_COVARIANCE
+        running = bool(estimator.filters) and (estimator.restarts, front_end.origins)
         is_new = running != self._filter
         if is_new:
             self._filter, self._found_ns, self._runs = running, None, self._runs + 1
@@ -178,7 +180,7 @@ class Recorder(Navigator):
         if has_heading and self._found_ns is None:
             self._found_ns = time_ns
         if is_placed and self._placed_ns is None:
-            self._placed_ns, leg.gravity_mps2 = time_ns, observers.gravity_mps2
+            self._placed_ns, leg.gravity_mps2 = time_ns, front_end.gravity_mps2
 
         since_ns, seed = self._found_ns if has_heading else self._placed_ns, None
         is_young = since_ns is not None and time_ns - since_ns <= SETTLE_S * 1e9
@@ -189,13 +191,13 @@ class Recorder(Navigator):
         leg.records.append(
             Record(
                 time_ns,
-                estimator.interval or Interval((), 0.0, observers.gravity_mps2, None, None, 0.0),
-                observers.settings,
+                estimator.interval or Interval((), 0.0, front_end.gravity_mps2),
+                front_end.settings,
                 Inertial.of(estimator.best),
                 covariance,
                 since_fix_s,
                 is_placed,
-                observers.is_dead_reckoning,
+                front_end.is_dead_reckoning,
                 self._runs if running else 0,
                 self._inputs_make_sense,
                 estimator.keeps_failing,

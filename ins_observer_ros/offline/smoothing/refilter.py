@@ -9,8 +9,11 @@ import numpy as np
 from ...estimator.cascade import Cascade
 from ...estimator.filter.kalman import KalmanFilter
 from ...estimator.filter.noise import NoiseLevels
+from ...estimator.gate import Innovation
 from ...estimator.handover import GIVEN_LEVER_SD_M, GYRO_BIAS_SD_RADPS, LEVER_SD_M
-from ...estimator.measurements import Interval, Outcome, Position, Settings
+from ...estimator.interval import Interval
+from ...estimator.measurements import Position
+from ...estimator.settings import Settings
 from ...estimator.states import (
     ACCEL_BIAS,
     ATTITUDE,
@@ -100,10 +103,7 @@ def reversed_interval(interval: Interval, fix: Position | None) -> Interval:
     if fix and fix.shift_s:
         fix = copy.copy(fix)
         fix.shift_s = -fix.shift_s
-    resting = interval.resting_rate_radps and rot.scaled(interval.resting_rate_radps, -1.0)
-    return interval._replace(
-        steps=steps, resting_rate_radps=resting, measurement=fix, constraints=()
-    )
+    return interval._replace(steps=steps, measurement=fix, aids=())
 
 
 @cache
@@ -136,8 +136,8 @@ class Refilter(KalmanFilter):
 
     @staticmethod
     def seed_from(estimator: Cascade, is_blind: bool) -> Seed:
-        observers = estimator.observers
-        observer = observers.observer
+        front_end = estimator.front_end
+        observer = front_end.observers.aided
         if estimator.filters:
             kalman = estimator.filters[0]
             covariance, noise = kalman._covariance.total[:CORE, :CORE], kalman.noise
@@ -146,17 +146,17 @@ class Refilter(KalmanFilter):
         else:
             biases = [GYRO_BIAS_SD_RADPS**2] * GYRO_BIAS.size + [ACCEL_BIAS.sd**2] * ACCEL_BIAS.size
             covariance = np.diag([*observer.covariance().diagonal(), *biases])
-            noise = NoiseLevels.for_fixes(observer.fix_inflation)
-            lever_m, delay_s, has_yaw = rot.ZERO, observers.fix_shift_s, False
+            noise = NoiseLevels.for_fixes(observer.fix_scatter)
+            lever_m, delay_s, has_yaw = rot.ZERO, front_end.observers.fix_shift_s, False
         return Seed(
             Inertial.of(estimator.best),
             covariance,
             noise,
             observer.fix_variance_m2,
-            observers.lever_is_given,
+            front_end.lever_is_given,
             lever_m,
             delay_s,
-            observers.fix_shift_s,
+            front_end.observers.fix_shift_s,
             has_yaw,
             is_blind,
         )
@@ -171,7 +171,7 @@ class Refilter(KalmanFilter):
             is_blind=self.is_blind,
         )
 
-    def advance(self, interval: Interval, settings: Settings) -> Outcome:
+    def advance(self, interval: Interval, settings: Settings) -> Innovation | None:
         outcome = super().advance(interval, settings)
         if self.heading_variance_rad2 > BLIND_RAD2:
             # Any heading will do now, so keep this one: the position and the tilt stay linear.

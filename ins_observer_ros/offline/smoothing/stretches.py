@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...estimator.gate import Innovation
+from ...estimator.interval import TimedAid
 from ...estimator.measurements import Aid, Position
 from ...estimator.states import ATTITUDE, HEADING, VELOCITY, Linearisation, State
 from ...geometry import rotation as rot
@@ -85,7 +86,7 @@ def _carry_back(leg: Leg, index: int, seed: Seed) -> Generator[None, None, tuple
         record = leg[index]
         interval = reversed_interval(later.interval, record.fix)
         if record.is_dead_reckoned and record.run and interval.steps:
-            interval = interval._replace(constraints=((_reckoned(record), interval.duration_s),))
+            interval = interval._replace(aids=(TimedAid(_reckoned(record), interval.duration_s),))
         try:
             outcome = kalman.advance(interval, later.settings)
         except (ArithmeticError, ValueError):
@@ -99,7 +100,7 @@ def _carry_back(leg: Leg, index: int, seed: Seed) -> Generator[None, None, tuple
             lead = 0.0
         elif record.fix and isinstance(outcome, Innovation):
             lead += _advantage(outcome, record.fix, leg[index - 1], record)
-        if lead >= 0.0 and (record.fix or interval.constraints):
+        if lead >= 0.0 and (record.fix or interval.aids):
             held_ns = record.time_ns
         if lead >= 0.0 and (record.fix or not record.is_placed or not index):
             first, found, lead = index, kalman.seed(), 0.0

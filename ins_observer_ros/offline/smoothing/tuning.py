@@ -11,9 +11,10 @@ import numpy as np
 
 from ...estimator.filter import noise
 from ...estimator.filter.noise import NoiseLevels
-from ...estimator.measurements import Aid, Interval, Settings
+from ...estimator.interval import Interval
+from ...estimator.settings import Settings
 from ...geometry.rotation import Array
-from ...geometry.strapdown import Step, averaged
+from ...geometry.strapdown import Step
 from .recording import Record
 from .refilter import Refilter
 
@@ -83,18 +84,13 @@ def _thinned(window: list[Record]) -> Iterator[tuple[Interval, Settings]]:
         interval, measurement = record.interval, record.interval.measurement
         steps += interval.steps
         h_s, since_fix_s = h_s + interval.duration_s, since_fix_s + interval.duration_s
-        if isinstance(measurement, Aid) or (record.fix and since_fix_s < FIX_PERIOD_S):
+        if record.fix and since_fix_s < FIX_PERIOD_S:
             measurement = None
         elif record.fix:
             since_fix_s = 0.0
         if measurement or h_s >= INTERVAL_S:
-            is_resting = interval.resting_rate_radps is not None and bool(steps)
             merged = interval._replace(
-                steps=steps,
-                duration_s=h_s,
-                resting_rate_radps=averaged(steps, h_s)[0][1:4] if is_resting else None,
-                measurement=measurement,
-                constraints=(),
+                steps=steps, duration_s=h_s, measurement=measurement, aids=()
             )
             yield merged, record.settings
             steps, h_s = [], 0.0

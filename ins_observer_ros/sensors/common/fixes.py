@@ -48,7 +48,7 @@ class FixSource(Sensor):
         is_placed, has_altitude = mounting.antenna_is_placed, not self._without_altitude
         fix = Position(position_m, variance_m2, lever_m, gravity_mps2, is_placed, has_altitude)
         fix.resolution_m = self._resolution_m
-        fix.heading, fix.assumed_m2 = self._heading(sample), self._is_assumed * variance_m2[0]
+        fix.companion, fix.assumed_m2 = self._heading(sample), self._is_assumed * variance_m2[0]
         if position_m == self._last_m:
             fix.repeats_within_m = HELD_SD * max(east, north) + HELD_M
         self._last_m = position_m

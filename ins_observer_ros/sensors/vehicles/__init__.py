@@ -1,15 +1,12 @@
 """What a kind of vehicle cannot do, one module each."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from ...estimator.measurements import Constraint
+from ...estimator.settings import VehicleModel
 from ...parameter import Parameter
 from .fixed_wing import FixedWing
 from .multirotor import Multirotor
 from .wheeled import Wheeled
 
-VEHICLES: dict[str, type[Wheeled | Multirotor | FixedWing]] = {
+VEHICLES: dict[str, type[VehicleModel]] = {
     model.name: model for model in (Wheeled, Multirotor, FixedWing)
 }
 
@@ -22,7 +19,3 @@ VEHICLE_PARAMETERS = (
               "learn the gyro bias. Wheels that report no motion always do that.", live=True),
 )
 # fmt: on
-
-
-def constraints_for(config: Mapping[str, Any]) -> tuple[type[Constraint], ...]:
-    return (VEHICLES[config["vehicle"]],) if config["vehicle"] in VEHICLES else ()

@@ -2,7 +2,7 @@
 
 R_base^T (v - wind) = airspeed (1, sideslip, -angle of attack)
 
-Each angle is its trim, plus what it takes to give the force that is felt: force / airspeed^2 times
+Each angle is its trim, plus what it takes to give the force that is imu: force / airspeed^2 times
 a length, which grows with the wing loading.
 """
 
@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...estimator.filter.kalman import KalmanFilter
+from ...estimator.settings import FilterView
 from ...estimator.states import Assignment, Block, Linearisation, State, column
 from ...geometry import rotation as rot
-from .aircraft import Aircraft, Airflow, Felt, air_velocity, has_fixes, is_fast
+from .aircraft import Aircraft, Airflow, ImuMeans, air_velocity, has_fixes, is_fast
 
 AIRSPEED = Block("airspeed_mps", sd=30.0, walk_per_rts=0.5)  # 4 m/s in a minute
 # With the IMU's mounting. The throttle and the flaps move them.
@@ -52,7 +52,7 @@ class Flow(Airflow):
         (forward, left, up), derivatives = air_velocity(state)
         sideslip, attack = state.scalar(SIDESLIP), state.scalar(ATTACK)
         flying_mps = max(forward, STALL_MPS)
-        _, side_per_s, lift_per_s = rot.scaled(self.felt.force_mps2, 1.0 / flying_mps)
+        _, side_per_s, lift_per_s = rot.scaled(self.imu.force_mps2, 1.0 / flying_mps)
         slip_mps = (USUAL_SIDE_M + state.scalar(SIDE)) * side_per_s
         sink_mps = (USUAL_LIFT_M + state.scalar(LIFT)) * lift_per_s
         residual = (
@@ -80,15 +80,15 @@ class FixedWing(Aircraft):
     cure = "Check that the base's x axis is along the nose, or set vehicle to what it is."
     _run_s = _mean_airspeed_mps = _airspeed_variance = _skid_share = 0.0
 
-    def airflow(self, felt: Felt) -> Flow:
-        return Flow(felt, self._airspeed_variance)
+    def airflow(self, imu: ImuMeans) -> Flow:
+        return Flow(imu, self._airspeed_variance)
 
-    def flies(self, was_flying: bool, felt: Felt, kalman: KalmanFilter, state: State) -> bool:
+    def flies(self, was_flying: bool, imu: ImuMeans, kalman: FilterView, state: State) -> bool:
         q, velocity_mps, _ = state.motion
         is_running = has_fixes(kalman) and math.hypot(*velocity_mps) > STALL_MPS
-        self._run_s = self._run_s + felt.duration_s if is_running else 0.0
+        self._run_s = self._run_s + imu.duration_s if is_running else 0.0
         change_mps = air_velocity(state)[0][0] - self._mean_airspeed_mps
-        share = min(felt.duration_s / AIRSPEED_MEMORY_S, 1.0)
+        share = min(imu.duration_s / AIRSPEED_MEMORY_S, 1.0)
         self._mean_airspeed_mps += share * change_mps
         self._airspeed_variance += share * (change_mps**2 - self._airspeed_variance)
         if was_flying:
@@ -97,13 +97,13 @@ class FixedWing(Aircraft):
         is_aloft = abs(velocity_mps[2]) > CLIMB_MPS or abs(wing[2]) > BANK_RAD
         return is_running and (is_aloft or self._run_s > LONGEST_RUN_S)
 
-    def belies(self, felt: Felt, state: State) -> bool:
+    def test_motion(self, imu: ImuMeans, state: State) -> bool:
         if not self._is_flying:
             q, velocity_mps, _ = state.motion
             nose = rot.rotate(rot.multiply(q, state.chassis.q_imu_base), rot.FORWARD)
             return rot.dot(nose, velocity_mps) < NOSE_FIRST_COSINE * math.hypot(*velocity_mps)
-        turn_mps2 = felt.rate_radps[2] * air_velocity(state)[0][0]
+        turn_mps2 = imu.rate_radps[2] * air_velocity(state)[0][0]
         if abs(turn_mps2) > TURN_MPS2:
-            share = min(max(felt.force_mps2[1] / turn_mps2, 0.0), 1.0)
-            self._skid_share += (share - self._skid_share) * min(felt.duration_s / TURN_S, 1.0)
+            share = min(max(imu.force_mps2[1] / turn_mps2, 0.0), 1.0)
+            self._skid_share += (share - self._skid_share) * min(imu.duration_s / TURN_S, 1.0)
         return self._skid_share > SKID_SHARE

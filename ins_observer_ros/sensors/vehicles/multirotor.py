@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...estimator.filter.kalman import KalmanFilter
-from ...estimator.gate import Innovation, Verdict
-from ...estimator.measurements import Position
-from ...estimator.observer.aided import AidedObserver
+from ...estimator.interval import Interval
+from ...estimator.measurements import Conditions
+from ...estimator.settings import FilterView
 from ...estimator.states import INERTIAL, POSITION, UP, Block, Linearisation, State, column
 from ...geometry import rotation as rot
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
-from .aircraft import GUST_LIFE_S, Aircraft, Airflow, Felt, air_velocity, has_fixes, is_fast
+from .aircraft import GUST_LIFE_S, Aircraft, Airflow, ImuMeans, air_velocity, has_fixes, is_fast
 
 USUAL_DRAG_PER_S, LEAST_DRAG_PER_S = 0.25, 0.04  # multirotors have 0.1 to 0.6
 ROTOR_DRAG = Block("rotor_drag_per_s", sd=0.12, walk_per_rts=5e-4, nominal=USUAL_DRAG_PER_S)
@@ -29,9 +28,7 @@ FORCE_SD_PER_MPS = 0.05  # a fifth of the drag: turbulence, and what the model l
 
 RESPONSE_MEMORY_S = 2.0  # a manoeuvre
 LEAST_TILTING_RADPS = 0.1  # slower, and the force's change is lost in vibration
-UNFELT_SHARE = (
-    0.6  # aloft, vibration is all that is felt of a tilt; in the hand, all of it and more
-)
+UNFELT_SHARE = 0.6  # aloft, vibration is all that is imu of a tilt; in the hand, all of it and more
 JOLT_MPS3 = 3.0  # a walker's steps; drag changes this fast only at speed
 
 STILL_RADPS, STILL_S = 0.015, 0.6  # only a hover in calm air is as still as the ground
@@ -50,7 +47,7 @@ def drag_per_s(state: State, airspeed_mps: float) -> float:
 class Drag(Airflow):
     def linearise(self, state: State, h_s: float) -> Linearisation:
         (x, y, z), derivatives = air_velocity(state)
-        force_x, force_y, force_z = self.felt.force_mps2
+        force_x, force_y, force_z = self.imu.force_mps2
         airspeed_mps, body = math.hypot(x, y, z) + rot.TINY, state.scalar(BODY_DRAG)
         drag = drag_per_s(state, airspeed_mps)
         tilt_x, tilt_y = state.vector(THRUST_TILT)
@@ -67,24 +64,24 @@ class Drag(Airflow):
 class TiltResponse(NamedTuple):
     """Whether the accelerometers feel a tilt: they do if something holds the body up.
 
-    These are fading means of the level force's rate of change, as felt and as a held body's.
+    These are fading means of the level force's rate of change, as imu and as a held body's.
     """
 
-    last: Felt | None = None
+    last: ImuMeans | None = None
     felt_2: float = 0.0
     held_2: float = 0.0
     product: float = 0.0
 
-    def after(self, felt: Felt) -> "TiltResponse":
+    def after(self, imu: ImuMeans) -> "TiltResponse":
         if self.last is None:
-            return TiltResponse(felt)
-        h_s = 0.5 * (felt.duration_s + self.last.duration_s)
-        x, y, _ = rot.scaled(rot.subtract(felt.force_mps2, self.last.force_mps2), 1.0 / h_s)
-        rate_radps = rot.scaled(rot.add(felt.rate_radps, self.last.rate_radps), 0.5)
-        u, v, _ = rot.cross(felt.force_mps2, rate_radps)
+            return TiltResponse(imu)
+        h_s = 0.5 * (imu.duration_s + self.last.duration_s)
+        x, y, _ = rot.scaled(rot.subtract(imu.force_mps2, self.last.force_mps2), 1.0 / h_s)
+        rate_radps = rot.scaled(rot.add(imu.rate_radps, self.last.rate_radps), 0.5)
+        u, v, _ = rot.cross(imu.force_mps2, rate_radps)
         share = min(h_s / RESPONSE_MEMORY_S, 1.0)
         pairs = zip(self[1:], (x * x + y * y, u * u + v * v, x * u + y * v), strict=True)
-        return TiltResponse(felt, *(old + (new - old) * share for old, new in pairs))
+        return TiltResponse(imu, *(old + (new - old) * share for old, new in pairs))
 
     @property
     def is_free(self) -> bool:
@@ -111,18 +108,18 @@ class Multirotor(Aircraft):
     _still_s = _vibration_mps2 = _climb_mps = 0.0
     _ground_m = _since_descent_s = math.inf
 
-    def airflow(self, felt: Felt) -> Drag:
-        return Drag(felt)
+    def airflow(self, imu: ImuMeans) -> Drag:
+        return Drag(imu)
 
-    def flies(self, was_flying: bool, felt: Felt, kalman: KalmanFilter, state: State) -> bool:
-        self._feel(felt, state.motion.velocity_mps[UP])
+    def flies(self, was_flying: bool, imu: ImuMeans, kalman: FilterView, state: State) -> bool:
+        self._feel(imu, state.motion.velocity_mps[UP])
         if is_fast(state) and (was_flying or has_fixes(kalman)):
-            return was_flying or felt.force_mps2[UP] > math.hypot(*felt.force_mps2[:UP])
+            return was_flying or imu.force_mps2[UP] > math.hypot(*imu.force_mps2[:UP])
         response, is_still = self._response, self._still_s > STILL_S
         if not was_flying:
             is_climbing = has_fixes(kalman) and self._climb_mps > CLIMB_MPS
             return (response.is_free or is_climbing) and not response.is_jolted
-        if is_still and felt.vibration_mps2 < STOPPED_SHARE * self._vibration_mps2:
+        if is_still and imu.vibration_mps2 < STOPPED_SHARE * self._vibration_mps2:
             return False
         if response.is_jolted or (
             self._since_descent_s < LANDING_S and (is_still or response.is_held)
@@ -134,22 +131,21 @@ class Multirotor(Aircraft):
     def forget_signs(self) -> None:
         self._response, self._climb_mps = TiltResponse(), 0.0
 
-    def belies(self, felt: Felt, state: State) -> bool:
+    def test_motion(self, imu: ImuMeans, state: State) -> bool:
         return drag_per_s(state, math.hypot(*air_velocity(state)[0])) < LEAST_DRAG_PER_S
 
-    def see_fix(
-        self, observers: AidedObserver, fix: Position, innovation: Innovation, h_s: float
-    ) -> None:
-        if innovation.verdict is not Verdict.REJECT and not self._is_flying:
-            self._ground_m = min(self._ground_m, observers.observer.motion.position_m[UP])
+    def constrain(self, interval: Interval, conditions: Conditions, is_excluded: bool) -> Interval:
+        if conditions.fix_sd_m < math.inf and not self._is_flying:
+            self._ground_m = min(self._ground_m, conditions.motion.position_m[UP])
+        return super().constrain(interval, conditions, is_excluded)
 
-    def _feel(self, felt: Felt, climb_mps: float) -> None:
-        h_s, self._response = felt.duration_s, self._response.after(felt)
-        is_still = math.hypot(*felt.rate_radps) < STILL_RADPS
+    def _feel(self, imu: ImuMeans, climb_mps: float) -> None:
+        h_s, self._response = imu.duration_s, self._response.after(imu)
+        is_still = math.hypot(*imu.rate_radps) < STILL_RADPS
         self._still_s = self._still_s + h_s if is_still else 0.0
         # Without fixes the rate of climb drifts, so it is the end of a descent that counts.
         is_arrested = self._climb_mps < min(climb_mps, 0.0) - DESCENT_MPS
         self._since_descent_s = 0.0 if is_arrested else self._since_descent_s + h_s
         self._climb_mps += (climb_mps - self._climb_mps) * min(h_s / RESPONSE_MEMORY_S, 1.0)
-        change_mps2 = felt.vibration_mps2 - self._vibration_mps2
+        change_mps2 = imu.vibration_mps2 - self._vibration_mps2
         self._vibration_mps2 += change_mps2 * min(h_s / VIBRATION_MEMORY_S, 1.0)

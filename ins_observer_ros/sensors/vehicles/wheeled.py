@@ -7,14 +7,13 @@ zero in the second row.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...estimator.filter.kalman import KalmanFilter
-from ...estimator.gate import Innovation
-from ...estimator.measurements import Aid, Constraint, Interval, Position
-from ...estimator.observer.aided import AidedObserver
+from ...estimator.interval import Interval, TimedAid
+from ...estimator.measurements import Aid, Conditions
+from ...estimator.settings import FilterView, VehicleModel
 from ...estimator.states import (
     ATTITUDE,
     MOUNTING_YAW,
@@ -24,6 +23,7 @@ from ...estimator.states import (
     State,
     column,
 )
+from ...estimator.timers import LONGEST_PERIOD_S
 from ...geometry import rotation as rot
 
 # The direction of travel in the base frame. A body pitches by 4 degrees under load.
@@ -35,26 +35,22 @@ SLIP_NOISE_PER_MPS = 0.005  # empirical: tyre slip
 NOISE_WITHOUT_SPEED_MPS_RTHZ = 0.05
 UNDECLARED_SLIP = 5.0  # wheels roll along the vehicle, but less surely without vehicle=wheeled
 NO_SLIP_PERIOD_S = 0.15  # cost only: the noise is a density
-TRACK_STEP_S = 1.0  # between fixes further apart, the track has to follow the turns too
 ALONG_COSINE = 0.95  # 18 degrees: three deviations of a heading on the gyro
 UPRIGHT_COSINE = 0.5  # no wheels climb 60 degrees
 
 
-def is_upright(observers: AidedObserver) -> bool:
+def is_upright(conditions: Conditions) -> bool:
     """A vehicle on wheels is not on its side. If it seems so, the IMU's mounting is wrong."""
-    up = rot.rotate(observers.observer.motion.q, observers.settings.up_imu)
-    return observers.settings.knows_forward and abs(up[2]) > UPRIGHT_COSINE
-
-
-def _goes_sideways(observers: AidedObserver) -> bool:
-    return observers.is_holonomic or observers.is_slipping
+    up = rot.rotate(rot.multiply(conditions.motion.q, conditions.chassis.q_imu_base), rot.UP)
+    return conditions.knows_forward and abs(up[2]) > UPRIGHT_COSINE
 
 
 @dataclass
 class NonHolonomic(Aid):
     """No slip. A subclass may measure the speed too."""
 
-    is_body_velocity, jumps = True, VELOCITY
+    source = "non_holonomic"
+    is_body_velocity, measured_block = True, VELOCITY
     is_declared: bool = True
     """Whether the user has said that the vehicle does not slip."""
 
@@ -91,43 +87,46 @@ class NonHolonomic(Aid):
         return Linearisation(residual, jacobian, (0.0, slip, slip))
 
 
-class Wheeled(Constraint):
+class Wheeled(VehicleModel):
     name = "wheeled"
     cure = "Check the IMU's mounting, or set vehicle to any if the vehicle does slip."
 
     _rolls_along: bool | None = None
     """While its wheels stand and the fixes move: what the last filter made of that."""
 
-    def review(self, observers: AidedObserver, kalman: KalmanFilter) -> None:
+    _applied_s = -math.inf
+
+    def review(self, kalman: FilterView, conditions: Conditions, is_excluded: bool) -> None:
         """Wheels that stand may also be a dead encoder. Then the base does move along its axis."""
-        if observers.is_carried:
-            q, velocity_mps, _ = kalman.motion
-            along_mps = rot.dot(velocity_mps, rot.rotate(q, observers.settings.forward_imu))
+        self._rolls_along = None
+        if conditions.is_carried:
+            q, velocity_mps, _ = conditions.motion
+            forward = rot.rotate(rot.multiply(q, conditions.chassis.q_imu_base), rot.FORWARD)
+            along_mps = rot.dot(velocity_mps, forward)
             self._rolls_along = abs(along_mps) > ALONG_COSINE * math.hypot(*velocity_mps)
+
+    def constrain(self, interval: Interval, conditions: Conditions, is_excluded: bool) -> Interval:
+        if is_excluded or not is_upright(conditions):
+            return interval
+        if conditions.is_carried and not self._rolls_along:
+            return interval
+        since_s = conditions.time_s - self._applied_s
+        if any(isinstance(timed.aid, NonHolonomic) for timed in interval.aids):
+            aids = tuple([timed._replace(aid=_declared(timed.aid)) for timed in interval.aids])
+        elif since_s < NO_SLIP_PERIOD_S or conditions.moves_sideways:
+            return interval
         else:
-            self._rolls_along = None
+            aids = (TimedAid(NonHolonomic(), min(since_s, LONGEST_PERIOD_S)), *interval.aids)
+        self._applied_s = conditions.time_s
+        return interval._replace(aids=aids)
 
-    def constrain(self, observers: AidedObserver, interval: Interval) -> Interval:
-        if observers.unaided.slowness > TRACK_STEP_S:
-            self._extend_track(observers)
-        if self.name in observers.integrity.distrusted or not is_upright(observers):
-            return interval
-        if observers.is_carried and not self._rolls_along:
-            return interval
-        if isinstance(interval.measurement, NonHolonomic):
-            observers.period_s(NonHolonomic)
-            return interval._replace(measurement=replace(interval.measurement, is_declared=True))
-        if observers.since_s(NonHolonomic) < NO_SLIP_PERIOD_S or _goes_sideways(observers):
-            return interval
-        return interval._replace(constraints=((NonHolonomic(), observers.period_s(NonHolonomic)),))
+    def moves_along_x(self, conditions: Conditions) -> bool:
+        is_carried = conditions.is_carried and self._rolls_along is False
+        return is_upright(conditions) and not (is_carried or conditions.moves_sideways)
 
-    def see_fix(
-        self, observers: AidedObserver, fix: Position, innovation: Innovation, h_s: float
-    ) -> None:
-        self._extend_track(observers)
 
-    def _extend_track(self, observers: AidedObserver) -> None:
-        is_carried = observers.is_carried and self._rolls_along is False
-        if is_upright(observers) and not (is_carried or _goes_sideways(observers)):
-            forward = observers.settings.forward_imu
-            observers.reckoning.move(observers, self.name, forward, is_signed=False)
+def _declared(aid: Aid) -> Aid:
+    if isinstance(aid, NonHolonomic):
+        aid = aid.copy()
+        aid.is_declared = True
+    return aid

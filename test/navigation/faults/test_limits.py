@@ -99,8 +99,8 @@ def test_a_local_position_past_the_limit_is_refused():
 def test_the_troubleshooting_page_has_every_notice():
     package = Path(ins_observer_ros.__file__).parent
     source = "".join(path.read_text("utf-8") for path in package.glob("[ns]*/**/*.py"))
-    codes = set(re.findall(r'\.(?:name|note)\(\s*"(\w+)"', source))
-    tree = (package / "frames" / "tree.py").read_text("utf-8")
+    codes = set(re.findall(r'\.(?:warn|warn_until_cleared)\(\s*"(\w+)"', source))
+    tree = (package / "navigation" / "frames" / "tree.py").read_text("utf-8")
     codes |= set(re.findall(r'\._name\(\s*"(\w+)"', tree))
     page = (Path(__file__).parents[3] / "docs" / "troubleshooting.md").read_text("utf-8")
     assert len(codes) > 8

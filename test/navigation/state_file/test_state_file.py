@@ -142,7 +142,7 @@ def test_a_disk_that_hangs_does_not_hold_the_caller(monkeypatch, path):
 
 WRITER = """
 import itertools, sys
-from ins_observer_ros.memory.state_file import StateFile
+from ins_observer_ros.navigation.state_file.disk import StateFile
 file = StateFile(sys.argv[1], {})
 record = file.read()
 for count in itertools.count():

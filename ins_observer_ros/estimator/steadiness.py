@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...geometry.rotation import ZERO, Vector, add, subtract
-from ...geometry.strapdown import Step, averaged
+from ..geometry.rotation import ZERO, Vector, add, subtract
+from ..geometry.strapdown import Step, averaged
 
 SMOOTHING_S = 0.2  # averages an idling engine out
 RATE_CHANGE_RADPS, FORCE_CHANGE_MPS2 = 0.012, 0.12  # empirical: above a parked car, below a hover

@@ -1,0 +1,284 @@
+"""The update with an interval's aids. Each is gated alone, and all are fused in one update.
+
+    innovation = H error + noise,    NIS = innovation^T (H P H^T + R)^-1 innovation
+
+An aid from within the interval is predicted from the state integrated back to its time.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...geometry import rotation as rot
+from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
+from ...geometry.rotation import Array
+from ...geometry.strapdown import Motion, Step, integrate
+from ..gate import FRESH_S
+from ..interval import AidInnovation, Interval, TimedAid
+from ..measurements import Aid
+from ..states import (
+    ATTITUDE,
+    FIX_WANDER,
+    GYRO_BIAS,
+    HEADING,
+    INERTIAL,
+    MOTION,
+    MOUNTING_YAW,
+    POSITION,
+    UP,
+    VELOCITY,
+    Assignment,
+    Block,
+    Linearisation,
+    State,
+    column,
+)
+from . import noise
+from . import process_model as model
+from .covariance import Update, inverse
+from .inertial import MAX_NIS, InertialFilter
+
+MISSED_MPS = 1.0  # An IMU at 100 Hz misses this much of a shock of 10 g between two samples.
+SLIP_S = 1.0  # Wheels that disagree with the IMU by more, and for longer, are taken to be right.
+TILT_SHARE, MOST_TILT_RAD = 0.25, 0.05  # Two jumps in a row then bring a tilt within the gate.
+LEAP_M = 0.5  # A dead-reckoned pose is for steering by, and must not jump by a robot's width.
+
+_POSITION, _GYRO_BIAS = INERTIAL.at[POSITION], INERTIAL.at[GYRO_BIAS]
+
+
+class LastAid(NamedTuple):
+    innovation: AidInnovation
+    rejected_for_s: float = 0.0
+    rejected_at_s: float = math.inf
+    """The filter's age when the present run of rejections began."""
+
+
+class _Rows(NamedTuple):
+    """An accepted aid's part of the stacked update."""
+
+    source: str
+    H: Array
+    residual: Array
+    variances: Array
+
+
+class AidFusion(InertialFilter):
+    innovations: tuple[AidInnovation, ...] = ()
+    """Those of the last interval."""
+    last_aids: Mapping[str, LastAid] = {}
+    _odometry_s = -math.inf
+    """The filter's age when odometry last confirmed its velocity."""
+
+    def rejects(self, source: str) -> bool:
+        return source in self.last_aids and not self.last_aids[source].innovation.is_fused
+
+    def _fuse_aids(self, aids: Sequence[TimedAid], interval: Interval) -> None:
+        stack: list[_Rows] = []
+        for aid, h_s, age_s in aids:
+            if any(rows.source == aid.source for rows in stack):
+                self._fuse(stack)  # The second sample may move the states of the first.
+                stack = []
+            if aid.is_body_velocity:
+                self._since_body_velocity_s = 0.0
+                self._include_fix_wander()
+            innovation, rows = self._gate(aid, h_s, age_s, interval)
+            self.innovations += (innovation,)
+            stack += [rows] if rows else []
+        if stack:
+            self._fuse(stack)
+
+    def _gate(
+        self, aid: Aid, h_s: float, age_s: float, interval: Interval
+    ) -> tuple[AidInnovation, _Rows | None]:
+        state = self._state_before(age_s, interval) if age_s and interval.steps else self.state
+        last, rows = self.last_aids.get(aid.source), None
+        _, rejected_for_s, rejected_at_s = last or (None, 0.0, math.inf)
+        carried = aid.carried(state, last.innovation.aid) if last else None
+        if carried is None and self._assign_at(aid.anchors(state), age_s):
+            innovation = AidInnovation(aid, h_s, True)
+        else:
+            if self._assign_at(carried or (), age_s):
+                values = state.values + [0.0] * (self.layout.size - state.layout.size)
+                for block, value, _, _ in carried or ():
+                    values[self.layout.at[block]] = value
+                state = state._replace(layout=self.layout, values=values)
+            innovation, rows = self._test(aid, state, age_s, h_s, rejected_for_s)
+        if innovation.is_fused:
+            last = LastAid(innovation)
+        else:
+            last = LastAid(innovation, rejected_for_s + h_s, min(rejected_at_s, self.age_s))
+            if last.rejected_for_s > aid.patience_s:
+                self._assign_at(aid.anchors(state), age_s)
+        self.last_aids = {**self.last_aids, aid.source: last}
+        return innovation, rows
+
+    def _test(
+        self, aid: Aid, state: State, age_s: float, h_s: float, rejected_for_s: float
+    ) -> tuple[AidInnovation, _Rows | None]:
+        linearised = aid.linearise(state, h_s)
+        if linearised is None:
+            return AidInnovation(aid, h_s, False), None
+        jacobian = linearised.jacobian
+        if aid.measured_block is VELOCITY:
+            jacobian = self._keep_unobservable(jacobian)
+        self._include(jacobian)
+        residual, variances = np.array(linearised.residual), np.array(linearised.variances)
+        H = self._matrix(jacobian, len(residual), age_s, aid.measured_block is VELOCITY)
+        rows = _Rows(aid.source, H, residual, variances)
+        nis, S, determinant = self._nis(rows)
+        self.log_likelihood -= 0.5 * (min(nis, MAX_NIS) + math.log(determinant))
+        is_fused = nis < MAX_NIS or (
+            self._widen_for_jump(aid, linearised, h_s, rejected_for_s)
+            and self._nis(rows)[0] < MAX_NIS
+        )
+        innovation = AidInnovation(
+            aid, h_s, is_fused, linearised.residual, S.diagonal().tolist(), nis
+        )
+        if not is_fused:
+            return innovation, None
+        if aid.measured_block is GYRO_BIAS and self._would_leap(rows):
+            self._widen(
+                {GYRO_BIAS: self._covariance.total.diagonal()[_GYRO_BIAS].tolist()}, afresh=True
+            )
+        if aid.is_body_velocity and aid.measured_block is None:
+            self._odometry_s = self.age_s
+        if linearised.repeats > 1.0:
+            rows = rows._replace(variances=linearised.repeats * variances)
+        return innovation, rows
+
+    def _nis(self, rows: _Rows) -> tuple[float, Array, float]:
+        """The NIS, the innovation's covariance, and the determinant of that."""
+        S = rows.H.dot(self._covariance.total).dot(rows.H.T)
+        S.flat[:: len(S) + 1] += rows.variances
+        S_inverse, determinant = inverse(S)
+        return float(rows.residual.dot(S_inverse).dot(rows.residual)), S, determinant
+
+    def _fuse(self, stack: Sequence[_Rows]) -> None:
+        self._correct_and_watch_bias(self._stacked(stack))
+
+    def _stacked(self, stack: Sequence[_Rows]) -> Update:
+        residual = np.concatenate([rows.residual for rows in stack])
+        H, first = np.zeros((len(residual), self.layout.size)), 0
+        variances = np.zeros((len(self._covariance.parts), len(residual)))
+        for rows in stack:
+            count, states = rows.H.shape  # The state may have grown since.
+            H[first : first + count, :states] = rows.H
+            variances[-1, first : first + count] = rows.variances
+            first += count
+        return Update(self._covariance, H, residual, variances)
+
+    def _state_before(self, age_s: float, interval: Interval) -> State:
+        biases, back = (self.gyro_bias_radps, self.accel_bias_mps2), list[Step]()
+        left_s = age_s
+        for step in reversed(interval.steps):
+            gyro_radps = biases[0] if interval.is_resting else step[1:4]
+            back.append((-min(step[0], left_s), *gyro_radps, *step[4:]))
+            if (left_s := left_s - step[0]) < 0.0:
+                break
+        q, velocity_mps, position_m = integrate(self.motion, back, *biases, interval.gravity_mps2)
+        assert self._last_change is not None
+        _, change, h_s = self._last_change
+        values = self._values.copy()
+        values[: len(change)] -= age_s / h_s * change
+        motion = Motion(q, velocity_mps, rot.add(position_m, values[_POSITION].tolist()))
+        rate_radps = rot.subtract(back[-1][1:4], biases[0])
+        return self.state._replace(
+            motion=motion, nominal=motion, rate_imu_radps=rate_radps, values=values.tolist()
+        )
+
+    def _matrix(
+        self,
+        jacobian: Mapping[Block, ArrayLike],
+        rows: int,
+        age_s: float,
+        is_constrained: bool = False,
+    ) -> Array:
+        """The Jacobian by the errors ``age_s`` later: H F^(-age / h), to first order.
+
+        A constrained one is already that of the interval's end for the heading and the scales.
+        """
+        H = self.layout.matrix(jacobian, rows)
+        if age_s and self._last_change:
+            F, _, h_s = self._last_change
+            known = H[:, : len(F)]  # The state may have grown since.
+            change = known.dot(F) - known
+            if is_constrained:
+                change[:, [i for i in (HEADING, *self.layout.scales) if i < len(F)]] = 0.0
+            known -= age_s / h_s * change
+        return H
+
+    def _assign_at(self, assignments: Sequence[Assignment], age_s: float = 0.0) -> bool:
+        for each in assignments:
+            self._include((each.block, *each.jacobian))
+            self._assign(each, self._matrix(each.jacobian, each.block.size, age_s))
+        return bool(assignments)
+
+    def _would_leap(self, rows: _Rows) -> bool:
+        """If so, a bias that is found after a long drive is not applied to the past."""
+        if not self.is_dead_reckoning:
+            return False
+        return math.hypot(*self._stacked([rows]).apply()[0][_POSITION]) > LEAP_M
+
+    def _keep_unobservable(self, parts: Mapping[Block, ArrayLike]) -> Mapping[Block, ArrayLike]:
+        """A velocity in the body shows neither the heading nor its own scale.
+
+        That holds in the linear model only if its Jacobian is taken at the same velocity as the
+        transition's. This is the first-estimates Jacobian of Huang, Mourikis and Roumeliotis.
+        """
+        jacobian = dict(parts)
+        is_new = MOUNTING_YAW in jacobian and MOUNTING_YAW not in self.layout.at
+        self._include(jacobian)
+        if is_new and self.is_dead_reckoning:
+            self._tie_heading_to_mounting()
+        by_velocity, (x, y, z) = np.asarray(jacobian[VELOCITY]), self._uncorrected_mps
+        jacobian[ATTITUDE] = by_velocity.dot(rot.skew((x, y, z)))
+        for scale in [block for block in (*jacobian, *self.layout.blocks) if block.is_scale][:1]:
+            jacobian[scale] = by_velocity.dot(column(x, y, z)) / -(1.0 + self.value(scale))
+        return jacobian
+
+    def _tie_heading_to_mounting(self) -> None:
+        """The frame's x axis is the base's, so the IMU's yaw is as unknown as its mounting."""
+        rows = self.layout.identity[HEADING : HEADING + 1].copy()
+        rows[0, self.layout.at[MOUNTING_YAW]] = -1.0
+        self._covariance = self._covariance.assigned(slice(HEADING, HEADING + 1), rows, 0.0)
+        errors = [0.0] * MOTION.stop
+        errors[HEADING] = -self.value(MOUNTING_YAW)
+        self._absorb(errors)
+
+    def _widen_for_jump(
+        self, aid: Aid, linearised: Linearisation, h_s: float, rejected_for_s: float
+    ) -> bool:
+        """Widens the covariance for a change that the IMU missed, so that no bias is blamed."""
+        if aid.measured_block is None:
+            return False
+        error = np.zeros(self.layout.size)
+        jump = np.dot(linearised.residual, linearised.jacobian[aid.measured_block])
+        error[self.layout.at[aid.measured_block]] = jump
+        if aid.measured_block is VELOCITY:
+            jump_mps, fix_sd_m = math.hypot(*jump), math.sqrt(self._fix_variance_m2[0])
+            fixes_show_it = self.since_used_fix_s < FRESH_S and not self.is_dead_reckoning
+            if fixes_show_it and fix_sd_m < jump_mps * SLIP_S:
+                return False
+            if self.age_s - self._odometry_s < FRESH_S:
+                return False
+            if jump_mps > MISSED_MPS and rejected_for_s < SLIP_S and not self._is_resting:
+                return False
+            error[_POSITION] = (min(rejected_for_s, SLIP_S) + 0.5 * h_s) * jump
+            if self._is_resting:
+                # A tilt gives the same jump again and again. In motion, so do wheels that lag.
+                tilt_rad = TILT_SHARE * math.hypot(*jump[:UP]) / (STANDARD_GRAVITY_MPS2 * h_s)
+                self._widen({ATTITUDE: [min(tilt_rad, MOST_TILT_RAD) ** 2] * UP + [0.0]})
+        self._covariance = self._covariance.widened_along(error)
+        return True
+
+    def _include_fix_wander(self) -> None:
+        """It begins with the size that its noise keeps it at."""
+        if FIX_WANDER not in self.layout.at:
+            levels = self.noise_levels()
+            walk = levels[noise.WALK] + 2.0 * model.DRIFT_MEMORY_S * levels[noise.DRIFT]
+            self._assign_at(
+                [Assignment(FIX_WANDER, (0.0, 0.0), {}, 0.5 * model.WANDER_MEMORY_S * walk)]
+            )

@@ -1,0 +1,1 @@
+"""Fault detection and exclusion: the tests of each source, and the monitor that acts on them."""

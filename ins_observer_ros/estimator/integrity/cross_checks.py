@@ -1,0 +1,191 @@
+"""Tests of an aid against the unaided observer, which has only the IMU and the fixes.
+
+No faulty aid can mislead that reference. Each test returns a test ratio for the fault monitor.
+Horizontal vectors are complex numbers.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+from ...geometry import rotation as rot
+from ...geometry.rotation import ZERO, Quaternion, Vector
+from ..gate import FRESH_S
+from ..observations import Bearing, WorldVelocity
+from ..observer.observer import Observer
+from ..snapshot import Snapshot
+
+TOLERANCE_SD = 4.0  # Chance exceeds this less than once in 10,000 samples.
+SCALE_SHARE = 0.25  # This is five deviations of a wheel's scale.
+DELAY_SHARE = 0.15  # A delay of 0.15 s turns a velocity by this share in a turn of 1 rad/s.
+DISTANCE_SD, SWING_M = 3.0, 0.5  # The second allows for an antenna that swings round the axle.
+DISTANCE_MEMORY_S = 6.0  # This is within the observer's memory.
+STOP_MEMORY_S = 20.0  # Wheels that stand add up no error, so a slower motion can be shown.
+SIGN_MEMORY_S = 120.0  # An uncalibrated gyro may have drifted by a right angle after this time.
+TURN_MEMORY_S = 30.0  # This follows that drift, but not a fault.
+TWO_SCALES_SHARE, JITTER_M = (
+    0.15,
+    0.2,
+)  # Each is over three deviations, of scales or poses.
+CONFIRMED_FACTOR = 2.0  # The reference is coarser than a filter, but a filter can be misled.
+BEARING_MEMORY_S = 10.0  # This is longer than the observer's own errors last.
+BEARING_TOLERANCE_RAD = 0.1  # This is the observer's least heading deviation.
+
+
+class ReferenceAttitude(NamedTuple):
+    """The attitude as the motion shows it, with no compass, pose or state file."""
+
+    q: Quaternion
+    sd_rad: float
+    is_signed: bool = True
+    """If False, the heading may be half a turn wrong."""
+    is_from_track: bool = False
+
+    def wrapped_rad(self, yaw_error_rad: float) -> float:
+        return math.remainder(yaw_error_rad, math.tau if self.is_signed else math.pi)
+
+    def angle_to_rad(self, q: Quaternion) -> float:
+        x, y, z = rot.log(rot.multiply(q, rot.inverse(self.q)))
+        return math.hypot(x, y, self.wrapped_rad(z))
+
+
+def test_world_velocity(reference: Observer, measured: WorldVelocity) -> tuple[float, bool]:
+    """The test ratio, and whether the test had the power to show a fault."""
+    axes = 2 if math.isnan(measured.velocity_mps[2]) else 3
+    velocity_mps, speed_mps = (
+        measured.velocity_mps[:axes],
+        math.hypot(*measured.velocity_mps[:axes]),
+    )
+    variance = reference.reference_speed_sd_mps**2 + max(measured.variance_m2ps2[:axes])
+    tolerance_mps = TOLERANCE_SD * math.sqrt(variance) + DELAY_SHARE * speed_mps
+    miss_mps = math.dist(velocity_mps, reference.motion.velocity_mps[:axes])
+    return miss_mps / tolerance_mps, speed_mps > tolerance_mps
+
+
+class _Distances(NamedTuple):
+    """Fading sums of the steps that a source measured, and of those that the fixes showed."""
+
+    tested_s: float
+    measured_m: complex = 0j
+    reference_m: complex = 0j
+
+
+class _Travel(NamedTuple):
+    """Fading sums of a source's steps and of the turns, both in the IMU's axes."""
+
+    time_s: float
+    way_m: Vector
+    turn_rad: Vector
+
+
+class CrossChecks(Snapshot):
+    """The tests that need a memory."""
+
+    def __init__(self) -> None:
+        self.bearing_errors_rad: dict[str, float] = {}
+        """By how much each source's last bearing was counter-clockwise of the reference."""
+        self._mean_errors_rad: dict[str, float] = {}
+        self._distances: dict[str, _Distances] = {}
+        self._travels: dict[str, _Travel] = {}
+        self._place_m: complex | None = None
+        self._turn, self._turn_s = 0j, -math.inf
+        """The mean rotation from the measured way to that of the fixes, and its time."""
+
+    def test_bearing(
+        self,
+        reference: ReferenceAttitude,
+        source: str,
+        bearing: Bearing,
+        h_s: float,
+        is_excluded: bool,
+    ) -> float:
+        """A large error fails at once, and a small one if it lasts."""
+        x, y, _ = rot.rotate(reference.q, bearing.direction_imu)
+        error_rad = reference.wrapped_rad(bearing.yaw_rad - math.atan2(y, x))
+        mean_rad = self._mean_errors_rad.get(source, 0.0)
+        mean_rad += (error_rad - mean_rad) * h_s / BEARING_MEMORY_S
+        self._mean_errors_rad = {**self._mean_errors_rad, source: mean_rad}
+        self.bearing_errors_rad = {**self.bearing_errors_rad, source: error_rad}
+        sd_rad = math.sqrt(reference.sd_rad**2 + bearing.variance_rad2)
+        tolerance_rad = sd_rad + BEARING_TOLERANCE_RAD * (not is_excluded)
+        return max(0.5 * abs(error_rad), abs(mean_rad)) / tolerance_rad
+
+    def test_body_velocity(
+        self,
+        reference: Observer,
+        source: str,
+        velocity_imu_mps: Vector,
+        sd_mps: float,
+        now_s: float,
+        h_s: float,
+        *,
+        is_confirmed: bool,
+        is_standing: bool,
+    ) -> tuple[float, bool]:
+        """The test ratio, and whether the test had the power to show a fault.
+
+        ``is_confirmed`` says that a filter which fuses this source predicts the fixes well.
+        """
+        seen_mps = complex(*reference.motion.velocity_mps[:2])
+        said_mps = complex(*rot.rotate(reference.motion.q, velocity_imu_mps)[:2])
+        is_opposed = reference.knows_heading and (seen_mps * said_mps.conjugate()).real < 0.0
+        miss_mps = abs(abs(said_mps) - (-1.0 if is_opposed else 1.0) * abs(seen_mps))
+        factor = CONFIRMED_FACTOR if is_confirmed else 1.0
+        noise_mps = factor * TOLERANCE_SD * math.hypot(reference.reference_speed_sd_mps, sd_mps)
+        speed_ratio = miss_mps / (noise_mps + SCALE_SHARE * abs(seen_mps))
+
+        # A slow robot's speed is lost in the noise, but the distance that it covers is not.
+        tested_s, said_m, seen_m = self._distances.get(source) or _Distances(now_s)
+        memory_s = STOP_MEMORY_S if is_standing else DISTANCE_MEMORY_S
+        kept = math.exp(-h_s / memory_s) * (now_s - tested_s < FRESH_S)
+        said_m = kept * said_m + h_s * reference.in_gyro_axes(velocity_imu_mps)
+        self._distances = {**self._distances, source: _Distances(now_s, said_m, kept * seen_m)}
+        short_m, long_m = sorted((abs(said_m), kept * abs(seen_m)))
+        noise_m = DISTANCE_SD * reference.fix_sd_m + SWING_M
+        since_fix_m = abs(seen_mps) * reference.since_used_fix_s
+        tolerance_m = factor * noise_m + since_fix_m + SCALE_SHARE * long_m
+        ratio, has_power = max(speed_ratio, (long_m - short_m) / tolerance_m), short_m > noise_m
+
+        # Without a heading, a sign is known only from the past: the gyro would show a half-turn.
+        if has_power and ratio < 1.0:
+            turn = cmath.rect(1.0, cmath.phase(seen_m / said_m))
+            if now_s - self._turn_s > SIGN_MEMORY_S:
+                self._turn = turn
+            elif (turn * self._turn.conjugate()).real < 0.0:
+                return math.inf, True
+            self._turn, self._turn_s = self._turn + (turn - self._turn) * h_s / TURN_MEMORY_S, now_s
+        return ratio, has_power
+
+    def test_against_wheels(
+        self, source: str, wheels: str, velocity_imu_mps: Vector, rate_radps: Vector, now_s: float
+    ) -> float | None:
+        """For a velocity in the body from any source, the wheels too. It needs no fixes."""
+        time_s, way_m, turn_rad = self._travels.get(source) or (-math.inf, ZERO, ZERO)
+        if (h_s := now_s - time_s) > FRESH_S:  # The sums of all sources have to start together.
+            self._travels = {
+                other: _Travel(now_s, ZERO, ZERO) for other in (*self._travels, source)
+            }
+            return None
+        kept = math.exp(-h_s / DISTANCE_MEMORY_S)
+        way_m = rot.add(rot.scaled(way_m, kept), velocity_imu_mps, h_s)
+        turn_rad = rot.add(rot.scaled(turn_rad, kept), rate_radps, h_s)
+        self._travels = {**self._travels, source: _Travel(now_s, way_m, turn_rad)}
+        other = self._travels.get(wheels)
+        if source == wheels or other is None or now_s - other.time_s > FRESH_S:
+            return None
+        short_m, long_m = sorted((math.hypot(*way_m), math.hypot(*other.way_m)))
+        tolerance_m = TWO_SCALES_SHARE * long_m + JITTER_M + SWING_M * math.hypot(*turn_rad)
+        return (long_m - short_m) / tolerance_m
+
+    def add_position(self, position_m: Vector) -> None:
+        """Takes the reference's position after each fix."""
+        last_m, self._place_m = self._place_m, complex(*position_m[:2])
+        self._distances = {
+            source: _Distances(tested_s, said_m, seen_m + self._place_m - last_m)
+            for source, (tested_s, said_m, seen_m) in self._distances.items()
+            if last_m is not None
+        }
+
+    def forget_position(self) -> None:
+        """The fixes or the gyro have jumped, so the next fix gives no distance."""
+        self._place_m, self._turn_s = None, -math.inf
