@@ -50,7 +50,7 @@ def _open(path: Path, config: Config, assignments: Assignments) -> Log:
         return CsvFolder(path, config, assignments)
     log = _reader(name)(path, config)
     if assignments:
-        log.warn(f"--column is for CSV files, so it is not used for this {log.format}")
+        log.warn(f"--column is ignored: it applies only to CSV files, and this is {log.format}")
     return log
 
 
@@ -70,6 +70,9 @@ def _reader(name: str) -> type[Log]:
 
             return ArduPilotLog if name == "dataflash" else ArduPilotText
     except ImportError as error:
-        cure = f"in a venv, so that ROS keeps its NumPy, pip install {_PACKAGES[name.split()[0]]}"
-        raise InputError(f"reading this log needs {error.name}: {cure}") from None
+        raise InputError(
+            f"reading this log needs the library {error.name}, which is not installed. Use a "
+            "virtual environment (venv), so that the NumPy of ROS is not replaced, and run: "
+            f"pip install {_PACKAGES[name.split()[0]]}"
+        ) from None
     return {"ulog csv": Px4Csv, "ros csv": RosExport, "kitti": KittiOxts}[name]

@@ -47,14 +47,20 @@ def _wanted(archive: Path, members: list[zipfile.ZipInfo]) -> dict[PurePosixPath
         raise InputError(f"{archive} is a spreadsheet or a document: save it as CSV")
     for name in named:
         if name.is_absolute() or ".." in name.parts or ":" in "".join(name.parts[:1])[:2]:
-            raise InputError(f"{archive} holds {str(name)!r:.80}, a path that leads out of it")
+            raise InputError(
+                f"{archive} contains the path {str(name)!r:.80}, which points outside the "
+                "archive: pack the recording again with relative paths"
+            )
     names = [name for name in named if name.name.lower().endswith(_ENDINGS)]
     names = [n for n in names if not any(part.startswith((".", "__MACOSX")) for part in n.parts)]
     names = [name for name in names if "oxts" in name.parts] or names
     wanted = {name: named[name] for name in names}
     size = sum(member.file_size for member in wanted.values())
     if not wanted:
-        raise InputError(f"{archive} holds no bag, autopilot's log or text file")
+        raise InputError(
+            f"{archive} contains no bag, autopilot log or text file: "
+            "check that it is the right archive"
+        )
     if size > MAX_UNPACKED_BYTES or len(wanted) > MAX_FILES:
         raise InputError(
             f"{archive} unpacks to {size / 2**30:.1f} GiB in {len(wanted):,} files, and the "
@@ -64,7 +70,7 @@ def _wanted(archive: Path, members: list[zipfile.ZipInfo]) -> dict[PurePosixPath
         raise InputError(f"{archive} needs a password: {_BY_HAND}")
     # The library unpacks the other methods in pieces of unbounded size.
     if {m.compress_type for m in wanted.values()} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
-        raise InputError(f"{archive} is not compressed in the usual way (deflate): {_BY_HAND}")
+        raise InputError(f"{archive} uses a compression method other than deflate: {_BY_HAND}")
     return wanted
 
 

@@ -44,7 +44,9 @@ def recording_in(path: Path) -> Path:
         f for f in files if is_dataflash_text(first_lines(f)) or is_ros_export(f, len(files) > 1)
     ]
     if len(whole) > 1:
-        raise InputError(f"{path} holds several recordings, such as {whole[0].name}: name one")
+        raise InputError(
+            f"{path} contains several recordings, such as {whole[0].name}: give the path of one"
+        )
     return whole[0] if whole else path
 
 
@@ -63,8 +65,8 @@ def format_of(path: Path) -> str:
     lines = first_lines(path)
     if _TELEMETRY.match(head) or is_telemetry_text(lines):
         raise InputError(
-            f"{path} is MAVLink telemetry, which has the IMU only a few times a second, too rarely "
-            "to navigate on: give the autopilot's own log (.bin or .ulg)"
+            f"{path} is MAVLink telemetry, which has only a few IMU samples per second. That is "
+            "too few for navigation: give the autopilot's own log (.bin or .ulg)"
         )
     if is_dataflash_text(lines):
         return "dataflash text"
@@ -75,7 +77,7 @@ def format_of(path: Path) -> str:
         raise InputError(f"{path} is only a part of a recording: give its folder, {path.parent}")
     if path.suffix.lower() in (".csv", ".tsv") or header_of(path, (TIME,)) or header_by_shape(path):
         return "csv"
-    raise InputError(f"{path} is in no format that can be read: give {_READABLE}")
+    raise InputError(f"{path} is not in a supported format: give {_READABLE}")
 
 
 def _format_of_folder(folder: Path) -> str:
@@ -86,7 +88,7 @@ def _format_of_folder(folder: Path) -> str:
     if not named and (bag_files(folder) or (folder / "metadata.yaml").exists()):
         return "bag"
     if not files:
-        raise InputError(f"{folder} holds no recording: give {_READABLE}")
+        raise InputError(f"{folder} contains no recording: give {_READABLE}")
     if name := next(filter(None, map(_export_format, named or files)), None):
         return name
     return "csv"

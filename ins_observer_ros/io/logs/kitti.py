@@ -38,7 +38,8 @@ class KittiOxts(Log):
         if len(self._files) != len(self._stamps_ns) or not self._files:
             raise InputError(
                 f"{self.path} has {len(self._stamps_ns):,} times in {_TIMES}, but "
-                f"{len(self._files):,} files in {_DATA}: get the whole folder again"
+                f"{len(self._files):,} files in {_DATA}. The copy is probably incomplete: "
+                "download or copy the whole folder again"
             )
         self._has_velocity = config["velocity.topic"] != "none"
         inputs = ("imu", "fix", *["velocity"] * self._has_velocity)

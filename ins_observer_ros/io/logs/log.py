@@ -75,8 +75,8 @@ class Log(ABC):
             self.warn("No IMU is used, since imu.topic is empty.", is_fault=False)
         if self.is_above_sea_level:
             self.warn(
-                "The altitudes are above sea level, as logged, and not above the ellipsoid: the "
-                "log does not give the difference, which is up to 107 m.",
+                "The altitudes are above sea level, not above the ellipsoid, because the log does "
+                "not give the geoid height. The two can differ by up to 107 m.",
                 is_fault=False,
             )
 

@@ -57,10 +57,10 @@ def _layout(encoding_and_length: bytes, size: int) -> tuple[Callable[[bytes], An
     """How to unpack the numbers, and where the text of ``frame_id`` ends."""
     order = BYTE_ORDERS.get(encoding_and_length[:2])
     if order is None or size < _FRAME_AT:
-        raise ValueError("the message is not plain CDR")
+        raise ValueError("the message is not encoded as plain CDR")
     (length,) = Struct(f"{order}I").unpack(encoding_and_length[2:])
     gap = length + -(12 + length) % 8
     if not 0 <= size - (_FRAME_AT + gap + _DOUBLES_SIZE) <= _MAX_PADDING:
-        raise ValueError(f"the message has {size} bytes, which is not the size of an Imu")
+        raise ValueError(f"the message has {size} bytes, which is not the size of an Imu message")
     numbers = Struct(f"{order}4x iI 4x {gap}x 5d 64x 4d 64x 4d")
     return numbers.unpack_from, _FRAME_AT + length - 1

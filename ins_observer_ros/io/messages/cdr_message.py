@@ -40,7 +40,7 @@ class Decoder:
         values: list[Any] = []
         at, order = 4, BYTE_ORDERS.get(data[:2])
         if order is None:
-            raise ValueError("the message is not plain CDR: set fast_path to false")
+            raise ValueError("the message is not encoded as plain CDR: set fast_path to false")
         try:
             for run in self._runs[:-1]:
                 numbers = _struct(order, run, (at - 4) % 8)
@@ -50,7 +50,9 @@ class Decoder:
                 values[-1] = data[start : at - 1].decode()
             values += _struct(order, self._runs[-1], (at - 4) % 8).unpack_from(data, at)
         except struct_error:
-            raise ValueError(f"the message is too short for a {self._type}") from None
+            raise ValueError(
+                f"the message is too short for a {self._type}: check the type of the topic"
+            ) from None
         return self._build(values)
 
     def _builder(self, kind: str) -> Build:

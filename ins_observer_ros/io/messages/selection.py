@@ -80,7 +80,7 @@ class Selection:
             q = self._q_world_frame(m)
         else:
             cure = f"select {vertical} or yaw in {source.name}_config, and check its driver"
-            message = f"{source} gives no turn about the vertical: {cure}"
+            message = f"{source} gives no rotation about the vertical axis: {cure}"
             self._robot.on_notice(Notice(f"no_turn:{source.name}", message))
             return ()
         if source.has_whole_accelerometer and not _is_absent(m, "linear_acceleration"):

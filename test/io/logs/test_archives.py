@@ -74,11 +74,11 @@ def test_messages_name_the_archive_and_not_the_scratch_folder(tmp_path, scratch)
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("../out.csv", "leads out of it"),
-        ("a\\..\\..\\out.csv", "leads out of it"),
-        ("{}/out.csv", "leads out of it"),
+        ("../out.csv", "points outside the archive"),
+        ("a\\..\\..\\out.csv", "points outside the archive"),
+        ("{}/out.csv", "points outside the archive"),
         ("[Content_Types].xml", "save it as CSV"),
-        ("photo.jpg", "holds no bag"),
+        ("photo.jpg", "contains no bag"),
     ],
 )
 def test_an_archive_of_something_else_is_refused(tmp_path, scratch, name, expected):

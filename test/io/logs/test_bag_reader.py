@@ -274,10 +274,10 @@ def test_static_transforms_come_from_the_imus_own_robot(tmp_path, write):
     [
         ("nothing.mcap", None, "No such file"),
         ("empty.db3", b"", "is empty"),
-        ("photo.bag", b"\x89PNG", "in no format that can be read"),
+        ("photo.bag", b"\x89PNG", "is not in a supported format"),
         ("imu.csv", b"t,gx", "give its folder"),
         ("cut.mcap", b"\x89MCAP0\r\n\x01", "no messages at all; cut.mcap is cut short"),
-        ("other.db3", b"SQLite format 3\0", "no ROS 2 bag"),
+        ("other.db3", b"SQLite format 3\0", "not a ROS 2 bag"),
     ],
 )
 def test_a_bad_file_gets_one_line(tmp_path, name, data, expected):

@@ -138,7 +138,7 @@ def test_rows_that_are_repeated_exactly_count_once(tmp_path):
     header, *rows = IMU["imu.csv"].splitlines(keepends=True)
     samples, log = read(write(tmp_path, GNSS | {"imu.csv": header + "".join(12 * r for r in rows)}))
     assert_is_the_drive(samples, 0)
-    assert log.notes == ["1,320 rows of imu.csv repeat the one before, and count once."]
+    assert log.notes == ["1,320 rows of imu.csv repeat the previous row and are skipped."]
 
 
 def test_a_held_fix_counts_once_although_its_altitude_changes(tmp_path):

@@ -76,8 +76,8 @@ def test_fixes_that_jump_back_alone_are_not_kept_for_another_lap(merged):
     [
         (1.7e9, -2.0, "+1700000000.050 s from the IMU's and do not overlap"),
         (-500.0, -2.0, "-499.950 s from the IMU's and do not overlap"),
-        (18.0, -1.95, "+18 s from the IMU, as in another time scale"),
-        (-7200.0, -1.95, "-7200 s from the IMU, as in another time scale"),
+        (18.0, -1.95, "+18 s from the IMU. It probably uses another time scale"),
+        (-7200.0, -1.95, "-7200 s from the IMU. It probably uses another time scale"),
     ],
 )
 def test_fixes_on_another_clock_arrive_on_the_imus(merged, offset_s, first_arrival_s, expected):

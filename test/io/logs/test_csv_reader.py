@@ -111,12 +111,12 @@ REFUSED = {
     "line 5: a quotation mark": each_line(
         lambda line: line + (',"5 in' if ",3.5" in line else ",")
     ),
-    "line 2: '01/02/2024 .* not a date": timed("t", lambda k: f"01/02/2024 10:00:{k:02}"),
+    "line 2: '01/02/2024 .* in either order": timed("t", lambda k: f"01/02/2024 10:00:{k:02}"),
     "line 2: '2024-02-30.* not a date that exists": timed("t", lambda k: f"2024-02-30 1:00:{k:02}"),
     "line 22: this is not text": IMU + "1" * 70_000,
     "does not go forward": timed("t", lambda k: "1.70E+18"),
     "sort the rows": "\n".join([HEADER, *ROWS[::-1]]),
-    "as if it were in days": timed("t", lambda k: str(45000 + k / 8640000)),
+    "so it may be in days": timed("t", lambda k: str(45000 + k / 8640000)),
     "has no rows": HEADER,
     "is empty": "",
 }

@@ -70,7 +70,7 @@ def test_an_aid_beside_other_columns_must_name_its_sensor(tmp_path):
     text = "t,gx,gy,gz,ax,ay,az,lat,lon,alt,yaw,mag_x,mag_y,mag_z,{}\n0,0,0,0,0,0,9,1,2,3,4,5,6,7,8"
     samples, log = read(write(tmp_path, {"all.csv": text.format("speed")}))
     assert {type(s) for s in samples} == {ImuSample, GnssFix, MagneticField}
-    assert log.notes[0].endswith("If it is the wheels' speed, say --column wheel.speed=speed")
+    assert log.notes[0].endswith("If it is the wheel speed, add --column wheel.speed=speed")
     samples, _ = read(write(tmp_path, {"all.csv": text.format("wheel_speed")}))
     assert [s.speed_mps for s in samples if isinstance(s, WheelSpeed)] == [8.0]
 
@@ -153,12 +153,12 @@ def without(tool, *names):
 
 REFUSED = {
     "imu.csv has no rows": files.own() | {"imu.csv": "t,gx,gy,gz,ax,ay,az\n"},
-    "no acceleration with gravity in it": without(
+    "no acceleration that includes gravity": without(
         files.sensor_logger(), "TotalAcceleration.csv", "Gravity.csv"
     ),
     "in phyphox, Acceleration with g": without(files.phyphox("ios"), "Accelerometer.csv"),
     r"several files for gnss \(receiver.txt, rover.pos\)": files.rtklib() | files.nmea(),
-    r"x-ecef\(m\) in place of latitude": files.IMU_ONLY
+    r"x-ecef\(m\) instead of latitude": files.IMU_ONLY
     | {"a.pos": "%  GPST   x-ecef(m)  y-ecef(m)  z-ecef(m)  Q\n"},
     "has no gnss.csv": files.IMU_ONLY | {"accel.csv": "t,x,y,z\n0,1,2,3\n"},
     "has no fixes.*give its folder": {"all.csv": files.IMU_ONLY["imu.csv"]},
@@ -178,7 +178,7 @@ def test_a_telemetry_log_is_named_with_the_reason(tmp_path):
     link = MAVLink(None)
     packet = link.heartbeat_encode(2, 3, 0, 0, 0).pack(link)
     (tmp_path / "flight.tlog").write_bytes((files.START_NS // 1000).to_bytes(8, "big") + packet)
-    with pytest.raises(InputError, match=r"telemetry.*too rarely.*own log"):
+    with pytest.raises(InputError, match=r"telemetry.*too few for navigation.*own log"):
         read(tmp_path / "flight.tlog")
 
 

@@ -43,7 +43,9 @@ class ArduPilotLog(AutopilotLog):
     def _open(self, config: Config) -> None:
         self._file = self._messages()
         if skipped := self._file.skipped_bytes:
-            self.warn(f"{self.path.name} is damaged: {skipped} bytes between messages are left out")
+            self.warn(
+                f"{self.path.name} is damaged: {skipped} bytes cannot be read and are left out"
+            )
         kinds = {"imu": "IMU", "gnss": "GPS", "mag": "MAG", "baro": "BARO?"}
         self._choose(config, self._file.counts, {s: self._instances(k) for s, k in kinds.items()})
         parameters, firmware = self._settings()

@@ -49,14 +49,16 @@ class AutopilotLog(Log):
             if name := _named(self.path, source, config[f"{source}.topic"], names):
                 self._chosen[source] = name
         if "imu" not in self._chosen:
-            raise InputError(f"{self.path} has no IMU messages: turn their logging on")
+            raise InputError(
+                f"{self.path} has no IMU messages: enable IMU logging in the autopilot"
+            )
         for source in ("gnss", *(aid.name for aid in AIDS if aid is not Velocity)):
             if not config[f"{source}.topic"] or source in self._chosen:
                 continue
             if source in candidates:
-                self.warn(f"the log has no messages for {source}.topic")
+                self.warn(f"the log has no messages for {source}.topic, so this sensor is not used")
             else:
-                self.warn(f"{source}.topic has no effect on an autopilot's log")
+                self.warn(f"{source}.topic is ignored: this input is not read from autopilot logs")
         self._uses_velocity = config["velocity.topic"] != "none"
         inputs = {name: _INPUTS[source] for source, name in reversed(self._chosen.items())}
         self.streams = [Stream(n, self.format, counts[n], inputs.get(n)) for n in sorted(counts)]
@@ -88,5 +90,5 @@ def _named(path: Path, source: str, topic: str, names: Sequence[str]) -> str | N
     for name in names:
         if name.lower().removesuffix("[0]") == topic.lower().removesuffix("[0]"):
             return name
-    choices = f"choose one of {', '.join(names)}" if names else "it has no such sensor"
+    choices = f"choose one of {', '.join(names)}" if names else "the log has no sensor of this kind"
     raise InputError(f"{source}.topic is {topic!r}, which is not in {path}: {choices}")

@@ -128,7 +128,9 @@ class DataflashTables(DataflashText):
                 kind = kind[:3] + numbered[1] if numbered else kind
                 if kind in tables:
                     both = f"{tables[kind][0].name} and {file.name}"
-                    raise InputError(f"{self._path} has {both}, both with {kind}: remove one")
+                    raise InputError(
+                        f"{self._path} has two files with {kind} messages, {both}: remove one"
+                    )
                 tables[kind] = file, header
         # At equal times a fix comes first, then its accuracy, then the IMU.
         order = sorted(tables, key=lambda kind: (kind[:3] != "GPS", kind[:3] == "IMU"))

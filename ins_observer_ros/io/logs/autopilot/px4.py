@@ -69,7 +69,9 @@ class Px4Log(AutopilotLog):
         try:
             yield from heapq.merge(*(read(self._topics[name]) for read, name in used), key=_STAMP)
         except KeyError as error:
-            raise InputError(f"{self.path} is of a PX4 version without the field {error}") from None
+            raise InputError(
+                f"{self.path} does not have the field {error}: its PX4 version may not be supported"
+            ) from None
 
     def progress(self) -> float:
         return self._done / self._total

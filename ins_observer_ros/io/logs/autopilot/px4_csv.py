@@ -39,7 +39,10 @@ class Px4Csv(Px4Log):
             if header and (topic := _topic(file, header)):
                 if topic in files:
                     both = f"{files[topic][0].name} and {file.name}"
-                    raise InputError(f"{self.path} has {both}: give each log a folder of its own")
+                    raise InputError(
+                        f"{self.path} has two files for the same topic, {both}: "
+                        "put each log in its own folder"
+                    )
                 files[topic] = file, header
         topics = {topic: self._columns(*source) for topic, source in files.items()}
         self._take({name: c for name, c in topics.items() if len(c["timestamp"])}, config)
@@ -51,7 +54,7 @@ class Px4Csv(Px4Log):
         times = [k for k, name in enumerate(names) if "timestamp" in name]
         has_time = (np.abs(table[:, times]) < _LONGEST_US).all(axis=1)
         if timeless := len(table) - has_time.sum():
-            self.warn(f"{file}: rows left out for want of a time: {timeless}")
+            self.warn(f"{file}: rows left out because they have no time: {timeless}")
         columns = dict(zip(names, table[has_time].T, strict=True))
         return columns | {names[k]: columns[names[k]].astype(np.int64) for k in times}
 

@@ -36,7 +36,8 @@ class Px4Ulog(Px4Log):
         if len(dropouts) > 1:
             when = f"in {len(dropouts)} places, from {starts_s[0]:.1f} s to {starts_s[-1]:.1f} s"
         message = (
-            f"PX4's logger could not keep up, and lost {sum(lengths_s):.2f} s of messages {when}"
+            f"PX4's logger lost {sum(lengths_s):.2f} s of messages {when}. The SD card was "
+            "probably too slow: use a faster card, or log fewer topics"
         )
         self.warn(message)
         self.spans_s[message] = [

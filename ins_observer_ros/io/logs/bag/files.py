@@ -35,7 +35,9 @@ def open_storages(path: Path, warn: Warn, resources: ExitStack) -> tuple[str, li
         except InputError as error:
             if not storages:
                 raise
-            warn(f"{error}: it is left out")  # a recorder that lost power leaves an empty last file
+            warn(
+                f"{error}: this file is left out"
+            )  # a recorder that lost power leaves an empty last file
         else:
             storages.append(storage)
     return name, storages
@@ -68,7 +70,9 @@ def _parts(folder: Path, warn: Warn) -> list[Path]:
     # Where compression was interrupted both forms exist, and the plain one sorts first.
     present = {file.name.removesuffix(".zstd"): file for file in reversed(bag_files(folder))}
     if not present:
-        raise InputError(f"{folder} has a metadata.yaml, but no .mcap or .db3 file")
+        raise InputError(
+            f"{folder} has a metadata.yaml, but no .mcap or .db3 file: copy the whole bag again"
+        )
     listed = _listed_names(folder / "metadata.yaml")
     if any(name in present for name in listed):
         for name in (name for name in listed if name not in present):
@@ -78,11 +82,14 @@ def _parts(folder: Path, warn: Warn) -> list[Path]:
         names = [*listed, *sorted(later, key=_part_number)]
         return [present[name] for name in names if name in present]
     if not any(".bag" in name for name in present):
-        warn("the bag has no readable metadata.yaml, as after a power loss: its files are read")
+        warn(
+            "the bag has no readable metadata.yaml, probably because of a power loss: "
+            "its files are read without it"
+        )
     numbers = {_part_number(name): file for name, file in present.items()}
     if len(present) > 1 and (len(numbers) < len(present) or -1 in numbers):
         found = ", ".join(sorted(present))
-        raise InputError(f"{folder} holds several bags ({found:.200}): name one")
+        raise InputError(f"{folder} contains several bags ({found:.200}): give the path of one")
     return [numbers[number] for number in sorted(numbers)]
 
 

@@ -166,7 +166,7 @@ def _unpacked(chunk: memoryview, is_cut: bool) -> bytes:
     name = bytes(chunk[_CHUNK.size : name_end])
     packed = chunk[name_end + 8 :][: int.from_bytes(chunk[name_end : name_end + 8], "little")]
     if size > MAX_CHUNK_BYTES or name not in (b"", b"zstd", b"lz4"):
-        raise ValueError("the chunk is too large, or its compression unknown")
+        raise ValueError("the chunk is too large, or its compression is unknown")
     if name == b"zstd":
         data = zstandard.ZstdDecompressor().stream_reader(packed).read(size)
     elif name == b"lz4":
@@ -174,5 +174,5 @@ def _unpacked(chunk: memoryview, is_cut: bool) -> bytes:
     else:
         data = bytes(packed)
     if not is_cut and (len(data) != size or (crc and zlib.crc32(data) != crc)):
-        raise ValueError("the chunk is not as it was written")
+        raise ValueError("the size or the CRC of the chunk is wrong")
     return data

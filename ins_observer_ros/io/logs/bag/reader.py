@@ -115,7 +115,7 @@ class Bag(Log):
 
     def _count_unreadable(self, topic: Topic, counts: Counter[str]) -> None:
         counts[topic.name] += 1
-        problem = f"messages on {topic.name} left out for being no valid {topic.type}"
+        problem = f"messages on {topic.name} left out because they are not a valid {topic.type}"
         self.warn(f"{problem}: {counts[topic.name]}", problem)
 
 

@@ -54,7 +54,9 @@ class _Indexed:
             for connection, time_ns, data in self._reader.messages(wanted):
                 yield time_ns, connection.id, data
         except _MALFORMED:
-            self._warn(f"{self._path.name} is damaged: only the messages before that are used")
+            self._warn(
+                f"{self._path.name} is damaged: only the messages before the damage are used"
+            )
 
 
 class _Unindexed:

@@ -25,7 +25,10 @@ class SqliteStorage:
             folder = scratch()
             shutil.copyfile(journal, folder / journal.name)
             self._uri = shutil.copyfile(path, folder / path.name).as_uri()
-            warn(f"{path.name} was not closed, as after a power loss: its journal is read too")
+            warn(
+                f"{path.name} was not closed, probably because of a power loss: "
+                "the last messages are read from its journal (-wal) file"
+            )
         self._is_cut = False
         with path.open("rb") as file:
             page_size, pages = struct.unpack(">16x H 10x I", file.read(32).ljust(32, b"\0"))
@@ -33,7 +36,9 @@ class SqliteStorage:
             self._note_cut()
         topics = list(self._rows("SELECT id, name, type, serialization_format FROM topics"))
         if self._is_cut and not topics:
-            raise InputError(f"{path} is an SQLite file, but no ROS 2 bag that can be read")
+            raise InputError(
+                f"{path} is an SQLite file, but it is not a ROS 2 bag or is too damaged to read"
+            )
         counts, last_id = Counter[int](), 0
         for row_id, key in self._rows("SELECT rowid, topic_id FROM messages"):
             counts[key] += 1

@@ -70,7 +70,9 @@ def written_size(path: Path) -> int:
 
 
 def warn_cut_short(warn: Warn, path: Path) -> None:
-    warn(f"{path.name} is cut short, as by a power loss: the messages before the cut are used")
+    warn(
+        f"{path.name} is cut short, probably by a power loss: the messages before the cut are used"
+    )
 
 
 def warn_damaged(warn: Warn, path: Path) -> None:

@@ -114,7 +114,11 @@ def _choose(source: str, types: dict[str, str], config: Config) -> str:
 
 def _or_wheels(types: dict[str, str]) -> str:
     fitting = sorted(_fitting("wheel", types), key=lambda topic: types[topic] != ODOMETRY)
-    return f"; or, to go by the wheels, --set wheel.topic={fitting[0]}" if fitting else ""
+    return (
+        f"; or, for dead reckoning with the wheels, use --set wheel.topic={fitting[0]}"
+        if fitting
+        else ""
+    )
 
 
 def _fitting(source: str, types: dict[str, str]) -> list[str]:

@@ -92,7 +92,7 @@ class Adviser:
                     flags.append(flag(part.kind * (name != "t"), name, given or "HEADER", scope))
         if not flags:
             return " ".join(sentences)
-        blanks = {"HEADER": "a heading or a column's number", "RATE": "the rows per second"}
+        blanks = {"HEADER": "a column's name or number", "RATE": "the number of rows per second"}
         notes = [f", with {k} replaced by {v}" for k, v in blanks.items() if k in "".join(flags)]
         lead = f"Check the order of the axes and the units, and try{''.join(notes)}:"
         return " ".join([*sentences, lead, *flags])
@@ -112,13 +112,13 @@ class Adviser:
         ]
         text = f"{self._name(file)} comes closest."
         if not any(headings):
-            text += f" It has {len(headings)} columns and no header, so count them from 1."
+            text += f" It has {len(headings)} columns and no header, so number them from 1."
         text += f" Recognised in it: {', '.join(known)}." * bool(known)
         text += f" Missing: {', '.join(missing)}." * bool(missing)
         doubtful = [name for part in parts if part.is_doubtful for name in part.guessed]
-        text += f" By their values, {', '.join(doubtful)} need a flag too." * bool(doubtful)
+        text += f" The values suggest that {', '.join(doubtful)} also need a flag." * bool(doubtful)
         if any(headings) and not all(given for part in parts for given in part.guessed.values()):
-            text += f" Its headings: {', '.join(f'{h:.40}' for h in headings[:_MOST_HEADINGS])}."
+            text += f" Its columns: {', '.join(f'{h:.40}' for h in headings[:_MOST_HEADINGS])}."
         return text
 
     def _header(self, file: Path) -> Header:

@@ -57,7 +57,8 @@ def plain(cell: str, mark: str) -> str:
     if re.fullmatch(rf"[-+]?[1-9]\d?\d?([{other}' ]\d\d\d)+", whole):
         if not fraction and whole.count(other) == 1:
             raise ValueError(
-                f"could be a fraction or thousands, as other numbers here use {mark!r}"
+                f"could be a decimal fraction or have a thousands separator, because other "
+                f"numbers here use {mark!r} for decimals: use one decimal mark in the whole file"
             )
         text = re.sub(r"[.,' ]", "", whole) + (mark + fraction if fraction else "")
     if other in text:
@@ -88,7 +89,9 @@ def date_ns(cell: str, order: str = "") -> int | None:
     first, mark, middle, last, *clock, fraction, millis, sign, zone_h, zone_min = date.groups("")
     order = "ymd" if len(first) == 4 else order or "dmy" * (mark == ".")
     if first and not order:
-        raise AmbiguousDateError("is not a date that says which is the day and which the month")
+        raise AmbiguousDateError(
+            "is a date in which the day and the month could be in either order"
+        )
     parts = dict(zip(order, (first, middle, last), strict=False)) if first else {}
     year, month, day = (int(parts.get(k, d)) for k, d in zip("ymd", (1970, 1, 1), strict=True))
     hour, minute, second = (int(part or 0) for part in clock)

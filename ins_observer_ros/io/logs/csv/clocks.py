@@ -52,8 +52,9 @@ def clock_offset_ns(table: Source, imu: Source, warn: Callable[[str], None]) -> 
     scale_ns = _time_scale_offset_ns(lead_ns)
     if scale_ns and abs(_end_ns(table) - _end_ns(imu) - scale_ns) < _ENDS_AGREE_NS:
         warn(
-            f"{name} starts and ends {scale_ns / 1e9:+.0f} s from the IMU, as in another time "
-            "scale or zone, so it was shifted to match: put both on one clock"
+            f"{name} starts and ends {scale_ns / 1e9:+.0f} s from the IMU. It probably uses "
+            "another time scale or time zone, so its times were shifted to match: record both "
+            "with the same clock"
         )
         return -scale_ns
     later_start_ns = max(start_ns, imu_start_ns) - _JUMP_NS
@@ -61,7 +62,7 @@ def clock_offset_ns(table: Source, imu: Source, warn: Callable[[str], None]) -> 
         return 0
     warn(
         f"the times of {name} are {lead_ns / 1e9:+.3f} s from the IMU's and do not overlap them, "
-        "so their first rows were paired: put both on one clock"
+        "so the first rows of both were assumed to be simultaneous: record both with the same clock"
     )
     return -lead_ns
 

@@ -60,7 +60,7 @@ def find_header(path: Path, columns: tuple[Column, ...], is_strict: bool = True)
                 if is_in_doubt(column, matches):
                     both = " and ".join(repr(header.layout.headings[m.place]) for m in matches[:2])
                     where = f"{path}, line {candidate.layout.line}"
-                    raise ColumnError(f"{where}: {both} could be the same column")
+                    raise ColumnError(f"{where}: {both} could be the same quantity")
             return header
         if len(missing) < len(nearest):
             nearest, nearest_line = missing, max(candidate.layout.line, 1)

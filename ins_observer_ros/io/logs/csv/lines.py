@@ -80,7 +80,7 @@ def numbered_lines(path: Path, file: TextIO) -> Iterator[tuple[int, str]]:
             if line.endswith("\0") and not any(block.strip("\0") for block in rest):
                 yield number, line.rstrip("\0") or "\n"
                 return
-            problem = f"this is not text in lines of under {MAX_LINE_CHARACTERS} characters"
+            problem = f"this is not text, or the line has {MAX_LINE_CHARACTERS} characters or more"
             raise line_error(path, number, f"{problem}: save the file as CSV")
         yield number, line
 

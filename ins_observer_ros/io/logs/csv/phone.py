@@ -68,8 +68,9 @@ class Phone:
         linear = [table for table in tables if table not in gravity]
         if not (gravity and linear):
             raise ColumnError(
-                f"{gyro.path.parent} has {gyro.path.name}, but no acceleration with gravity in it: "
-                "record Total Acceleration or Gravity too (in phyphox, Acceleration with g)"
+                f"{gyro.path.parent} has {gyro.path.name}, but no acceleration that includes "
+                "gravity: also record Total Acceleration or Gravity "
+                "(in phyphox, Acceleration with g)"
             )
         sign = self._sign(gravity[0]) if _is_sensor_logger(gyro) else 1.0
         parts = Joined(self._only(linear), gravity[0])
@@ -87,8 +88,9 @@ class Phone:
             is_reversed = about["platform"] == "ios" and about.get("standardisation") != "true"
             return -1.0 if is_reversed else 1.0
         self._warn(
-            "there is no Metadata.csv to give the sign of the accelerations, so the phone is taken "
-            "to start with its screen or its top upward"
+            "the sign of the accelerations is unknown, because Metadata.csv is missing or does not "
+            "name the platform. The phone is assumed to start with its screen or its top edge "
+            "upward: if it did not, add the Metadata.csv of the export"
         )
         return -1.0 if sum(y + z for _, (_, y, z) in islice(gravity.rows(), 100)) < 0.0 else 1.0
 
@@ -111,7 +113,9 @@ class Phone:
     def _only(tables: list[Table]) -> Table:
         if len(tables) > 1:
             first, second = (table.path for table in tables[:2])
-            raise ColumnError(f"{first.parent} has both {first.name} and {second.name}")
+            raise ColumnError(
+                f"{first.parent} has two files for the same sensor, {first.name} and {second.name}"
+            )
         return tables[0]
 
 

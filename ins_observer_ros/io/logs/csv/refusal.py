@@ -38,7 +38,9 @@ def review(found: Search, assignments: Assignments, warn: Warn) -> None:
             part.guessed and not part.is_doubtful and is_likely([part]) for part in parts
         )
         if is_there or not can_reckon:
-            cure = ". To go without an IMU, --set imu.topic=''" * (can_reckon and not found.imu)
+            cure = ". To run without an IMU, use --set imu.topic=''" * (
+                can_reckon and not found.imu
+            )
             lacks = {"imu": (_lack_of_imu(found) + cure, parts), **lacks}
     if not found.fix_path:
         parts = closest("gnss")
@@ -63,13 +65,13 @@ def review(found: Search, assignments: Assignments, warn: Warn) -> None:
         _check_exists(each, found)
         if not lacks:
             raise InputError(
-                f"--column {each.text!r} is not used: give every column that its sensor needs, "
-                "and if several files have it, the file too, as in FILE:NAME=HEADER"
+                f"--column {each.text!r} is not used: give every column that its sensor needs. "
+                "If several files have this column, also give the file, as in FILE:NAME=HEADER"
             )
     if lacks:
         problems = "; ".join(
             dict.fromkeys(
-                f"{parts[0].file} has no column that is known to be the time"
+                f"{parts[0].file} has no column that was recognised as the time"
                 if parts and kind not in found.problems and not any(p.guessed for p in parts)
                 else problem
                 for kind, (problem, parts) in lacks.items()
@@ -86,7 +88,7 @@ def _doubts(found: Search) -> Iterator[tuple[str, str]]:
     if (imu := found.imu) and imu.names[3:6] == ["ax", "ay", "az"]:
         sizes = [math.hypot(*values[3:6]) for _, values in islice(imu.rows(), 100)]
         if any(sizes) and median(sizes) < _LEAST_GRAVITY:
-            yield "imu", f"the accelerations in {found.name(imu.path)} have no gravity in them"
+            yield "imu", f"the accelerations in {found.name(imu.path)} do not include gravity"
     if (fixes := found.fixes) and fixes.kind == "gnss" and fixes.format == "CSV":
         places = (values[:2] for _, values in islice(fixes.rows(), 100))
         if angle_unit(*next((p for p in places if abs(p[0]) > 0.0), (0.0, 0.0))):
@@ -97,12 +99,12 @@ def _doubts(found: Search) -> Iterator[tuple[str, str]]:
 
 def _lack_of_imu(found: Search) -> str:
     if found.imu:
-        cure = "If it really has no more, say so for each with --column NAME=none"
-        return f"{found.imu.path} has only a part of the IMU's columns. {cure}"
+        cure = "If the others were not recorded, use --column NAME=none for each of them"
+        return f"{found.imu.path} has only some of the IMU's columns. {cure}"
     if not found.wants_imu:
-        return f"imu.topic is empty, and {found.path} has no wheels or odometry to go by"
+        return f"imu.topic is empty, and {found.path} has no wheels or odometry to use instead"
     if found.path.is_dir():
-        return f"{found.path} has no imu.csv, nor a file with its columns ({_IMU_COLUMNS})"
+        return f"{found.path} has no imu.csv, and no other file with its columns ({_IMU_COLUMNS})"
     return f"{found.path} does not have all of the IMU's columns"
 
 
@@ -110,9 +112,9 @@ def _lack_of_fixes(path: Path) -> str:
     if path.is_dir():
         return (
             f"{path} has no gnss.csv (t,lat,lon,alt) or position.csv (t,x,y,z), "
-            "nor a file with their columns, nor wheels or odometry to go by"
+            "no other file with these columns, and no wheels or odometry for dead reckoning"
         )
-    return f"{path} has no fixes (lat,lon,alt or x,y,z), nor wheels or odometry"
+    return f"{path} has no fixes (lat,lon,alt or x,y,z), and no wheels or odometry"
 
 
 def _check_exists(assignment: Assignment, found: Search) -> None:
@@ -124,5 +126,5 @@ def _check_exists(assignment: Assignment, found: Search) -> None:
     if not any(header.headings.given(*sought) for header in headers):
         headings = [text for header in headers for text in header.layout.headings if text]
         nearest = difflib.get_close_matches(assignment.given, headings, 1, 0.0)
-        cure = f"the nearest is {nearest[0]!r:.80}" if nearest else "give its number, from 1"
+        cure = f"the nearest is {nearest[0]!r:.80}" if nearest else "give its number, starting at 1"
         raise InputError(f"--column {assignment.text!r}: there is no such column; {cure}")

@@ -153,7 +153,7 @@ class RosExport(Log):
                     yield line, time_ns, cells, mark
                 elif "".join(cells).strip():
                     timeless += 1
-                    problem = f"rows left out for want of a time: {timeless}"
+                    problem = f"rows left out because they have no time: {timeless}"
                     self.warn(f"{self.path}: {problem}, the last in line {line}", "timeless")
         self._progress = 1.0
 

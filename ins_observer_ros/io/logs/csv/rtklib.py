@@ -41,7 +41,7 @@ class RtklibSolution(Source):
         scale, *headings = _cells(header[1:] or f"GPST {_BARE_HEADINGS}")
         if headings[:3] != [*_NAMES][:3]:
             raise InputError(
-                f"{path} has {headings[0]:.20} in place of latitude(deg): make RTKLIB write "
+                f"{path} has {headings[0]:.20} instead of latitude(deg): make RTKLIB write "
                 "latitude, longitude and height in decimal degrees (out-solformat=llh)"
             )
         places = {_NAMES[name]: 2 + k for k, name in enumerate(headings) if name in _NAMES}
@@ -64,7 +64,7 @@ class RtklibSolution(Source):
                         raise ValueError
                     row = self._row(cells)
                 except ValueError:
-                    problem = f"{line.strip()!r:.40} is not a solution with the header's columns"
+                    problem = f"{line.strip()!r:.40} does not match the columns in the header"
                     raise line_error(self.path, number, problem) from None
                 yield row
 

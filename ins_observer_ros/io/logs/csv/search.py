@@ -34,7 +34,7 @@ _TABLES = (".csv", ".tsv")
 TEXT_ENDINGS = (*_TABLES, ".txt", ".dat", ".log", ".pos", ".llh", ".nmea", ".nma", ".gps", ".ubx")
 _NEVER_AN_INPUT = re.compile("truth|reference|^trajectory")
 _MOST_FILES = 300
-_NOUNS = {"wheel": "the wheels' speed", "compass": "a compass", "baro": "the air's pressure"}
+_NOUNS = {"wheel": "the wheel speed", "compass": "a compass heading", "baro": "the air pressure"}
 
 
 def text_files(folder: Path) -> list[Path]:
@@ -108,7 +108,7 @@ class Search:
             if header and is_single and (match := header.matches[1]):
                 heading = header.layout.headings[match.place]
                 yield (
-                    f"The column {heading!r:.40} is not used. If it is {_NOUNS[kind]}, say "
+                    f"The column {heading!r:.40} is not used. If it is {_NOUNS[kind]}, add "
                     f"{flag(kind, name, heading)}"
                 )
 
@@ -118,7 +118,8 @@ class Search:
             if kind := kind_by_name(file):
                 if kind in named and kind not in _OPTIONAL:
                     raise InputError(
-                        f"{self.path} has {named[kind].name} and {file.name}: remove one"
+                        f"{self.path} has two files for the same sensor, "
+                        f"{named[kind].name} and {file.name}: remove one"
                     )
                 named.setdefault(kind, file)
         return named
@@ -175,7 +176,8 @@ class Search:
         if file and not self._given.has_any("position"):
             if "position" in named:
                 self._warn(
-                    f"{file.name} is used; for position.csv instead, --set position.type=point"
+                    f"{file.name} is used and position.csv is not. "
+                    "To use position.csv instead, add --set position.type=point"
                 )
             return "gnss", file
         if "position" in named:

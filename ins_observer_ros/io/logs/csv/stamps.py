@@ -103,7 +103,7 @@ class Stamps:
                     f"{cells[term.places[0]].strip()!r:.40} under {self._name(term)!r} {error}"
                 )
                 if isinstance(error, AmbiguousDateError):
-                    problem += f": for the day first, {self._flag('dmy')}; or else :mdy"
+                    problem += f": if the day is first, add {self._flag('dmy')}; otherwise use :mdy"
                 raise line_error(self._path, line, problem) from None
             if part_ns is None:
                 return None
@@ -127,11 +127,13 @@ class Stamps:
         if others and choices[0].advancing_share >= LEAST_ADVANCING_SHARE:
             raise ColumnError(f"{where}: {first!r} and {others[0]!r} could both be the time")
         if choices[0].rank == TimeFinder.GUESSED:
-            self._warn(f"The time of {self._path.name} is its column {first!r}.", is_fault=False)
+            self._warn(
+                f"The column {first!r} is used as the time of {self._path.name}.", is_fault=False
+            )
         if (place := self._finder.unused(choices[0])) is not None:
             other = self._header.layout.headings[place]
-            cure = f": for the day first, say {flag('', 't', f'{other}:dmy+{first}')}"
-            problem = f"the time is {first!r} alone, as {other!r} gives none that can be read"
+            cure = f": if the day is first, add {flag('', 't', f'{other}:dmy+{first}')}"
+            problem = f"only {first!r} is used as the time, because {other!r} has no usable time"
             self._warn(f"{self._path}: {problem}{cure * (squash(other) == 'date')}")
         return choices[0]
 
@@ -141,7 +143,7 @@ class Stamps:
         for term in terms:
             if term.unit not in ("", *UNITS_NS, *OTHER_UNITS) or (term.scale or 0.0) < 0.0:
                 problem = f"{self._name(term)!r} is in a unit that is not known ({term.unit!r:.20})"
-                cure = f"say which it is, as in {self._flag('ms')}"
+                cure = f"give the unit, as in {self._flag('ms')}"
                 raise line_error(self._path, self._header.layout.line, f"{problem}: {cure}")
             if term.is_number and not term.unit_ns and (terms[1:] or ROW_NUMBER in term.places):
                 raise InputError(
@@ -160,13 +162,13 @@ class Stamps:
         step = _usual_step(times)
         unit_ns = _unit_ns(median(times), step, imu, kind) if times else SECOND_NS
         if 0.0 < step * unit_ns < _SHORTEST_STEP_NS:
-            problem = f"the time goes up by only {step:.2g} a row, as if it were in days"
-            raise InputError(f"{self._path}: {problem}; if so, say {self._flag('day')}")
+            problem = f"the time increases by only {step:.2g} per row, so it may be in days"
+            raise InputError(f"{self._path}: {problem}; if it is, add {self._flag('day')}")
         is_sure = unit_ns in (SECOND_NS, 1) or _RECENT_NS[0] < times[0] * unit_ns < _RECENT_NS[1]
         if not is_sure and (unit := _UNIT_NAMES.get(round(unit_ns))):
-            cure = f"say so, or give the right unit, with {self._flag(unit)}"
-            rate = f", which makes {1e9 / (step * unit_ns):,.0f} rows a second" if step else ""
-            self._warn(f"{self._path}: the time was read as {unit}{rate}; {cure}")
+            cure = f"confirm or correct this unit with {self._flag(unit)}"
+            rate = f", which gives {1e9 / (step * unit_ns):,.0f} rows per second" if step else ""
+            self._warn(f"{self._path}: the time has no unit and was read as {unit}{rate}; {cure}")
         return [main._replace(unit="ns", scale=unit_ns)]
 
     def _cycle(self, choice: Choice, stamps_ns: list[float], imu: Clock | None) -> tuple[int, int]:

@@ -115,8 +115,9 @@ class Table(Source):
                 values = self._convert(line, own)
             if (stamp_ns := stamp(line, cells)) is None:
                 timeless += 1
-                message = f"rows left out for want of a time: {timeless}, the last in line {line}"
-                self._warn(f"{self.path}: {message}", f"timeless {self.kind}")
+                problem = f"rows left out because they have no time: {timeless}"
+                message = f"{self.path}: {problem}, the last in line {line}"
+                self._warn(message, f"timeless {self.kind}")
                 continue
             self._line = line
             for k in in_minutes:
@@ -142,7 +143,7 @@ class Table(Source):
                     yield line, cells
         self._progress = 1.0
         if repeats:
-            note = f"{repeats:,} rows of {self.path.name} repeat the one before, and count once."
+            note = f"{repeats:,} rows of {self.path.name} repeat the previous row and are skipped."
             self._warn(note, f"repeats {self.path}", is_fault=False)
 
     def _is_no_row(self, cells: list[str]) -> bool:
@@ -178,7 +179,7 @@ class Table(Source):
         raise line_error(
             self.path,
             self._layout.line,
-            f"{heading!r} is in a unit that is not known ({match.unit!r:.20}): say "
+            f"{heading!r} is in a unit that is not known ({match.unit!r:.20}): add "
             f"{flag(self.kind, column.names[0], f'{heading}:UNIT')}, where UNIT is one of {known}, "
             "the factor to SI units, or a factor and a unit",
         )

@@ -48,6 +48,6 @@ class Truth:
                     stamp_ns, values = None, []
                 if stamp_ns is None or len(values) != 7:
                     problem = f"{line.strip()!r:.40} is not a TUM pose (t x y z qx qy qz qw)"
-                    header = "a table needs the header t,x,y,z or t,lat,lon,alt"
+                    header = "a CSV table needs the header t,x,y,z or t,lat,lon,alt"
                     raise line_error(self.path, number, f"{problem}, and {header}")
                 yield stamp_ns, values
