@@ -1,1 +1,1 @@
-"""Reading and writing: ROS messages and recordings, without ROS."""
+"""Reads recordings, and converts ROS messages. Nothing here needs a ROS installation."""

@@ -1,4 +1,4 @@
-"""Recordings of every format, as the navigator's samples."""
+"""Opens a recording of any supported format and reads it as the navigator's samples."""
 
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -9,7 +9,7 @@ from ...config.values import Config
 from ...errors import InputError
 from .archive import is_archive, unpack
 from .autopilot.px4_csv import Px4Csv
-from .csv.assignments import Assignments
+from .csv.assignments import ColumnAssignments
 from .csv.folder import CsvFolder
 from .csv.ros_export import RosExport
 from .formats import format_of, recording_in
@@ -22,11 +22,12 @@ _PACKAGES = {"bag": "rosbags mcap pyyaml", "ulog": "pyulog", "dataflash": "pymav
 
 
 def open_log(path: str | Path, config: Config, columns: Iterable[str] = ()) -> Log:
-    """Open a bag, an autopilot's log, text files or an archive. Raises InputError if it is bad.
+    """Open a bag, an autopilot log, text files or an archive.
 
-    ``columns`` say what a text file's columns hold, each in the form that ``--column`` takes.
+    ``columns`` says what the columns of a text file contain, in the syntax of ``--column``. Raises
+    InputError if the recording cannot be used.
     """
-    path, assignments = Path(path), Assignments(columns)
+    path, assignments = Path(path), ColumnAssignments(columns)
     try:
         if not is_archive(path):
             return _open(path, config, assignments)
@@ -36,14 +37,14 @@ def open_log(path: str | Path, config: Config, columns: Iterable[str] = ()) -> L
                 log = _open(unpack(path, folder), config, assignments)
             except InputError as error:
                 raise InputError(str(error).replace(str(folder), str(path))) from None
-            log.keep_unpacked(scratch.pop_all(), folder, path)
+            log.adopt_scratch_folder(scratch.pop_all(), folder, path)
             return log
     except OSError as error:
         raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from None
 
 
-def _open(path: Path, config: Config, assignments: Assignments) -> Log:
-    # Named columns say that a table is to be read as one, even if another tool's reader would do.
+def _open(path: Path, config: Config, assignments: ColumnAssignments) -> Log:
+    # With --column, a table is read as plain CSV, even if a reader for its tool exists.
     path = path if assignments else recording_in(path)
     name = format_of(path)
     if name == "csv" or (assignments and name == "ros csv"):
@@ -55,7 +56,7 @@ def _open(path: Path, config: Config, assignments: Assignments) -> Log:
 
 
 def _reader(name: str) -> type[Log]:
-    """Each format's libraries are loaded only for that format."""
+    """Import the reader only now, so that the libraries of other formats need not be installed."""
     try:
         if name == "bag":
             from .bag.reader import Bag

@@ -1,4 +1,4 @@
-"""Telling a recording's format by its contents, without any format's library."""
+"""Detects the format of a recording from its contents, without importing any format's library."""
 
 import re
 from pathlib import Path
@@ -30,11 +30,11 @@ _READABLE = (
     "a ROS bag, a PX4 .ulg, an ArduPilot .bin or .log, a CSV file, a folder of them, or a .zip"
 )
 _TELEMETRY = re.compile(rb"\x00[\x03-\x0e].{6}[\xfd\xfe]", re.DOTALL)
-"""A Unix time in microseconds, then the start of a MAVLink packet."""
+"""A ``.tlog`` begins with a Unix time in microseconds, followed by a MAVLink packet."""
 
 
 def recording_in(path: Path) -> Path:
-    """The path itself, unless it is a folder whose recording is one text file, or KITTI's."""
+    """Return the single text file or the KITTI folder that is the recording, or else ``path``."""
     if is_oxts(path / "oxts"):
         return path / "oxts"
     files = text_files(path) if path.is_dir() and not bag_files(path) else []
@@ -51,7 +51,7 @@ def recording_in(path: Path) -> Path:
 
 
 def format_of(path: Path) -> str:
-    """One of bag, ulog, ulog csv, dataflash, dataflash text, ros csv, kitti and csv."""
+    """Return bag, ulog, ulog csv, dataflash, dataflash text, ros csv, kitti or csv."""
     if path.is_dir():
         return _format_of_folder(path)
     if path.exists() and not path.is_file():
@@ -95,7 +95,7 @@ def _format_of_folder(folder: Path) -> str:
 
 
 def _export_format(file: Path) -> str | None:
-    """If it is the IMU's table from an autopilot's log."""
+    """Return the format if the file is the IMU table exported from an autopilot log."""
     if header := export_header(file):
         if is_px4_imu(header):
             return "ulog csv"
@@ -110,6 +110,6 @@ def first_bytes(path: Path) -> bytes:
 
 
 def bag_files(folder: Path) -> list[Path]:
-    """Hidden files are left out: macOS puts one beside each file that it copies."""
+    """Hidden files are left out, because macOS adds one beside each file that it copies."""
     files = (file for file in folder.iterdir() if file.name.lower().endswith(BAG_ENDINGS))
     return sorted(file for file in files if file.is_file() and not file.name.startswith("."))

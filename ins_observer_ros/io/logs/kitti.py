@@ -1,4 +1,4 @@
-"""KITTI's ``oxts`` folders: a file of times, and a file of 30 numbers for each sample."""
+"""Reads KITTI's ``oxts`` folders: one file of times, and a file of 30 numbers for each sample."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +19,7 @@ _TIMES, _DATA = "timestamps.txt", "data"
 _FIELDS = "lat lon alt roll pitch yaw vn ve vf vl vu ax ay az af al au wx wy wz wf wl wu sd sd_v"
 _NAMES = _FIELDS.split()
 _FIX_STEP_NS = 90_000_000
-"""The positions are a filter's output, so at 100 Hz they say no more than at 10 Hz."""
+"""Fixes are thinned to 10 Hz. They are a filter's output, so a higher rate adds little."""
 
 
 def is_oxts(folder: Path) -> bool:
@@ -52,7 +52,7 @@ class KittiOxts(Log):
             if fix_ns is None or abs(stamp_ns - fix_ns) >= _FIX_STEP_NS:
                 fix_ns, velocity_mps = stamp_ns, (v["ve"], v["vn"], v["vu"])
                 yield GnssFix(stamp_ns, v["lat"], v["lon"], v["alt"], _each_axis(v["sd"]))
-                # A measured velocity is never exactly zero, but converters fill the columns so.
+                # Converters write zeros for a missing velocity. A real one is never exactly zero.
                 if self._has_velocity and any(velocity_mps):
                     yield GnssVelocity(stamp_ns, velocity_mps, _each_axis(v["sd_v"]))
             yield ImuSample(stamp_ns, (v["wx"], v["wy"], v["wz"]), (v["ax"], v["ay"], v["az"]))

@@ -1,4 +1,4 @@
-"""What every reader gives."""
+"""The interface that the readers of all formats implement."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -16,18 +16,18 @@ Airframe = Literal["multirotor", "fixed_wing", "wheeled"]
 
 
 class Stream(NamedTuple):
-    """A topic, a message name or a file."""
+    """One topic, message name or file of a recording."""
 
     name: str
     type: str
     count: int | None  # type: ignore[assignment]  # hides tuple.count
-    """None where only reading it all would tell."""
+    """The number of messages, or None if counting them would mean reading the whole log."""
     used_as: str | None
     """The navigator's input that it feeds: imu, fix, an aid or tf_static."""
 
 
 class Reference(NamedTuple):
-    """A part of the log's own on-board estimate. It is for comparison, and never an input."""
+    """A part of the on-board estimate in a log. It is only for comparison, never an input."""
 
     stamp_ns: int
     q_enu_base: Quaternion | None = None
@@ -36,7 +36,7 @@ class Reference(NamedTuple):
 
 
 def printable(text: str) -> str:
-    """One line that is safe on a terminal, whatever the names in a damaged file hold."""
+    """Escape control characters, so that names from a damaged file are safe to print."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
@@ -45,18 +45,18 @@ class Log(ABC):
 
     format: str
     airframe: Airframe | None = None
-    """Where the log says what kind of vehicle it is from."""
+    """The kind of vehicle, if the log states it."""
     has_fixed_units = False
-    """Whether the format settles the IMU's units and axes, so that no driver can be to blame."""
+    """Whether the format defines the IMU's units and axes, which rules out driver errors."""
     names_frames = True
     """Whether its samples can have a ``frame_id``."""
     is_above_sea_level = False
-    """Whether its altitudes are, for want of what would take them to the ellipsoid."""
+    """Whether its altitudes are above sea level, because it does not give the geoid height."""
     truth_path: Path | None = None
-    """A true trajectory that comes with it."""
+    """The file with the true trajectory, if the recording includes one."""
     clock = Clock()
     columns: Sequence[str] = ()
-    """What the user said of its columns, each as ``--column`` takes it."""
+    """The ``--column`` assignments with which it was opened."""
 
     def __init__(self, path: Path, config: Config) -> None:
         self.path = path
@@ -66,7 +66,7 @@ class Log(ABC):
         self._notes: dict[str, str] = {}
         self._unpacked: tuple[str, str] | None = None
         self.spans_s: dict[str, list[tuple[float, float]]] = {}
-        """When a warning held, for those that have a time, counted from the first IMU sample."""
+        """For warnings that have times: their intervals, counted from the first IMU sample."""
         self._warnings: dict[str, str] = {}
         with ExitStack() as self._resources:
             self._open(config)
@@ -82,11 +82,11 @@ class Log(ABC):
 
     @abstractmethod
     def _open(self, config: Config) -> None:
-        """Find what there is to read. Whatever must be closed goes into ``_resources``."""
+        """Find the streams to read. Register anything that must be closed in ``_resources``."""
 
     @abstractmethod
     def samples(self) -> Iterator[Sample]:
-        """The samples in their order of arrival, from the start on each call."""
+        """Yield the samples in order of arrival. Each call starts from the beginning."""
 
     @abstractmethod
     def progress(self) -> float:
@@ -98,26 +98,26 @@ class Log(ABC):
 
     @property
     def warnings(self) -> list[str]:
-        """What was wrong with the file so far, a line each. More may come while reading."""
+        """The problems found in the file so far, one line each. Reading may add more."""
         return list(self._warnings.values())
 
     @property
     def notes(self) -> list[str]:
-        """What is good to know about the log, though nothing is wrong with it."""
+        """Remarks about the log that do not indicate a problem."""
         return list(self._notes.values())
 
     def warn(self, message: str, key: str = "", is_fault: bool = True) -> None:
-        """Add a warning or else a note, or replace the earlier one of the same key."""
+        """Add a warning, or a note if not ``is_fault``. It replaces any with the same key."""
         (self._warnings if is_fault else self._notes)[key or message] = printable(
             self.shown(message)
         )
 
     def shown(self, text: str) -> str:
-        """With the name of the archive in place of the scratch folder that it was unpacked to."""
+        """Replace the temporary folder's path in ``text`` with the path of the archive."""
         return text.replace(*self._unpacked) if self._unpacked else text
 
-    def keep_unpacked(self, scratch: ExitStack, folder: Path, archive: Path) -> None:
-        """Says that the log's files are in ``folder``, which ``scratch`` removes at the end."""
+    def adopt_scratch_folder(self, scratch: ExitStack, folder: Path, archive: Path) -> None:
+        """Take over the folder that the archive was unpacked into, and remove it on closing."""
         self._resources, own = scratch, self._resources
         self._resources.push(own)
         self._unpacked = str(folder), str(archive)

@@ -1,1 +1,1 @@
-"""ROS messages, typed or as bytes, without ROS."""
+"""Converts ROS messages, as objects or as serialized bytes, without importing ROS."""

@@ -1,8 +1,8 @@
-"""sensor_msgs/Imu straight from its serialized bytes, ten times faster than a typed message.
+"""Decodes sensor_msgs/Imu directly from its CDR bytes, ten times faster than a typed message.
 
-After four bytes that name the encoding come the stamp, the length and text of ``frame_id``,
-padding to a multiple of eight, and 37 doubles: the orientation, the angular velocity and the
-linear acceleration, each followed by its 3 x 3 covariance.
+The first four bytes identify the encoding. They are followed by the stamp, the length and text of
+``frame_id``, padding to a multiple of eight, and 37 doubles: the orientation, the angular velocity
+and the linear acceleration, each followed by its 3 x 3 covariance.
 """
 
 from collections.abc import Callable
@@ -17,11 +17,11 @@ BYTE_ORDERS = {b"\x00\x00": ">", b"\x00\x01": "<"}
 _FRAME_AT = 16
 _DOUBLES_SIZE = 37 * 8
 _MAX_PADDING = 7
-"""Transports round a message's size up."""
+"""A transport may pad a message, at most to the next multiple of eight bytes."""
 
 
 def decode_imu(data: bytes, arrival_ns: int | None) -> ImuSample:
-    """The sample in a CDR message of either byte order. Raises ValueError if it is no Imu."""
+    """Decode a message of either byte order. Raises ValueError if it is not an Imu."""
     unpack, frame_end = _layout(data[:2] + data[12:_FRAME_AT], len(data))
     (
         sec,
@@ -49,12 +49,12 @@ def decode_imu(data: bytes, arrival_ns: int | None) -> ImuSample:
         arrival_ns,
         (qx, qy, qz, qw) if needs_q else None,
     )
-    return tuple.__new__(ImuSample, fields)  # ImuSample(*fields), in half the time
+    return tuple.__new__(ImuSample, fields)  # twice as fast as ImuSample(*fields)
 
 
 @lru_cache(maxsize=16)
 def _layout(encoding_and_length: bytes, size: int) -> tuple[Callable[[bytes], Any], int]:
-    """How to unpack the numbers, and where the text of ``frame_id`` ends."""
+    """Return the function that unpacks the numbers, and the offset at which ``frame_id`` ends."""
     order = BYTE_ORDERS.get(encoding_and_length[:2])
     if order is None or size < _FRAME_AT:
         raise ValueError("the message is not encoded as plain CDR")

@@ -1,6 +1,7 @@
-"""Any message of numbers, strings and fixed arrays, from its bytes to named tuples.
+"""Decodes any CDR message that consists of numbers, strings and fixed-size arrays.
 
-They have the message's own fields, and take a tenth of the time that rclpy's objects do.
+The result is a named tuple with the message's fields. Building it takes a tenth of the time that
+rclpy needs for a message object.
 """
 
 import re
@@ -16,7 +17,7 @@ from .cdr_input import BYTE_ORDERS
 
 Build = Callable[[Sequence[Any]], Any]
 FieldsOf = Callable[[str], Mapping[str, str]]
-"""A type's fields as rosidl gives them: ``{"header": "std_msgs/Header", "x": "double[9]"}``."""
+"""Gives a type's fields as rosidl does: ``{"header": "std_msgs/Header", "x": "double[9]"}``."""
 
 _CODES = {
     "boolean": "?", "octet": "B", "int8": "b", "uint8": "B", "int16": "h", "uint16": "H",
@@ -27,16 +28,16 @@ _NESTED = re.compile(r"\w+/\w+")
 
 
 class Decoder:
-    """Raises NotImplementedError for a type with any other field, such as a sequence."""
+    """Decodes one type. Raises NotImplementedError for an unsupported field, such as a sequence."""
 
     def __init__(self, message_type: str, fields_of: FieldsOf) -> None:
         self._type, self._fields_of = message_type, fields_of
         self._runs = [""]
-        """The codes of the numbers between strings. All but the last end in a string's length."""
-        self._build = self._builder(message_type.replace("/msg/", "/"))
+        """The struct codes of each run of numbers. All but the last end with a string's length."""
+        self._build = self._add_field(message_type.replace("/msg/", "/"))
 
     def __call__(self, data: bytes) -> Any:
-        """Raises ValueError if the bytes are no such message."""
+        """Raises ValueError if the bytes are not a message of this type."""
         values: list[Any] = []
         at, order = 4, BYTE_ORDERS.get(data[:2])
         if order is None:
@@ -55,7 +56,8 @@ class Decoder:
             ) from None
         return self._build(values)
 
-    def _builder(self, kind: str) -> Build:
+    def _add_field(self, kind: str) -> Build:
+        """Append a field to ``_runs``, and return the function that builds it from the values."""
         index = sum(map(len, self._runs))
         if kind == "string":
             self._runs[-1] += "I"
@@ -69,13 +71,16 @@ class Decoder:
             raise NotImplementedError(kind)
         fields = self._fields_of(kind)
         record = namedtuple("record", list(fields))  # type: ignore[misc]
-        parts = [self._builder(part) for part in fields.values()]
+        parts = [self._add_field(part) for part in fields.values()]
         return lambda values: tuple.__new__(record, [part(values) for part in parts])
 
 
 @lru_cache(maxsize=256)
 def _struct(order: str, codes: str, offset: int) -> Struct:
-    """For numbers that start ``offset`` past a multiple of eight. Each is aligned to its size."""
+    """Return the Struct for numbers that start ``offset`` bytes after a multiple of eight.
+
+    CDR aligns each number to its own size.
+    """
     layout = order
     for code in codes:
         size = calcsize(order + code)

@@ -1,7 +1,7 @@
-"""Odometry and TF straight to little-endian CDR bytes, for the node and for bags.
+"""Serializes Odometry and TF messages directly to little-endian CDR, for the node and for bags.
 
-Fields follow a four-byte preamble, each aligned to its own size. A string is its length, its text
-and a zero. Past the frame names both messages are nothing but doubles.
+The fields follow a four-byte preamble, and each is aligned to its own size. A string consists of
+its length, its text and a zero byte. After the frame names, both messages contain only doubles.
 """
 
 from collections.abc import Sequence
@@ -42,7 +42,7 @@ def transforms(edges: Sequence[Edge]) -> bytes:
 
 @lru_cache(maxsize=16)
 def _frames(parent: str, child: str, offset: int) -> bytes:
-    """Two strings that start ``offset`` past a multiple of eight, padded up to the next double."""
+    """Serialize two names from ``offset`` bytes after a multiple of eight, and pad for a double."""
     data = b""
     for name, alignment in ((parent, 4), (child, 8)):
         text = name.encode() + b"\x00"

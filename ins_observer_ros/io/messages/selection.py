@@ -1,6 +1,7 @@
-"""Samples from only those fields of a message that a robot_localization ``_config`` selects.
+"""Builds samples from only the message fields that a robot_localization ``_config`` selects.
 
-The other fields may hold anything, so each is replaced by what a robot on level ground would say.
+The other fields may contain anything, so they are replaced by the values for a robot on level
+ground.
 """
 
 import math
@@ -29,24 +30,28 @@ MESSAGE_TYPES = {
     "twist": fields.TWIST_WITH_COVARIANCE,
 }
 _POSITION, _ANGLES, _VELOCITY = ("x", "y", "z"), ("roll", "pitch", "yaw"), ("vx", "vy", "vz")
-_MAX_STEP_S = 2.0  # two messages of the slowest source
-_JITTER, _MAX_ACCELERATION = 1.0, 20.0  # of a differenced twist, in metres or radians and seconds
-_UNSELECTED_HEIGHT_SD_M = 10.0  # keeps the height bounded, and lets the robot climb a hill
+_MAX_STEP_S = 2.0  # empirical: two periods of the slowest source
+_TWIST_NOISE, _MAX_ACCELERATION = (
+    1.0,
+    20.0,
+    # Empirical limits on the change of a twist from differenced poses, in m or rad and seconds.
+)
+_UNSELECTED_HEIGHT_SD_M = 10.0  # empirical: bounds the height, but lets the robot climb a hill
 
 
 class Robot(NamedTuple):
-    """What a selection has to know besides its messages."""
+    """What a selection needs to know about the robot, in addition to the messages."""
 
     q_base_frame: Callable[[str], Quaternion]
-    """How a sensor is mounted."""
+    """Gives the orientation of a sensor's frame in the base frame."""
     heading_rad: Callable[[int], float]
-    """The published heading at a stamp."""
+    """Gives the published heading at a stamp."""
     rate_base_radps: Callable[[], Vector]
     on_notice: Callable[[Notice], None]
 
 
 def converter(name: str, source: Source, robot: Robot) -> Convert:
-    """For our input of this name."""
+    """Return the function that converts the source's messages for the input called ``name``."""
     selection = Selection(source, robot)
     if name.startswith("imu"):
         kind = ImuSample if name == "imu" else SecondImuSample
@@ -64,10 +69,10 @@ class Selection:
         self._last: tuple[int, Pose] | None = None
         self._first: Pose | None = None
         self._integral = ORIGIN
-        self._differenced: tuple[float, ...] = (*ZERO, *ZERO)
+        self._last_twist: tuple[float, ...] = (*ZERO, *ZERO)
 
     def imu(self, kind: Any, m: Any, arrival_ns: int) -> Sequence[ImuSample]:
-        """The source may also be another kind of message that gives nothing but the turn."""
+        """The source may also be another message type, which then supplies only the rotation."""
         source, stamp_ns, frame_id = self._source, fields.stamp_ns(m), self._frame(m)
         up = rot.rotate(rot.inverse(self._robot.q_base_frame(frame_id)), UP)
         vertical = RATES[max(range(3), key=lambda axis: abs(up[axis]))]
@@ -75,12 +80,14 @@ class Selection:
         gyro, accel, q = fields.NO_VECTOR, fields.NO_VECTOR, None
         if has_gyro:
             rates = m.angular_velocity if source.kind == "imu" else m.twist.twist.angular
-            gyro = self._selected(fields.vector(rates), RATES, self._tilt_rate_radps(m, stamp_ns))
+            gyro = self._selected(
+                fields.vector(rates), RATES, self._update_tilt_rate_radps(m, stamp_ns)
+            )
         elif source.has("yaw"):
             q = self._q_world_frame(m)
         else:
-            cure = f"select {vertical} or yaw in {source.name}_config, and check its driver"
-            message = f"{source} gives no rotation about the vertical axis: {cure}"
+            remedy = f"select {vertical} or yaw in {source.name}_config, and check its driver"
+            message = f"{source} gives no rotation about the vertical axis: {remedy}"
             self._robot.on_notice(Notice(f"no_turn:{source.name}", message))
             return ()
         if source.has_whole_accelerometer and not _is_absent(m, "linear_acceleration"):
@@ -96,7 +103,7 @@ class Selection:
 
     def wheel(self, m: Any, arrival_ns: int) -> Sequence[WheelSpeed]:
         source, stamp_ns = self._source, fields.stamp_ns(m)
-        if (twist := self._twist(m, stamp_ns)) is None:
+        if (twist := self._update_twist(m, stamp_ns)) is None:
             return ()
         (forward_mps, left_mps, _), (_, _, turn_radps) = twist
         rate_radps = turn_radps if source.has_any("yaw", "vyaw") else None
@@ -106,13 +113,13 @@ class Selection:
         )
 
     def odometry(self, kind: Any, m: Any, arrival_ns: int) -> Sequence[OdometryPose]:
-        """A source whose pose is not selected is integrated."""
+        """If the source's pose is not selected, its twist is integrated to a pose."""
         source, stamp_ns, frame_id = self._source, fields.stamp_ns(m), self._frame(m)
         if source.has("x", "y", "yaw"):
             pose = self.pose(m)
             return (kind(stamp_ns, *pose, frame_id, arrival_ns),) if pose else ()
         step_s = (stamp_ns - self._last[0]) * 1e-9 if self._last else 0.0
-        if (twist := self._twist(m, stamp_ns)) is None:
+        if (twist := self._update_twist(m, stamp_ns)) is None:
             return ()
         velocity_mps, rate_radps = twist
         if not source.has_any("yaw", "vyaw"):
@@ -138,11 +145,11 @@ class Selection:
         return (PositionFix(fields.stamp_ns(m), pose.position_m, sd_m, *rest),)
 
     def pose(self, m: Any) -> Pose | None:
-        """Of the message's own frame. None if a selected field holds no number."""
+        """Return the pose of the message's own frame, or None if a selected field is not finite."""
         position_m = self._selected(fields.vector(m.pose.pose.position), _POSITION)
         q = self._q_world_frame(m) if self._source.has_any(*_ANGLES) else IDENTITY
         if q is None or not math.isfinite(sum(position_m)):
-            self._name_bad_pose()
+            self._report_bad_pose()
             return None
         return Pose(position_m, q)
 
@@ -153,14 +160,14 @@ class Selection:
     def mounting(self, m: Any) -> Quaternion:
         return self._robot.q_base_frame(self._frame(m))
 
-    def _name_bad_pose(self) -> None:
+    def _report_bad_pose(self) -> None:
         message = f"{self._source} has a selected field that is not finite or not filled in"
         self._robot.on_notice(
             Notice(f"invalid:{self._source.name}", f"{message}: check its driver")
         )
 
     def _frame(self, m: Any) -> str:
-        """That of the sensor. A pose's header names the frame that the pose is in."""
+        """Return the sensor's frame. A pose's header names the world frame, so it is not used."""
         if self._source.kind == "pose":
             return ""
         return str(m.child_frame_id if self._source.kind == "odom" else m.header.frame_id)
@@ -171,7 +178,10 @@ class Selection:
         return x, y, z
 
     def _q_world_frame(self, m: Any) -> Quaternion | None:
-        """The angles are selected as the base's, so that the sensor may be mounted in any way."""
+        """Return the orientation with the angles that are not selected set to zero.
+
+        The selection applies to the angles of the base, so the sensor may be mounted in any way.
+        """
         q = fields.quaternion(
             m.orientation if self._source.kind == "imu" else m.pose.pose.orientation
         )
@@ -181,24 +191,30 @@ class Selection:
         rpy_rad = rot.to_rpy(rot.multiply(rot.normalised(q), rot.inverse(q_base_frame)))
         return rot.multiply(rot.from_rpy(*self._selected(rpy_rad, _ANGLES)), q_base_frame)
 
-    def _step(self, stamp_ns: int, pose: Pose) -> tuple[float, Pose] | None:
-        """The time since the last message, and the pose then."""
+    def _store_pose(self, stamp_ns: int, pose: Pose) -> tuple[float, Pose] | None:
+        """Store this pose. If the previous one is recent, return its age and that pose."""
         last, self._last = self._last, (stamp_ns, pose)
         step_s = (stamp_ns - last[0]) * 1e-9 if last else 0.0
         return (step_s, last[1]) if last and 0.0 < step_s <= _MAX_STEP_S else None
 
-    def _tilt_rate_radps(self, m: Any, stamp_ns: int) -> Vector:
-        """Stands in for the gyro's other axes, if roll and pitch are selected in their place."""
+    def _update_tilt_rate_radps(self, m: Any, stamp_ns: int) -> Vector:
+        """Estimate the tilt rate from successive orientations.
+
+        It replaces the other two gyro axes if roll and pitch are selected instead of their rates.
+        """
         if self._source.has(*RATES) or not self._source.has("roll", "pitch"):
             return ZERO
         q = self._q_world_frame(m)
-        if q is None or (step := self._step(stamp_ns, Pose(ZERO, q))) is None:
+        if q is None or (step := self._store_pose(stamp_ns, Pose(ZERO, q))) is None:
             return ZERO
         up, up_before = (rot.rotate(rot.inverse(each), UP) for each in (q, step[1].q))
         return rot.scaled(rot.cross(up, up_before), 1.0 / step[0])
 
-    def _twist(self, m: Any, stamp_ns: int) -> tuple[Vector, Vector] | None:
-        """Velocity and rate in the sensor's frame. Differences of poses supply what is missing."""
+    def _update_twist(self, m: Any, stamp_ns: int) -> tuple[Vector, Vector] | None:
+        """Return the velocity and the angular rate in the sensor's frame.
+
+        Components that are not selected are computed from the difference of successive poses.
+        """
         source, velocity_mps, rate_radps = self._source, ZERO, ZERO
         needs_pose = not source.has("vx") or (source.has("yaw") and not source.has("vyaw"))
         if not needs_pose:
@@ -208,7 +224,7 @@ class Selection:
         else:
             if not source.has("yaw"):
                 pose = Pose(pose.position_m, self._q_for_positions(m, stamp_ns))
-            if (step := self._step(stamp_ns, pose)) is None:
+            if (step := self._store_pose(stamp_ns, pose)) is None:
                 return None
             step_s, before = step
             shift_m, q = before.inverse().then(pose)
@@ -218,7 +234,7 @@ class Selection:
             if not source.has("vx"):
                 shift_m = rot.rotate(rot.exp(rot.scaled(turn_rad, -0.5)), shift_m)
                 velocity_mps = rot.scaled(shift_m, 1.0 / step_s)
-            if self._is_jump(velocity_mps, rate_radps, step_s):
+            if self._update_jump_test(velocity_mps, rate_radps, step_s):
                 return None
         if source.kind == "pose":
             return velocity_mps, rate_radps
@@ -228,16 +244,19 @@ class Selection:
             self._selected(fields.vector(twist.angular), RATES, rate_radps),
         )
 
-    def _is_jump(self, velocity_mps: Vector, rate_radps: Vector, step_s: float) -> bool:
-        """A driver that restarts or is reset moves its pose, which is no motion of the robot."""
-        before, self._differenced = self._differenced, (*velocity_mps, *rate_radps)
-        return math.dist(before, self._differenced) > _JITTER + _MAX_ACCELERATION * step_s
+    def _update_jump_test(self, velocity_mps: Vector, rate_radps: Vector, step_s: float) -> bool:
+        """Store this twist, and return whether it changed more than real motion allows.
+
+        The pose of a driver jumps when the driver restarts or is reset.
+        """
+        before, self._last_twist = self._last_twist, (*velocity_mps, *rate_radps)
+        return math.dist(before, self._last_twist) > _TWIST_NOISE + _MAX_ACCELERATION * step_s
 
     def _q_for_positions(self, m: Any, stamp_ns: int) -> Quaternion:
-        """The heading by which steps in x and y become motion of the base.
+        """Return the orientation that converts steps in x and y into motion of the base.
 
-        As in robot_localization, a differential source is read by its own orientation, and any
-        other has the axes of the output.
+        As in robot_localization, a differential source uses its own orientation. Any other source
+        is assumed to have the same axes as the output.
         """
         q = fields.quaternion(m.pose.pose.orientation)
         if self._source.is_differential and rot.is_rotation(q):

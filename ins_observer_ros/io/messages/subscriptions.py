@@ -38,7 +38,6 @@ TF_STATIC = Subscription("tf_static", "", "/tf_static", "tf2_msgs/msg/TFMessage"
 
 
 def subscriptions(config: Config) -> list[Subscription]:
-    """Everything that this configuration listens to."""
     sensors: list[type[Sensor]]
     sensors = [Imu, fix_source(config), *AIDS]
     sensors = [sensor for sensor in sensors if config[f"{sensor.name}.topic"]]

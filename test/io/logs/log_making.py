@@ -17,7 +17,7 @@ IMU, FIX = "sensor_msgs/msg/Imu", "sensor_msgs/msg/NavSatFix"
 
 
 def read(path, *columns, **values):
-    """The samples and the log. A double underscore in a name stands for a dot."""
+    """Return the samples and the log. A double underscore in a name stands for a dot."""
     config = Config({k.replace("__", "."): v for k, v in values.items()})
     with open_log(path, config, columns) as log:
         return list(log.samples()), log
@@ -51,7 +51,7 @@ def message(type_name, stamp_ns=None, **values):
 
 
 def drive(count=400, imu_topic="/imu/data", fix_topic="/gps/fix"):
-    """Entries of topic, arrival time and message, and the samples that they stand for."""
+    """Return (topic, arrival time, message) entries, and the samples expected from them."""
     entries, samples = [], []
     random = np.random.default_rng(0)
     for k in range(count):
@@ -100,7 +100,7 @@ def _write(writer, entries, serialize):
 
 
 def write_mcap(path, entries, **options):
-    """By the ``mcap`` library, without type definitions. Bytes stand for a message of no type."""
+    """Write with the ``mcap`` library, without type definitions. Bytes get an unknown type."""
     from mcap.writer import Writer
 
     with path.open("wb") as file:

@@ -1,4 +1,4 @@
-"""KITTI's folders, and recordings in a ZIP archive."""
+"""Tests KITTI folders, and recordings in a ZIP archive."""
 
 import math
 import struct

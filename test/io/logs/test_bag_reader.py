@@ -36,7 +36,7 @@ def inner(folder):
 
 
 def humble_sqlite(path, entries):
-    """The tables of Humble's recorder: no type definitions."""
+    """Write the tables as Humble's recorder does, without type definitions."""
     with closing(sqlite3.connect(path)) as database, database:
         database.executescript("""
             CREATE TABLE topics(id INTEGER PRIMARY KEY, name TEXT, type TEXT,
@@ -169,7 +169,8 @@ def test_split_bags(tmp_path):
 
 
 def test_parts_with_their_number_first_are_read_in_order(tmp_path):
-    for k in range(12):  # the seconds fall and repeat
+    # The seconds in the names are not in order.
+    for k in range(12):
         name = f"{k}_run_2026_06_01-10_{k:02}_{47 - k % 5}.mcap"
         write_mcap(tmp_path / name, ENTRIES[35 * k :][:35])
     assert read(tmp_path)[0] == SAMPLES

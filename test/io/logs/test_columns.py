@@ -1,4 +1,4 @@
-"""Tables in other layouts: read as they are, or with the flags that their refusal suggests."""
+"""Tables in other layouts are read directly, or with the flags that the error message suggests."""
 
 import math
 import shlex

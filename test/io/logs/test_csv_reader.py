@@ -1,4 +1,4 @@
-"""CSV as people and spreadsheets save it: the clean file's samples, or a line that says why not."""
+"""Every variant of a CSV file gives the same samples as the clean file, or a clear error."""
 
 import math
 import re

@@ -18,7 +18,7 @@ from ins_observer_ros.sensors.barometer import AirPressure
 
 
 def assert_same(samples, expected, rounding=1e-9):
-    """But for the times of arrival, which only some formats have."""
+    """Compare samples, ignoring the arrival times, which only some formats have."""
     assert {type(s) for s in samples} == {type(s) for s in expected}
     for kind in {type(s) for s in expected}:
         ours, theirs = ([s for s in both if type(s) is kind] for both in (samples, expected))
@@ -196,7 +196,7 @@ def test_ulog2csv_gives_the_logs_samples(tmp_path, era):
 
 
 def dataflash_log(era):
-    """As a ground station writes it: the definitions, then the values, scaled."""
+    """Return the log as a ground station writes it: definitions first, then scaled values."""
     formats, rows = ARDUPILOT[era]
     scales = dict.fromkeys("cCeE", 100) | {"L": 10**7}
     lines = ["FMT, 128, 89, FMT, BBnNZ, Type,Length,Name,Format,Columns"]

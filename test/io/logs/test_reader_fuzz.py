@@ -150,7 +150,8 @@ def first_rows(files):
 def test_times_in_parts_xsens_and_kitti(tmp_path, files):
     path = write(tmp_path, first_rows(files))
     for name in files:
-        rounds = 2 * ROUNDS if "timestamps" in name else ROUNDS // 4  # little damage leaves a date
+        # Most damage makes a date unreadable, so more rounds are needed for one copy to load.
+        rounds = 2 * ROUNDS if "timestamps" in name else ROUNDS // 4
         survives(tmp_path / name, lambda: read_all(path), rounds, tmp_path)
 
 

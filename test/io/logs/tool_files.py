@@ -12,7 +12,7 @@ START = datetime(2025, 8, 28, 23, 59, 58)  # it runs past midnight
 START_NS = round((START - datetime(1970, 1, 1)).total_seconds()) * 10**9
 _random = np.random.default_rng(0)
 IMU = [(k * 20, *np.round(_random.normal(size=6), 4).tolist()) for k in range(201)]
-"""Milliseconds, rate and force."""
+"""Each row has the time in milliseconds, the angular rate and the specific force."""
 FIXES = [(k * 250, -33.5 + 1e-4 * k, -70.25 - 1e-4 * k, 520.5 + k) for k in range(17)]
 SD, SD_UP, SPEED, COURSE_DEG, SD_SPEED = 0.5, 1.5, 10 * 1852 / 3600, 30.0, 0.25
 EAST, NORTH = SPEED * 0.5, SPEED * math.sqrt(0.75)
@@ -229,7 +229,7 @@ TOOLS = {
 
 
 def write(folder, files):
-    """Returns what to give as the input."""
+    """Write the files, and return the path to open."""
     for name, text in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(text.encode())

@@ -5,7 +5,7 @@ from itertools import permutations
 import pytest
 
 from ins_observer_ros import GnssFix, ImuSample, Navigator, StaticTransform, WheelSpeed
-from ins_observer_ros.io.messages.inbox import PATIENCE_NS, SECOND_NS, Inbox
+from ins_observer_ros.io.messages.inbox import MAX_WAIT_NS, SECOND_NS, Inbox
 from ins_observer_ros.sim import Rig, simulate
 
 KINDS = (ImuSample, GnssFix, WheelSpeed)
@@ -75,7 +75,7 @@ def test_late_fixes_never_hold_up_a_prompt_imu():
     assert longest_wait_ns == inbox.worst_lag_ns == 0
 
 
-@pytest.mark.parametrize(("ends_s", "longest_s"), [(3.0, 4.0), (7.0, 4.3 + PATIENCE_NS * 1e-9)])
+@pytest.mark.parametrize(("ends_s", "longest_s"), [(3.0, 4.0), (7.0, 4.3 + MAX_WAIT_NS * 1e-9)])
 def test_a_sensor_that_has_ended_is_not_waited_for_long(ends_s, longest_s):
     def taken_at(sample):
         if isinstance(sample, GnssFix) and sample.arrival_ns > at(ends_s):

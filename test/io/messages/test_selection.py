@@ -1,4 +1,4 @@
-"""A field that _config does not select holds NaN here, so any use of one shows."""
+"""Fields that ``_config`` does not select are NaN here, so any use of one fails a test."""
 
 import math
 from types import SimpleNamespace as Fields

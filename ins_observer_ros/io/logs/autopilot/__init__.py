@@ -1,1 +1,1 @@
-"""PX4 and ArduPilot logs."""
+"""Readers for PX4 and ArduPilot logs."""

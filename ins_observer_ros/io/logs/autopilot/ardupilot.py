@@ -1,4 +1,4 @@
-"""ArduPilot dataflash logs. Field names are those of its LogStructure.h, from 2014 on."""
+"""Reads ArduPilot dataflash logs. Field names follow its LogStructure.h, from 2014 on."""
 
 import math
 import re
@@ -28,12 +28,12 @@ _FIELDS = {
     "[XNE]KF1": ("VN", "VE", "VD"),
 }
 _FIRMWARE = re.compile(r"(?:Ardu|APM:)(Copter|Plane|Rover) V\d")
-_HELICOPTERS, _BOAT = (6, 11, 13), 2  # of FRAME_CLASS, which each firmware numbers in its own way
+_HELICOPTERS, _BOAT = (6, 11, 13), 2  # values of FRAME_CLASS in Copter and in Rover
 _STATUS_3D = 3
-_STATUSES = {4: 1, 5: 2, 6: 2}  # DGPS, RTK float and RTK fixed, as NavSatStatus has them
-_ELLIPSOID_OPTION = 1 << 4  # of GPS_DRV_OPTIONS: Alt is above the ellipsoid already
-_MOST_SEPARATION_M = 120.0  # the geoid is within 107 m of the ellipsoid
-_SAME_FIX_US = 20_000  # under the period of the fastest receivers
+_STATUSES = {4: 1, 5: 2, 6: 2}  # NavSatStatus values for DGPS, RTK float and RTK fixed
+_ELLIPSOID_OPTION = 1 << 4  # the bit of GPS_DRV_OPTIONS that makes Alt an ellipsoidal height
+_MAX_SEPARATION_M = 120.0  # the geoid is within 107 m of the ellipsoid
+_SAME_FIX_US = 20_000  # shorter than the period of the fastest receivers
 _TESLA_PER_MILLIGAUSS = 1e-7
 
 
@@ -47,7 +47,9 @@ class ArduPilotLog(AutopilotLog):
                 f"{self.path.name} is damaged: {skipped} bytes cannot be read and are left out"
             )
         kinds = {"imu": "IMU", "gnss": "GPS", "mag": "MAG", "baro": "BARO?"}
-        self._choose(config, self._file.counts, {s: self._instances(k) for s, k in kinds.items()})
+        self._select_streams(
+            config, self._file.counts, {s: self._instances(k) for s, k in kinds.items()}
+        )
         parameters, firmware = self._settings()
         self._suggest_angle("mag.declination", parameters.get("COMPASS_DEC", 0.0))
         self.airframe = _airframe(firmware, parameters)
@@ -55,8 +57,10 @@ class ArduPilotLog(AutopilotLog):
         if not int(min(abs(parameters.get("GPS_DRV_OPTIONS", 0.0)), 2**31)) & _ELLIPSOID_OPTION:
             separation_m = self._first_separation_m()
             self.is_above_sea_level = "gnss" in self._chosen and math.isnan(separation_m)
-        self._converts = not math.isnan(separation_m) and separation_m != 0.0
-        self._first_m = self._separation_m = separation_m if self._converts else 0.0
+        self._adds_separation = not math.isnan(separation_m) and separation_m != 0.0
+        self._initial_separation_m = self._separation_m = (
+            separation_m if self._adds_separation else 0.0
+        )
 
     def _messages(self) -> Dataflash | DataflashText:
         return Dataflash(self.path)
@@ -64,9 +68,9 @@ class ArduPilotLog(AutopilotLog):
     def samples(self) -> Iterator[Sample]:
         imu, gps, mag, baro = (self._chosen.get(s, "") for s in ("imu", "gnss", "mag", "baro"))
         fix = accuracy = None
-        self._separation_m = self._first_m
+        self._separation_m = self._initial_separation_m
         for name, m in self._file.messages({imu, gps, mag, baro, *_accuracy_streams(gps)}):
-            # A fix waits for the accuracy that is logged right after it.
+            # A fix is held back until its accuracy, which is logged right after it, is read.
             if fix and name in (imu, gps):
                 yield from self._gnss(fix, accuracy)
                 fix = None
@@ -90,12 +94,14 @@ class ArduPilotLog(AutopilotLog):
         return self._file.progress
 
     def reference(self) -> Iterator[Reference]:
-        attitude, place, velocity = (
+        attitude, position, velocity = (
             next(iter(self._instances(kind)), "") for kind in ("ATT", "POS", "[XNE]KF1")
         )
-        for name, m in self._file.messages({attitude, place, velocity}):
-            if name == place:
-                yield Reference(_stamp_ns(m), geodetic=(m.Lat, m.Lng, m.Alt + self._first_m))
+        for name, m in self._file.messages({attitude, position, velocity}):
+            if name == position:
+                yield Reference(
+                    _stamp_ns(m), geodetic=(m.Lat, m.Lng, m.Alt + self._initial_separation_m)
+                )
             elif name == velocity:
                 yield Reference(_stamp_ns(m), velocity_enu_mps=enu(m.VN, m.VE, m.VD))
             elif math.isfinite(m.Roll + m.Pitch + m.Yaw):
@@ -103,7 +109,7 @@ class ArduPilotLog(AutopilotLog):
                 yield Reference(_stamp_ns(m), q_enu_flu(q_ned_frd))
 
     def _settings(self) -> tuple[dict[str, float], str]:
-        """Each parameter's first value other than zero, and the vehicle in the firmware's name."""
+        """Return each parameter's first nonzero value, and the vehicle in the firmware's name."""
         parameters: dict[str, float] = {}
         firmware = ""
         for _, m in self._file.messages(["PARM", "MSG"]):
@@ -125,7 +131,7 @@ class ArduPilotLog(AutopilotLog):
         return math.nan
 
     def _instances(self, kind: str) -> list[str]:
-        """The streams of this kind that have the fields we need, the first instance first."""
+        """List the streams of this kind that have the required fields, in order of instance."""
         streams = []
         for name in sorted(self._file.counts, key=lambda name: (name[-1].isdigit(), name)):
             if named := re.fullmatch(rf"({kind}\d?)(\[\d+\])?", name):
@@ -136,7 +142,7 @@ class ArduPilotLog(AutopilotLog):
         return streams
 
     def _gnss(self, m: Any, accuracy: Any) -> list[Sample]:
-        # Before TimeUS, a fix's TimeMS is the time of the GPS week, and T that since boot.
+        # In logs without TimeUS, TimeMS is the GPS time of week and T is the time since boot.
         stamp_ns = _stamp_ns(m, "T")
         course_rad = math.radians(m.GCrs) if math.isfinite(m.GCrs) else math.nan
         down_mps = getattr(m, "VZ", math.nan) if getattr(accuracy, "VV", 1) else math.nan
@@ -145,11 +151,13 @@ class ArduPilotLog(AutopilotLog):
             getattr(accuracy, f"{part}Acc", 0.0) or getattr(accuracy, f"{part.lower()}Acc", 0.0)
             for part in "HVS"
         )
-        if self._converts and math.isfinite(separation_m := _separation_m(m, accuracy)):
+        if self._adds_separation and math.isfinite(separation_m := _separation_m(m, accuracy)):
             self._separation_m = separation_m
         status = _STATUSES.get(m.Status, 0) if m.Status >= _STATUS_3D else NO_FIX
-        place = (m.Lat, m.Lng, m.Alt + self._separation_m)
-        return self._gnss_samples(stamp_ns, status, place, velocity, (horizontal, vertical, speed))
+        position = (m.Lat, m.Lng, m.Alt + self._separation_m)
+        return self._gnss_samples(
+            stamp_ns, status, position, velocity, (horizontal, vertical, speed)
+        )
 
 
 class ArduPilotText(ArduPilotLog):
@@ -160,7 +168,7 @@ class ArduPilotText(ArduPilotLog):
 
 
 def _separation_m(fix: Any, accuracy: Any) -> float:
-    """How far sea level is above the ellipsoid; NaN if this fix does not say."""
+    """Return the geoid height above the ellipsoid, or NaN if this fix does not give it."""
     if not (fix.Status >= _STATUS_3D and hasattr(accuracy, "TimeUS") and hasattr(fix, "TimeUS")):
         return math.nan
     if abs(accuracy.TimeUS - fix.TimeUS) > _SAME_FIX_US:
@@ -169,20 +177,21 @@ def _separation_m(fix: Any, accuracy: Any) -> float:
     separation_m: float = (
         getattr(accuracy, "AEl", fix.Alt - getattr(accuracy, "Und", 0.0)) - fix.Alt
     )
-    return separation_m if 0.0 < abs(separation_m) < _MOST_SEPARATION_M else math.nan
+    return separation_m if 0.0 < abs(separation_m) < _MAX_SEPARATION_M else math.nan
 
 
 def _airframe(firmware: str, parameters: dict[str, float]) -> Airframe | None:
     frame_class = parameters.get("FRAME_CLASS", 1)
     if firmware == "Copter" and frame_class not in _HELICOPTERS:
         return "multirotor"
-    if firmware == "Plane" and "Q_ENABLE" not in parameters:  # that makes it a VTOL
+    # Q_ENABLE makes the plane a VTOL.
+    if firmware == "Plane" and "Q_ENABLE" not in parameters:
         return "fixed_wing"
     return "wheeled" if firmware == "Rover" and frame_class != _BOAT else None
 
 
 def _accuracy_streams(gps: str) -> list[str]:
-    """GPA goes with GPS. Before there was one, u-blox receivers logged their accuracy in UBX3."""
+    """Name the streams with the accuracy of ``gps``: GPA, or UBX3 for u-blox in older logs."""
     return [gps.replace("GPS", "GPA"), {"GPS": "UBX3[0]", "GPS2": "UBX3[1]"}.get(gps, "")]
 
 

@@ -1,6 +1,7 @@
-"""What PX4 and ArduPilot logs share: their frames, and the choice among several sensors.
+"""What the PX4 and ArduPilot readers share: frame conversions and the selection of sensors.
 
-Both use bodies that are forward, right, down, in a world that is north, east, down.
+Both autopilots use a forward-right-down (FRD) body frame and a north-east-down (NED) world frame.
+This package uses forward-left-up (FLU) and east-north-up (ENU).
 """
 
 import math
@@ -17,7 +18,7 @@ from ..log import Airframe, Log, Stream
 
 MAV_TYPES: dict[float, Airframe] = {1: "fixed_wing", 10: "wheeled"}
 MAV_TYPES |= dict.fromkeys((2, 13, 14, 15, 29, 35, 43), "multirotor")
-"""MAVLink's numbers. VTOLs, helicopters and boats are none of the three."""
+"""The airframe for each MAV_TYPE of MAVLink. VTOLs, helicopters and boats have none."""
 _Q_ENU_NED = from_rpy(math.pi, 0.0, 0.5 * math.pi)
 _Q_FRD_FLU = from_rpy(math.pi, 0.0, 0.0)
 _INPUTS = {sensor.name: sensor.input for sensor in SENSORS}
@@ -36,14 +37,14 @@ def q_enu_flu(q_ned_frd: Quaternion) -> Quaternion:
 
 
 class AutopilotLog(Log):
-    """``_chosen`` has the name of the stream in use for each sensor, the IMU among them."""
+    """Base class of both readers. ``_chosen`` maps each sensor in use to the name of its stream."""
 
     has_fixed_units, names_frames = True, False
 
-    def _choose(
+    def _select_streams(
         self, config: Config, counts: dict[str, int], candidates: dict[str, list[str]]
     ) -> None:
-        """Take the stream that each topic parameter names, or else the first candidate."""
+        """Select the stream that each topic parameter names, or else the first candidate."""
         self._chosen: dict[str, str] = {}
         for source, names in candidates.items():
             if name := _named(self.path, source, config[f"{source}.topic"], names):
@@ -70,12 +71,17 @@ class AutopilotLog(Log):
             self.suggested[parameter] = round(angle_rad, 4)
 
     def _gnss_samples(
-        self, stamp_ns: int, status: int, place: Vector, velocity: Vector | None, accuracy: Vector
+        self,
+        stamp_ns: int,
+        status: int,
+        position: Vector,
+        velocity: Vector | None,
+        accuracy: Vector,
     ) -> list[Sample]:
-        """``accuracy`` is horizontal, vertical and of the speed, with zero for "not known"."""
+        """``accuracy`` holds the horizontal, vertical and speed accuracies. Zero means unknown."""
         horizontal_m, vertical_m, speed_mps = accuracy
         sd_m = (horizontal_m, horizontal_m, vertical_m or math.nan) if horizontal_m else None
-        samples: list[Sample] = [GnssFix(stamp_ns, *place, sd_m, status)]
+        samples: list[Sample] = [GnssFix(stamp_ns, *position, sd_m, status)]
         if status != NO_FIX and velocity and self._uses_velocity:
             sd_mps = (speed_mps, speed_mps, speed_mps) if speed_mps else None
             samples.append(GnssVelocity(stamp_ns, velocity, sd_mps))
@@ -85,7 +91,8 @@ class AutopilotLog(Log):
 def _named(path: Path, source: str, topic: str, names: Sequence[str]) -> str | None:
     if not topic:
         return None
-    if "/" in topic:  # a ROS topic, as by default, so it names nothing here
+    # A ROS topic, such as the default, selects the first stream.
+    if "/" in topic:
         return names[0] if names else None
     for name in names:
         if name.lower().removesuffix("[0]") == topic.lower().removesuffix("[0]"):

@@ -1,4 +1,4 @@
-"""ArduPilot's messages as text: a ground station's ``.log``, and the forms of ``mavlogdump``."""
+"""Reads ArduPilot messages from text: a ground station's ``.log``, or ``mavlogdump`` output."""
 
 import heapq
 import json
@@ -13,7 +13,7 @@ from typing import Any
 
 from ....config.text_file import open_text
 from ....errors import InputError
-from ..csv.lines import MAX_LINE_CHARACTERS, Layout
+from ..csv.lines import MAX_LINE_CHARACTERS, TableLayout
 from ..csv.search import text_files
 from ..csv.source import Warn
 from .exports import export_header, export_rows
@@ -22,14 +22,14 @@ _FMT_LINE = re.compile(r"FMT, ?\d+, ?\d+, ?\w+, ?\w+,")
 _DUMPED = re.compile(r"[-\d]+ [\d:.]+: (\w+) \{(.*)\}\s*")
 _DUMPED_JSON = re.compile(r'\{"meta": ?\{"type": ?"\w+"')
 _CLOCKS = ("TimeUS", "T", "TimeMS")
-_WORDS = ("Name", "Message")
+_TEXT_FIELDS = ("Name", "Message")
 _INSTANCES = ("I", "Instance", "C")
 _KINDS = {"GyrX": "IMU", "GCrs": "GPS", "HAcc": "GPA", "hAcc": "UBX3", "MagX": "MAG"}
 _KINDS |= {"Press": "BARO", "DesRoll": "ATT", "RelHomeAlt": "POS", "GX": "XKF1"}
-"""By a column that only this kind of message has."""
+"""Identifies the kind of message in a table by a column that only this kind has."""
 _USED = re.compile(r"(IMU|GPS|GPA|UBX|MAG|BARO?|ATT|POS|[XNE]KF|PARM|MSG)\d?")
 
-Record = tuple[str, dict[str, Any]]
+TextMessage = tuple[str, dict[str, Any]]
 
 
 def is_dataflash_text(lines: list[str]) -> bool:
@@ -38,18 +38,18 @@ def is_dataflash_text(lines: list[str]) -> bool:
 
 
 def is_telemetry_text(lines: list[str]) -> bool:
-    """What ``mavlogdump`` makes of a ``.tlog``."""
+    """Return whether the lines are ``mavlogdump`` output for a ``.tlog``."""
     return any(
         re.search(r'(: |"type": "|,)(HEARTBEAT|RAW_IMU)( \{|"|\.xacc)', line) for line in lines
     )
 
 
-def is_ardupilot_imu(header: Layout) -> bool:
+def is_ardupilot_imu(header: TableLayout) -> bool:
     return "GyrX" in header.headings and header.headings[1] in ("TimeUS", "TimeMS")
 
 
 class DataflashText:
-    """Has what ``Dataflash`` has. The values are in the units that pymavlink scales them to."""
+    """Has the same interface as ``Dataflash``. Values are in the units that pymavlink gives."""
 
     def __init__(self, path: Path, warn: Warn) -> None:
         self._path, self._warn = path, warn
@@ -61,25 +61,25 @@ class DataflashText:
     def messages(self, names: Collection[str]) -> Iterator[tuple[str, Any]]:
         return ((name, SimpleNamespace(**v)) for name, v in self._named() if name in names)
 
-    def _records(self) -> Iterator[Record | None]:
-        """None stands for a line that is damaged."""
+    def _records(self) -> Iterator[TextMessage | None]:
+        """Yield each message, or None for a damaged line."""
         raise NotImplementedError
 
-    def _named(self) -> Iterator[Record]:
+    def _named(self) -> Iterator[TextMessage]:
         damaged = 0
         for record in self._records():
-            if record and (named := self._checked(*record)):
+            if record and (named := self._check_and_register(*record)):
                 yield named
             else:
                 damaged += 1
                 self._warn(f"{self._path.name} is damaged: {damaged} lines are left out", "lines")
         self.progress = 1.0
 
-    def _checked(self, kind: str, texts: dict[str, Any]) -> Record | None:
+    def _check_and_register(self, kind: str, texts: dict[str, Any]) -> TextMessage | None:
         if not _USED.fullmatch(kind):
             return kind, {}
         try:
-            values = {k: str(v) if k in _WORDS else _number(v) for k, v in texts.items()}
+            values = {k: str(v) if k in _TEXT_FIELDS else _number(v) for k, v in texts.items()}
         except (ValueError, TypeError, OverflowError):
             return None
         fields = {name: "Q" if name in _CLOCKS else "f" for name in values}
@@ -97,7 +97,7 @@ class DataflashText:
 class DataflashLines(DataflashText):
     """One file, with a message on each line."""
 
-    def _records(self) -> Iterator[Record | None]:
+    def _records(self) -> Iterator[TextMessage | None]:
         columns: dict[str, list[str]] = {}
         size = max(self._path.stat().st_size, 1)
         with open_text(self._path) as file:
@@ -114,16 +114,16 @@ class DataflashLines(DataflashText):
 
 
 class DataflashTables(DataflashText):
-    """A folder with a table for each kind of message, whose names do not matter."""
+    """A folder with one table for each kind of message. The files may have any names."""
 
-    def _records(self) -> Iterator[Record | None]:
-        tables: dict[str, tuple[Path, Layout]] = {}
+    def _records(self) -> Iterator[TextMessage | None]:
+        tables: dict[str, tuple[Path, TableLayout]] = {}
         for file in text_files(self._path):
             header = export_header(file)
             if header and (
                 kind := next((k for c, k in _KINDS.items() if c in header.headings), "")
             ):
-                # Before instance fields, only the name can tell IMU2 from IMU.
+                # In logs without instance fields, only the file name distinguishes IMU2 from IMU.
                 numbered = re.search(rf"{kind[:3]}([23])\b", file.stem.upper().replace("_", " "))
                 kind = kind[:3] + numbered[1] if numbered else kind
                 if kind in tables:
@@ -140,14 +140,16 @@ class DataflashTables(DataflashText):
             self.progress = done / total
             yield record
 
-    def _table(self, kind: str, file: Path, header: Layout) -> Iterator[tuple[float, Record]]:
+    def _table(
+        self, kind: str, file: Path, header: TableLayout
+    ) -> Iterator[tuple[float, TextMessage]]:
         for time_s, *values in export_rows(file, header, self._warn):
             row = dict(zip(header.headings[1:], values, strict=True))
             time_ms = row.get("T" if kind.startswith("GPS") else "TimeMS", 1e3 * time_s)
             yield row.get("TimeUS", 1e3 * time_ms), (kind, row)
 
 
-def _from_cells(line: str, columns: dict[str, list[str]]) -> Record | None:
+def _from_cells(line: str, columns: dict[str, list[str]]) -> TextMessage | None:
     kind, *cells = (cell.strip() for cell in line.split(","))
     if kind == "FMT" and len(cells) > 4:
         columns[cells[2]] = cells[4:]
@@ -155,7 +157,8 @@ def _from_cells(line: str, columns: dict[str, list[str]]) -> Record | None:
     if kind not in columns:
         return None
     names = columns[kind]
-    if names[-1] in _WORDS:  # text may have commas of its own
+    # The text itself may contain commas.
+    if names[-1] in _TEXT_FIELDS:
         cells[len(names) - 1 :] = [", ".join(cells[len(names) - 1 :])]
     is_whole = len(cells) == len(names) and line.endswith("\n")
     return (
@@ -165,7 +168,7 @@ def _from_cells(line: str, columns: dict[str, list[str]]) -> Record | None:
     )
 
 
-def _from_json(line: str) -> Record | None:
+def _from_json(line: str) -> TextMessage | None:
     try:
         message = json.loads(line)
         return str(message["meta"]["type"]), dict(message["data"])

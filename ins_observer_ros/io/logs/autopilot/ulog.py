@@ -1,4 +1,4 @@
-"""PX4's ULog files."""
+"""Reads PX4's ULog files."""
 
 import io
 import math
@@ -10,7 +10,7 @@ from pyulog import ULog
 from ....config.values import Config
 from ....errors import InputError
 from .common import MAV_TYPES
-from .px4 import WANTED, Px4Log
+from .px4 import USED_TOPICS, Px4Log
 
 
 class Px4Ulog(Px4Log):
@@ -18,7 +18,7 @@ class Px4Ulog(Px4Log):
 
     def _open(self, config: Config) -> None:
         ulog = self._load()
-        self._take({f"{t.name}[{t.multi_id}]": t.data for t in ulog.data_list}, config)
+        self._set_topics({f"{t.name}[{t.multi_id}]": t.data for t in ulog.data_list}, config)
         if ulog.file_corruption:
             self.warn(f"{self.path.name} is damaged: the parts that cannot be read are left out")
         self._warn_of_dropouts([dropout for dropout in ulog.dropouts if dropout.duration])
@@ -47,6 +47,7 @@ class Px4Ulog(Px4Log):
     def _load(self) -> Any:
         try:
             with self.path.open("rb") as file, redirect_stdout(io.StringIO()):
-                return ULog(file, WANTED)
-        except Exception as error:  # pyulog raises many kinds, and they differ by version
+                return ULog(file, USED_TOPICS)
+        # The exception types of pyulog differ between versions.
+        except Exception as error:
             raise InputError(f"{self.path} is too damaged to read: {error!s:.80}") from None

@@ -1,1 +1,1 @@
-"""ROS 1 and ROS 2 bags."""
+"""The reader for ROS 1 and ROS 2 bags."""

@@ -1,4 +1,4 @@
-"""The files that make up a bag: found, put in order, unpacked and opened."""
+"""Finds the files of a bag, sorts them, decompresses them and opens them."""
 
 import re
 from collections.abc import Callable
@@ -18,11 +18,11 @@ _PARTS = (
     re.compile(r"(?P<number>\d+)_(?P<stem>.*?)_?\d{4}_\d\d_\d\d-\d\d_\d\d_\d\d\.[.\w]+"),
     re.compile(r"(?P<stem>.*)_(?P<number>\d+)\.[.\w]+"),
 )
-"""Newer recorders put a part's number first, and the time at which it began last."""
+"""File names of a split bag. Newer recorders put the part number first and the start time last."""
 
 
 def open_storages(path: Path, warn: Warn, resources: ExitStack) -> tuple[str, list[Storage]]:
-    """The name of the format, and the bag's files in the order of recording."""
+    """Return the name of the format, and the bag's files in the order of recording."""
 
     def scratch() -> Path:
         return Path(resources.enter_context(TemporaryDirectory(prefix="ins-observer-")))
@@ -37,7 +37,8 @@ def open_storages(path: Path, warn: Warn, resources: ExitStack) -> tuple[str, li
                 raise
             warn(
                 f"{error}: this file is left out"
-            )  # a recorder that lost power leaves an empty last file
+                # A recorder that lost power leaves an empty last file.
+            )
         else:
             storages.append(storage)
     return name, storages
@@ -59,7 +60,7 @@ def _open(
 
 
 def _unpacked(path: Path, folder: Path) -> Path:
-    """As much as can be had. If that is not all, the storage inside finds itself cut short."""
+    """Decompress as much as possible. If data is missing, the storage reader warns of it later."""
     target = folder / path.name.removesuffix(".zstd")
     with path.open("rb") as packed, target.open("wb") as file, suppress(zstandard.ZstdError):
         zstandard.ZstdDecompressor().copy_stream(packed, file)
@@ -67,7 +68,7 @@ def _unpacked(path: Path, folder: Path) -> Path:
 
 
 def _parts(folder: Path, warn: Warn) -> list[Path]:
-    # Where compression was interrupted both forms exist, and the plain one sorts first.
+    # If compression was interrupted, both forms exist. The uncompressed one is used.
     present = {file.name.removesuffix(".zstd"): file for file in reversed(bag_files(folder))}
     if not present:
         raise InputError(

@@ -1,7 +1,8 @@
-"""MCAP files, whole or cut short.
+"""Reads MCAP files, including truncated ones. The record layouts follow the MCAP specification.
 
-The ``mcap`` library parses the summary, schemas and channels. The walk from record to record is
-done here: its readers take several times as long per message, and give up a chunk that is cut.
+The ``mcap`` library parses the summary, the schemas and the channels. This module iterates over the
+records itself, because the library's readers take several times as long per message and discard a
+truncated chunk.
 """
 
 import io
@@ -23,8 +24,8 @@ from mcap.records import Channel, Schema
 from ..formats import MCAP_MAGIC
 from .storage import (
     MAX_CHUNK_BYTES,
-    Block,
-    Record,
+    BagMessage,
+    FileBlock,
     Topic,
     Warn,
     in_time_order,
@@ -34,9 +35,9 @@ from .storage import (
 )
 
 _RECORD = struct.Struct("<BQ")  # opcode, length
-_MESSAGE = struct.Struct("<BQ H 4x Q 8x")  # the same, then channel and log time
+_MESSAGE = struct.Struct("<BQ H 4x Q 8x")  # opcode, length, channel, log time
 _CHUNK = struct.Struct("<16x Q I I")  # uncompressed size, its CRC, length of the compression's name
-_UNCHUNKED_BLOCK_BYTES = 1 << 20
+_UNCHUNKED_BLOCK_BYTES = 1 << 20  # only limits the memory use
 _MALFORMED = (McapError, struct.error, ValueError, OverflowError, MemoryError)
 
 
@@ -46,8 +47,8 @@ class McapStorage:
         self._schemas: dict[int, Schema] = {}
         self._channels: dict[int, Channel] = {}
         self._counts: Counter[int] = Counter()
-        self._blocks: dict[Block, Collection[int]] = {}
-        """With the channels in each, where the index lists them."""
+        self._blocks: dict[FileBlock, Collection[int]] = {}
+        """Maps each block to its channels. They are empty if the index does not list them."""
         self._size = written_size(path)
         with path.open("rb") as file:
             file.seek(self._size - len(MCAP_MAGIC))
@@ -58,7 +59,7 @@ class McapStorage:
                 self._scan(file)
         self.topics = {key: self._topic(channel) for key, channel in self._channels.items()}
 
-    def batches(self, keys: Collection[int]) -> Iterator[list[Record]]:
+    def batches(self, keys: Collection[int]) -> Iterator[list[BagMessage]]:
         blocks = (b for b, own in self._blocks.items() if not own or any(k in own for k in keys))
         with self._path.open("rb") as file:
             yield from in_time_order(blocks, lambda block: self._read(file, block, keys))
@@ -69,7 +70,7 @@ class McapStorage:
         return Topic(channel.topic, type_name, channel.message_encoding, self._counts[channel.id])
 
     def _read_summary(self, file: BinaryIO) -> bool:
-        """False if the file has none, or one that leaves something out."""
+        """Load the summary. Return False if it is missing or incomplete."""
         try:
             file.seek(0)
             summary = SeekingReader(file).get_summary()
@@ -83,20 +84,22 @@ class McapStorage:
         self._schemas, self._channels = summary.schemas, summary.channels
         self._counts.update(counts)
         for chunk in summary.chunk_indexes:
-            block = Block(chunk.message_start_time, chunk.chunk_start_offset, chunk.chunk_length)
+            block = FileBlock(
+                chunk.message_start_time, chunk.chunk_start_offset, chunk.chunk_length
+            )
             self._blocks[block] = tuple(chunk.message_index_offsets)
         return True
 
     def _scan(self, file: BinaryIO) -> None:
-        """Read everything once, to learn what the summary would have told."""
-        for offset, size in self._stretches(file):
-            records = self._read(file, Block(0, offset, size), None)
+        """Read the whole file once, to rebuild the information of the summary."""
+        for offset, size in self._block_ranges(file):
+            records = self._read(file, FileBlock(0, offset, size), None)
             if records:
-                self._blocks[Block(min(records)[0], offset, size)] = ()
+                self._blocks[FileBlock(min(records)[0], offset, size)] = ()
                 self._counts.update(key for _, key, _ in records)
 
-    def _stretches(self, file: BinaryIO) -> Iterator[tuple[int, int]]:
-        """The offset and size of each chunk, and of each run of the records between chunks."""
+    def _block_ranges(self, file: BinaryIO) -> Iterator[tuple[int, int]]:
+        """Yield the offset and size of each chunk, and of each run of records between chunks."""
         start = offset = len(MCAP_MAGIC)
         while offset + _RECORD.size <= self._size:
             file.seek(offset)
@@ -112,9 +115,14 @@ class McapStorage:
             offset += _RECORD.size + length
         yield start, offset - start
 
-    def _read(self, file: BinaryIO, block: Block, keys: Collection[int] | None) -> list[Record]:
-        """Without ``keys``: all messages, without their data, noting schemas and channels."""
-        records: list[Record] = []
+    def _read(
+        self, file: BinaryIO, block: FileBlock, keys: Collection[int] | None
+    ) -> list[BagMessage]:
+        """Return the block's messages on the channels in ``keys``.
+
+        If ``keys`` is None, return all messages without their data, and store schemas and channels.
+        """
+        records: list[BagMessage] = []
         try:
             file.seek(min(block.offset, self._size))
             data = file.read(min(block.size, self._size - file.tell(), MAX_CHUNK_BYTES))
@@ -126,12 +134,13 @@ class McapStorage:
         return records
 
     def _walk(
-        self, data: bytes, keys: Collection[int] | None, records: list[Record], is_cut: bool
+        self, data: bytes, keys: Collection[int] | None, records: list[BagMessage], is_cut: bool
     ) -> bool:
-        """Append the messages in ``data``. False if its last record is not all there."""
+        """Append the messages in ``data``. Return False if its last record is incomplete."""
         unpack, header_size, message = _MESSAGE.unpack_from, _MESSAGE.size, int(Opcode.MESSAGE)
         at, size = 0, len(data)
-        while at + header_size <= size:  # anything shorter holds nothing of use
+        # No useful record is shorter.
+        while at + header_size <= size:
             opcode, length, key, time_ns = unpack(data, at)
             end = at + 9 + length
             if opcode == message and end <= size:
@@ -144,11 +153,11 @@ class McapStorage:
                 if not self._walk(inner, keys, records, False) and end <= size:
                     raise ValueError("a record is longer than its chunk")
             elif keys is None and end <= size:
-                self._note(opcode, data[at + 9 : end])
+                self._store_definition(opcode, data[at + 9 : end])
             at = end
         return at <= size
 
-    def _note(self, opcode: int, body: bytes) -> None:
+    def _store_definition(self, opcode: int, body: bytes) -> None:
         if opcode == Opcode.SCHEMA:
             schema = Schema.read(ReadDataStream(io.BytesIO(body)))
             self._schemas[schema.id] = schema
@@ -158,7 +167,7 @@ class McapStorage:
 
 
 def _unpacked(chunk: memoryview, is_cut: bool) -> bytes:
-    """The records in a chunk, or as many as can be had from the first part of one."""
+    """Decompress the records of a chunk. From a truncated chunk, return as much as possible."""
     if is_cut and len(chunk) < _CHUNK.size + 16:
         return b""
     size, crc, name_length = _CHUNK.unpack_from(chunk)

@@ -1,4 +1,4 @@
-"""ROS 1 and ROS 2 bags."""
+"""Converts the messages of a ROS 1 or ROS 2 bag to samples."""
 
 import struct
 from collections import Counter
@@ -27,14 +27,14 @@ from .files import open_storages
 from .storage import Storage, Topic
 from .topics import bag_subscriptions, choose_topics, tf_topics
 
-_MAX_MESSAGE_BYTES = 1 << 20
-_TF_SEARCH_NS = 5 * 10**9  # a recorder has found every topic by then
+_MAX_MESSAGE_BYTES = 1 << 20  # only limits the memory for one decompressed message
+_TF_SEARCH_NS = 5 * 10**9  # empirical: a recorder has discovered every topic by then
 _UNREADABLE = (
     *(SerdeError, ValueError, struct.error, AssertionError, IndexError, OverflowError),
     zstandard.ZstdError,
 )
 
-Decoder = Callable[[bytes, int], list[Sample]]
+DecodeSamples = Callable[[bytes, int], list[Sample]]
 
 
 class Bag(Log):
@@ -67,7 +67,7 @@ class Bag(Log):
 
     def _read(self, storage: Storage, unreadable: Counter[str]) -> Iterator[Sample]:
         decoders = _decoders(storage, self._subscriptions)
-        users = {key: _users(storage.topics[key], self._subscriptions) for key in decoders}
+        users = {key: _subscribers(storage.topics[key], self._subscriptions) for key in decoders}
         imu_keys = {
             key
             for key, (first, *others) in users.items()
@@ -86,7 +86,7 @@ class Bag(Log):
             self._done += len(records)
 
     def _mountings_on_tf(self) -> list[StaticTransform]:
-        """From the start of the bag: decoding all of ``/tf`` would take longer than the rest."""
+        """Find sensor mountings in the first seconds of ``/tf``. Decoding all of it is too slow."""
         on_tf = MountedOnTf(self._config, lambda notice: self.warn(notice.message))
         frames: set[str | None] = set()
         taken: list[StaticTransform] = []
@@ -101,7 +101,7 @@ class Bag(Log):
         return taken + on_tf.take(frames)
 
     def _first_samples(self) -> Iterator[tuple[bool, Sample]]:
-        """Each with whether it is from ``/tf``."""
+        """Yield the samples of the first seconds, each with whether it is from ``/tf``."""
         end_ns = None
         for storage in self._storages:
             moving = _decoders(storage, self._tf)
@@ -110,7 +110,8 @@ class Bag(Log):
             for arrival_ns, key, data in records:
                 if arrival_ns > (end_ns := end_ns or arrival_ns + _TF_SEARCH_NS):
                     return
-                with suppress(*_UNREADABLE):  # counted when they are read for good
+                # These errors are counted later, in the main pass.
+                with suppress(*_UNREADABLE):
                     yield from ((key in moving, s) for s in decoders[key](data, arrival_ns))
 
     def _count_unreadable(self, topic: Topic, counts: Counter[str]) -> None:
@@ -120,24 +121,24 @@ class Bag(Log):
 
 
 def _type_name(topic: Topic) -> str:
-    """As ROS 2 spells it. A type in an encoding that is not ROS's matches no input."""
+    """Return the type in ROS 2 spelling. With a non-ROS encoding, the name matches no input."""
     if topic.encoding not in ("cdr", "ros1"):
         return f"{topic.type} in {topic.encoding}"
     return topic.type.replace("/", "/msg/") if topic.type.count("/") == 1 else topic.type
 
 
-def _users(topic: Topic, subscriptions: list[Subscription]) -> list[Subscription]:
+def _subscribers(topic: Topic, subscriptions: list[Subscription]) -> list[Subscription]:
     return [
         s for s in subscriptions if (s.topic, s.message_type) == (topic.name, _type_name(topic))
     ]
 
 
-def _decoders(storage: Storage, subscriptions: list[Subscription]) -> dict[int, Decoder]:
-    users = {key: _users(topic, subscriptions) for key, topic in storage.topics.items()}
+def _decoders(storage: Storage, subscriptions: list[Subscription]) -> dict[int, DecodeSamples]:
+    users = {key: _subscribers(topic, subscriptions) for key, topic in storage.topics.items()}
     return {key: _decoder(storage.topics[key], each) for key, each in users.items() if each}
 
 
-def _decoder(topic: Topic, listeners: list[Subscription]) -> Decoder:
+def _decoder(topic: Topic, listeners: list[Subscription]) -> DecodeSamples:
     type_name, store = _type_name(topic), _typestore(topic.encoding)
     deserialize = store.deserialize_ros1 if topic.encoding == "ros1" else store.deserialize_cdr
     decode_px4 = px4.DECODERS.get(type_name)
@@ -154,7 +155,7 @@ def _decoder(topic: Topic, listeners: list[Subscription]) -> Decoder:
 
 @cache
 def _typestore(encoding: str) -> Typestore:
-    """The types that we read are alike in all distributions, so a bag need not define them."""
+    """The types that are read are the same in all distributions, so a bag need not define them."""
     if encoding == "cdr":
         return get_typestore(Stores.ROS2_HUMBLE)
     store = get_typestore(Stores.ROS1_NOETIC)

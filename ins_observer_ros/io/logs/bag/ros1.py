@@ -1,4 +1,4 @@
-"""ROS 1 bags, whole or cut short."""
+"""Reads ROS 1 bags (format 2.0), including truncated ones."""
 
 import bz2
 import io
@@ -15,7 +15,7 @@ from rosbags.rosbag1.reader import Header, Reader, ReaderError, RecordType, read
 from ..formats import ROS1_MAGIC
 from .storage import (
     MAX_CHUNK_BYTES,
-    Record,
+    BagMessage,
     Storage,
     Topic,
     Warn,
@@ -32,23 +32,23 @@ _MALFORMED = (
 
 def open_ros1(path: Path, warn: Warn, resources: ExitStack) -> Storage:
     try:
-        return _Indexed(path, warn, resources.enter_context(Reader(path)))
+        return _IndexedBag(path, warn, resources.enter_context(Reader(path)))
     except _MALFORMED:
         warn_cut_short(warn, path)
-        return _Unindexed(path)
+        return _UnindexedBag(path)
 
 
-class _Indexed:
+class _IndexedBag:
     def __init__(self, path: Path, warn: Warn, reader: Reader) -> None:
         self._path, self._warn, self._reader = path, warn, reader
         self.topics = {
             c.id: Topic(c.topic, c.msgtype, "ros1", c.msgcount) for c in reader.connections
         }
 
-    def batches(self, keys: Collection[int]) -> Iterator[list[Record]]:
+    def batches(self, keys: Collection[int]) -> Iterator[list[BagMessage]]:
         return batched(self._records(keys))
 
-    def _records(self, keys: Collection[int]) -> Iterator[Record]:
+    def _records(self, keys: Collection[int]) -> Iterator[BagMessage]:
         wanted = [connection for connection in self._reader.connections if connection.id in keys]
         try:
             for connection, time_ns, data in self._reader.messages(wanted):
@@ -59,8 +59,8 @@ class _Indexed:
             )
 
 
-class _Unindexed:
-    """The index is written last, and ``rosbags`` reads no bag without it."""
+class _UnindexedBag:
+    """Reads a bag that has no index. The index is written last, and ``rosbags`` requires it."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -68,20 +68,20 @@ class _Unindexed:
         counts = Counter(key for _, key, _ in self._records())
         self.topics = {key: t._replace(messages=counts[key]) for key, t in self.topics.items()}
 
-    def batches(self, keys: Collection[int]) -> Iterator[list[Record]]:
+    def batches(self, keys: Collection[int]) -> Iterator[list[BagMessage]]:
         return batched(record for record in self._records() if record[1] in keys)
 
-    def _records(self) -> Iterator[Record]:
+    def _records(self) -> Iterator[BagMessage]:
         with self._path.open("rb") as file, suppress(*_MALFORMED):
             file.seek(len(ROS1_MAGIC))
             yield from self._walk(file, written_size(self._path))
 
-    def _walk(self, file: BinaryIO, end: int) -> Iterator[Record]:
+    def _walk(self, file: BinaryIO, end: int) -> Iterator[BagMessage]:
         while file.tell() < end:
             header, size = Header.read(file), read_uint32(file)
             kind = header.get_uint8("op")
             if kind == RecordType.CHUNK:
-                # The size of the chunk that was being written is still zero.
+                # If recording stopped in the middle of a chunk, its size field is still zero.
                 packed = file.read(max(0, min(size or MAX_CHUNK_BYTES, end - file.tell())))
                 data = _unpacked(header.get_string("compression"), packed)
                 yield from self._walk(io.BytesIO(data), len(data))

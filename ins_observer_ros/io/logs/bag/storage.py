@@ -7,11 +7,11 @@ from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-Record = tuple[int, int, bytes]
+BagMessage = tuple[int, int, bytes]
 """The time of recording in nanoseconds, the topic's key, and the serialized message."""
 Warn = Callable[[str], None]
 
-MAX_CHUNK_BYTES = 1 << 31
+MAX_CHUNK_BYTES = 1 << 31  # only limits the memory that a damaged size field can request
 _TIME = itemgetter(0)
 
 
@@ -27,28 +27,31 @@ class Storage(Protocol):
 
     topics: dict[int, Topic]
 
-    def batches(self, keys: Collection[int]) -> Iterator[list[Record]]:
-        """The messages of these topics, in the order of recording."""
+    def batches(self, keys: Collection[int]) -> Iterator[list[BagMessage]]:
+        """Yield the messages of these topics, in the order of recording."""
 
 
-class Block(NamedTuple):
-    """A stretch of a file, and the earliest time recorded in it."""
+class FileBlock(NamedTuple):
+    """A range of bytes in a file, and the earliest time recorded in it."""
 
     start_ns: int
     offset: int
     size: int
 
 
-def batched(records: Iterator[Record]) -> Iterator[list[Record]]:
+def batched(records: Iterator[BagMessage]) -> Iterator[list[BagMessage]]:
     while batch := list(islice(records, 500)):
         yield batch
 
 
 def in_time_order(
-    blocks: Iterable[Block], read: Callable[[Block], list[Record]]
-) -> Iterator[list[Record]]:
-    """Converters write topic after topic, so blocks may overlap. Only those are held at once."""
-    held: list[Record] = []
+    blocks: Iterable[FileBlock], read: Callable[[FileBlock], list[BagMessage]]
+) -> Iterator[list[BagMessage]]:
+    """Yield the blocks' messages in order of time, holding only overlapping blocks in memory.
+
+    Blocks can overlap in time because converters write one topic after another.
+    """
+    held: list[BagMessage] = []
     for block in sorted(blocks):
         ready = bisect_left(held, block.start_ns, key=_TIME)
         yield held[:ready]
@@ -58,7 +61,7 @@ def in_time_order(
 
 
 def written_size(path: Path) -> int:
-    """The size without the zeros that a power loss can leave at the end."""
+    """Return the file's size without the zeros that a power loss can leave at the end."""
     with path.open("rb") as file:
         end = path.stat().st_size
         while end:

@@ -1,4 +1,4 @@
-"""``--column``: the user says which column of a file holds what, and in which unit."""
+"""Parses ``--column`` flags, which say what a column of a file contains and in which unit."""
 
 import re
 import shlex
@@ -16,7 +16,7 @@ COLUMNS = {
     file: tuple(each for sensor in SENSORS if sensor.file == file for each in sensor.columns)
     for file in [sensor.file for sensor in SENSORS]
 }
-"""By the file's name in our own layout, without the time."""
+"""The columns of each kind of file in the documented layout, without the time."""
 _IMU_EXTRAS = tuple(each for columns in Imu.partial_columns for each in columns)
 _NAMES = {
     kind: {each.names[0]: each for each in (TIME, *columns, *_IMU_EXTRAS * (kind == "imu"))}
@@ -26,15 +26,15 @@ _FORM = re.compile(r"(?:([^=]+):)?(?:(\w+)\.)?(\w+) *=(.+)", re.DOTALL)
 
 
 class ColumnError(InputError):
-    """A column is missing or in doubt, which ``--column`` can settle."""
+    """A column is missing or ambiguous, and ``--column`` can correct that."""
 
 
-class Assignment(NamedTuple):
+class ColumnAssignment(NamedTuple):
     text: str
     file: str
-    """Empty for any."""
+    """It is empty if the assignment applies to all files."""
     kind: str
-    """Empty for the time of every sensor."""
+    """It is empty for a time that applies to all sensors."""
     name: str
     given: str
 
@@ -42,12 +42,12 @@ class Assignment(NamedTuple):
         return bool(self.file) and f"/{file.as_posix()}".endswith(f"/{self.file}")
 
 
-class Assignments:
-    """Each is ``[FILE:][SENSOR.]NAME=HEADER[:UNIT]``. A later one overrides an earlier one."""
+class ColumnAssignments:
+    """All ``[FILE:][SENSOR.]NAME=HEADER[:UNIT]`` flags. A later one overrides an earlier one."""
 
     def __init__(self, texts: Iterable[str] = ()) -> None:
         self._all = [*{each[1:4]: each for each in map(_parsed, texts)}.values()]
-        self._used: set[Assignment] = set()
+        self._used: set[ColumnAssignment] = set()
 
     def __bool__(self) -> bool:
         return bool(self._all)
@@ -58,24 +58,24 @@ class Assignments:
 
     @property
     def files(self) -> list[str]:
-        """Those that are named and lie below the recording's folder, whatever their endings."""
+        """The files that the flags name, with any extension, if inside the recording's folder."""
         names = dict.fromkeys(each.file for each in self._all if each.file.isprintable())
         return [name for name in names if re.fullmatch(r"\w[^:]{,200}", name) and ".." not in name]
 
     @property
-    def unused(self) -> list[Assignment]:
+    def unused(self) -> list[ColumnAssignment]:
         return [each for each in self._all if each not in self._used and each.given != ABSENT]
 
     def has_any(self, kind: str, file: Path | None = None) -> bool:
-        """Whether a column of this sensor other than its time is given, for this very file."""
+        """Whether any column of this sensor except the time is assigned, in ``file`` if given."""
         return any(
             each.kind == kind and each.name != "t" and each.given != ABSENT
             for each in self._all
             if file is None or each.is_for(file)
         )
 
-    def find(self, file: Path, kind: str, column: Column) -> Assignment | None:
-        """The most specific one."""
+    def find(self, file: Path, kind: str, column: Column) -> ColumnAssignment | None:
+        """Return the most specific assignment that applies to this column."""
         fitting = [
             each
             for each in self._all
@@ -88,14 +88,14 @@ class Assignments:
         self._used.update(filter(None, (self.find(file, kind, each) for each in columns)))
 
 
-def flag(kind: str, name: str, given: str, file: str = "") -> str:
-    """As it would be typed in a shell, and with the sensor's name for an aid."""
+def column_flag(kind: str, name: str, given: str, file: str = "") -> str:
+    """Format a flag as it is typed in a shell, with the sensor's name where that is needed."""
     is_plain = kind in ("", "imu", "gnss", "position") and (kind != "position" or name[0] != "q")
     sensor = "" if is_plain else f"{kind}."
     return "--column " + shlex.quote(f"{file}{':' * bool(file)}{sensor}{name}={given}")
 
 
-def _parsed(text: str) -> Assignment:
+def _parsed(text: str) -> ColumnAssignment:
     if not (parts := _FORM.fullmatch(text.strip())) or not parts[4].strip():
         raise InputError(
             f"--column takes NAME=HEADER or NAME=HEADER:UNIT, such as gx=roll_rate:deg/s, "
@@ -113,4 +113,4 @@ def _parsed(text: str) -> Assignment:
         raise InputError(f"--column {text!r:.80}: the name before = must be one of {names}")
     usual_kind, column = found[0]
     kind = kind if column is TIME else usual_kind
-    return Assignment(text, file, kind, column.names[0], given.strip())
+    return ColumnAssignment(text, file, kind, column.names[0], given.strip())

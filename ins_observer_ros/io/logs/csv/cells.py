@@ -1,4 +1,8 @@
-"""Numbers and times as people and spreadsheets write them. Each raises ValueError if in doubt."""
+"""Parses numbers and times as people and spreadsheets write them.
+
+The parsers raise ValueError for a cell that is invalid or ambiguous. Its text continues a sentence
+that begins with the cell.
+"""
 
 import calendar
 import math
@@ -18,37 +22,37 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _LEAP_SECONDS = ((1_483_228_800, 18), (1_435_708_800, 17), (1_341_100_800, 16), (0, 15))
-"""GPS time less UTC, from each Unix time on. The last is right from 2009."""
+"""Pairs of a Unix time and GPS time minus UTC from then on. The last is correct from 2009."""
 SECOND_NS = 10**9
 DAY_NS = 86400 * SECOND_NS
 WEEK_NS = 7 * DAY_NS
 GPS_EPOCH_NS = 315_964_800 * SECOND_NS
-_VOTES = 500
-_EXACT_IN_A_FLOAT_NS = 1e15
+_MAX_CELLS_FOR_MARK = 500  # only limits the cost
+_EXACT_IN_A_FLOAT_NS = 1e15  # a double holds integers exactly up to 2**53, about 9e15
 MAX_STAMP_NS = 2.0**63
 
 
 class AmbiguousDateError(ValueError):
-    """As 01/02/2024."""
+    """The day and the month could be in either order, as in 01/02/2024."""
 
 
-def tidy(cell: str) -> str:
-    """Without padding, typographic signs and the marks that keep a spreadsheet from converting."""
+def clean_cell(cell: str) -> str:
+    """Remove padding and a spreadsheet's text markers, and replace typographic signs."""
     cell = cell.replace("\N{MINUS SIGN}", "-").replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
     return " ".join(cell.split()).strip("\"'= \ufeff\u200b")
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
-    """The mark that most of these cells use: a point, a comma, or empty if none has one."""
-    marked = islice((cell for cell in cells if "." in cell or "," in cell), _VOTES)
-    found = (_NUMBER_WITH_MARK.fullmatch(tidy(cell)) for cell in marked)
+    """Return the decimal mark that most of these cells use, or "" if none has one."""
+    marked = islice((cell for cell in cells if "." in cell or "," in cell), _MAX_CELLS_FOR_MARK)
+    found = (_NUMBER_WITH_MARK.fullmatch(clean_cell(cell)) for cell in marked)
     votes = Counter(number[1] for number in found if number and number[0].count(number[1]) == 1)
     return votes.most_common(1)[0][0] if votes else ""
 
 
-def plain(cell: str, mark: str) -> str:
-    """The number in a form that ``float`` reads: "nan" if it is missing."""
-    text = tidy(cell)
+def plain_number(cell: str, mark: str) -> str:
+    """Return the number in a form that ``float`` reads, or "nan" if it is missing."""
+    text = clean_cell(cell)
     if text.lower() in _MISSING:
         return "nan"
     mark = mark or decimal_mark([text]) or "."
@@ -72,16 +76,17 @@ def plain(cell: str, mark: str) -> str:
 
 
 def is_date(cell: str) -> bool:
-    """Whether it is meant as a date or a time of day, readable or not."""
+    """Whether the cell looks like a date or a time of day, even an invalid one."""
     return bool(re.search(r"\d[:/]\d|\d-\d+-\d|^\s*\d\d?\.\d\d?\.\d{4}\b", cell))
 
 
 def date_ns(cell: str, order: str = "") -> int | None:
-    """A date, a time of day or both, since 1970 and in UTC unless it says else. None if missing.
+    """Parse a date, a time of day or both, as nanoseconds since 1970. Return None if missing.
 
-    ``order`` is dmy or mdy, for a date that ends with its year.
+    The time is UTC unless it names a zone. ``order`` is dmy or mdy, for a date that ends with its
+    year.
     """
-    text = tidy(cell)
+    text = clean_cell(cell)
     if text.lower() in _MISSING or text.lower() == "nan":
         return None
     if not (date := _DATE.fullmatch(text)):
@@ -111,7 +116,7 @@ def leap_ns(stamp_ns: int) -> int:
 
 
 def number_ns(text: str, unit_ns: float) -> int | None:
-    """Exact nanoseconds from a plain number; None if it is not finite or does not fit 64 bits."""
+    """Convert a number to exact nanoseconds. Return None if it is not finite or exceeds 64 bits."""
     stamp_ns = float(text) * unit_ns
     if math.fabs(stamp_ns) < _EXACT_IN_A_FLOAT_NS:
         return round(stamp_ns)

@@ -1,4 +1,4 @@
-"""Lining up CSV files, which have no arrival times to go by."""
+"""Aligns the clocks of CSV files, which have stamps but no arrival times."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -6,19 +6,20 @@ from itertools import chain, islice
 from statistics import median_low
 
 from .cells import SECOND_NS
-from .source import Source
+from .source import RowSource
 
 _JUMP_NS, IMU_JUMP_NS = 3 * SECOND_NS, SECOND_NS // 4
-"""A step in time beyond this is a wrong stamp, an outage or a restart, and not mere disorder."""
+"""Empirical: a larger step in time is a wrong stamp, an outage or a restart, and not jitter."""
 _TIME_SCALE_OFFSETS_S = (18, 37, *range(3600, 15 * 3600, 1800))
-"""From UTC: GPS time, TAI and the time zones."""
-_ENDS_AGREE_NS = 1.5 * SECOND_NS
+"""The offsets from UTC of GPS time, of TAI and of the time zones."""
+_END_TOLERANCE_NS = 1.5 * SECOND_NS  # empirical: more than the period of a 1 Hz receiver
 
 
-def timeline(table: Source) -> Iterator[tuple[int, int, int, list[float], bool]]:
-    """Each row's lap, the time to merge it at, its stamp, its values, and if it borders a jump.
+def timed_rows(table: RowSource) -> Iterator[tuple[int, int, int, list[float], bool]]:
+    """Yield each row's lap, merge time, stamp and values, and whether it is next to a time jump.
 
-    The time is the stamp, except that a lone wild one must not hold up the rest of its file.
+    The lap counts how often the time has started over. The merge time equals the stamp, except for
+    a single outlier. That keeps the previous time, so that it does not delay the rest of its file.
     """
     rows = table.rows()
     head = list(islice(rows, 3))
@@ -35,22 +36,23 @@ def timeline(table: Source) -> Iterator[tuple[int, int, int, list[float], bool]]
         if not has_jumped:
             time_ns = stamp_ns
         elif next_step_ns < abs(following[0] - time_ns) if following else not is_imu:
-            lap, time_ns = lap + (step_ns < -_JUMP_NS), stamp_ns  # the next row carries on from it
+            # The next row continues from this stamp, so the jump is real.
+            lap, time_ns = lap + (step_ns < -_JUMP_NS), stamp_ns
         yield lap, time_ns, stamp_ns, values, has_jumped or next_step_ns > jump_ns
         if following:
             stamp_ns, values = following
 
 
-def clock_offset_ns(table: Source, imu: Source, warn: Callable[[str], None]) -> int:
-    """What takes the file's times to the IMU's clock: zero unless that is plainly another one."""
-    if (table.path, table.clock.places) == (imu.path, imu.clock.places):
+def clock_offset_ns(table: RowSource, imu: RowSource, warn: Callable[[str], None]) -> int:
+    """Return the offset to the IMU's clock. It is zero unless the clocks clearly differ."""
+    if (table.path, table.clock.column_indices) == (imu.path, imu.clock.column_indices):
         return 0
     start_ns, imu_start_ns = _start_ns(table), _start_ns(imu)
     if start_ns is None or imu_start_ns is None:
         return 0
-    lead_ns, name = start_ns - imu_start_ns, table.path.name
-    scale_ns = _time_scale_offset_ns(lead_ns)
-    if scale_ns and abs(_end_ns(table) - _end_ns(imu) - scale_ns) < _ENDS_AGREE_NS:
+    ahead_ns, name = start_ns - imu_start_ns, table.path.name
+    scale_ns = _time_scale_offset_ns(ahead_ns)
+    if scale_ns and abs(_end_ns(table) - _end_ns(imu) - scale_ns) < _END_TOLERANCE_NS:
         warn(
             f"{name} starts and ends {scale_ns / 1e9:+.0f} s from the IMU. It probably uses "
             "another time scale or time zone, so its times were shifted to match: record both "
@@ -58,31 +60,31 @@ def clock_offset_ns(table: Source, imu: Source, warn: Callable[[str], None]) -> 
         )
         return -scale_ns
     later_start_ns = max(start_ns, imu_start_ns) - _JUMP_NS
-    if any(row[1] >= later_start_ns for row in timeline(imu if lead_ns > 0 else table)):
+    if any(row[1] >= later_start_ns for row in timed_rows(imu if ahead_ns > 0 else table)):
         return 0
     warn(
-        f"the times of {name} are {lead_ns / 1e9:+.3f} s from the IMU's and do not overlap them, "
+        f"the times of {name} are {ahead_ns / 1e9:+.3f} s from the IMU's and do not overlap them, "
         "so the first rows of both were assumed to be simultaneous: record both with the same clock"
     )
-    return -lead_ns
+    return -ahead_ns
 
 
-def span_ns(table: Source) -> tuple[int, int]:
+def span_ns(table: RowSource) -> tuple[int, int]:
     start_ns = _start_ns(table)
     return (0, 0) if start_ns is None else (start_ns, _end_ns(table))
 
 
-def _time_scale_offset_ns(lead_ns: int) -> int:
+def _time_scale_offset_ns(ahead_ns: int) -> int:
     offsets_ns = (sign * s * SECOND_NS for s in _TIME_SCALE_OFFSETS_S for sign in (1, -1))
-    return next((ns for ns in offsets_ns if abs(lead_ns - ns) < _ENDS_AGREE_NS), 0)
+    return next((ns for ns in offsets_ns if abs(ahead_ns - ns) < _END_TOLERANCE_NS), 0)
 
 
-def _start_ns(table: Source) -> int | None:
-    """The first time, passing over a first stamp of zero from a clock that was not yet set."""
-    times_ns = [row[1] for row in islice(timeline(table), 2)]
+def _start_ns(table: RowSource) -> int | None:
+    """Return the first time. Skip a first stamp from a clock that was not yet set."""
+    times_ns = [row[1] for row in islice(timed_rows(table), 2)]
     is_unset = len(times_ns) == 2 and times_ns[1] - times_ns[0] > 3600 * SECOND_NS
     return times_ns[is_unset] if times_ns else None
 
 
-def _end_ns(table: Source) -> int:
-    return deque(timeline(table), maxlen=1)[0][1]
+def _end_ns(table: RowSource) -> int:
+    return deque(timed_rows(table), maxlen=1)[0][1]

@@ -1,4 +1,4 @@
-"""Tables of fixes that give their deviations, altitude or velocity in another tool's way."""
+"""Reads tables of fixes, and converts other tools' accuracy, altitude and velocity columns."""
 
 import math
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 from ....sensors.common.columns import DEGREES, LENGTH, SPEED, Column, column
 from .assignments import COLUMNS
 from .phone import is_phyphox
-from .source import Clock, Converted, Source, Warn
+from .source import Clock, ConvertedRows, RowSource, Warn
 from .table import Spelling, Table, as_documented
 
 
@@ -30,7 +30,7 @@ FIX_COLUMNS = {
     kind: tuple(c._replace(required=False) if "alt" in c.names else c for c in COLUMNS[kind])
     for kind in ("gnss", "position")
 }
-"""A fix needs no altitude."""
+"""The columns of each kind of fix, with the altitude optional."""
 _DEVIATIONS = {"gnss": ["sde", "sdn", "sdu"], "position": ["sdx", "sdy", "sdz"]}
 _MOTION = ["ve", "vn", "sdve", "sdvn"]
 
@@ -43,7 +43,7 @@ def fix_table(
     *,
     spelling: Spelling = as_documented,
     is_shared: bool = False,
-) -> Source:
+) -> RowSource:
     """``kind`` is gnss or position."""
     extras = (*_ACCURACIES, *_NAV_SAT_FIX, *_PHONE) if kind == "gnss" else _POSE
     table = Table(path, kind, warn, imu, FIX_COLUMNS[kind] + extras, spelling, is_shared)
@@ -68,7 +68,7 @@ def fix_table(
             row.update(zip(motion_names, _motion(row), strict=True))
         return [row.get(name, math.nan) for name in names]
 
-    source = Converted(table, names, convert)
+    source = ConvertedRows(table, names, convert)
     stated = dict(zip(table.names, table.states_unit, strict=True))
     source.states_unit = [stated.get(name, False) for name in names]
     source.is_above_sea_level = is_phone and is_phyphox(table) and "altitudewgs84" not in found
@@ -76,7 +76,7 @@ def fix_table(
 
 
 def _deviations(row: dict[str, float]) -> list[float]:
-    """Each tool says "not known" with zero or a negative number."""
+    """Return the standard deviations. The tools write zero or a negative number for unknown."""
     if "horizontalaccuracy" in row:
         sizes = [row["horizontalaccuracy"]] * 2 + [row.get("verticalaccuracy", math.nan)]
         return [size if size > 0.0 else math.nan for size in sizes]
@@ -89,7 +89,7 @@ def _deviations(row: dict[str, float]) -> list[float]:
 
 def _motion(row: dict[str, float]) -> list[float]:
     speed_mps, sd_mps = row["speed"], row.get("speedaccuracy", math.nan)
-    # Android gives a speed of zero, and iOS a negative one, where it has none.
+    # If the speed is unknown, Android writes zero and iOS a negative number.
     if not (speed_mps > 0.0 and 0.0 <= row["bearing"] <= 360.0):
         return [math.nan] * 4
     sd_mps = sd_mps if sd_mps > 0.0 else math.nan

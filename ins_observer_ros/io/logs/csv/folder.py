@@ -1,4 +1,4 @@
-"""Text files, one for each sensor or one for all, merged by time."""
+"""Reads a recording of text files, one for each sensor or one for all, and merges them by time."""
 
 import heapq
 import math
@@ -16,13 +16,13 @@ from ....sensors.common.columns import ANGLE, FORCE, RATE, Column, squash
 from ....sensors.common.sensor import ReadRow
 from ....sensors.position import UNITS_M
 from ..log import Log, Reference, Stream
-from .assignments import Assignments
-from .clocks import IMU_JUMP_NS, clock_offset_ns, timeline
+from .assignments import ColumnAssignments
+from .clocks import IMU_JUMP_NS, clock_offset_ns, timed_rows
 from .lines import first_lines
-from .refusal import review
-from .search import DRIVING, REFERENCE, Search
-from .source import Source, scaled
+from .search import DRIVING, REFERENCE, FileSearch
+from .source import RowSource, scaled
 from .table import Table
+from .validation import check_inputs
 
 _YAW = (Column(("yaw",), ANGLE),)
 
@@ -30,32 +30,32 @@ _YAW = (Column(("yaw",), ANGLE),)
 class CsvFolder(Log):
     names_frames = False
 
-    def __init__(self, path: Path, config: Config, assignments: Assignments) -> None:
+    def __init__(self, path: Path, config: Config, assignments: ColumnAssignments) -> None:
         self._assignments, self.columns = assignments, assignments.texts
         super().__init__(path, config)
 
     def _open(self, config: Config) -> None:
         self.format = "CSV folder" if self.path.is_dir() else "CSV file"
-        found = Search(self.path, config, self.warn, self._assignments)
-        review(found, self._assignments, self.warn)
-        # Rows of equal time are given out in this order, so that an estimate includes them.
+        found = FileSearch(self.path, config, self.warn, self._assignments)
+        check_inputs(found, self._assignments, self.warn)
+        # Rows with equal times are yielded in this order, so that the estimate includes them all.
         aids = found.aids if found.imu else found.aids[::-1]
         sources = filter(None, (found.fixes, *aids, found.imu))
         self._sources = [_in_configured_units(source, config) for source in sources]
         driving = [source for source in self._sources if source.kind in ("imu", *DRIVING)]
-        self._lead = driving[-1]
-        """The IMU, or without one the wheels or odometry. The others are put on its clock."""
+        self._primary = driving[-1]
+        """The IMU, or else the wheels or odometry. The other sources are moved to its clock."""
         self._readers = {source.kind: _readers(source) for source in self._sources}
         self._offsets_ns = {
-            s.kind: clock_offset_ns(s, self._lead, self.warn) for s in self._sources
+            s.kind: clock_offset_ns(s, self._primary, self.warn) for s in self._sources
         }
         self._list_streams(found)
-        for note in found.passed_over():
+        for note in found.unused_column_notes():
             self.warn(note, is_fault=False)
         self._reference_path = found.named.get(REFERENCE)
         self.truth_path = next(filter(_is_truth, found.files), None) if self.path.is_dir() else None
-        self.clock = self._lead.clock
-        self.has_fixed_units = found.has_fixed_units or self._lead.path.parent.name == "imu0"
+        self.clock = self._primary.clock
+        self.has_fixed_units = found.has_fixed_units or self._primary.path.parent.name == "imu0"
         self.is_above_sea_level = bool(found.fixes and found.fixes.is_above_sea_level)
         if not found.imu:
             self.suggested["imu.topic"] = ""
@@ -66,13 +66,13 @@ class CsvFolder(Log):
                 self.suggested["gnss.offset"] = offset_m
 
     def samples(self) -> Iterator[Sample]:
-        # Between rare IMU samples, the others would seem to come from a clock that is ahead.
-        has_arrivals = any(self._offsets_ns.values()) or self._lead.clock.step_ns > IMU_JUMP_NS
+        # With a slow IMU and no arrival times, the other sensors' clocks would seem to be ahead.
+        has_arrivals = any(self._offsets_ns.values()) or self._primary.clock.step_ns > IMU_JUMP_NS
         keyed = [self._keyed(each, rank, has_arrivals) for rank, each in enumerate(self._sources)]
         return (item[-1] for item in heapq.merge(*keyed))
 
     def progress(self) -> float:
-        return self._lead.progress
+        return self._primary.progress
 
     def reference(self) -> Iterator[Reference]:
         if not self._reference_path:
@@ -85,7 +85,7 @@ class CsvFolder(Log):
         except InputError as error:
             self.warn(f"the reference heading is not shown in full: {error}")
 
-    def _list_streams(self, found: Search) -> None:
+    def _list_streams(self, found: FileSearch) -> None:
         for file in found.files:
             name, sources = found.name(file), [s for s in self._sources if file in s.paths]
             kind = (
@@ -97,24 +97,28 @@ class CsvFolder(Log):
 
     @cached_property
     def _is_looped(self) -> bool:
-        """Whether the IMU and the fixes start over equally often. Asked only once one does."""
-        fixes, imu = (max(row[0] for row in timeline(s)) for s in (self._sources[0], self._lead))
+        """Whether the IMU and the fixes start over equally often. It is computed only if needed."""
+        fixes, imu = (
+            max(row[0] for row in timed_rows(s)) for s in (self._sources[0], self._primary)
+        )
         return fixes == imu > 0
 
     def _keyed(
-        self, source: Source, rank: int, has_arrivals: bool
+        self, source: RowSource, rank: int, has_arrivals: bool
     ) -> Iterator[tuple[int, int, int, Sample]]:
         offset_ns, readers = self._offsets_ns[source.kind], [*self._readers[source.kind].values()]
-        for lap, time_ns, stamp_ns, values, is_at_jump in timeline(source):
+        for lap, time_ns, stamp_ns, values, is_at_jump in timed_rows(source):
             time_ns += offset_ns
-            # By an arrival time the navigator tells one wild IMU stamp from a gap.
-            arrival_ns = time_ns if has_arrivals or (is_at_jump and source is self._lead) else None
+            # The navigator needs an arrival time to distinguish one wrong IMU stamp from a gap.
+            arrival_ns = (
+                time_ns if has_arrivals or (is_at_jump and source is self._primary) else None
+            )
             for read in readers:
                 if sample := read(stamp_ns, values, arrival_ns):
                     yield lap if lap and self._is_looped else 0, time_ns, rank, sample
 
 
-def _in_configured_units(source: Source, config: Config) -> Source:
+def _in_configured_units(source: RowSource, config: Config) -> RowSource:
     """A column that states its unit must not be converted again by the unit parameters."""
     if source.kind in ("imu", "imu2"):
         rate, force = (squash(config[f"{source.kind}.{name}_unit"]) for name in ("gyro", "accel"))
@@ -128,8 +132,8 @@ def _in_configured_units(source: Source, config: Config) -> Source:
     return source if set(factors) <= {1.0} else scaled(source, factors)
 
 
-def _readers(source: Source) -> dict[str, ReadRow]:
-    """By input: what turns a row into that input's sample."""
+def _readers(source: RowSource) -> dict[str, ReadRow]:
+    """Return, for each input, the function that converts a row to that input's sample."""
     try:
         found = {s.input: s.row_reader(source.names) for s in SENSORS if s.file == source.kind}
     except ValueError as error:
@@ -142,7 +146,7 @@ def _is_truth(file: Path) -> bool:
 
 
 def _marker_offset_m(positions: Path, config: Config) -> list[float] | None:
-    """EuRoC gives the tracked marker's pose in the IMU's frame as ``T_BS``, in OpenCV's YAML."""
+    """Read the marker's lever arm from EuRoC's ``T_BS``, its pose in the IMU frame."""
     if positions.name != "data.csv" or not (about := positions.with_name("sensor.yaml")).is_file():
         return None
     matrix = re.search(r"T_BS:.*?data:\s*\[(.*?)\]", "".join(first_lines(about)), re.DOTALL)

@@ -1,6 +1,7 @@
-"""The likeliest columns for a sensor, by the words in the headings and the sizes of the values.
+"""Guesses a sensor's columns from the words in the headings and the magnitudes of the values.
 
-A guess is only ever shown to the user as a flag to try. It is never used unasked.
+A guess is only shown to the user as a flag to try. It is never applied automatically. All scores,
+weights and thresholds in this module are empirical.
 """
 
 import math
@@ -27,9 +28,9 @@ from .headings import MAX_COLUMNS
 from .lines import read_cells
 from .times import number_or_nan
 
-LIKELY = 3.0
-"""A score that needs a telling heading, or values that are hardly anything else."""
-_READ_ROWS, _FIRST_ROWS, _SPREAD_ROWS = 20_000, 500, 300
+LIKELY_SCORE = 3.0
+"""A guess reaches this score only with a matching heading or very characteristic values."""
+_READ_ROWS, _FIRST_ROWS, _SPREAD_ROWS = 20_000, 500, 300  # these only limit the cost
 _AXES = ("x y z", "roll pitch yaw", "p q r", "0 1 2", "1 2 3")
 _HINTS = {
     "gx": "gyr|giro|rate|omega|ang.*vel|vel.*ang|rot|dps|degs|rads|^w$|^g$|角速|陀螺",
@@ -45,19 +46,19 @@ _DERIVED = re.compile(
     "bias|cov|std|sigma|err|accura|uncal|free|user|gravity|vector|ref|true|cmd|euler|orient"
 )
 _GRAVITY_UNITS = {"": STANDARD_GRAVITY_MPS2, "g": 1.0, "mg": 1000.0}
-_COUNTS_PER_G = (256, 2048, 4096, 8192, 16384)
+_COUNTS_PER_G = (256, 2048, 4096, 8192, 16384)  # common scales of raw MEMS accelerometers
 _DEGREES_PER_UNIT = {"": 1.0, "rad": math.degrees(1.0), "ddmm": 0.01, "degE7": 1e-7}
-_MOST_RADPS = 5.0
-"""Few vehicles turn so fast for long, so larger rates are in degrees."""
+_MAX_RATE_RADPS = 5.0
+"""Few vehicles turn this fast for long, so larger rates are assumed to be in degrees."""
 
 
-class Guess(NamedTuple):
+class ColumnGuess(NamedTuple):
     score: float
-    places: tuple[int, ...]
+    column_indices: tuple[int, ...]
     unit: str = ""
 
 
-class Guesser:
+class ColumnGuesser:
     def __init__(self, path: Path, header: Header) -> None:
         self._headings = header.layout.headings[:MAX_COLUMNS]
         rows: list[list[str]] = []
@@ -73,12 +74,16 @@ class Guesser:
 
     def guess(
         self, names: Sequence[str], taken: set[int], named: tuple[int, ...] = ()
-    ) -> Guess | None:
-        """For columns that belong together, such as gx, gy and gz. ``named`` have usual names."""
+    ) -> ColumnGuess | None:
+        """Guess a group of related columns, such as gx, gy and gz.
+
+        The columns in ``taken`` are excluded. Those in ``named`` have standard names and are
+        preferred.
+        """
         free = [
-            place
-            for place in range(len(self._headings))
-            if place not in taken and np.isfinite(self._spread[:, place]).any()
+            index
+            for index in range(len(self._headings))
+            if index not in taken and np.isfinite(self._spread[:, index]).any()
         ]
         with np.errstate(all="ignore"):
             if names[0] == "t":
@@ -90,7 +95,8 @@ class Guesser:
             else:
                 guesses = self._single(names[0], free)
             scored = (
-                g._replace(score=g.score + 0.3 * len({*g.places} & {*named})) for g in guesses
+                g._replace(score=g.score + 0.3 * len({*g.column_indices} & {*named}))
+                for g in guesses
             )
             return max((g for g in scored if g.score > 0.0), key=lambda g: g.score, default=None)
 
@@ -99,69 +105,73 @@ class Guesser:
         numbers = [[_value(cell, self.mark) for cell in row[:width]] for row in rows]
         return np.array(numbers, float).reshape(-1, width)
 
-    def _column(self, place: int) -> Array:
-        values: Array = self._spread[:, place]
+    def _column(self, index: int) -> Array:
+        values: Array = self._spread[:, index]
         return values[np.isfinite(values)]
 
     def _hint(self, name: str, text: str) -> float:
         pattern = _HINTS.get(name, name)
         fits = any(re.search(pattern, part) for part in (squash(text), *words(text)))
-        return LIKELY * fits - 1.0 * bool(_DERIVED.search(squash(text)))
+        return LIKELY_SCORE * fits - 1.0 * bool(_DERIVED.search(squash(text)))
 
-    def _times(self, free: list[int]) -> Iterator[Guess]:
-        for place in free:
-            values = self._first[:, place]
+    def _times(self, free: list[int]) -> Iterator[ColumnGuess]:
+        for index in free:
+            values = self._first[:, index]
             steps = np.diff(values[np.isfinite(values)])
             if len(steps) and np.mean(steps > 0.0) > 0.5 and np.mean(steps < 0.0) < 0.05:
-                hint = self._hint("t", self._headings[place])
-                # Without a name, neither a count of the rows nor a slowly rising coordinate.
+                hint = self._hint("t", self._headings[index])
+                # Without a time-like heading, reject a row counter or a slowly rising coordinate.
                 if hint > 0.0 or not (np.all(steps == 1.0) or np.median(steps) < 2e-4):
                     evenness = 1.0 / (1.0 + float(np.std(steps) / abs(np.mean(steps))))
                     share = float(np.sum(steps > 0.0)) / len(values)
-                    yield Guess(hint + 4.0 * share + round(evenness, 1), (place,))
+                    yield ColumnGuess(hint + 4.0 * share + round(evenness, 1), (index,))
 
     def _triples(self, free: list[int]) -> Iterator[tuple[str, tuple[int, ...]]]:
-        """Headings that differ only by an axis, with the rest of their text; then neighbours."""
+        """Yield triples of columns that could be a vector, each with its headings' common text.
+
+        Headings that differ only in the axis come first, then any three adjacent columns.
+        """
         for axes in map(str.split, _AXES):
             found = defaultdict[str, dict[str, int]](dict)
-            for place in free:
-                text = squash(self._headings[place])
+            for index in free:
+                text = squash(self._headings[index])
                 for axis in axes:
                     for at in re.finditer(axis, text):
-                        found[f"{text[: at.start()]} {text[at.end() :]}"].setdefault(axis, place)
-            for stem, places in found.items():
-                if len({*places.values()}) == 3:
-                    yield stem, tuple(places[axis] for axis in axes)
-        for place in free:
-            if place + 1 in free and place + 2 in free:
-                yield "", (place, place + 1, place + 2)
+                        found[f"{text[: at.start()]} {text[at.end() :]}"].setdefault(axis, index)
+            for stem, indices in found.items():
+                if len({*indices.values()}) == 3:
+                    yield stem, tuple(indices[axis] for axis in axes)
+        for index in free:
+            if index + 1 in free and index + 2 in free:
+                yield "", (index, index + 1, index + 2)
 
-    def _is_counting(self, place: int) -> bool:
-        steps = np.diff(self._column(place))
+    def _is_increasing(self, index: int) -> bool:
+        steps = np.diff(self._column(index))
         return len(steps) > 10 and bool(np.mean(steps > 0.0) > 0.95)
 
-    def _vectors(self, name: str, free: list[int]) -> Iterator[Guess]:
+    def _vectors(self, name: str, free: list[int]) -> Iterator[ColumnGuess]:
         if name != "x":
-            free = [place for place in free if not self._is_counting(place)]
-        for stem, places in self._triples(free):
-            values = self._spread[:, places]
+            free = [index for index in free if not self._is_increasing(index)]
+        for stem, indices in self._triples(free):
+            values = self._spread[:, indices]
             values = values[np.isfinite(values).all(axis=1)]
             if not len(values):
                 continue
             score, unit = self._hint(name, stem) + 0.5 * bool(stem), ""
             if name == "ax":
-                fit, unit = self._as_force(values)
-                score += fit + (0.0 if stem else 0.5 * _alignment(places[0], free) - 0.5)
+                fit, unit = self._score_as_force(values)
+                score += fit + (0.0 if stem else 0.5 * _alignment(indices[0], free) - 0.5)
             elif name == "gx":
-                fit, unit = self._as_rate(values, places, stem)
+                fit, unit = self._score_as_rate(values, indices, stem)
                 score += fit
-            yield Guess(score, places, unit)
+            yield ColumnGuess(score, indices, unit)
 
-    def _as_force(self, values: Array) -> tuple[float, str]:
-        """How well a vector's usual size fits gravity, and in which unit."""
+    def _score_as_force(self, values: Array) -> tuple[float, str]:
+        """Score how well the median magnitude matches gravity, and return the best unit too."""
         size = float(np.median(np.linalg.norm(values, axis=1)))
         units = _GRAVITY_UNITS | {f"{1 / counts:.6g}g": float(counts) for counts in _COUNTS_PER_G}
-        if self._rate_hz > 15.0:  # each row may hold the change in velocity since the last
+        # The rows may be velocity increments.
+        if self._rate_hz > 15.0:
             units[f"{self._rate_hz:.0f}"] = STANDARD_GRAVITY_MPS2 / self._rate_hz
         unit = min(units, key=lambda unit: abs(size / units[unit] - 1.0))
         miss = abs(size / units[unit] - 1.0)
@@ -169,50 +179,57 @@ class Guesser:
             return -1.0, ""
         is_upright = np.abs(values.mean(axis=0)).argmax() == 2
         fit = (2.5 if unit == "" else 1.5) - 5.0 * miss + 0.3 * is_upright
-        return fit + 0.3 * _likeness(values), unit
+        return fit + 0.3 * _noise_similarity(values), unit
 
-    def _as_rate(self, values: Array, places: tuple[int, ...], stem: str) -> tuple[float, str]:
-        """Unlike a field or an attitude, a rate comes and goes. It stands beside the force."""
+    def _score_as_rate(
+        self, values: Array, indices: tuple[int, ...], stem: str
+    ) -> tuple[float, str]:
+        """Score a vector as an angular rate, and return the likely unit too.
+
+        The magnitude of a rate varies more than that of a magnetic field or an attitude, and its
+        columns are usually next to the accelerometer's.
+        """
         sizes, force = np.linalg.norm(values, axis=1), self._force
         fit = min(2.0 * float(sizes.std() / sizes.mean()), 1.0) if sizes.any() else -1.0
-        fit += 0.3 * _likeness(values) + 0.2 * bool(np.median(sizes) < 3.0)
-        fit += bool(force and abs(places[0] - force.places[0]) == 3)
+        fit += 0.3 * _noise_similarity(values) + 0.2 * bool(np.median(sizes) < 3.0)
+        fit += bool(force and abs(indices[0] - force.column_indices[0]) == 3)
         if force and force.unit.isdecimal():
             return fit, force.unit
-        says_degrees = re.search("deg|dps", stem) or np.percentile(sizes, 99) > _MOST_RADPS
-        if force:  # at rest, no gyro is as noisy as this in radians
-            forces = self._spread[:, force.places]
+        says_degrees = re.search("deg|dps", stem) or np.percentile(sizes, 99) > _MAX_RATE_RADPS
+        # At rest, this much gyro noise is only plausible in deg/s.
+        if force:
+            forces = self._spread[:, force.column_indices]
             is_at_rest = forces.std(axis=0).max() < 0.01 * np.abs(forces.mean(axis=0)).max()
             says_degrees = says_degrees or (is_at_rest and values.std(axis=0).min() > 0.02)
         return fit, "deg/s" if says_degrees and "rad" not in stem else ""
 
     @cached_property
-    def _force(self) -> Guess | None:
+    def _force(self) -> ColumnGuess | None:
         return self.guess(["ax", "ay", "az"], set())
 
     @cached_property
     def _rate_hz(self) -> float:
-        """Zero if it is not known. Only a time in seconds is considered."""
+        """The row rate, or zero if it is unknown. Only a time in seconds is considered."""
         time = self.guess(["t"], set())
-        step_s = float(np.median(np.diff(self._first[:, time.places[0]]))) if time else 0.0
+        step_s = float(np.median(np.diff(self._first[:, time.column_indices[0]]))) if time else 0.0
         return 1.0 / step_s if 1e-4 < step_s < 1.0 else 0.0
 
     def rows_per_second(self) -> int:
-        """By a time in whole seconds, which is too coarse to use. Zero if there is none."""
-        for place, heading in enumerate(self._headings):
-            steps = np.diff(self._first[:, place])
+        """Estimate the row rate from a time in whole seconds. Return zero if there is none."""
+        for index, heading in enumerate(self._headings):
+            steps = np.diff(self._first[:, index])
             ticks = np.flatnonzero(steps)
             if self._hint("t", heading) > 0.0 and len(ticks) > 1 and np.allclose(steps[ticks], 1.0):
                 return round(float(np.diff(ticks).mean()))
         return 0
 
-    def _coordinates(self, free: list[int]) -> Iterator[Guess]:
+    def _coordinates(self, free: list[int]) -> Iterator[ColumnGuess]:
         named = [
-            [place for place in free if self._hint(name, self._headings[place]) > 0.0]
+            [index for index in free if self._hint(name, self._headings[index]) > 0.0]
             for name in ("lat", "lon")
         ]
         pairs = [(a, b) for a in named[0][:5] for b in named[1][:5] if a != b]
-        for pair in (*pairs, *((place, place + 1) for place in free if place + 1 in free)):
+        for pair in (*pairs, *((index, index + 1) for index in free if index + 1 in free)):
             lat, lon = (values[values != 0.0] for values in map(self._column, pair))
             if not (len(lat) and len(lon)):
                 continue
@@ -221,7 +238,7 @@ class Guesser:
             unit = angle_unit(float(np.median(lat)), float(np.median(lon)))
             if unit is None or (unit == "ddmm" and pair not in pairs):
                 continue
-            # A thousandth of a degree is 100 m, so few other values change so little.
+            # Coordinates change by under 0.001° (about 100 m) per row, unlike most other values.
             degrees = [values * _DEGREES_PER_UNIT[unit] for values in (lat, lon)]
             is_steady = all(
                 0.0 < np.median(np.abs(np.diff(v, append=v[0]))) + 1e-3 * np.ptp(v) < 1e-3
@@ -233,17 +250,19 @@ class Guesser:
                 if is_steady
                 else 0.0
             )
-            hints = map(self._hint, ("lat", "lon"), (self._headings[place] for place in pair))
-            yield Guess(0.5 * sum(hints) + is_steady * (LIKELY + smoothness), pair, unit)
+            hints = map(self._hint, ("lat", "lon"), (self._headings[index] for index in pair))
+            yield ColumnGuess(
+                0.5 * sum(hints) + is_steady * (LIKELY_SCORE + smoothness), pair, unit
+            )
 
-    def _single(self, name: str, free: list[int]) -> Iterator[Guess]:
+    def _single(self, name: str, free: list[int]) -> Iterator[ColumnGuess]:
         everything = [*range(len(self._headings))]
         fix = max(self._coordinates(everything), default=None) if name == "alt" else None
-        for place in free:
-            score = self._hint(name, self._headings[place])
-            if fix and place == max(fix.places) + 1 and not self._headings[place]:
+        for index in free:
+            score = self._hint(name, self._headings[index])
+            if fix and index == max(fix.column_indices) + 1 and not self._headings[index]:
                 score += 1.0
-            yield Guess(score + 0.5 * (name in squash(self._headings[place])), (place,))
+            yield ColumnGuess(score + 0.5 * (name in squash(self._headings[index])), (index,))
 
 
 def _value(cell: str, mark: str) -> float:
@@ -256,9 +275,10 @@ def _value(cell: str, mark: str) -> float:
 
 
 def angle_unit(latitude: float, longitude: float) -> str | None:
-    """The unit in which these are a likely place: empty for degrees, and None if there is none."""
+    """Return the likely unit of these coordinates: "" for degrees, or None if no unit fits."""
     latitude, longitude = abs(latitude), abs(longitude)
-    if 0.05 < latitude <= math.pi / 2 and 0.001 < longitude <= math.pi:  # in degrees, at sea
+    # Read as degrees, values this small would be at sea near 0° N, 0° E, so assume radians.
+    if 0.05 < latitude <= math.pi / 2 and 0.001 < longitude <= math.pi:
         return "rad"
     if latitude <= 90.0 and longitude <= 360.0:
         return ""
@@ -268,16 +288,16 @@ def angle_unit(latitude: float, longitude: float) -> str | None:
 
 
 def _alignment(first: int, free: list[int]) -> float:
-    """From 0 to 1: vectors stand side by side, so three columns have whole vectors beside them."""
+    """Score from 0 to 1 whether the free columns on each side of a triple form whole triples."""
     before, after = (
-        next(n for n in count() if place + n * step not in free)
-        for place, step in ((first - 1, -1), (first + 3, 1))
+        next(n for n in count() if index + n * step not in free)
+        for index, step in ((first - 1, -1), (first + 3, 1))
     )
     return 0.5 * (before % 3 == 0) + 0.1 * (after % 3 == 0) + 0.4 * (max(before, after) >= 3)
 
 
-def _likeness(values: Array) -> float:
-    """From 0 to 1: the axes of one sensor have much the same noise."""
+def _noise_similarity(values: Array) -> float:
+    """Score from 0 to 1 how similar the axes' noise is. The axes of one sensor are similar."""
     if len(values) < 3:
         return 0.0
     noises = [median(np.abs(np.diff(axis)).tolist()) for axis in values.T]

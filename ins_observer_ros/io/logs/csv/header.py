@@ -1,4 +1,4 @@
-"""Finding a file's header: by the names of the columns sought, or by the shape of its rows."""
+"""Finds the header of a file, by the names of the wanted columns or by the shape of its rows."""
 
 import re
 from collections import Counter
@@ -12,34 +12,34 @@ from ....config.text_file import open_text
 from ....errors import InputError
 from ....sensors.common.columns import Column, squash
 from .assignments import ColumnError
-from .cells import is_date, tidy
-from .headings import Headings, Match, is_time
-from .lines import MAX_LINES_ABOVE_HEADER, Layout, numbered_lines, split_row
+from .cells import clean_cell, is_date
+from .headings import ColumnHeadings, ColumnMatch, is_time
+from .lines import MAX_LINES_ABOVE_HEADER, TableLayout, numbered_lines, split_row
 
 _WORD = re.compile(r"[^\W\d_eE]")
 _NUMBER = re.compile(r"[-+]?[\d.,' ]*\d[.,]?(e[-+]?\d+)?|nan", re.IGNORECASE)
 _DELIMITERS = (",", ";", "\t", "|", None)
-_ROWS_FOR_SHAPE = 20
+_ROWS_FOR_SHAPE = 20  # empirical: enough rows to find the usual number of cells
 
 
 class Header(NamedTuple):
-    layout: Layout
-    headings: Headings
-    matches: list[Match | None]
-    """An item for each column sought."""
+    layout: TableLayout
+    headings: ColumnHeadings
+    matches: list[ColumnMatch | None]
+    """The match for each wanted column, or None if it was not found."""
     prefix: str
-    """What the headings have before the columns' names."""
+    """The text that the headings have in front of the column names."""
     unit_row: dict[int, str]
 
 
 class _Candidate(NamedTuple):
-    layout: Layout
-    headings: Headings
+    layout: TableLayout
+    headings: ColumnHeadings
     next_line: str
 
 
 def header_of(path: Path, columns: tuple[Column, ...]) -> Header | None:
-    """``find_header`` for a file that may be anything. What is in doubt is left for that."""
+    """Like ``find_header``, but accepts ambiguous columns and returns None instead of raising."""
     try:
         return find_header(path, columns, is_strict=False)
     except InputError:
@@ -47,7 +47,7 @@ def header_of(path: Path, columns: tuple[Column, ...]) -> Header | None:
 
 
 def find_header(path: Path, columns: tuple[Column, ...], is_strict: bool = True) -> Header:
-    """The first line that names every required column."""
+    """Find the first line that names every required column."""
     if not (lines := _head(path)):
         raise InputError(f"{path} is empty")
     nearest, nearest_line = [column for column in columns if column.required], 1
@@ -57,8 +57,10 @@ def find_header(path: Path, columns: tuple[Column, ...], is_strict: bool = True)
         missing = [c for c, each in zip(columns, found, strict=True) if c.required and not each]
         if not missing:
             for column, matches in zip(columns, found, strict=True) if is_strict else ():
-                if is_in_doubt(column, matches):
-                    both = " and ".join(repr(header.layout.headings[m.place]) for m in matches[:2])
+                if is_ambiguous(column, matches):
+                    both = " and ".join(
+                        repr(header.layout.headings[m.column_index]) for m in matches[:2]
+                    )
                     where = f"{path}, line {candidate.layout.line}"
                     raise ColumnError(f"{where}: {both} could be the same quantity")
             return header
@@ -70,8 +72,11 @@ def find_header(path: Path, columns: tuple[Column, ...], is_strict: bool = True)
 
 def header_by_shape(
     path: Path, columns: tuple[Column, ...] = ()
-) -> tuple[Header, list[list[Match]]] | None:
-    """For a table whose names may be unknown: what it has of these columns. None for no table."""
+) -> tuple[Header, list[list[ColumnMatch]]] | None:
+    """Find the header without relying on its names, and match ``columns`` against it.
+
+    Returns None if the file is not a table.
+    """
     try:
         candidate = _by_shape(_head(path))
     except InputError:
@@ -79,29 +84,34 @@ def header_by_shape(
     return candidate and _header(candidate, columns)
 
 
-def is_in_doubt(column: Column, matches: list[Match]) -> bool:
-    """The documented name outranks all others. The time is chosen by its values."""
+def is_ambiguous(column: Column, matches: list[ColumnMatch]) -> bool:
+    """Whether several headings match the column equally well.
+
+    The documented name wins over all others. The time column is chosen later, by its values.
+    """
     if len(matches) < 2 or is_time(column) or column.may_be_text:
         return False
     return matches[0].rank > 0 or matches[1].rank == 0
 
 
-def _header(candidate: _Candidate, columns: tuple[Column, ...]) -> tuple[Header, list[list[Match]]]:
-    """It takes in a second header line, if that holds units."""
+def _header(
+    candidate: _Candidate, columns: tuple[Column, ...]
+) -> tuple[Header, list[list[ColumnMatch]]]:
+    """Match the columns. The next line becomes part of the header if it contains units."""
     layout, headings, next_line = candidate
     prefix, found = headings.locate(columns)
     matches = [each[0] if each else None for each in found]
     units = dict(enumerate(map(squash, split_row([next_line], layout.delimiter))))
-    below = [(c, units.get(m.place, "")) for c, m in zip(columns, matches, strict=True) if m]
+    below = [(c, units.get(m.column_index, "")) for c, m in zip(columns, matches, strict=True) if m]
     if not any(unit in c.units for c, unit in below) or any(u[:1].isdigit() for _, u in below):
         return Header(layout, headings, matches, prefix, {}), found
     matches = [m and with_unit_row(m, units) for m in matches]
     return Header(layout._replace(line=layout.line + 1), headings, matches, prefix, units), found
 
 
-def with_unit_row(match: Match, units: dict[int, str]) -> Match:
+def with_unit_row(match: ColumnMatch, units: dict[int, str]) -> ColumnMatch:
     is_given = match.scale is not None
-    return match if is_given else match._replace(unit=units.get(match.place) or match.unit)
+    return match if is_given else match._replace(unit=units.get(match.column_index) or match.unit)
 
 
 def _head(path: Path) -> tuple[str, ...]:
@@ -110,38 +120,43 @@ def _head(path: Path) -> tuple[str, ...]:
         return tuple(line for _, line in lines)
 
 
-def _candidate(lines: tuple[str, ...], start: int, delimiter: str | None) -> tuple[Layout, str]:
+def _candidate(
+    lines: tuple[str, ...], start: int, delimiter: str | None
+) -> tuple[TableLayout, str]:
     below = iter(lines[start:])
-    headings = [tidy(cell) for cell in split_row(below, delimiter)]
+    headings = [clean_cell(cell) for cell in split_row(below, delimiter)]
     if delimiter is None and headings[:1] in (["#"], ["%"], ["//"]):
         del headings[0]
     rest = list(below)  # a quoted heading may take several lines
-    return Layout(len(lines) - len(rest), delimiter, headings), "".join(rest[:1])
+    return TableLayout(len(lines) - len(rest), delimiter, headings), "".join(rest[:1])
 
 
 @lru_cache(maxsize=32)
 def _with_words(lines: tuple[str, ...]) -> list[_Candidate]:
-    """Every way to read a line as a header. Lines with the same words count once."""
+    """List every way to read a line as a header. Lines with the same words count once."""
     found: dict[tuple[object, ...], _Candidate] = {}
-    wordy = [k for k, line in enumerate(lines) if _WORD.search(line) or '"' in line]
-    for start, delimiter in product(wordy, _DELIMITERS):
+    with_text = [k for k, line in enumerate(lines) if _WORD.search(line) or '"' in line]
+    for start, delimiter in product(with_text, _DELIMITERS):
         if delimiter is None or delimiter in lines[start] or '"' in lines[start]:
             layout, next_line = _candidate(lines, start, delimiter)
             names = tuple(text for text in layout.headings if not _is_value(text))
-            # Spaces may as well be inside the headings of a table with another separator.
+            # The spaces may be inside the headings of a table that has another separator.
             is_split_wrongly = (
                 delimiter is None
                 and re.search("[,;\t|].*[,;\t|]", lines[start])
                 and len(split_row([next_line], None)) != len(layout.headings)
             )
             if len(layout.headings) > 1 and names and names not in found and not is_split_wrongly:
-                found[names] = _Candidate(layout, Headings(layout.headings), next_line)
+                found[names] = _Candidate(layout, ColumnHeadings(layout.headings), next_line)
     return list(found.values())
 
 
 @lru_cache(maxsize=32)
 def _by_shape(lines: tuple[str, ...]) -> _Candidate | None:
-    """The rows are the lines of numbers, and the header is the wordiest line above as wide."""
+    """Find the first row of numbers, and choose the header among the lines above it.
+
+    The header is the line of about the same width that has the most distinct headings.
+    """
     for delimiter in (";", "\t", "|", ",", None):  # commas may also be decimal marks
         rows = dict(_rows_of_values(lines, delimiter))
         if not rows:
@@ -158,17 +173,17 @@ def _by_shape(lines: tuple[str, ...]) -> _Candidate | None:
             is_numbered = _candidate(lines, first, delimiter)[0].headings == [
                 *map(str, range(width))
             ]
-            layout, next_line = Layout(first + is_numbered, delimiter, [""] * width), ""
-        return _Candidate(layout, Headings(layout.headings, counts_places=True), next_line)
+            layout, next_line = TableLayout(first + is_numbered, delimiter, [""] * width), ""
+        return _Candidate(layout, ColumnHeadings(layout.headings, allows_numbers=True), next_line)
     return None
 
 
 def _rows_of_values(lines: tuple[str, ...], delimiter: str | None) -> Iterator[tuple[int, int]]:
-    """The index and the width of each line that is mostly numbers."""
+    """Yield the index and the number of cells of each line that is mostly numbers."""
     for start, line in enumerate(lines):
         if line[0] not in "#%/" and (delimiter is None or delimiter in line):
             cells = split_row([line], delimiter)
-            filled = [*filter(None, map(tidy, cells))]
+            filled = [*filter(None, map(clean_cell, cells))]
             if (values := sum(map(_is_value, filled))) > 1 and 2 * values > len(filled):
                 yield start, len(cells)
 

@@ -1,4 +1,4 @@
-"""A text file as lists of cells, with every row checked against the header."""
+"""Splits a text file into rows of cells, and checks every row against the header."""
 
 import csv
 from collections.abc import Callable, Iterable, Iterator
@@ -9,19 +9,20 @@ from typing import NamedTuple, TextIO
 
 from ....config.text_file import open_text
 from ....errors import InputError
-from .cells import SPREADSHEET_ERRORS, tidy
+from .cells import SPREADSHEET_ERRORS, clean_cell
 
+# These two only limit the cost of reading a file that is not a table.
 MAX_LINE_CHARACTERS = 65_536
 MAX_LINES_ABOVE_HEADER = 200
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     """Where a file's rows begin, and how they are split. Without a header, headings are empty."""
 
     line: int
     """How many lines come before the first row."""
     delimiter: str | None
-    """None for any run of spaces."""
+    """The cell separator. None means any run of whitespace."""
     headings: list[str]
 
 
@@ -30,15 +31,15 @@ def line_error(path: Path, line: int, problem: str) -> InputError:
 
 
 def first_lines(path: Path) -> list[str]:
-    """Enough to tell what a file is, which need not be text."""
+    """Read enough lines to detect the file's format. The file need not be text."""
     with open_text(path) as file:
         return file.read(MAX_LINE_CHARACTERS).splitlines(keepends=True)
 
 
 def read_cells(
-    path: Path, file: TextIO, layout: Layout, needed: int, warn: Callable[[str], None]
+    path: Path, file: TextIO, layout: TableLayout, needed: int, warn: Callable[[str], None]
 ) -> Iterator[tuple[int, list[str]]]:
-    """The number and cells of each line below the header. ``needed`` cells may not be left out."""
+    """Yield the number and cells of each line below the header. Rows need ``needed`` cells."""
     delimiter, width = layout.delimiter, len(layout.headings)
     lines = numbered_lines(path, file)
     for number, line in islice(lines, layout.line, None):
@@ -56,7 +57,7 @@ def read_cells(
             if len(cells) < width and not line.endswith("\n"):
                 warn(f"{path} is cut short in line {number}, which was left out")
                 return
-            if len(cells) < needed or any(map(tidy, cells[width:])):
+            if len(cells) < needed or any(map(clean_cell, cells[width:])):
                 other = "the header has" if any(layout.headings) else "other rows have"
                 problem = f"{other} {width} cells, but {line.strip()!r:.40} has {len(cells)}"
                 raise line_error(path, number, problem)
@@ -65,7 +66,7 @@ def read_cells(
 
 
 def is_blank(cells: Iterable[str]) -> bool:
-    return not "".join(map(tidy, cells)).strip("\x1a")  # DOS ends a file with that
+    return not "".join(map(clean_cell, cells)).strip("\x1a")  # DOS ends a file with this character
 
 
 def _holds_rows(cell: str, delimiter: str | None, width: int) -> bool:
@@ -86,7 +87,7 @@ def numbered_lines(path: Path, file: TextIO) -> Iterator[tuple[int, str]]:
 
 
 def split_row(lines: Iterable[str], delimiter: str | None) -> list[str]:
-    """The first row, which may have quoted cells; no cells if a quotation goes on and on."""
+    """Split the first row, which may have quoted cells. An overlong quotation gives no cells."""
     texts = lines if delimiter else (line.replace("\t", " ").strip() for line in lines)
     try:
         return next(csv.reader(texts, delimiter=delimiter or " ", skipinitialspace=True), [])

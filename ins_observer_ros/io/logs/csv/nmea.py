@@ -1,4 +1,4 @@
-"""NMEA 0183 text: the place from GGA, the date and velocity from RMC, the deviations from GST."""
+"""Reads NMEA 0183 text: position from GGA, date and velocity from RMC, and accuracy from GST."""
 
 import calendar
 import math
@@ -17,24 +17,24 @@ from ....sensors.gnss import NO_FIX
 from .cells import DAY_NS
 from .fixes import east_north
 from .lines import MAX_LINE_CHARACTERS
-from .source import Row, Source, Warn
+from .source import Row, RowSource, Warn
 
 _SENTENCE = re.compile(r"\$[A-Z]{2}(?:GGA|RMC|GST),[^$*\n]*(?:\*\w\w)?")
-"""Loggers put times around a sentence, and receivers put binary messages between them."""
+"""Matches anywhere in a line, because loggers add times and receivers add binary messages."""
 _STATUSES = {1: 0, 2: 1, 3: 0, 4: 2, 5: 2, 8: 0, 9: 1}
-"""NavSatStatus's, by GGA's quality. 6 and 7 are dead reckoning and a position typed in."""
+"""The NavSatStatus value for each GGA quality. 6 (dead reckoning) and 7 (manual) are not fixes."""
 _HEAD_EPOCHS = 5000
-"""A receiver that has not found the date and a fix by then has been on for over four minutes."""
+"""The epochs searched for a date and a fix. Even at 20 Hz, they cover over four minutes."""
 
 Epoch = dict[str, Any]
-"""The sentences of one time, by their type."""
+"""The sentences that have the same time, by their type."""
 
 
 def is_nmea(lines: list[str]) -> bool:
     return any(map(_SENTENCE.search, lines))
 
 
-class NmeaFixes(Source):
+class NmeaFixes(RowSource):
     kind, format = "gnss", "NMEA"
 
     def __init__(self, path: Path, warn: Warn, imu_start_ns: int) -> None:
@@ -54,7 +54,7 @@ class NmeaFixes(Source):
     def rows(self) -> Iterator[Row]:
         stamp_ns, separation_m = self._near_ns, 0.0
         for time_ns, epoch in self._epochs():
-            # Without a date, the day is the one that keeps nearest to the last time.
+            # Without a date, choose the day that is closest to the previous stamp.
             day_ns = _day_ns(epoch) or round((stamp_ns - time_ns) / DAY_NS) * DAY_NS
             stamp_ns = day_ns + time_ns
             gga, rmc, gst = (epoch.get(name) for name in ("GGA", "RMC", "GST"))
@@ -62,9 +62,9 @@ class NmeaFixes(Source):
                 if math.isfinite(given_m := _number(gga.geo_sep)):
                     separation_m = given_m
                 altitude_m = _number(gga.altitude) + separation_m
-                values = [*_place(gga), altitude_m, _STATUSES.get(gga.gps_qual, NO_FIX)]
+                values = [*_lat_lon(gga), altitude_m, _STATUSES.get(gga.gps_qual, NO_FIX)]
             elif rmc and not self._has_gga:
-                values = [*_place(rmc), math.nan, 0 if rmc.status == "A" else NO_FIX]
+                values = [*_lat_lon(rmc), math.nan, 0 if rmc.status == "A" else NO_FIX]
             else:
                 continue
             parts = ("longitude", "latitude", "altitude")
@@ -76,7 +76,7 @@ class NmeaFixes(Source):
             yield time_ns, {sentence.sentence_type: sentence for _, sentence in group}
 
     def _sentences(self) -> Iterator[tuple[int, Any]]:
-        """Each with its time of day. One from before the receiver knows the time is of no use."""
+        """Yield each sentence with its time of day. Sentences without a time are skipped."""
         damaged, has_checksums = 0, False
         with open_text(self.path) as file:
             for number, line in enumerate(iter(partial(file.readline, MAX_LINE_CHARACTERS), ""), 1):
@@ -93,19 +93,20 @@ class NmeaFixes(Source):
                         self._warn(f"{self.path}: {problem}", f"damaged {self.path}")
                         continue
                     has_checksums = "*" in text
-                    if time:  # the library cuts the fraction off, where it should round
+                    # Round the fraction of a second, because pynmea2 truncates it.
+                    if time:
                         yield seconds * 10**9 + round(time.microsecond, -2) * 1000, sentence
 
 
 def _day_ns(epoch: Epoch) -> int:
-    """Zero if it is not known. Until its first fix, a receiver's date may be its factory's."""
+    """Return the start of the day, or zero if unknown. Before the first fix, dates can be wrong."""
     rmc = epoch.get("RMC")
     if not (rmc and rmc.status == "A" and hasattr(rmc.datestamp, "timetuple")):
         return 0
     return calendar.timegm(rmc.datestamp.timetuple()) * 10**9
 
 
-def _place(sentence: Any) -> tuple[float, float]:
+def _lat_lon(sentence: Any) -> tuple[float, float]:
     try:
         if sentence.lat_dir in ("N", "S") and sentence.lon_dir in ("E", "W"):
             return sentence.latitude, sentence.longitude

@@ -1,6 +1,6 @@
-"""A file of x, y and z for each sensor, as Sensor Logger and phyphox write them.
+"""Reads the exports of the phone apps Sensor Logger and phyphox, which have a file per sensor.
 
-Where the columns are alike for every sensor, the file's name has to tell which it is.
+If the columns are named only x, y and z, the name of the file identifies the sensor.
 """
 
 import csv
@@ -15,17 +15,17 @@ from ....errors import InputError
 from ....sensors.common.columns import TIME, Column, squash
 from .assignments import COLUMNS, ColumnError
 from .header import header_of
-from .source import Clock, Converted, Joined, Source, Warn, scaled
+from .source import Clock, ConvertedRows, JoinedRows, RowSource, Warn, scaled
 from .table import Spelling, Table
 
 _RATE, _FORCE = COLUMNS["imu"][:3], COLUMNS["imu"][3:]
 _OTHER_DEVICES = re.compile("uncalibrated|watch|wrist|headphone")
 _NOT_TOTAL = re.compile("linear|withoutg|gravity")
 AIDS = {"mag": ("magnet", 1e-6), "baro": ("baro|pressure", 100.0)}
-"""By our name for the file: what is in the apps' names, and Sensor Logger's unit (µT, hPa)."""
+"""For each kind: a pattern for the file name, and the factor from Sensor Logger's µT or hPa."""
 
 
-class Phone:
+class PhoneExport:
     def __init__(
         self, files: Sequence[Path], warn: Warn, spelling: Callable[[Path, str], Spelling]
     ) -> None:
@@ -33,13 +33,13 @@ class Phone:
         self._warn, self._spelling = warn, spelling
         self.is_known_app = False
 
-    def imu(self) -> Source | None:
+    def imu(self) -> RowSource | None:
         gyros = self._tables("imu", _RATE, "gyr")
         if not gyros:
             return None
         gyro = self._only(gyros)
         self.is_known_app = _is_sensor_logger(gyro) or is_phyphox(gyro)
-        imu = Joined(gyro, self._force(gyro))
+        imu = JoinedRows(gyro, self._force(gyro))
         if self.is_known_app:
             imu.states_unit = [True] * 6
         if imu.is_empty:
@@ -47,15 +47,15 @@ class Phone:
             raise InputError(f"{gyro.path.parent}: {names} have no rows at the same times")
         return imu
 
-    def aid(self, kind: str, imu: Clock | None) -> Source | None:
+    def aid(self, kind: str, imu: Clock | None) -> RowSource | None:
         word, factor = AIDS[kind]
         for table in self._tables(kind, COLUMNS[kind], word, imu):
             has_no_unit = _is_sensor_logger(table) and not any(table.states_unit)
             return scaled(table, [factor] * len(table.names)) if has_no_unit else table
         return None
 
-    def _force(self, gyro: Table) -> Source:
-        """With gravity in it, which both apps leave out of some of their files."""
+    def _force(self, gyro: Table) -> RowSource:
+        """Return the specific force. Both apps remove gravity from some of their files."""
         tables = self._tables("imu", _FORCE, "acc|gravity", gyro.clock)
         by_name = {squash(table.path.stem): table for table in tables}
         if _is_sensor_logger(gyro):
@@ -73,15 +73,15 @@ class Phone:
                 "(in phyphox, Acceleration with g)"
             )
         sign = self._sign(gravity[0]) if _is_sensor_logger(gyro) else 1.0
-        parts = Joined(self._only(linear), gravity[0])
-        force = Converted(
+        parts = JoinedRows(self._only(linear), gravity[0])
+        force = ConvertedRows(
             parts, linear[0].names, lambda v: [sign * (v[k] + v[k + 3]) for k in range(3)]
         )
         force.states_unit = linear[0].states_unit
         return force
 
     def _sign(self, gravity: Table) -> float:
-        """An iPhone's accelerations point the other way, unless the app standardised them."""
+        """An iPhone's accelerations have the opposite sign, unless the app standardised them."""
         metadata = next((f for f in self._files if f.name.lower() == "metadata.csv"), None)
         about = _first_record(metadata) if metadata else {}
         if about.get("platform") in ("ios", "android"):
@@ -97,7 +97,7 @@ class Phone:
     def _tables(
         self, kind: str, columns: tuple[Column, ...], word: str, imu: Clock | None = None
     ) -> list[Table]:
-        """Those that name the sensor in their headings, or else in their own name."""
+        """Open the tables whose headings, or else whose file name, identify this sensor."""
         pairs = zip(columns, "xyz", strict=False)
         bare = tuple(each._replace(names=(*each.names, axis)) for each, axis in pairs)
         tables = []

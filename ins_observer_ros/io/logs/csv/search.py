@@ -1,4 +1,4 @@
-"""Which of a folder's text files holds which sensor: by our own names, and else by its contents."""
+"""Finds which text file holds which sensor, by the documented file names or else by contents."""
 
 import math
 import re
@@ -14,31 +14,31 @@ from ....sensors import AIDS, SENSORS
 from ....sensors.common.columns import ORIENTATION, TIME, Column, squash
 from ....sensors.imu import Imu
 from . import phone
-from .assignments import COLUMNS, Assignments, ColumnError, flag
+from .assignments import COLUMNS, ColumnAssignments, ColumnError, column_flag
 from .clocks import span_ns
 from .fixes import FIX_COLUMNS, fix_table
 from .header import Header, header_of
 from .lines import first_lines
 from .nmea import NmeaFixes, is_nmea
 from .rtklib import RtklibSolution, is_rtklib
-from .source import Clock, Joined, Source, Warn
+from .source import Clock, JoinedRows, RowSource, Warn
 from .spelling import spelling
 from .table import Table
 
 REFERENCE = "heading"
 _OPTIONAL = {sensor.file for sensor in SENSORS if sensor.file_is_optional}
 DRIVING = ("wheel", "odometry", "odometry2")
-"""With one of these, a recording needs neither fixes nor a whole IMU."""
+"""The sensors that can drive the estimate, so that neither fixes nor a full IMU is needed."""
 _AID_FILES = [aid.file for aid in AIDS if aid.file != "gnss"]
 _TABLES = (".csv", ".tsv")
 TEXT_ENDINGS = (*_TABLES, ".txt", ".dat", ".log", ".pos", ".llh", ".nmea", ".nma", ".gps", ".ubx")
 _NEVER_AN_INPUT = re.compile("truth|reference|^trajectory")
-_MOST_FILES = 300
+_MAX_FILES = 300  # only limits the cost
 _NOUNS = {"wheel": "the wheel speed", "compass": "a compass heading", "baro": "the air pressure"}
 
 
 def text_files(folder: Path) -> list[Path]:
-    """Those in the folder, and EuRoC's, which are each a ``data.csv`` in a folder of their own."""
+    """List the folder's text files, including each ``data.csv`` in EuRoC's subfolders."""
     nested = (
         file for depth in ("*", "mav0/*") for file in sorted(folder.glob(f"{depth}/data.csv"))
     )
@@ -51,10 +51,12 @@ def kind_by_name(path: Path) -> str | None:
     return kind if kind in (*COLUMNS, REFERENCE) and path.suffix.lower() in _TABLES else None
 
 
-class Search:
-    """Finds ``imu``, ``fixes`` and ``aids``. ``path`` is a folder, or one file with everything."""
+class FileSearch:
+    """Finds ``imu``, ``fixes`` and ``aids`` in ``path``, a folder or one file with all sensors."""
 
-    def __init__(self, path: Path, config: Config, warn: Warn, assignments: Assignments) -> None:
+    def __init__(
+        self, path: Path, config: Config, warn: Warn, assignments: ColumnAssignments
+    ) -> None:
         self.path, self._config, self._warn, self._given = path, config, warn, assignments
         self.root = path if path.is_dir() else path.parent
         self.files = text_files(path) if path.is_dir() else [path]
@@ -63,53 +65,53 @@ class Search:
         self.named = self._by_name() if path.is_dir() else {}
         others = (f for f in self.files if f not in self.named.values())
         self._others = [f for f in others if not _NEVER_AN_INPUT.search(self.name(f).lower())]
-        self._others = self._others[:_MOST_FILES] if path.is_dir() else [path]
+        self._others = self._others[:_MAX_FILES] if path.is_dir() else [path]
         self.spelling = cache(partial(spelling, assignments, self.files, self.named))
-        self._phone = phone.Phone(self._others, warn, self.spelling)
+        self._phone = phone.PhoneExport(self._others, warn, self.spelling)
         self.problems: dict[str, ColumnError] = {}
-        """By kind: why its file could not be read, where ``--column`` can mend that."""
+        """For each kind whose file could not be read: the error, if ``--column`` can correct it."""
 
         self.wants_imu = bool(config["imu.topic"])
         self._imu_path = self._find_imu()
         self._fix_kind, self.fix_path = self._find_fixes()
-        # In our own layout every input has its name, and any other file may hold anything.
+        # In the documented layout, every input has its standard name, so other files are ignored.
         is_our_layout = "imu" in self.named and self.fix_path in self.named.values()
         searched = [k for k in _AID_FILES if not is_our_layout or assignments.has_any(k)]
         self._aid_paths = {kind: self._find_aid(kind, kind in searched) for kind in _AID_FILES}
-        self._can_reckon = any(self._aid_paths[kind] for kind in DRIVING)
+        self._can_dead_reckon = any(self._aid_paths[kind] for kind in DRIVING)
 
         self.clock: Clock | None = None
-        self.imu = self._opened("imu", self._open_imu)
+        self.imu = self._try_open("imu", self._open_imu)
         kinds = sorted(_AID_FILES, key=lambda kind: not (self.imu or kind in DRIVING))
-        self.aids = [*filter(None, (self._opened(k, partial(self._open_aid, k)) for k in kinds))]
-        self.fixes = self._opened(self._fix_kind, self._open_fixes)
+        self.aids = [*filter(None, (self._try_open(k, partial(self._open_aid, k)) for k in kinds))]
+        self.fixes = self._try_open(self._fix_kind, self._open_fixes)
         self.has_fixed_units = self._phone.is_known_app
 
     @property
     def unnamed(self) -> list[Path]:
-        """The files in which any sensor is sought. An imu.csv may hold more than the IMU."""
+        """The files that are searched for any sensor. An imu.csv may contain other sensors too."""
         return [*self._others, *filter(None, [self.named.get("imu")])]
 
     @property
     def paths(self) -> dict[str, Path | None]:
-        """By kind: the file that was taken for it, even if that could not be read."""
+        """The file that was chosen for each kind, even if it could not be read."""
         return {"imu": self._imu_path, self._fix_kind: self.fix_path, **self._aid_paths}
 
     def name(self, file: Path) -> str:
         return file.relative_to(self.root).as_posix()
 
-    def passed_over(self) -> Iterator[str]:
-        """Columns beside the IMU's that could be an aid's, but do not say so."""
+    def unused_column_notes(self) -> Iterator[str]:
+        """Yield a note for each unused column in the IMU's file that could be an aiding sensor."""
         if not ((path := self._imu_path) and self._is_shared(path)):
             return
         for kind in (kind for kind in _AID_FILES if kind not in {aid.kind for aid in self.aids}):
             header, name = header_of(path, (TIME, *COLUMNS[kind])), COLUMNS[kind][0].names[0]
             is_single = sum(column.required for column in COLUMNS[kind]) == 1
             if header and is_single and (match := header.matches[1]):
-                heading = header.layout.headings[match.place]
+                heading = header.layout.headings[match.column_index]
                 yield (
                     f"The column {heading!r:.40} is not used. If it is {_NOUNS[kind]}, add "
-                    f"{flag(kind, name, heading)}"
+                    f"{column_flag(kind, name, heading)}"
                 )
 
     def _by_name(self) -> dict[str, Path]:
@@ -131,12 +133,12 @@ class Search:
         return header_of(file, tuple(map(self.spelling(file, kind), (TIME, *columns))))
 
     def _asked_for(self, kind: str) -> list[Path]:
-        """By ``--column FILE:...``, or else by the sensor's topic."""
+        """List the files that ``--column FILE:...``, or else the topic parameter, names."""
         asked = [file for file in self.files if self._given.has_any(kind, file)]
         return asked or [f for f in self.files if self.name(f) == self._config.get(f"{kind}.topic")]
 
     def _find_imu(self) -> Path | None:
-        """None also where the gyro and the accelerometer each have a file."""
+        """Return None if there is no IMU, or if gyro and accelerometer are in separate files."""
         if not self.wants_imu:
             return None
         if asked := self._asked_for("imu"):
@@ -156,7 +158,7 @@ class Search:
         return files[0] if files else None
 
     def _rank(self, file: Path, kind: str, held: Header | bool) -> tuple[bool, ...]:
-        # Sensor Logger has the phone's own location, and beside it those of its parts.
+        # Sensor Logger writes the fused Location, and also a file for each location provider.
         is_location = file.stem == "Location"
         if isinstance(held, bool):
             return False, False, is_location, True
@@ -196,7 +198,7 @@ class Search:
         return is_rtklib(lines) or self._header(file, "gnss", FIX_COLUMNS["gnss"]) or is_nmea(lines)
 
     def _holds_positions(self, file: Path) -> Header | bool:
-        """A bare x, y and z on their own could be any sensor's, and odometry drifts."""
+        """Reject columns named only x, y and z, which could be any sensor, and also odometry."""
         header = self._header(file, "position", COLUMNS["position"][:3])
         if not (header and (match := header.matches[1])):
             return False
@@ -205,7 +207,7 @@ class Search:
         headings = [*map(squash, header.layout.headings)]
         is_odometry = "odom" in self.name(file).lower() or "childframeid" in " ".join(headings)
         is_length = match.unit in ("", *COLUMNS["position"][0].units)
-        is_named = file == self._imu_path or headings[match.place] != "x"
+        is_named = file == self._imu_path or headings[match.column_index] != "x"
         return is_length and is_named and not (is_odometry or header.prefix) and header
 
     def _find_aid(self, kind: str, is_searched: bool) -> Path | None:
@@ -217,7 +219,7 @@ class Search:
                 return file
         return None
 
-    def _opened(self, kind: str, open_source: Callable[[], Source | None]) -> Source | None:
+    def _try_open(self, kind: str, open_source: Callable[[], RowSource | None]) -> RowSource | None:
         try:
             source = open_source()
         except ColumnError as error:
@@ -227,7 +229,7 @@ class Search:
             self.clock = source.clock
         return source
 
-    def _open_imu(self) -> Source | None:
+    def _open_imu(self) -> RowSource | None:
         path, columns = self._imu_path, COLUMNS["imu"]
         if not self.wants_imu:
             return None
@@ -236,23 +238,23 @@ class Search:
                 if joined := self._phone.imu():
                     return joined
             except ColumnError:
-                if not self._can_reckon:
+                if not self._can_dead_reckon:
                     raise
-        if self._can_reckon and not (path and self._holds_imu(path)):
+        if self._can_dead_reckon and not (path and self._holds_imu(path)):
             path, columns = self._partial_imu(path) or (path, columns)
             self._imu_path = path
         if not path:
             return None
         spelt, is_shared = self.spelling(path, "imu"), self._is_shared(path)
         table = partial(Table, path, "imu", self._warn, spelling=spelt, is_shared=is_shared)
-        imu: Source = table(columns=columns)
+        imu: RowSource = table(columns=columns)
         is_whole = is_shared and columns == COLUMNS["imu"]
         if is_whole and not any(math.isfinite(sum(v)) for _, v in islice(imu.rows(), 100)):
             halves = [table(columns=half) for half in (columns[:3], columns[3:])]
             if not any(half.is_empty for half in halves):
-                imu = Joined(*halves)  # each has rows of its own
+                imu = JoinedRows(*halves)  # the gyro and the accelerometer are in separate rows
         rates = (rate for _, values in islice(imu.rows(), 100) for rate in values[:3])
-        has_no_gyro = self._can_reckon and not any(abs(rate) > 0.0 for rate in rates)
+        has_no_gyro = self._can_dead_reckon and not any(abs(rate) > 0.0 for rate in rates)
         if has_no_gyro and self._header(path, "imu", ORIENTATION):
             imu = table(columns=(*[c for c in columns if c not in ORIENTATION], *ORIENTATION))
         if imu.is_empty:
@@ -262,25 +264,25 @@ class Search:
     def _partial_imu(self, path: Path | None) -> tuple[Path, tuple[Column, ...]] | None:
         for columns in Imu.partial_columns:
             for file in [path] if path else self._others:
-                # An orientation is also a part of any pose, so it has to be in an IMU's file.
+                # Every pose has an orientation too, so one counts only in a file named as an IMU.
                 is_imu = columns[0].names[0] == "gx" or "imu" in file.stem.lower()
                 if (is_imu or self._given.has_any("imu")) and self._header(file, "imu", columns):
                     return file, columns
         return None
 
-    def _open_fixes(self) -> Source | None:
+    def _open_fixes(self) -> RowSource | None:
         if not (path := self.fix_path):
             return None
-        kind, lines, lead = (
+        kind, lines, primary = (
             self._fix_kind,
             first_lines(path),
             self.imu or next(iter(self.aids), None),
         )
-        fixes: Source
+        fixes: RowSource
         if kind == "gnss" and is_rtklib(lines):
-            fixes = RtklibSolution(path, self._warn, span_ns(lead) if lead else (0, 0))
+            fixes = RtklibSolution(path, self._warn, span_ns(primary) if primary else (0, 0))
         elif kind == "gnss" and is_nmea(lines) and not self._header(path, kind, FIX_COLUMNS[kind]):
-            fixes = NmeaFixes(path, self._warn, next(lead.rows())[0] if lead else 0)
+            fixes = NmeaFixes(path, self._warn, next(primary.rows())[0] if primary else 0)
         else:
             spelt, is_shared = self.spelling(path, kind), self._is_shared(path)
             fixes = fix_table(
@@ -291,10 +293,10 @@ class Search:
             raise InputError(f"{path} has no {'fixes' if self._is_shared(path) else lack}")
         return fixes
 
-    def _open_aid(self, kind: str) -> Source | None:
+    def _open_aid(self, kind: str) -> RowSource | None:
         path = self._aid_paths[kind]
         is_asked = kind in self.named or self._given.has_any(kind)
-        aid: Source | None = None
+        aid: RowSource | None = None
         try:
             if self._phone.is_known_app and kind in phone.AIDS and not is_asked:
                 aid = self._phone.aid(kind, self.clock)
@@ -302,7 +304,7 @@ class Search:
                 spelt, is_shared = self.spelling(path, kind), self._is_shared(path)
                 aid = Table(path, kind, self._warn, self.clock, None, spelt, is_shared)
             if aid and (kind in _OPTIONAL or not is_asked):
-                deque(aid.rows(), maxlen=0)  # a bad row must not end the run half-way
+                deque(aid.rows(), maxlen=0)  # find bad rows now, and not in the middle of the run
         except InputError as error:
             driving = [each for each in DRIVING if self._aid_paths[each]]
             is_needed = driving == [kind] and not (self.fix_path and self.imu)

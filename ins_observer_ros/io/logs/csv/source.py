@@ -1,4 +1,4 @@
-"""One sensor's rows in our own columns and units, whatever tool wrote them."""
+"""Sources of one sensor's rows, in the documented columns and units, whichever tool wrote them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -14,39 +14,39 @@ Warn = Callable[..., None]
 
 
 class Clock(NamedTuple):
-    """The unit of a file's times, and their usual step. The IMU's is a hint for the others."""
+    """The unit and the typical step of a file's times. The IMU's helps to interpret the others."""
 
     unit_ns: float = 10**9
     step_ns: float = 0.0
     start_ns: int | None = None
-    places: tuple[int, ...] = ()
-    """Of the columns that make the time."""
+    column_indices: tuple[int, ...] = ()
+    """The columns that make up the time."""
 
 
-class Source(ABC):
+class RowSource(ABC):
     path: Path
     kind: str
-    """The stem of the file that would hold these rows in our own layout."""
+    """The name, without extension, of this sensor's file in the documented layout."""
     names: list[str]
     format = "CSV"
     clock = Clock()
     states_unit: Sequence[bool] = ()
-    """For each value, whether the file settles its unit."""
+    """For each value, whether the file defines its unit."""
     is_above_sea_level = False
     given: Sequence[Column] = ()
-    """The columns that were found where the user said."""
+    """The columns that were assigned with ``--column``."""
 
     @abstractmethod
     def rows(self) -> Iterator[Row]:
-        """In the file's order, from the start on each call."""
+        """Yield the rows in the file's order. Each call starts from the beginning."""
 
     @property
     def progress(self) -> float:
         return 0.0
 
     @property
-    def parts(self) -> list["Source"]:
-        """The files' own sources, of which this one is made."""
+    def parts(self) -> list["RowSource"]:
+        """The single-file sources from which this source is built."""
         return [self]
 
     @property
@@ -58,11 +58,11 @@ class Source(ABC):
         return next(self.rows(), None) is None
 
 
-class Converted(Source):
+class ConvertedRows(RowSource):
     """Another source's rows under new ``names``, with ``convert`` applied to their values."""
 
     def __init__(
-        self, inner: Source, names: list[str], convert: Callable[[list[float]], list[float]]
+        self, inner: RowSource, names: list[str], convert: Callable[[list[float]], list[float]]
     ) -> None:
         self._inner, self._convert, self.names = inner, convert, names
         self.path, self.kind, self.clock = inner.path, inner.kind, inner.clock
@@ -75,23 +75,23 @@ class Converted(Source):
         return self._inner.progress
 
     @property
-    def parts(self) -> list[Source]:
+    def parts(self) -> list[RowSource]:
         return self._inner.parts
 
 
-def scaled(source: Source, factors: Sequence[float]) -> Source:
-    return Converted(
+def scaled(source: RowSource, factors: Sequence[float]) -> RowSource:
+    return ConvertedRows(
         source, source.names, lambda values: [v * f for v, f in zip(values, factors, strict=True)]
     )
 
 
-class Joined(Source):
+class JoinedRows(RowSource):
     """The values of ``first``, then those of ``second`` interpolated to its times."""
 
-    _MOST_MISSED = 10
-    """Samples of ``second`` in a row. Across a longer gap its values would be made up."""
+    _MAX_MISSED_SAMPLES = 10
+    """Empirical: ``second`` is not interpolated across a gap of more than this many periods."""
 
-    def __init__(self, first: Source, second: Source) -> None:
+    def __init__(self, first: RowSource, second: RowSource) -> None:
         self._first, self._second = first, second
         self.path, self.kind, self.clock = first.path, first.kind, first.clock
         self.names = first.names + second.names
@@ -100,7 +100,7 @@ class Joined(Source):
     def rows(self) -> Iterator[Row]:
         others = self._second.rows()
         before = after = next(others, None)
-        longest_ns = self._MOST_MISSED * self._second.clock.step_ns
+        longest_ns = self._MAX_MISSED_SAMPLES * self._second.clock.step_ns
         for stamp_ns, values in self._first.rows():
             while after and after[0] < stamp_ns:
                 before, after = after, next(others, None)
@@ -118,5 +118,5 @@ class Joined(Source):
         return self._first.progress
 
     @property
-    def parts(self) -> list[Source]:
+    def parts(self) -> list[RowSource]:
         return self._first.parts + self._second.parts

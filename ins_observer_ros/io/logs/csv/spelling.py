@@ -1,4 +1,4 @@
-"""The headings by which a sensor's columns are sought in one file."""
+"""Decides which headings are accepted for a sensor's columns in one file."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ....sensors import AIDS
 from ....sensors.common.columns import Column
-from .assignments import Assignments
+from .assignments import ColumnAssignments
 from .header import header_by_shape
 from .headings import is_time
 from .table import Spelling
@@ -17,15 +17,17 @@ _UNMISTAKABLE = {"mx", "my", "mz", "pressure", "fluidpressure", "staticpressure"
 
 
 def spelling(
-    assignments: Assignments,
+    assignments: ColumnAssignments,
     files: Sequence[Path],
     named: Mapping[str, Path],
     file: Path,
     kind: str,
 ) -> Spelling:
-    """In a file that is not named after it, a column may begin with its sensor's name.
+    """Return a function that adapts a column's accepted names to this file.
 
-    An aid's must, unless it is unmistakable: any speed or yaw is not the wheels' or a compass's.
+    If the file is not named after the sensor, a heading may begin with the sensor's name. For an
+    aiding sensor it must, unless the name is unambiguous: a column "speed" need not be a wheel
+    speed.
     """
     prefixes = ("gnss", "gps") if kind == "gnss" else (kind,)
     known = xsens_columns(file) if kind != "imu2" else {}

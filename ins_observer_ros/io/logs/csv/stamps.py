@@ -1,4 +1,4 @@
-"""A table's stamps: their unit, their check, and counters that wrap around."""
+"""Parses a table's stamps: finds their unit, checks that they advance, and unwraps counters."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -7,7 +7,7 @@ from statistics import median
 
 from ....errors import InputError
 from ....sensors.common.columns import Column, squash
-from .assignments import ColumnError, flag
+from .assignments import ColumnError, column_flag
 from .cells import (
     DAY_NS,
     GPS_EPOCH_NS,
@@ -23,24 +23,25 @@ from .headings import ROW_NUMBER
 from .lines import line_error
 from .source import Clock, Warn
 from .times import (
-    LEAST_ADVANCING_SHARE,
+    MIN_ADVANCING_SHARE,
     OTHER_UNITS,
     UNITS_NS,
     Cells,
-    Choice,
-    Term,
+    TimeCandidate,
     TimeFinder,
+    TimeTerm,
     is_date_ns,
 )
 
 _UNIT_NAMES = {10**9: "s", 10**6: "ms", 10**3: "us", 1: "ns"}
 _RECENT_NS = (0.9e18, 4.2e18)
 """Unix time from 1998 to 2103."""
+# Empirical: a sensor is assumed to log between 50 kHz and once in 100 s.
 _SHORTEST_STEP_NS, _LONGEST_STEP_NS = 2e4, 100e9
 
 
-class Stamps:
-    """``rows`` are the table's first. ``imu`` is the IMU's clock, for any other sensor's table."""
+class StampParser:
+    """``rows`` are the table's first rows. ``imu`` is the IMU's clock, or None for the IMU."""
 
     def __init__(
         self,
@@ -58,23 +59,23 @@ class Stamps:
         self._finder = finder = TimeFinder(header, rows, mark)
         given = finder.given(column)
         self.is_given = given is not None
-        choice = given or self._chosen(finder.best(kind, is_shared))
-        terms = choice.terms
+        candidate = given or self._choose_candidate(finder.best(kind, is_shared))
+        terms = candidate.terms
         if imu and imu.start_ns is not None and not is_date_ns(imu.start_ns):
-            # The IMU's time has no date, so this one must do without it too.
+            # The IMU's time has no date, so the date is dropped from this time too.
             terms = terms[:1] + [t for t in terms[1:] if not (t.is_date or t.unit == "week")]
-        self._terms = terms = self._with_unit(terms, imu, kind)
+        self._terms = terms = self._settle_unit(terms, imu, kind)
         self._readers = [term.reader(mark) for term in terms]
         stamps_ns = finder.values(terms)
-        self._cycle_ns, self._origin_ns = self._cycle(choice, stamps_ns, imu)
+        self._cycle_ns, self._origin_ns = self._cycle(candidate, stamps_ns, imu)
         start_ns = round(stamps_ns[0]) + self._origin_ns if stamps_ns else None
-        places = tuple(place for term in terms for place in term.places)
+        indices = tuple(index for term in terms for index in term.column_indices)
         unit_ns = terms[0].unit_ns if terms[0].is_number and len(terms) == 1 else SECOND_NS
-        self.clock = Clock(unit_ns, _usual_step(stamps_ns), start_ns, places)
+        self.clock = Clock(unit_ns, _usual_step(stamps_ns), start_ns, indices)
 
     def reader(self) -> Callable[[int, Cells], int | None]:
-        """From the number and the cells of each line in turn to its stamp, if it has one."""
-        at, unit_ns = self._terms[0].places[0], self._terms[0].unit_ns
+        """Return a function from a line's number and cells to its stamp. Call it in row order."""
+        at, unit_ns = self._terms[0].column_indices[0], self._terms[0].unit_ns
         is_plain = len(self._terms) == 1 and self._terms[0].is_number and self._mark != ","
         cycle_ns, offset_ns, last_ns = self._cycle_ns, self._origin_ns, 0
 
@@ -99,9 +100,8 @@ class Stamps:
             try:
                 part_ns = read(cells)
             except ValueError as error:
-                problem = (
-                    f"{cells[term.places[0]].strip()!r:.40} under {self._name(term)!r} {error}"
-                )
+                cell = cells[term.column_indices[0]].strip()
+                problem = f"{cell!r:.40} under {self._name(term)!r} {error}"
                 if isinstance(error, AmbiguousDateError):
                     problem += f": if the day is first, add {self._flag('dmy')}; otherwise use :mdy"
                 raise line_error(self._path, line, problem) from None
@@ -110,49 +110,53 @@ class Stamps:
             total_ns += part_ns
         return total_ns if abs(total_ns) < MAX_STAMP_NS else None
 
-    def _name(self, term: Term) -> str:
-        place = term.places[0]
+    def _name(self, term: TimeTerm) -> str:
+        index = term.column_indices[0]
         return (
-            "row" if place == ROW_NUMBER else self._header.layout.headings[place] or f"{place + 1}"
+            "row" if index == ROW_NUMBER else self._header.layout.headings[index] or f"{index + 1}"
         )
 
     def _flag(self, unit: str) -> str:
-        return flag("", "t", f"{self._name(self._terms[0])}:{unit}", self._path.name)
+        return column_flag("", "t", f"{self._name(self._terms[0])}:{unit}", self._path.name)
 
-    def _chosen(self, choices: list[Choice]) -> Choice:
+    def _choose_candidate(self, candidates: list[TimeCandidate]) -> TimeCandidate:
         where = f"{self._path}, line {self._header.layout.line}"
-        if not choices:
+        if not candidates:
             raise ColumnError(f"{where}: no column is named t")
-        first, *others = (self._name(choice.terms[0]) for choice in choices)
-        if others and choices[0].advancing_share >= LEAST_ADVANCING_SHARE:
+        first, *others = (self._name(candidate.terms[0]) for candidate in candidates)
+        if others and candidates[0].advancing_share >= MIN_ADVANCING_SHARE:
             raise ColumnError(f"{where}: {first!r} and {others[0]!r} could both be the time")
-        if choices[0].rank == TimeFinder.GUESSED:
+        if candidates[0].rank == TimeFinder.GUESSED:
             self._warn(
                 f"The column {first!r} is used as the time of {self._path.name}.", is_fault=False
             )
-        if (place := self._finder.unused(choices[0])) is not None:
-            other = self._header.layout.headings[place]
-            cure = f": if the day is first, add {flag('', 't', f'{other}:dmy+{first}')}"
+        if (index := self._finder.unused(candidates[0])) is not None:
+            other = self._header.layout.headings[index]
+            remedy = f": if the day is first, add {column_flag('', 't', f'{other}:dmy+{first}')}"
             problem = f"only {first!r} is used as the time, because {other!r} has no usable time"
-            self._warn(f"{self._path}: {problem}{cure * (squash(other) == 'date')}")
-        return choices[0]
+            self._warn(f"{self._path}: {problem}{remedy * (squash(other) == 'date')}")
+        return candidates[0]
 
-    def _with_unit(self, terms: list[Term], imu: Clock | None, kind: str) -> list[Term]:
-        """Checks that the time goes forward, and finds a unit that is not stated."""
+    def _settle_unit(self, terms: list[TimeTerm], imu: Clock | None, kind: str) -> list[TimeTerm]:
+        """Check that the time advances, and infer its unit if the file does not state one."""
         self._terms = terms
         for term in terms:
             if term.unit not in ("", *UNITS_NS, *OTHER_UNITS) or (term.scale or 0.0) < 0.0:
                 problem = f"{self._name(term)!r} is in a unit that is not known ({term.unit!r:.20})"
-                cure = f"give the unit, as in {self._flag('ms')}"
-                raise line_error(self._path, self._header.layout.line, f"{problem}: {cure}")
-            if term.is_number and not term.unit_ns and (terms[1:] or ROW_NUMBER in term.places):
+                remedy = f"give the unit, as in {self._flag('ms')}"
+                raise line_error(self._path, self._header.layout.line, f"{problem}: {remedy}")
+            if (
+                term.is_number
+                and not term.unit_ns
+                and (terms[1:] or ROW_NUMBER in term.column_indices)
+            ):
                 raise InputError(
                     f"{self._path}: the time in {self._name(term)!r} needs a unit, as in "
                     "--column t=sec:s+nsec:ns or --column t=row:100Hz"
                 )
         times, (main, *_) = self._finder.values(terms), terms
         advancing = sum(b > a for a, b in pairwise(times))
-        if len(times) > 10 and advancing < LEAST_ADVANCING_SHARE * len(times):
+        if len(times) > 10 and advancing < MIN_ADVANCING_SHARE * len(times):
             raise ColumnError(
                 f"{self._path}: the time does not go forward from row to row; "
                 "sort the rows oldest first and save the time with all its digits"
@@ -166,21 +170,24 @@ class Stamps:
             raise InputError(f"{self._path}: {problem}; if it is, add {self._flag('day')}")
         is_sure = unit_ns in (SECOND_NS, 1) or _RECENT_NS[0] < times[0] * unit_ns < _RECENT_NS[1]
         if not is_sure and (unit := _UNIT_NAMES.get(round(unit_ns))):
-            cure = f"confirm or correct this unit with {self._flag(unit)}"
+            remedy = f"confirm or correct this unit with {self._flag(unit)}"
             rate = f", which gives {1e9 / (step * unit_ns):,.0f} rows per second" if step else ""
-            self._warn(f"{self._path}: the time has no unit and was read as {unit}{rate}; {cure}")
+            self._warn(f"{self._path}: the time has no unit and was read as {unit}{rate}; {remedy}")
         return [main._replace(unit="ns", scale=unit_ns)]
 
-    def _cycle(self, choice: Choice, stamps_ns: list[float], imu: Clock | None) -> tuple[int, int]:
-        """After how long the time starts again from zero, and when it last did so."""
+    def _cycle(
+        self, candidate: TimeCandidate, stamps_ns: list[float], imu: Clock | None
+    ) -> tuple[int, int]:
+        """Return the period at which the time wraps to zero, and the time of the last wrap."""
         main, zero_ns = self._terms[0], 0
         if not stamps_ns or is_date_ns(stamps_ns[0]):
             return 0, 0
         if self._finder.is_time_of_day(self._terms):
             cycle_ns = DAY_NS
-        elif choice.is_of_week:
+        elif candidate.is_of_week:
             cycle_ns, zero_ns = WEEK_NS, GPS_EPOCH_NS - leap_ns(imu.start_ns or 0 if imu else 0)
-        else:  # a counter of packets has 16 bits, and one of microseconds 32
+        # A packet counter is assumed to have 16 bits, and any other counter 32.
+        else:
             is_count = main.unit == "hz" and _usual_step(stamps_ns) < 1.5 * main.unit_ns
             return round(2 ** (16 if is_count else 32) * main.unit_ns), 0
         if not (imu and imu.start_ns and is_date_ns(imu.start_ns)):
@@ -190,14 +197,14 @@ class Stamps:
 
 
 def _usual_step(times: list[float]) -> float:
-    """Over many rows, since a driver may stamp its samples in bursts."""
+    """Measure the step over many rows, because a driver may stamp its samples in bursts."""
     span = max(len(times) // 10, 1)
     steps = [(b - a) / span for a, b in zip(times, times[span:], strict=False) if b > a]
     return median(steps or [0.0])
 
 
 def _unit_ns(time: float, step: float, imu: Clock | None, kind: str) -> float:
-    """The unit in which the time is a recent date, or else the step is usual for the sensor."""
+    """Find the unit that makes the time a recent date, or else the step typical for the sensor."""
     fitting: list[float] = [u for u in _UNIT_NAMES if _RECENT_NS[0] < time * u < _RECENT_NS[1]]
     if imu and (step or time == round(time)):
         fitting.append(imu.unit_ns)
@@ -205,6 +212,7 @@ def _unit_ns(time: float, step: float, imu: Clock | None, kind: str) -> float:
     for unit in fitting:
         if not step or shortest_ns <= step * unit <= _LONGEST_STEP_NS:
             return unit
-    # The units are a thousand apart: an IMU is taken to run at 3 Hz to 3 kHz, others slower.
+    # The units differ by factors of 1000. An IMU is assumed to run at 3 Hz to 3 kHz, and other
+    # sensors at 0.2 Hz to 200 Hz.
     longest_ns = 0.33e9 if kind == "imu" and not imu else 5e9
     return next((unit for unit in _UNIT_NAMES if step * unit < longest_ns), 1)

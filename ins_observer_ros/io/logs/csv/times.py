@@ -1,4 +1,4 @@
-"""Which columns of a table make its time, and how their cells become a stamp."""
+"""Finds the columns that make up a table's time, and converts their cells to a stamp."""
 
 import math
 import re
@@ -17,37 +17,37 @@ from .cells import (
     is_date,
     leap_ns,
     number_ns,
-    plain,
+    plain_number,
 )
 from .header import Header, with_unit_row
-from .headings import ROW_NUMBER, Match, stated_unit
+from .headings import ROW_NUMBER, ColumnMatch, stated_unit
 
 Cells = Sequence[str]
 DATE_ORDERS = ("dmy", "mdy")
 UNITS_NS = TIME.units | {"min": 60e9, "h": 3600e9, "day": float(DAY_NS)}
-"""Zero where the unit does not tell."""
+"""Nanoseconds per unit. It is zero for words such as "utc", which do not give a scale."""
 OTHER_UNITS = (*DATE_ORDERS, "hz", "hhmmss", "week")
-LEAST_ADVANCING_SHARE = 0.1
+MIN_ADVANCING_SHARE = 0.1  # empirical: drivers may give the same stamp to a burst of samples
 _FRACTIONS = {unit: ns for unit, ns in TIME.units.items() if 0.0 < ns < SECOND_NS}
 _FRACTIONS |= dict.fromkeys(("frac", "fraction", "subsec"), SECOND_NS)
 _SECONDS = re.compile("(seconds?|secs?|s)$")
 _OF_THE_WEEK = re.compile("[ts]ow|ofweek|weeksec|gpssec")
-_CLOCK_FACE = re.compile(r"(\d\d)(\d\d)(\d\d)(?:\.(\d*))?")
-_LEAST_DATE_NS = 300 * WEEK_NS
-"""A smaller time counts from switch-on, midnight or Sunday."""
+_HHMMSS = re.compile(r"(\d\d)(\d\d)(\d\d)(?:\.(\d*))?")
+_MIN_DATE_NS = 300 * WEEK_NS
+"""A smaller time is not a date: it counts from power-on, midnight or the start of the GPS week."""
 
 
-class Term(NamedTuple):
-    """A column's share in the time. Only a date of three columns has several places."""
+class TimeTerm(NamedTuple):
+    """One summand of the time. It is one column, or three for a year, a month and a day."""
 
-    places: tuple[int, ...]
+    column_indices: tuple[int, ...]
     unit: str = ""
     scale: float | None = None
     is_date: bool = False
 
     @property
     def unit_ns(self) -> float:
-        """Of a plain number; zero if that is not known."""
+        """The unit of a numeric term, or zero if it is unknown."""
         if self.unit == "hz":
             return SECOND_NS / self.scale if self.scale else 0.0
         if self.scale is not None and not self.unit:
@@ -59,29 +59,34 @@ class Term(NamedTuple):
         return not self.is_date and self.unit not in ("hhmmss", "week")
 
     def reader(self, mark: str) -> Callable[[Cells], int | None]:
-        """From a row to nanoseconds. A number of unknown unit counts as nanoseconds."""
-        places, unit, unit_ns, at = self.places, self.unit, self.unit_ns or 1.0, self.places[0]
+        """Return a function from a row to nanoseconds. An unknown unit counts as nanoseconds."""
+        indices, unit, unit_ns, at = (
+            self.column_indices,
+            self.unit,
+            self.unit_ns or 1.0,
+            self.column_indices[0],
+        )
         if self.is_date:
-            order = unit if unit in DATE_ORDERS else "ymd" * (len(places) > 1)
-            return lambda row: date_ns("-".join(row[k].strip() for k in places), order)
+            order = unit if unit in DATE_ORDERS else "ymd" * (len(indices) > 1)
+            return lambda row: date_ns("-".join(row[k].strip() for k in indices), order)
         if unit == "hhmmss":
-            return lambda row: _clock_face_ns(plain(row[at], mark), self.scale or 1.0)
+            return lambda row: _hhmmss_ns(plain_number(row[at], mark), self.scale or 1.0)
         if unit == "week":
-            return lambda row: _week_ns(number_ns(plain(row[at], mark), WEEK_NS))
-        return lambda row: number_ns(plain(row[at], mark), unit_ns)
+            return lambda row: _week_ns(number_ns(plain_number(row[at], mark), WEEK_NS))
+        return lambda row: number_ns(plain_number(row[at], mark), unit_ns)
 
 
-class Choice(NamedTuple):
-    """The first term is the one with the seconds."""
+class TimeCandidate(NamedTuple):
+    """One way to build the time from columns. The first term contains the seconds."""
 
-    terms: list[Term]
+    terms: list[TimeTerm]
     rank: int = 0
     advancing_share: float = 1.0
     is_of_week: bool = False
 
 
 class TimeFinder:
-    """Judges a table's columns by their headings and by its first ``rows``."""
+    """Ranks the possible time columns of a table by their headings and its first ``rows``."""
 
     GUESSED = 5
     """The rank of a column whose heading only has a word that suggests a time."""
@@ -90,41 +95,47 @@ class TimeFinder:
         self._header, self._rows, self._mark = header, rows, mark
         self._names = [squash(re.split(r"[(\[]", text)[0]) for text in header.layout.headings]
 
-    def given(self, column: Column) -> Choice | None:
+    def given(self, column: Column) -> TimeCandidate | None:
         matches = self._header.headings.given(column)
         if len(matches) == 1:
             return self._completed(matches[0], 0)
         terms = sorted(map(self._term, matches), key=self._is_coarse)
-        return Choice(terms) if terms else None
+        return TimeCandidate(terms) if terms else None
 
-    def best(self, kind: str, is_shared: bool) -> list[Choice]:
-        """More than one if they are equally likely."""
-        choices = [self._completed(match, rank) for match, rank in self._ranked(kind)]
-        parts = {place for each in choices for term in each.terms[1:] for place in term.places}
-        choices = [each for each in choices if each.terms[0].places[0] not in parts] or choices
+    def best(self, kind: str, is_shared: bool) -> list[TimeCandidate]:
+        """Return the best candidate, or several if they are equally likely."""
+        candidates = [self._completed(match, rank) for match, rank in self._ranked(kind)]
+        parts = {
+            index for each in candidates for term in each.terms[1:] for index in term.column_indices
+        }
+        candidates = [
+            each for each in candidates if each.terms[0].column_indices[0] not in parts
+        ] or candidates
         # A table with every sensor may also have a receiver's time, which advances more rarely.
-        most = max((each.advancing_share for each in choices), default=0.0)
-        least = 0.6 * most if is_shared else min(LEAST_ADVANCING_SHARE, most)
-        choices = [each for each in choices if each.advancing_share >= least or not each.rank]
+        most = max((each.advancing_share for each in candidates), default=0.0)
+        least = 0.6 * most if is_shared else min(MIN_ADVANCING_SHARE, most)
+        candidates = [each for each in candidates if each.advancing_share >= least or not each.rank]
 
-        def order(choice: Choice) -> tuple[int, bool]:
-            return choice.rank, len(choice.terms) == 1
+        def order(candidate: TimeCandidate) -> tuple[int, bool]:
+            return candidate.rank, len(candidate.terms) == 1
 
-        return [each for each in choices if order(each) == min(map(order, choices))]
+        return [each for each in candidates if order(each) == min(map(order, candidates))]
 
-    def unused(self, choice: Choice) -> int | None:
-        """The place of a message's stamp or of a date that could not be made a part of the time."""
-        used = {place for term in choice.terms for place in term.places}
-        stamps = [match.place for match, rank in self._ranked("") if rank == 1 < choice.rank]
-        dates = [place for place, name in enumerate(self._names) if name == "date"]
-        places = stamps + dates * self.is_time_of_day(choice.terms)
-        return next((place for place in places if place not in used), None)
+    def unused(self, candidate: TimeCandidate) -> int | None:
+        """Return the index of a message stamp or date column that the candidate could not use."""
+        used = {index for term in candidate.terms for index in term.column_indices}
+        stamps = [
+            match.column_index for match, rank in self._ranked("") if rank == 1 < candidate.rank
+        ]
+        dates = [index for index, name in enumerate(self._names) if name == "date"]
+        indices = stamps + dates * self.is_time_of_day(candidate.terms)
+        return next((index for index in indices if index not in used), None)
 
-    def values(self, terms: Sequence[Term]) -> list[float]:
-        """For each row that has a time: in nanoseconds, or as it stands if the unit is unknown."""
+    def values(self, terms: Sequence[TimeTerm]) -> list[float]:
+        """List the rows' times in nanoseconds, or unscaled if the unit is unknown."""
         first, readers = terms[0], [term.reader(self._mark) for term in terms]
         if first.is_number and not first.unit_ns and len(terms) == 1:
-            return self._numbers(first.places[0])
+            return self._numbers(first.column_indices[0])
         found: list[float] = []
         for row in self._rows:
             try:
@@ -135,30 +146,35 @@ class TimeFinder:
                 found.append(sum(filter(None, parts)))
         return found
 
-    def _ranked(self, kind: str) -> list[tuple[Match, int]]:
+    def _ranked(self, kind: str) -> list[tuple[ColumnMatch, int]]:
         headings, prefix = self._header.headings, self._header.prefix
         own = {prefix, kind, kind.replace("gnss", "gps")}
         found = {
-            place: (Match(0, place, _known_unit(headings.texts[place])), self.GUESSED)
-            for place in headings.timelike()
+            index: (ColumnMatch(0, index, _known_unit(headings.texts[index])), self.GUESSED)
+            for index in headings.timelike()
         }
         for match in reversed(headings.named(TIME)):
             name = TIME.names[match.rank]
             if match.prefix not in {"", *own}:
                 continue
-            if name == "headerstamp":  # a message's own stamp, and not the time of recording
+            # Prefer a message's own stamp to the time of recording.
+            if name == "headerstamp":
                 rank = 1
             elif name == "date" or match.prefix:
                 rank = 4 if name == "date" else 3
             else:  # a capital T may be a temperature
-                rank = 0 if name == "t" and not headings.texts[match.place].startswith("T") else 2
-            found[match.place] = match, rank
-        return [found[place] for place in sorted(found)]
+                rank = (
+                    0
+                    if name == "t" and not headings.texts[match.column_index].startswith("T")
+                    else 2
+                )
+            found[match.column_index] = match, rank
+        return [found[index] for index in sorted(found)]
 
-    def _completed(self, match: Match, rank: int) -> Choice:
-        """With the columns that hold the rest of this time."""
+    def _completed(self, match: ColumnMatch, rank: int) -> TimeCandidate:
+        """Build a candidate from this column and the columns that hold the rest of its time."""
         main = self._term(match)
-        name = "" if match.place == ROW_NUMBER else self._names[match.place]
+        name = "" if match.column_index == ROW_NUMBER else self._names[match.column_index]
         terms, is_of_week = [main], bool(_OF_THE_WEEK.search(name))
         stem = _SECONDS.sub("", name)
         if name and (not main.is_number or main.unit_ns in (0.0, SECOND_NS)):
@@ -172,84 +188,93 @@ class TimeFinder:
             terms += self._date(stem)
         values = self.values(terms)
         advancing = sum(b > a for a, b in pairwise(values)) / max(len(self._rows) - 1, 1)
-        if not values and main.is_date:  # its form is named when a row is read
-            advancing = len({row[match.place] for row in self._rows}) / len(self._rows)
-        return Choice(terms, rank, advancing, is_of_week)
+        # The invalid format is reported when a row is read.
+        if not values and main.is_date:
+            advancing = len({row[match.column_index] for row in self._rows}) / len(self._rows)
+        return TimeCandidate(terms, rank, advancing, is_of_week)
 
-    def is_time_of_day(self, terms: Sequence[Term]) -> bool:
+    def is_time_of_day(self, terms: Sequence[TimeTerm]) -> bool:
         if terms[0].is_number and not any(term.unit == "h" for term in terms):
             return False
         return 0 <= median(self.values(terms) or [-1]) < DAY_NS
 
-    def _term(self, match: Match) -> Term:
+    def _term(self, match: ColumnMatch) -> TimeTerm:
         match = with_unit_row(match, self._header.unit_row)
-        term = Term((match.place,), match.unit, match.scale)
-        cells = [cell for row in self._rows if (cell := row[match.place].strip())]
+        term = TimeTerm((match.column_index,), match.unit, match.scale)
+        cells = [cell for row in self._rows if (cell := row[match.column_index].strip())]
         if cells and 2 * sum(map(is_date, cells)) >= len(cells):
             return term._replace(unit=term.unit * (term.unit in DATE_ORDERS), is_date=True)
-        if term.scale is None and (scale := self._clock_face_scale(match.place)):
+        if term.scale is None and (scale := self._hhmmss_scale(match.column_index)):
             return term._replace(unit="hhmmss", scale=scale)
         return term
 
-    def _is_coarse(self, term: Term) -> bool:
+    def _is_coarse(self, term: TimeTerm) -> bool:
         values = self.values([term])
         is_day = term.is_date and all(value % DAY_NS == 0 for value in values)
         return is_day or term.unit in ("week", "day", "h", "min")
 
-    def _numbers(self, place: int) -> list[float]:
-        numbers = (number_or_nan(row[place], self._mark) for row in self._rows)
+    def _numbers(self, index: int) -> list[float]:
+        numbers = (number_or_nan(row[index], self._mark) for row in self._rows)
         return [*filter(math.isfinite, numbers)]
 
-    def _places(self, *names: str) -> list[int]:
-        return [place for place, name in enumerate(self._names) if name in names]
+    def _indices(self, *names: str) -> list[int]:
+        return [index for index, name in enumerate(self._names) if name in names]
 
-    def _fraction(self, main: Term, stems: set[str]) -> list[Term]:
-        """A column with the part of a second that ``main`` leaves out."""
+    def _fraction(self, main: TimeTerm, stems: set[str]) -> list[TimeTerm]:
+        """Find a column with the fraction of a second that ``main`` does not have."""
         units = {stem + unit: unit for stem in sorted(stems) for unit in _FRACTIONS}
-        places = [place for place in self._places(*units) if place not in main.places]
-        if not places:
+        indices = [index for index in self._indices(*units) if index not in main.column_indices]
+        if not indices:
             return []
         seconds = self.values([main._replace(unit="s") if main.is_number else main])
         steps = [b - a for a, b in pairwise(seconds) if b > a]
         is_unix = 0.9e18 < median(seconds or [0]) < 4.2e18
         if any(ns % SECOND_NS for ns in seconds) or not (is_unix or min(steps or [0]) < 5e9):
             return []
-        # Of several stamps in one table, each has the fraction that is spelt like it.
-        for place in sorted(places, key=lambda k: abs(k - main.places[0])):
-            unit_ns, numbers = _FRACTIONS[units[self._names[place]]], self._numbers(place)
+        # If a table has several stamps, the nearest fraction column belongs to this one.
+        for index in sorted(indices, key=lambda k: abs(k - main.column_indices[0])):
+            unit_ns, numbers = _FRACTIONS[units[self._names[index]]], self._numbers(index)
             is_whole = unit_ns == SECOND_NS or all(number.is_integer() for number in numbers)
             if numbers and is_whole and all(0 <= n * unit_ns <= SECOND_NS for n in numbers):
-                return [Term((place,), "ns", unit_ns)]
+                return [TimeTerm((index,), "ns", unit_ns)]
         return []
 
-    def _hours_and_minutes(self, stem: str) -> list[Term]:
-        hours = self._places(*(stem + name for name in ("hour", "hours", "hr")))
-        minutes = self._places(*(stem + name for name in ("minute", "minutes", "min")))
-        return [Term((hours[0],), "h"), Term((minutes[0],), "min")] if hours and minutes else []
+    def _hours_and_minutes(self, stem: str) -> list[TimeTerm]:
+        hours = self._indices(*(stem + name for name in ("hour", "hours", "hr")))
+        minutes = self._indices(*(stem + name for name in ("minute", "minutes", "min")))
+        return (
+            [TimeTerm((hours[0],), "h"), TimeTerm((minutes[0],), "min")]
+            if hours and minutes
+            else []
+        )
 
-    def _date(self, stem: str) -> list[Term]:
-        """One that cannot be read is left out: the time of day is enough to navigate on."""
-        parts = [self._places(stem + name)[:1] for name in ("year", "month", "day")]
-        terms = [Term((place,), is_date=True) for place, n in enumerate(self._names) if "date" in n]
+    def _date(self, stem: str) -> list[TimeTerm]:
+        """Find the date columns. An unreadable date is ignored, as the time of day is enough."""
+        parts = [self._indices(stem + name)[:1] for name in ("year", "month", "day")]
+        terms = [
+            TimeTerm((index,), is_date=True) for index, n in enumerate(self._names) if "date" in n
+        ]
         if all(parts):
-            terms.append(Term(tuple(place for (place,) in parts), is_date=True))
+            terms.append(TimeTerm(tuple(index for (index,) in parts), is_date=True))
         return [term for term in terms if self.values([term]) and self._is_coarse(term)][:1]
 
-    def _week(self) -> Term | None:
+    def _week(self) -> TimeTerm | None:
         headings = enumerate(self._header.layout.headings)
-        places = [k for k, text in headings if {"week", "wn", "gpsweek"} & {*words(text)[-1:]}]
-        places = [k for k in places if not _OF_THE_WEEK.search(self._names[k])]
-        return Term((places[0],), "week") if places and any(self._numbers(places[0])) else None
+        indices = [k for k, text in headings if {"week", "wn", "gpsweek"} & {*words(text)[-1:]}]
+        indices = [k for k in indices if not _OF_THE_WEEK.search(self._names[k])]
+        return (
+            TimeTerm((indices[0],), "week") if indices and any(self._numbers(indices[0])) else None
+        )
 
-    def _unit_in_week(self, term: Term) -> str:
-        numbers = self._numbers(term.places[0])
+    def _unit_in_week(self, term: TimeTerm) -> str:
+        numbers = self._numbers(term.column_indices[0])
         steps = [b - a for a, b in pairwise(numbers) if b > a]
         is_ms = max(numbers, default=0.0) * SECOND_NS > WEEK_NS or min(steps or [0.0]) >= 5.0
         return term.unit if term.unit_ns else "ms" if is_ms else "s"
 
-    def _clock_face_scale(self, place: int) -> float | None:
-        """For a time written as 123459.9 or 123459900, which goes from 59 to 00 each minute."""
-        numbers = self._numbers(place)
+    def _hhmmss_scale(self, index: int) -> float | None:
+        """Detect a time such as 123459.9 or 123459900 by its step from 59 to 00 seconds."""
+        numbers = self._numbers(index)
         for scale in (1.0, 0.01, 0.001):
             times = [number * scale for number in numbers]
             pairs = [(a, b) for a, b in pairwise(times) if a % 100 >= 55.0 and b % 100 < 5.0]
@@ -262,15 +287,15 @@ class TimeFinder:
 
 
 def is_date_ns(stamp_ns: float) -> bool:
-    return stamp_ns > _LEAST_DATE_NS
+    return stamp_ns > _MIN_DATE_NS
 
 
 def number_or_nan(cell: str, mark: str) -> float:
     try:
-        return float(cell) if mark != "," else float(plain(cell, mark))
+        return float(cell) if mark != "," else float(plain_number(cell, mark))
     except ValueError:
         try:
-            return float(plain(cell, mark))
+            return float(plain_number(cell, mark))
         except ValueError:
             return math.nan
 
@@ -281,16 +306,16 @@ def _known_unit(heading: str) -> str:
     return unit if unit in TIME.units else ""
 
 
-def _clock_face_ns(number: str, scale: float) -> int | None:
+def _hhmmss_ns(number: str, scale: float) -> int | None:
     if not math.isfinite(float(number)):
         return None
-    if not (parts := _CLOCK_FACE.fullmatch(f"{float(number) * scale:013.6f}")):
+    if not (parts := _HHMMSS.fullmatch(f"{float(number) * scale:013.6f}")):
         raise ValueError("is not a time of day in the form hhmmss")
     return date_ns("{}:{}:{}.{}".format(*parts.groups("0")))
 
 
 def _week_ns(since_epoch_ns: int | None) -> int | None:
-    """The start of a GPS week, in UTC."""
+    """Return the start of a GPS week in UTC."""
     if since_epoch_ns is None:
         return None
     return GPS_EPOCH_NS + since_epoch_ns - leap_ns(GPS_EPOCH_NS + since_epoch_ns)

@@ -1,4 +1,4 @@
-"""A true trajectory to compare with: a table, or the TUM format. It is never an input."""
+"""Reads a true trajectory from a table or a TUM file. It is only for comparison, never an input."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,12 +23,13 @@ class Truth:
     def __init__(self, path: Path, warn: Warn, clock: Clock) -> None:
         self.path = path
         self.is_geodetic = bool(header_of(path, (TIME, *_GEODETIC)))
-        """Latitude, longitude and altitude, with the attitude in east, north, up; else in map."""
+        """True for latitude, longitude, altitude and an ENU attitude; false for the map frame."""
         self._table = None
         if self.is_geodetic or header_of(path, (TIME, *PLACE)):
-            place = _GEODETIC if self.is_geodetic else PLACE
-            self._table = Table(path, "truth", warn, clock, (*place, *_ATTITUDE))
-        if not sum(1 for _ in self.rows()):  # a bad row must not end the run half-way
+            position = _GEODETIC if self.is_geodetic else PLACE
+            self._table = Table(path, "truth", warn, clock, (*position, *_ATTITUDE))
+        # Find bad rows now, and not in the middle of the run.
+        if not sum(1 for _ in self.rows()):
             raise InputError(f"{path} has no poses")
 
     def rows(self) -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""Xsens exports. Their headings state no units, and those differ between the products."""
+"""Recognises Xsens exports. Their headings give no units, and the units depend on the product."""
 
 import math
 import re
@@ -13,13 +13,17 @@ from .lines import first_lines, split_row
 from .times import number_or_nan
 
 _LONGEST_MT_STEP = 2500
-"""MT devices count at 10 kHz, so this is 4 Hz. A DOT counts at 1 MHz and samples at 120 Hz."""
+"""Separates MT devices from DOTs by the step of SampleTimeFine.
+
+MT devices count at 10 kHz, so this step is 4 Hz. A DOT counts at 1 MHz and samples at up to 120 Hz,
+so its step is over 8000.
+"""
 _FIELD_TESLA = 5e-5
-"""The magnetometer is calibrated to read 1 in the Earth's field."""
+"""The magnetometer is calibrated to read 1 in the Earth's field, which is about 50 µT."""
 
 
 def xsens_columns(path: Path) -> dict[str, str]:
-    """By our name, what ``--column`` would have to say. Empty for any other file."""
+    """Return the ``--column`` value for each column name, or nothing if this is not from Xsens."""
     lines = first_lines(path)
     text = "".join(lines)
     if not re.search("counter|sample.?time.?fine", text, re.IGNORECASE):
@@ -48,5 +52,5 @@ def xsens_columns(path: Path) -> dict[str, str]:
         given["t"] = "SampleTimeFine:" + ("us" if is_dot else "100us")
     elif rate and (counter := next((n for n in names if n.endswith("counter")), None)):
         given["t"] = f"{counter}:{rate[1]}Hz"
-    # Other programs borrow these headings, and have a time and units of their own.
+    # Other programs use the same headings, but with their own time and units.
     return given if "t" in given else {}
