@@ -1,4 +1,4 @@
-"""Recordings of every format, as the navigator's samples."""
+"""Opens a recording of any supported format and reads it as the navigator's samples."""
 
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -9,7 +9,7 @@ from ...config.values import Config
 from ...errors import InputError
 from .archive import is_archive, unpack
 from .autopilot.px4_csv import Px4Csv
-from .csv.assignments import Assignments
+from .csv.assignments import ColumnAssignments
 from .csv.folder import CsvFolder
 from .csv.ros_export import RosExport
 from .formats import format_of, recording_in
@@ -22,11 +22,12 @@ _PACKAGES = {"bag": "rosbags mcap pyyaml", "ulog": "pyulog", "dataflash": "pymav
 
 
 def open_log(path: str | Path, config: Config, columns: Iterable[str] = ()) -> Log:
-    """Open a bag, an autopilot's log, text files or an archive. Raises InputError if it is bad.
+    """Open a bag, an autopilot log, text files or an archive.
 
-    ``columns`` say what a text file's columns hold, each in the form that ``--column`` takes.
+    ``columns`` says what the columns of a text file contain, in the syntax of ``--column``. Raises
+    InputError if the recording cannot be used.
     """
-    path, assignments = Path(path), Assignments(columns)
+    path, assignments = Path(path), ColumnAssignments(columns)
     try:
         if not is_archive(path):
             return _open(path, config, assignments)
@@ -36,26 +37,26 @@ def open_log(path: str | Path, config: Config, columns: Iterable[str] = ()) -> L
                 log = _open(unpack(path, folder), config, assignments)
             except InputError as error:
                 raise InputError(str(error).replace(str(folder), str(path))) from None
-            log.keep_unpacked(scratch.pop_all(), folder, path)
+            log.adopt_scratch_folder(scratch.pop_all(), folder, path)
             return log
     except OSError as error:
         raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from None
 
 
-def _open(path: Path, config: Config, assignments: Assignments) -> Log:
-    # Named columns say that a table is to be read as one, even if another tool's reader would do.
+def _open(path: Path, config: Config, assignments: ColumnAssignments) -> Log:
+    # With --column, a table is read as plain CSV, even if a reader for its tool exists.
     path = path if assignments else recording_in(path)
     name = format_of(path)
     if name == "csv" or (assignments and name == "ros csv"):
         return CsvFolder(path, config, assignments)
     log = _reader(name)(path, config)
     if assignments:
-        log.warn(f"--column is for CSV files, so it is not used for this {log.format}")
+        log.warn(f"--column is ignored: it applies only to CSV files, and this is {log.format}")
     return log
 
 
 def _reader(name: str) -> type[Log]:
-    """Each format's libraries are loaded only for that format."""
+    """Import the reader only now, so that the libraries of other formats need not be installed."""
     try:
         if name == "bag":
             from .bag.reader import Bag
@@ -70,6 +71,9 @@ def _reader(name: str) -> type[Log]:
 
             return ArduPilotLog if name == "dataflash" else ArduPilotText
     except ImportError as error:
-        cure = f"in a venv, so that ROS keeps its NumPy, pip install {_PACKAGES[name.split()[0]]}"
-        raise InputError(f"reading this log needs {error.name}: {cure}") from None
+        raise InputError(
+            f"reading this log needs the library {error.name}, which is not installed. Use a "
+            "virtual environment (venv), so that the NumPy of ROS is not replaced, and run: "
+            f"pip install {_PACKAGES[name.split()[0]]}"
+        ) from None
     return {"ulog csv": Px4Csv, "ros csv": RosExport, "kitti": KittiOxts}[name]

@@ -1,4 +1,4 @@
-"""Telling a recording's format by its contents, without any format's library."""
+"""Detects the format of a recording from its contents, without importing any format's library."""
 
 import re
 from pathlib import Path
@@ -30,11 +30,11 @@ _READABLE = (
     "a ROS bag, a PX4 .ulg, an ArduPilot .bin or .log, a CSV file, a folder of them, or a .zip"
 )
 _TELEMETRY = re.compile(rb"\x00[\x03-\x0e].{6}[\xfd\xfe]", re.DOTALL)
-"""A Unix time in microseconds, then the start of a MAVLink packet."""
+"""A ``.tlog`` begins with a Unix time in microseconds, followed by a MAVLink packet."""
 
 
 def recording_in(path: Path) -> Path:
-    """The path itself, unless it is a folder whose recording is one text file, or KITTI's."""
+    """Return the single text file or the KITTI folder that is the recording, or else ``path``."""
     if is_oxts(path / "oxts"):
         return path / "oxts"
     files = text_files(path) if path.is_dir() and not bag_files(path) else []
@@ -44,12 +44,14 @@ def recording_in(path: Path) -> Path:
         f for f in files if is_dataflash_text(first_lines(f)) or is_ros_export(f, len(files) > 1)
     ]
     if len(whole) > 1:
-        raise InputError(f"{path} holds several recordings, such as {whole[0].name}: name one")
+        raise InputError(
+            f"{path} contains several recordings, such as {whole[0].name}: give the path of one"
+        )
     return whole[0] if whole else path
 
 
 def format_of(path: Path) -> str:
-    """One of bag, ulog, ulog csv, dataflash, dataflash text, ros csv, kitti and csv."""
+    """Return bag, ulog, ulog csv, dataflash, dataflash text, ros csv, kitti or csv."""
     if path.is_dir():
         return _format_of_folder(path)
     if path.exists() and not path.is_file():
@@ -63,8 +65,8 @@ def format_of(path: Path) -> str:
     lines = first_lines(path)
     if _TELEMETRY.match(head) or is_telemetry_text(lines):
         raise InputError(
-            f"{path} is MAVLink telemetry, which has the IMU only a few times a second, too rarely "
-            "to navigate on: give the autopilot's own log (.bin or .ulg)"
+            f"{path} is MAVLink telemetry, which has only a few IMU samples per second. That is "
+            "too few for navigation: give the autopilot's own log (.bin or .ulg)"
         )
     if is_dataflash_text(lines):
         return "dataflash text"
@@ -75,7 +77,7 @@ def format_of(path: Path) -> str:
         raise InputError(f"{path} is only a part of a recording: give its folder, {path.parent}")
     if path.suffix.lower() in (".csv", ".tsv") or header_of(path, (TIME,)) or header_by_shape(path):
         return "csv"
-    raise InputError(f"{path} is in no format that can be read: give {_READABLE}")
+    raise InputError(f"{path} is not in a supported format: give {_READABLE}")
 
 
 def _format_of_folder(folder: Path) -> str:
@@ -86,14 +88,14 @@ def _format_of_folder(folder: Path) -> str:
     if not named and (bag_files(folder) or (folder / "metadata.yaml").exists()):
         return "bag"
     if not files:
-        raise InputError(f"{folder} holds no recording: give {_READABLE}")
+        raise InputError(f"{folder} contains no recording: give {_READABLE}")
     if name := next(filter(None, map(_export_format, named or files)), None):
         return name
     return "csv"
 
 
 def _export_format(file: Path) -> str | None:
-    """If it is the IMU's table from an autopilot's log."""
+    """Return the format if the file is the IMU table exported from an autopilot log."""
     if header := export_header(file):
         if is_px4_imu(header):
             return "ulog csv"
@@ -108,6 +110,6 @@ def first_bytes(path: Path) -> bytes:
 
 
 def bag_files(folder: Path) -> list[Path]:
-    """Hidden files are left out: macOS puts one beside each file that it copies."""
+    """Hidden files are left out, because macOS adds one beside each file that it copies."""
     files = (file for file in folder.iterdir() if file.name.lower().endswith(BAG_ENDINGS))
     return sorted(file for file in files if file.is_file() and not file.name.startswith("."))

@@ -36,7 +36,7 @@ def inner(folder):
 
 
 def humble_sqlite(path, entries):
-    """The tables of Humble's recorder: no type definitions."""
+    """Write the tables as Humble's recorder does, without type definitions."""
     with closing(sqlite3.connect(path)) as database, database:
         database.executescript("""
             CREATE TABLE topics(id INTEGER PRIMARY KEY, name TEXT, type TEXT,
@@ -169,7 +169,8 @@ def test_split_bags(tmp_path):
 
 
 def test_parts_with_their_number_first_are_read_in_order(tmp_path):
-    for k in range(12):  # the seconds fall and repeat
+    # The seconds in the names are not in order.
+    for k in range(12):
         name = f"{k}_run_2026_06_01-10_{k:02}_{47 - k % 5}.mcap"
         write_mcap(tmp_path / name, ENTRIES[35 * k :][:35])
     assert read(tmp_path)[0] == SAMPLES
@@ -274,10 +275,10 @@ def test_static_transforms_come_from_the_imus_own_robot(tmp_path, write):
     [
         ("nothing.mcap", None, "No such file"),
         ("empty.db3", b"", "is empty"),
-        ("photo.bag", b"\x89PNG", "in no format that can be read"),
+        ("photo.bag", b"\x89PNG", "is not in a supported format"),
         ("imu.csv", b"t,gx", "give its folder"),
         ("cut.mcap", b"\x89MCAP0\r\n\x01", "no messages at all; cut.mcap is cut short"),
-        ("other.db3", b"SQLite format 3\0", "no ROS 2 bag"),
+        ("other.db3", b"SQLite format 3\0", "not a ROS 2 bag"),
     ],
 )
 def test_a_bad_file_gets_one_line(tmp_path, name, data, expected):
