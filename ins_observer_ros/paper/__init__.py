@@ -1,1 +1,4 @@
-"""The paper of van Goor, Hamel and Mahony (2023): its groups, theorem, gains and experiment."""
+"""The observer of van Goor, Hamel and Mahony (2023), and the simulation in their paper.
+
+The paper is "Constructive Equivariant Observer Design for Inertial Navigation".
+"""

@@ -1,4 +1,4 @@
-"""The results of the paper's experiment as files: errors.csv and both of its figures."""
+"""Writes the results of the paper's simulation: errors.csv and the paper's two figures."""
 
 import io
 import os
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry.rotation import Array, from_matrix, to_rpy
-from .experiment import Errors, Step, run_experiment
+from .experiment import ExperimentStep, StepErrors, run_experiment
 from .theorem import Pose
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ _ERROR_LABELS = ("attitude (deg)", "velocity (m/s)", "position (m)", "Lyapunov f
 
 def write_paper_results(out_dir: str | os.PathLike[str]) -> list[Path]:
     """Runs the experiment and writes errors.csv, estimates.png and errors.png."""
-    estimates_figure, errors_figure = _figure(12.0, 7.0), _figure(7.0, 8.0)
+    estimates_figure, errors_figure = _new_figure(12.0, 7.0), _new_figure(7.0, 8.0)
     steps = list(run_experiment())
     errors = np.array([step.errors() for step in steps])
     _draw_estimates(estimates_figure, steps)
@@ -34,7 +34,7 @@ def write_paper_results(out_dir: str | os.PathLike[str]) -> list[Path]:
 
     files = {name: io.BytesIO() for name in ("errors.csv", "estimates.png", "errors.png")}
     np.savetxt(
-        files["errors.csv"], errors, "%.9g", ",", header=",".join(Errors._fields), comments=""
+        files["errors.csv"], errors, "%.9g", ",", header=",".join(StepErrors._fields), comments=""
     )
     estimates_figure.savefig(files["estimates.png"], format="png")
     errors_figure.savefig(files["errors.png"], format="png")
@@ -47,18 +47,20 @@ def write_paper_results(out_dir: str | os.PathLike[str]) -> list[Path]:
     return [folder / name for name in files]
 
 
-def _figure(width_in: float, height_in: float) -> "Figure":
+def _new_figure(width_in: float, height_in: float) -> "Figure":
     try:
         from matplotlib.figure import Figure
     except ImportError:
-        raise InputError("the figures need matplotlib: pip install matplotlib") from None
+        raise InputError(
+            "the figures need matplotlib, which is not installed: run pip install matplotlib"
+        ) from None
     return Figure(figsize=(width_in, height_in), dpi=110, constrained_layout=True)
 
 
-def _draw_estimates(figure: "Figure", steps: Sequence[Step]) -> None:
+def _draw_estimates(figure: "Figure", steps: Sequence[ExperimentStep]) -> None:
     t_s = [step.t_s for step in steps]
-    true = _states([step.truth for step in steps])
-    estimated = _states([step.observer.estimate for step in steps])
+    true = _state_table([step.truth for step in steps])
+    estimated = _state_table([step.observer.estimate for step in steps])
     grid = np.asarray(figure.subplots(3, 3, sharex=True))
     for k, axes in enumerate(grid.T.flat):
         axes.plot(t_s, true[:, k], color="black", linewidth=1.0, label="true")
@@ -71,8 +73,8 @@ def _draw_estimates(figure: "Figure", steps: Sequence[Step]) -> None:
     figure.suptitle("Attitude, position and velocity in the paper's frame (z down)")
 
 
-def _states(poses: Sequence[Pose]) -> Array:
-    """A row for each pose, in the order of the labels."""
+def _state_table(poses: Sequence[Pose]) -> Array:
+    """One row for each pose. The columns are in the order of ``_STATE_LABELS``."""
     angles_deg = np.degrees([to_rpy(from_matrix(pose.R)) for pose in poses])
     # Break the line where an angle wraps.
     angles_deg[1:][np.abs(np.diff(angles_deg, axis=0)) > 180.0] = np.nan

@@ -1,4 +1,4 @@
-"""The paper's Lie groups, as 5 x 5 matrices that multiply with ``@``.
+"""The Lie groups of section 2 of the paper, as 5 x 5 matrices that multiply with ``@``.
 
     SIM2(3): [R V]    sim2(3): [Ω× W]
              [0 A]             [0  S]
@@ -13,7 +13,7 @@ from ..geometry.rotation import Array, Vector, skew
 
 
 def element(R: Array, V: Array, A: Array | None = None) -> Array:
-    """Of SIM2(3), or of SE2(3) without A."""
+    """An element of the group SIM2(3), or of SE2(3) if A is not given."""
     Z = np.eye(5)
     Z[:3, :3], Z[:3, 3:] = R, V
     if A is not None:
@@ -22,12 +22,12 @@ def element(R: Array, V: Array, A: Array | None = None) -> Array:
 
 
 def algebra(omega: Vector, W: Array, S: Array | None = None) -> Array:
-    """Of sim2(3), or of se2(3) without S."""
+    """An element of the Lie algebra sim2(3), or of se2(3) if S is not given."""
     return element(skew(omega), W, np.zeros((2, 2)) if S is None else S)
 
 
 def parts(Z: Array) -> tuple[Array, Array, Array]:
-    """R, V and A."""
+    """The blocks R, V and A of a group element."""
     return Z[:3, :3], Z[:3, 3:], Z[3:, 3:]
 
 

@@ -5,8 +5,8 @@
                 dZ/dt = (G - D) Z + Z Γ
     error       Ē = Z⁻¹ X X̂⁻¹ Z,    dĒ/dt = -Ē Δ - [Γ, Ē]
 
-The names are the paper's, and the equations hold for any gravity vector g. This is the reference
-that the paper's experiment runs. The navigator's estimators take sampled fixes instead.
+The symbols are those of the paper, and the equations hold for any gravity vector g. Only the
+paper's simulation uses this module. The navigator's estimators work with sampled fixes instead.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ S_D = np.array([[0.0, 1.0], [0.0, 0.0]])
 D = algebra(ZERO, np.zeros((3, 2)), S_D)
 
 
-class Inputs(NamedTuple):
+class SystemInputs(NamedTuple):
     """The IMU's angular rate and specific force, and gravity."""
 
     omega: Vector
@@ -49,7 +49,7 @@ class Pose(NamedTuple):
 
 
 class ObserverState(NamedTuple):
-    """The estimate, and the only part of the auxiliary state Z that moves."""
+    """The estimate and the block V_Z of the auxiliary state Z. The rest of Z is constant."""
 
     estimate: Pose
     V_Z: Array
@@ -70,7 +70,7 @@ class Corrections(NamedTuple):
 
     @property
     def Gamma(self) -> Array:
-        """With S_D, which keeps A_Z at the identity."""
+        """Its 2 x 2 block is S_D, which keeps A_Z equal to the identity."""
         return algebra(ZERO, self.W_gamma, S_D)
 
 
@@ -81,58 +81,58 @@ def corrections(state: ObserverState, p: Array, gains: PaperGains) -> Correction
     return Corrections(omega_delta, (p - p_hat)[:, None] * L, (p - p_Z)[:, None] * L)
 
 
-def system_rate(X: Array, inputs: Inputs) -> Array:
+def system_rate(X: Array, inputs: SystemInputs) -> Array:
     """dX/dt in matrix form."""
     return X @ inputs.U + inputs.G @ X - commutator(D, X)
 
 
 def observer_rates(
-    X_hat: Array, Z: Array, inputs: Inputs, Delta: Array, Gamma: Array
+    X_hat: Array, Z: Array, inputs: SystemInputs, Delta: Array, Gamma: Array
 ) -> tuple[Array, Array]:
     """dX̂/dt and dZ/dt in matrix form, for any Z, Δ and Γ."""
     X_hat_rate = system_rate(X_hat, inputs) + automorphism(Z, Delta) @ X_hat
     return X_hat_rate, (inputs.G - D) @ Z + Z @ Gamma
 
 
-def step_system(pose: Pose, inputs: Inputs, dt_s: float) -> Pose:
-    """Forward Euler on the vectors and the exponential on the rotation."""
+def step_system(pose: Pose, inputs: SystemInputs, dt_s: float) -> Pose:
+    """One step: forward Euler for velocity and position, the exponential map for attitude."""
     R, V = pose
-    V_rate = _drift(V, R @ inputs.a + inputs.g)
-    return Pose(R @ _turn(inputs.omega, dt_s), V + dt_s * V_rate)
+    V_rate = _V_rate(V, R @ inputs.a + inputs.g)
+    return Pose(R @ _rotation_over(inputs.omega, dt_s), V + dt_s * V_rate)
 
 
 def step_observer(
-    state: ObserverState, inputs: Inputs, terms: Corrections, dt_s: float
+    state: ObserverState, inputs: SystemInputs, terms: Corrections, dt_s: float
 ) -> ObserverState:
-    """The theorem's expanded equations: the system's own step, plus the corrections."""
+    """One step of the theorem's expanded equations: the system's step plus the corrections."""
     R, V = step_system(state.estimate, inputs, dt_s)
     V_correction = terms.W_delta + skew(terms.omega_delta) @ (state.estimate.V - state.V_Z)
-    V_Z_rate = _drift(state.V_Z, inputs.g) + terms.W_gamma
-    estimate = Pose(_turn(terms.omega_delta, dt_s) @ R, V + dt_s * V_correction)
+    V_Z_rate = _V_rate(state.V_Z, inputs.g) + terms.W_gamma
+    estimate = Pose(_rotation_over(terms.omega_delta, dt_s) @ R, V + dt_s * V_correction)
     return ObserverState(estimate, state.V_Z + dt_s * V_Z_rate)
 
 
 def error(X: Array, X_hat: Array, Z: Array) -> Array:
-    """Ē, which is the identity exactly when the estimate is right."""
+    """The observer error Ē. It is the identity if and only if the estimate equals the truth."""
     return inverse(Z) @ X @ inverse(X_hat) @ Z
 
 
 def lyapunov(E: Array, gains: PaperGains) -> float:
-    """tr(I - R_E) + α |V_E P|² / (2 m_p²), with the least α that the proof allows."""
+    """tr(I - R_E) + α |V_E P|² / (2 m_p²), with the smallest α that the proof allows."""
     R_E, V_E, _ = parts(E)
     s = np.array(gains.decay_rates_hz)
     P = np.array([np.ones(2), -s]) / np.hypot(1.0, s)  # unit eigenvectors of CL - S_D
     m_p_squared = np.linalg.eigvalsh(P @ P.T)[0]
     alpha = gains.c / (2.0 * s[1])
-    # Equal to tr(I - R_E), and exact for small errors too.
+    # This equals tr(I - R_E), but does not lose precision when the error is small.
     attitude_part = 0.5 * np.sum((np.eye(3) - R_E) ** 2)
     return float(attitude_part + alpha / (2.0 * m_p_squared) * np.sum((V_E @ P) ** 2))
 
 
-def _drift(V: Array, acceleration: Array | Vector) -> Array:
-    """dv/dt = acceleration and dp/dt = v."""
+def _V_rate(V: Array, acceleration: Array | Vector) -> Array:
+    """dV/dt, whose columns are dv/dt = acceleration and dp/dt = v."""
     return np.array([acceleration, V[:, 0]]).T
 
 
-def _turn(omega: Vector, dt_s: float) -> Array:
+def _rotation_over(omega: Vector, dt_s: float) -> Array:
     return to_matrix(exp(scaled(omega, dt_s)))

@@ -1,11 +1,11 @@
-"""A seeded simulator: a motion and a set of sensors in, samples and the truth out.
+"""Simulates sensor samples and the true state along a trajectory. A seed sets the noise.
 
 >>> run = simulate("car", duration_s=10.0, seed=1, rig=Rig(aids=("wheel",)))
 >>> len(run.truth.t_s)
 1001
 """
 
-from .motion import TRAJECTORIES, Motion, car, crabbing, drive, steady
+from .motion import TRAJECTORIES, Trajectory, car, crabbing, drive, steady
 from .sensors import PERFECT, Rig, SensorErrors
 from .simulation import Simulation, simulate
 from .truth import EstimateErrors, Truth
@@ -14,10 +14,10 @@ __all__ = [
     "PERFECT",
     "TRAJECTORIES",
     "EstimateErrors",
-    "Motion",
     "Rig",
     "SensorErrors",
     "Simulation",
+    "Trajectory",
     "Truth",
     "car",
     "crabbing",

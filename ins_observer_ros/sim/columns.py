@@ -1,4 +1,4 @@
-"""Rotations of many vectors at once. Vectors are 3 x N arrays and quaternions 4 x N."""
+"""Rotations of many vectors at once. Vectors are 3 x N arrays and quaternions are 4 x N."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import numpy as np
 from ..geometry import rotation
 from ..geometry.rotation import Array
 
-# The scalar formulas only add and multiply components, so they serve rows of arrays as well.
+# The functions in `rotation` only add and multiply components, so they also work on array rows.
 
 
 def multiply(a: Any, b: Any) -> Array:
@@ -27,19 +27,19 @@ def cross(a: Any, b: Any) -> Array:
 
 
 def stack(*components: Array | float) -> Array:
-    """Columns from their components, of which some may be constant."""
+    """An array with one row for each component. A scalar component is repeated N times."""
     return np.array(np.broadcast_arrays(*components), dtype=float)
 
 
 def about(axis: int, angle_rad: Array) -> Array:
-    """Turns about x (0), y (1) or z (2)."""
+    """Quaternions for rotations about the x (0), y (1) or z (2) axis."""
     q = np.zeros((4, len(angle_rad)))
     q[axis], q[3] = np.sin(0.5 * angle_rad), np.cos(0.5 * angle_rad)
     return q
 
 
 def log(q: Array) -> Array:
-    """Rotation vectors, at most half a turn long."""
+    """The rotation vectors of the quaternions, with angles of at most pi."""
     sine = np.maximum(np.linalg.norm(q[:3], axis=0), 1e-300)
     vectors: Array = q[:3] * np.copysign(2.0 * np.arctan2(sine, np.abs(q[3])) / sine, q[3])
     return vectors

@@ -1,6 +1,6 @@
-"""Motions: the base's velocity and attitude as smooth functions of time.
+"""Trajectories: the base frame's velocity and attitude as smooth functions of time.
 
-All start at the origin with zero yaw, in a frame with z up, and go on for ever.
+Each starts at the origin with zero yaw, in a frame with z up, and has no end.
 """
 
 import math
@@ -12,41 +12,44 @@ from ..geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ..geometry.rotation import Array
 from .columns import about, inverse, multiply, rotate, stack
 
-Motion = Callable[[Array], tuple[Array, Array]]
-"""N times in seconds to velocities (3 x N) and attitudes (4 x N)."""
+Trajectory = Callable[[Array], tuple[Array, Array]]
+"""Maps N times in seconds to velocities (3 x N) and attitude quaternions (4 x N)."""
 
 
-def steady(forward_mps: float = 0.0, left_mps: float = 0.0, yaw_rate_radps: float = 0.0) -> Motion:
-    """Parked, cruising, circling or turning on the spot."""
+def steady(
+    forward_mps: float = 0.0, left_mps: float = 0.0, yaw_rate_radps: float = 0.0
+) -> Trajectory:
+    """Constant speed and yaw rate: parked, in a straight line, in a circle or turning in place."""
 
-    def motion(t_s: Array) -> tuple[Array, Array]:
+    def trajectory(t_s: Array) -> tuple[Array, Array]:
         q = about(2, yaw_rate_radps * t_s)
         return rotate(q, (forward_mps, left_mps, 0.0)), q
 
-    return motion
+    return trajectory
 
 
-def drive(legs: Sequence[Sequence[float]]) -> Motion:
-    """Wheels on level ground. Each leg is (duration in s, speed in m/s, yaw rate in rad/s), and
-    optionally a speed to the left.
+def drive(legs: Sequence[Sequence[float]]) -> Trajectory:
+    """A wheeled vehicle on level ground.
 
-    A leg eases from the values of the leg before it to its own, and the first follows the last.
+    Each leg is (duration in s, speed in m/s, yaw rate in rad/s), with an optional fourth value for
+    the speed to the left. During a leg, the values change smoothly from those of the previous leg
+    to its own. The legs repeat, so the first leg starts from the values of the last.
     """
-    schedule = Schedule([(*leg, 0.0)[:4] for leg in legs])
+    profile = LegProfile([(*leg, 0.0)[:4] for leg in legs])
 
-    def motion(t_s: Array) -> tuple[Array, Array]:
-        (speed_mps, _, left_mps), _, (_, yaw_rad, _) = schedule(t_s)
+    def trajectory(t_s: Array) -> tuple[Array, Array]:
+        (speed_mps, _, left_mps), _, (_, yaw_rad, _) = profile(t_s)
         q = about(2, yaw_rad)
         return rotate(q, (speed_mps, left_mps, 0.0)), q
 
-    return motion
+    return trajectory
 
 
-def crabbing(motion: Motion, angle_rad: float) -> Motion:
-    """The same path with the nose turned away from it: pi is backward, pi / 2 sideways."""
+def crabbing(trajectory: Trajectory, angle_rad: float) -> Trajectory:
+    """Adds a crab angle between heading and course: pi moves backward and pi / 2 sideways."""
 
     def turned(t_s: Array) -> tuple[Array, Array]:
-        velocity_mps, q = motion(t_s)
+        velocity_mps, q = trajectory(t_s)
         turn = about(2, np.full_like(t_s, angle_rad))
         return rotate(inverse(turn), velocity_mps), multiply(multiply(inverse(turn), q), turn)
 
@@ -54,7 +57,7 @@ def crabbing(motion: Motion, angle_rad: float) -> Motion:
 
 
 def paper(t_s: Array) -> tuple[Array, Array]:
-    """The paper's p'' = 2 R e1 - 0.75 p in closed form, turned half a turn about x to z up."""
+    """The solution of the paper's p'' = 2 R e1 - 0.75 p, rotated by pi about x so that z is up."""
     w = math.sqrt(0.75)
     east = 8.0 * (np.sin(t_s) - w * np.sin(w * t_s))
     north = 8.0 * (np.cos(t_s) - np.cos(w * t_s))
@@ -62,15 +65,15 @@ def paper(t_s: Array) -> tuple[Array, Array]:
 
 
 def figure_eight(t_s: Array) -> tuple[Array, Array]:
-    """60 m by 30 m in 30 s, nose first: 4 to 9 m/s and up to 2.8 m/s^2."""
+    """A lap of 60 m by 30 m takes 30 s, facing forward, at 4 to 9 m/s and up to 2.8 m/s^2."""
     w = math.tau / 30.0
     along, across = 30.0 * w * np.cos(w * t_s), 30.0 * w * np.cos(2.0 * w * t_s)
     east, north = (along + across) / math.sqrt(2.0), (across - along) / math.sqrt(2.0)
     return stack(east, north, 0.0), about(2, np.arctan2(north, east))
 
 
-def car(*, reversing: bool = False) -> Motion:
-    """Town driving at up to 14 m/s with a stop every minute, after backing out if asked."""
+def car(*, reversing: bool = False) -> Trajectory:
+    """Town driving at up to 14 m/s with a stop every minute. It can begin by reversing."""
     back_out = [(2, -3, 0), (3, -3, -0.4), (2, -3, 0), (2, 0, 0)] if reversing else []
     return drive([
         (2, 0, 0), *back_out,
@@ -80,8 +83,8 @@ def car(*, reversing: bool = False) -> Motion:
     ])  # fmt: skip
 
 
-def slow_robot() -> Motion:
-    """A differential drive at 1 m/s, with bends and turns on the spot."""
+def slow_robot() -> Trajectory:
+    """A differential-drive robot at 1 m/s, which drives curves and also turns in place."""
     return drive([
         (1, 0, 0), (2, 1, 0), (12, 1, 0), (1, 1, 0.3), (4, 1, 0.3), (1, 1, 0), (8, 1, 0),
         (2, 0, 0), (1, 0, -0.6), (3, 0, -0.6), (1, 0, 0),
@@ -89,9 +92,9 @@ def slow_robot() -> Motion:
     ])  # fmt: skip
 
 
-def multirotor() -> Motion:
-    """Climbs, dashes, hovers from 25 s to 35 s of each minute, and leans into its thrust."""
-    schedule = Schedule([
+def _multirotor_without_drag() -> Trajectory:
+    """Flies fast legs and tilts to accelerate. It hovers from 25 s to 35 s of each minute."""
+    profile = LegProfile([
         # duration, velocity east, north and up, yaw rate
         (3, 0, 0, 2, 0), (4, 7, 0, 0, 0), (4, 3, 6, 0.5, 0.4), (5, -6, 3, 0, 0.3),
         (5, -3, -6, 0, 0), (4, 0, 0, 0, 0), (10, 0, 0, 0, 0),
@@ -99,18 +102,22 @@ def multirotor() -> Motion:
         (4, 2, -1, 0, 0.2), (3, 0, 0, 0, 0),
     ])  # fmt: skip
 
-    def motion(t_s: Array) -> tuple[Array, Array]:
-        values, rates, integrals = schedule(t_s)
+    def trajectory(t_s: Array) -> tuple[Array, Array]:
+        values, rates, integrals = profile(t_s)
         x, y, z = rates[0], rates[1], rates[2] + STANDARD_GRAVITY_MPS2
-        lean = stack(-y, x, 0.0, z + np.sqrt(x * x + y * y + z * z))
-        lean /= np.linalg.norm(lean, axis=0)
-        return values[:3], multiply(lean, about(2, integrals[3]))
+        tilt = stack(-y, x, 0.0, z + np.sqrt(x * x + y * y + z * z))
+        tilt /= np.linalg.norm(tilt, axis=0)
+        return values[:3], multiply(tilt, about(2, integrals[3]))
 
-    return motion
+    return trajectory
 
 
-class Schedule:
-    """Repeating legs of (duration, values...), joined so that two derivatives are continuous."""
+class LegProfile:
+    """Values that follow repeating legs of (duration, end values...).
+
+    A fifth-order polynomial leads from each leg's start to its end, so the first two derivatives
+    are continuous.
+    """
 
     def __init__(self, legs: Sequence[Sequence[float]]) -> None:
         table = np.array(legs, dtype=float).T
@@ -122,7 +129,7 @@ class Schedule:
         self._areas = np.pad(areas, ((0, 0), (1, 0)))
 
     def __call__(self, t_s: Array) -> tuple[Array, Array, Array]:
-        """The values, their rates and their integrals."""
+        """Returns the values, their time derivatives and their integrals from time zero."""
         laps, within_s = np.divmod(t_s, self._times_s[-1])
         leg = np.searchsorted(self._times_s[1:-1], within_s, side="right")
         start, change = self._starts[:, leg], self._changes[:, leg]
@@ -137,10 +144,10 @@ class Schedule:
         )
 
 
-TRAJECTORIES: dict[str, Motion] = {
+TRAJECTORIES: dict[str, Trajectory] = {
     "paper": paper,
     "figure_eight": figure_eight,
     "car": car(),
     "slow_robot": slow_robot(),
-    "multirotor": multirotor(),
+    "multirotor": _multirotor_without_drag(),
 }

@@ -1,4 +1,4 @@
-"""The sensors on the simulated vehicle, and how they err."""
+"""The simulated sensors: their mounting, their error models and their samples."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -25,63 +25,69 @@ from .world import World
 
 BASE_FRAME, IMU_FRAME, ANTENNA_FRAME = "base_link", "imu_link", "gnss_link"
 CAMERA_FRAME = "camera_link"
-_EQUATOR_FIELD_TESLA = 30e-6
-_SEA_LEVEL_PA, _SCALE_HEIGHT_M = 102_000.0, 8434.0
-_LEAST_REPORTED_SD = 0.01  # zero would mean "not reported"
+_EQUATOR_FIELD_TESLA = 30e-6  # the Earth's dipole field at the equator
+_SEA_LEVEL_PA = 102_000.0  # an ordinary pressure that differs from the standard 101,325 Pa
+_SCALE_HEIGHT_M = 8434.0  # R T / g for dry air at 15 degrees C
+_LEAST_REPORTED_SD = 0.01  # above zero, because a standard deviation of zero means "not reported"
 
 
 @dataclass(frozen=True)
 class Rig:
-    """Which sensors there are, how often they speak and where they sit on the base."""
+    """Which sensors the vehicle has, their rates, and where they are mounted on the base."""
 
     imu_rate_hz: float = 100.0
     fix_rate_hz: float = 5.0
-    """Also of GNSS velocity and heading."""
+    """The GNSS velocity and the heading come at this rate too."""
     aid_rate_hz: float = 20.0
-    """Of the other aids."""
+    """The rate of all other aids."""
     aids: tuple[str, ...] = ()
-    """Any of ``AIDS``."""
+    """Keys of ``AIDS``."""
     imu_rpy_rad: Vector = ZERO
     imu_offset_m: Vector = ZERO
     antenna_offset_m: Vector = ZERO
     camera_rpy_rad: Vector = ZERO
     camera_offset_m: Vector = ZERO
-    """Of the frame whose pose the odometry gives."""
+    """The camera is the frame whose pose the odometry reports."""
     is_holonomic: bool = False
     """Whether the wheels report a sideways speed."""
 
 
 @dataclass(frozen=True)
 class SensorErrors:
-    """By default a MEMS IMU and a plain GNSS receiver. Deviations are per axis."""
+    """The defaults are typical of a MEMS IMU and a GNSS receiver without corrections.
+
+    Standard deviations are per axis.
+    """
 
     gyro_noise_radps_rthz: float = 3e-4
     accel_noise_mps2_rthz: float = 3e-3
     gyro_bias_radps: float | Vector = 0.005
-    """Constant, in the IMU's frame: the bias itself, or the deviation to draw it with."""
+    """A vector is the constant bias in the IMU's frame. A number is the standard deviation with
+    which that bias is drawn. The same holds for the accelerometer.
+    """
     accel_bias_mps2: float | Vector = 0.05
     fix_sd_m: float = 1.0
     fix_wander_m: float = 0.0
-    """The deviation of a further fix error that is correlated over ``fix_wander_s``."""
+    """The standard deviation of an added fix error with correlation time ``fix_wander_s``."""
     fix_wander_s: float = 30.0
     reported_sd_m: float | None = None
-    """What the fixes claim; None for the truth."""
+    """The standard deviation that the fixes report. With None they report the true one."""
     delay_s: float = 0.0
-    """How much later than their measurement fixes and GNSS velocities are stamped."""
+    """The time from the measurement of a fix or GNSS velocity to its stamp."""
     lateness_s: float = 0.0
-    """How much later than their stamp they arrive."""
+    """The time from the stamp of a fix or GNSS velocity to its arrival."""
     outages_s: tuple[tuple[float, float], ...] = ()
-    """Start and end of each span without them."""
+    """The start and end of each GNSS outage."""
     velocity_sd_mps: float = 0.1
     wheel_sd_mps: float = 0.02
     wheel_scale: float = 1.0
-    """Reported speed over true speed."""
+    """The reported speed divided by the true speed."""
     heading_sd_rad: float = 0.02
     mag_sd_tesla: float = 3e-7
     declination_rad: float = 0.0
     baro_sd_m: float = 0.2
     baro_drift_mps: float = 0.003
-    """The weather's."""
+    """The drift of the barometric height as the weather changes."""
     wheel_turn_sd_radps: float | None = None
     """If given, the wheels report a yaw rate too."""
     wheel_turn_scale: float = 1.0
@@ -111,8 +117,11 @@ PERFECT = SensorErrors(
 )
 
 
-class Sensors:
-    """Makes the samples. Each sensor has its own random stream, so adding one changes no other."""
+class SensorSimulator:
+    """Makes the samples of every sensor.
+
+    Each sensor has its own random stream, so adding a sensor does not change the others' noise.
+    """
 
     def __init__(
         self, world: World, rig: Rig, errors: SensorErrors, seed: int, start_ns: int
@@ -125,7 +134,7 @@ class Sensors:
 
     @property
     def parameters(self) -> dict[str, object]:
-        """What a user who knew the site and the receiver would set."""
+        """The navigator's parameters that match these sensors."""
         errors = self._errors
         known: dict[str, object] = {
             "gnss.delay": errors.delay_s,
@@ -168,12 +177,12 @@ class Sensors:
         if world.map_frame is None:
             return [
                 PositionFix(stamp_ns, point, sd, ANTENNA_FRAME, arrival_ns)
-                for stamp_ns, point, arrival_ns in self._received(t_s, position_m)
+                for stamp_ns, point, arrival_ns in self._gnss_measurements(t_s, position_m)
             ]
         geodetic = world.map_frame.to_geodetic_rows(position_m.T).T
         return [
             GnssFix(stamp_ns, *place, sd, 0, ANTENNA_FRAME, arrival_ns)
-            for stamp_ns, place, arrival_ns in self._received(t_s, geodetic)
+            for stamp_ns, place, arrival_ns in self._gnss_measurements(t_s, geodetic)
         ]
 
     def velocities(self, t_s: Array) -> list[GnssVelocity]:
@@ -182,13 +191,13 @@ class Sensors:
         sd = max(self._errors.velocity_sd_mps, _LEAST_REPORTED_SD)
         return [
             GnssVelocity(stamp_ns, value, (sd, sd, sd), arrival_ns)
-            for stamp_ns, value, arrival_ns in self._received(t_s, velocity)
+            for stamp_ns, value, arrival_ns in self._gnss_measurements(t_s, velocity)
         ]
 
     def wheel_speeds(self, t_s: Array) -> list[WheelSpeed]:
         q_base_map = inverse(self._world.q_map_base(t_s))
         true_mps, left_mps, _ = rotate(q_base_map, self._world.velocity_mps(t_s))
-        # Encoders that do not turn count nothing.
+        # An encoder at rest reads exactly zero, without noise.
         noise_mps = self._noise("wheel", self._errors.wheel_sd_mps, t_s)[0] * (abs(true_mps) > 1e-9)
         speeds_mps = (self._errors.wheel_scale * true_mps + noise_mps).tolist()
         rates_radps: list[Any] = [None] * len(t_s)
@@ -203,7 +212,7 @@ class Sensors:
         return [WheelSpeed(t, speed_mps, t, rate, "", left) for t, speed_mps, rate, left in rows]
 
     def odometry(self, t_s: Array, kind: type[OdometryPose] = OdometryPose) -> list[OdometryPose]:
-        """In the camera's own frame at the start. Position and heading drift with the distance."""
+        """Poses relative to the camera's first pose. Position and heading drift with distance."""
         errors, name = self._errors, kind.__name__
         position_m = self._world.position_m(t_s, self._rig.camera_offset_m)
         q = multiply(self._world.q_map_base(t_s), from_rpy(*self._rig.camera_rpy_rad))
@@ -214,11 +223,11 @@ class Sensors:
         steps_m += root_m * self._noise(f"{name} drift", errors.odometry_drift_m_rtm, t_s)
         position_m = np.cumsum(errors.odometry_scale * rotate(q_odometry_map, steps_m), axis=1)
         position_m += self._noise(f"{name} jitter", errors.odometry_sd_m, t_s)
-        shake = np.vstack(
+        q_noise = np.vstack(
             [self._noise(f"{name} shake", 0.5 * errors.odometry_sd_rad, t_s), 1 + 0 * t_s]
         )
         turns: Any = _vectors(
-            multiply(multiply(q_odometry_map, q), shake / np.linalg.norm(shake, axis=0))
+            multiply(multiply(q_odometry_map, q), q_noise / np.linalg.norm(q_noise, axis=0))
         )
         rows = zip(self.stamps_ns(t_s), _vectors(position_m), turns, strict=True)
         return [kind(t, place_m, turn, CAMERA_FRAME, t) for t, place_m, turn in rows]
@@ -230,8 +239,8 @@ class Sensors:
         pairs = zip(self.stamps_ns(t_s), yaws.tolist(), strict=True)
         return [Heading(stamp_ns, wrap(yaw), sd, stamp_ns) for stamp_ns, yaw in pairs]
 
-    def fields(self, t_s: Array) -> list[MagneticField]:
-        """A dipole's strength and dip at the start's latitude."""
+    def magnetic_fields(self, t_s: Array) -> list[MagneticField]:
+        """The field has the strength and inclination of a dipole at the start's latitude."""
         world, latitude = self._world, math.radians(self._world.latitude_deg)
         dipole = (0.0, math.cos(latitude), -2.0 * math.sin(latitude))
         enu = rotate(from_rpy(0.0, 0.0, -self._errors.declination_rad), dipole)
@@ -241,7 +250,7 @@ class Sensors:
         return [MagneticField(stamp_ns, value, IMU_FRAME, stamp_ns) for stamp_ns, value in pairs]
 
     def pressures(self, t_s: Array) -> list[AirPressure]:
-        """An isothermal atmosphere at 15 degrees C, unlike the one that the navigator assumes."""
+        """The atmosphere is isothermal at 15 degrees C, which differs from the navigator's model."""
         world, errors = self._world, self._errors
         position_m = world.position_m(t_s).T
         places = world.map_frame.to_geodetic_rows(position_m) if world.map_frame else position_m
@@ -256,15 +265,15 @@ class Sensors:
         stamps: list[int] = (self._start_ns + np.rint(1e9 * t_s).astype(np.int64)).tolist()
         return stamps
 
-    def _received(self, t_s: Array, values: Array) -> list[tuple[int, Vector, int]]:
-        """Stamp, value and arrival of what the GNSS receiver measures at these times."""
+    def _gnss_measurements(self, t_s: Array, values: Array) -> list[tuple[int, Vector, int]]:
+        """The stamp, value and arrival time of each GNSS measurement outside the outages."""
         errors = self._errors
-        heard = np.ones(len(t_s), dtype=bool)
+        is_available = np.ones(len(t_s), dtype=bool)
         for start_s, end_s in errors.outages_s:
-            heard &= (t_s < start_s) | (t_s >= end_s)
-        stamp_s = t_s[heard] + errors.delay_s
+            is_available &= (t_s < start_s) | (t_s >= end_s)
+        stamp_s = t_s[is_available] + errors.delay_s
         arrivals_ns = self.stamps_ns(stamp_s + errors.lateness_s)
-        values = values[:, heard]
+        values = values[:, is_available]
         return list(zip(self.stamps_ns(stamp_s), _vectors(values), arrivals_ns, strict=True))
 
     def _in_imu_frame(self, vectors_map: Array, t_s: Array) -> Array:
@@ -286,22 +295,25 @@ class Sensors:
         """A first-order Gauss-Markov process."""
         wander_m = self._noise("wander", self._errors.fix_wander_m, t_s)
         if self._errors.fix_wander_m:
-            kept = math.exp(-1.0 / (self._rig.fix_rate_hz * self._errors.fix_wander_s))
+            correlation = math.exp(-1.0 / (self._rig.fix_rate_hz * self._errors.fix_wander_s))
             for k in range(1, len(t_s)):
-                wander_m[:, k] = kept * wander_m[:, k - 1] + math.sqrt(1 - kept**2) * wander_m[:, k]
+                wander_m[:, k] = (
+                    correlation * wander_m[:, k - 1]
+                    + math.sqrt(1 - correlation**2) * wander_m[:, k]
+                )
         return wander_m
 
 
-AIDS: dict[str, tuple[Callable[[Sensors, Array], Sequence[Reading]], bool]] = {
-    "velocity": (Sensors.velocities, True),
-    "heading": (Sensors.headings, True),
-    "wheel": (Sensors.wheel_speeds, False),
-    "mag": (Sensors.fields, False),
-    "baro": (Sensors.pressures, False),
-    "odometry": (Sensors.odometry, False),
-    "odometry2": (partial(Sensors.odometry, kind=SecondOdometryPose), False),
+AIDS: dict[str, tuple[Callable[[SensorSimulator, Array], Sequence[Reading]], bool]] = {
+    "velocity": (SensorSimulator.velocities, True),
+    "heading": (SensorSimulator.headings, True),
+    "wheel": (SensorSimulator.wheel_speeds, False),
+    "mag": (SensorSimulator.magnetic_fields, False),
+    "baro": (SensorSimulator.pressures, False),
+    "odometry": (SensorSimulator.odometry, False),
+    "odometry2": (partial(SensorSimulator.odometry, kind=SecondOdometryPose), False),
 }
-"""What makes each aid's samples, and whether they come with the fixes."""
+"""For each aid: the method that makes its samples, and whether it has the rate of the fixes."""
 
 
 def _vectors(columns: Array) -> list[Vector]:

@@ -1,4 +1,4 @@
-"""One simulated run."""
+"""``simulate``, which puts a trajectory and the sensors together into one run."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,8 @@ from ..errors import InputError
 from ..geometry.geodesy import LocalFrame
 from ..geometry.rotation import ZERO, Array, Vector
 from ..sensors import Reading, Sample
-from .motion import TRAJECTORIES, Motion
-from .sensors import AIDS, Rig, SensorErrors, Sensors
+from .motion import TRAJECTORIES, Trajectory
+from .sensors import AIDS, Rig, SensorErrors, SensorSimulator
 from .truth import Truth
 from .world import World
 
@@ -18,14 +18,14 @@ _RIG, _ERRORS = Rig(), SensorErrors()
 
 class Simulation(NamedTuple):
     samples: list[Sample]
-    """In order of arrival, after the static transforms of the IMU and the antenna."""
+    """The static transforms of the sensors come first, then the readings in order of arrival."""
     truth: Truth
     parameters: dict[str, object]
-    """What a user who knew the site and the receiver would set: datum, delay, declination."""
+    """The navigator's parameters that match this run: datum, GNSS delay and declination."""
 
 
 def simulate(
-    trajectory: str | Motion,
+    trajectory: str | Trajectory,
     *,
     duration_s: float = 60.0,
     seed: int = 0,
@@ -36,29 +36,30 @@ def simulate(
     start_yaw_rad: float = 0.0,
     start_ns: int = 1_700_000_000 * 10**9,
 ) -> Simulation:
-    """Runs a named trajectory or any motion. IMU samples are the values at their stamps.
+    """Simulates a trajectory, given by its name in ``TRAJECTORIES`` or as a function.
 
-    ``datum`` is the latitude, longitude and altitude of the map's origin; with None the fixes are
-    local positions. ``start_m`` is east and north of it, and above its altitude.
+    IMU samples are instantaneous values at their stamps. ``datum`` is the latitude, longitude and
+    altitude of the map's origin. If it is None, the fixes are local positions. ``start_m`` is the
+    start's distance east and north of the datum, and its height above the datum's altitude.
     """
     if isinstance(trajectory, str) and trajectory not in TRAJECTORIES:
-        raise InputError(f"no trajectory is called {trajectory!r}: use {', '.join(TRAJECTORIES)}")
+        raise InputError(f"unknown trajectory {trajectory!r}: use one of {', '.join(TRAJECTORIES)}")
     if unknown := set(rig.aids) - set(AIDS):
-        raise InputError(f"no aid is called {min(unknown)!r}: use {', '.join(AIDS)}")
+        raise InputError(f"unknown aid {min(unknown)!r}: use one of {', '.join(AIDS)}")
     motion = TRAJECTORIES[trajectory] if isinstance(trajectory, str) else trajectory
     world = World(motion, LocalFrame(*datum) if datum else None, start_m, start_yaw_rad)
-    sensors = Sensors(world, rig, errors, seed, start_ns)
+    sensors = SensorSimulator(world, rig, errors, seed, start_ns)
 
     def times_s(rate_hz: float) -> Array:
         return np.arange(int(duration_s * rate_hz + 1e-6) + 1) / rate_hz
 
     t_s, fix_s, aid_s = times_s(rig.imu_rate_hz), times_s(rig.fix_rate_hz), times_s(rig.aid_rate_hz)
     position_m = world.position_m(t_s)
-    timed: list[Reading] = [*sensors.imu(t_s, position_m), *sensors.fixes(fix_s)]
+    readings: list[Reading] = [*sensors.imu(t_s, position_m), *sensors.fixes(fix_s)]
     for name, (make, comes_with_fixes) in AIDS.items():
         if name in rig.aids:
-            timed += make(sensors, fix_s if comes_with_fixes else aid_s)
-    timed.sort(key=lambda sample: sample.arrival_ns or 0)
+            readings += make(sensors, fix_s if comes_with_fixes else aid_s)
+    readings.sort(key=lambda sample: sample.arrival_ns or 0)
     truth = Truth(
         np.array(sensors.stamps_ns(t_s)),
         t_s,
@@ -73,4 +74,4 @@ def simulate(
     parameters = sensors.parameters
     if datum:
         parameters.update(datum=datum[:2], datum_altitude=datum[2])
-    return Simulation([*sensors.transforms(), *timed], truth, parameters)
+    return Simulation([*sensors.transforms(), *readings], truth, parameters)

@@ -1,4 +1,4 @@
-"""What really happened, and how far estimates are from it."""
+"""The true state of a simulated run, and the errors of estimates against it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -15,14 +15,17 @@ from .columns import inverse, log, multiply, rotate
 
 @dataclass(frozen=True)
 class EstimateErrors:
-    """Estimate minus truth and the claimed deviations: a row each, in the estimate's ``map``."""
+    """Errors (estimate minus truth) and the standard deviations that the estimates report.
+
+    There is one row for each estimate, in the estimate's ``map`` frame.
+    """
 
     t_s: Array
     status: NDArray[np.str_]
     position_m: Array
     velocity_mps: Array
     attitude_rad: Array
-    """A rotation vector: the last column is the heading's error."""
+    """Rotation vectors. The last column is the heading error."""
     sd_position_m: Array
     sd_velocity_mps: Array
     sd_attitude_rad: Array
@@ -34,7 +37,7 @@ class EstimateErrors:
 
 @dataclass(frozen=True)
 class Truth:
-    """The base frame's state, a row for each IMU sample, and the IMU's biases."""
+    """The true state of the base frame, with one row for each IMU sample, and the IMU's biases."""
 
     stamp_ns: NDArray[np.int64]
     t_s: Array
@@ -47,17 +50,22 @@ class Truth:
     map_frame: LocalFrame | None
 
     def errors(self, estimates: Iterable[Estimate | None]) -> EstimateErrors:
-        """Compares at the nearest stamps, and allows for the last estimate having another datum."""
+        """Compares each estimate with the true state at the nearest stamp.
+
+        The truth is first moved to the ``map`` frame of the last estimate, whose datum may differ.
+        """
         rows = [estimate for estimate in estimates if estimate is not None]
         t_s = 1e-9 * (np.array([row.stamp_ns for row in rows]) - self.stamp_ns[0])
         index = np.searchsorted(0.5 * (self.t_s[:-1] + self.t_s[1:]), t_s)
-        q_their_our, origin_m, their_frame = IDENTITY, ZERO, rows[-1].map_frame
-        if their_frame and self.map_frame:
-            q_their_our = rotation.multiply(their_frame.q_local_ecef, self.map_frame.q_ecef_local)
-            origin_m = their_frame.to_local(*self.map_frame.origin)
-        position_m = rotate(q_their_our, self.position_map_m[index].T).T + origin_m
-        velocity_mps = rotate(q_their_our, self.velocity_map_mps[index].T).T
-        q_base_map = inverse(multiply(q_their_our, self.q_map_base[index].T))
+        q_estimated_true, origin_m, estimated_frame = IDENTITY, ZERO, rows[-1].map_frame
+        if estimated_frame and self.map_frame:
+            q_estimated_true = rotation.multiply(
+                estimated_frame.q_local_ecef, self.map_frame.q_ecef_local
+            )
+            origin_m = estimated_frame.to_local(*self.map_frame.origin)
+        position_m = rotate(q_estimated_true, self.position_map_m[index].T).T + origin_m
+        velocity_mps = rotate(q_estimated_true, self.velocity_map_mps[index].T).T
+        q_base_map = inverse(multiply(q_estimated_true, self.q_map_base[index].T))
         return EstimateErrors(
             t_s,
             np.array([row.status.value for row in rows]),

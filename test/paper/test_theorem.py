@@ -12,7 +12,7 @@ from ins_observer_ros.paper import theorem
 from ins_observer_ros.paper.experiment import GAINS, GRAVITY_MPS2, run_experiment
 from ins_observer_ros.paper.gains import PaperGains
 from ins_observer_ros.paper.groups import commutator, element, parts
-from ins_observer_ros.paper.theorem import Inputs, ObserverState, Pose
+from ins_observer_ros.paper.theorem import ObserverState, Pose, SystemInputs
 
 AT_REST = np.zeros((3, 2))
 
@@ -31,7 +31,7 @@ def random_gains(random):
 def random_situation(seed):
     random = np.random.default_rng(seed)
     state = ObserverState(random_pose(random), random.normal(size=(3, 2)))
-    inputs = Inputs(*(tuple(random.normal(size=3)) for _ in range(3)))
+    inputs = SystemInputs(*(tuple(random.normal(size=3)) for _ in range(3)))
     return random_pose(random), state, inputs, random_gains(random)
 
 
@@ -76,7 +76,7 @@ def test_the_error_stays_constant_without_corrections():
 
     def slope(t, flat):
         X, X_hat, Z = flat.reshape(3, 5, 5)
-        inputs = Inputs((math.sin(t), 1.0, -t), (2.0, math.cos(3.0 * t), -9.0), GRAVITY_MPS2)
+        inputs = SystemInputs((math.sin(t), 1.0, -t), (2.0, math.cos(3.0 * t), -9.0), GRAVITY_MPS2)
         rates = theorem.observer_rates(X_hat, Z, inputs, zero, zero)
         return np.ravel([theorem.system_rate(X, inputs), *rates])
 
@@ -128,7 +128,7 @@ def test_the_half_turn_is_unstable(axis):
 
 def test_without_excitation_the_tilt_converges_and_the_heading_does_not():
     def hovering(truth):
-        return Inputs((0.0, 0.0, 1.0), (0.0, 0.0, -9.81), GRAVITY_MPS2)
+        return SystemInputs((0.0, 0.0, 1.0), (0.0, 0.0, -9.81), GRAVITY_MPS2)
 
     start = Pose(Rotation.from_euler("zx", (60.0, 10.0), degrees=True).as_matrix(), AT_REST)
     *_, last = run_experiment(estimate=start, inputs_at=hovering, duration_s=30.0)
