@@ -165,7 +165,7 @@ def test_a_plain_run_loads_no_large_library(as_folder, samples, tmp_path):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     done = subprocess.run(call, capture_output=True, text=True, timeout=60, env=environment)
     modules = set(done.stdout.split())
-    assert "ins_observer_ros.report.page" in modules
+    assert "ins_observer_ros.offline.report.page" in modules
     assert not modules & {"rclpy", "rosbags", "matplotlib", "scipy", "tqdm", "yaml"}
 
 
@@ -176,7 +176,7 @@ def test_paper_writes_its_table_and_figures(cli, tmp_path):
 
 
 def test_a_missing_library_is_named(cli, flight_log, tmp_path, monkeypatch):
-    monkeypatch.delitem(sys.modules, "ins_observer_ros.outputs.bag", raising=False)
+    monkeypatch.delitem(sys.modules, "ins_observer_ros.offline.results.bag", raising=False)
     monkeypatch.setitem(sys.modules, "rosbags.rosbag2", None)
     assert_one_line(cli("run", flight_log, "--out", tmp_path, "--mcap"), "pip install rosbags")
 
