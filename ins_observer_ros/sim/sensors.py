@@ -250,7 +250,7 @@ class SensorSimulator:
         return [MagneticField(stamp_ns, value, IMU_FRAME, stamp_ns) for stamp_ns, value in pairs]
 
     def pressures(self, t_s: Array) -> list[AirPressure]:
-        """The atmosphere is isothermal at 15 degrees C, which differs from the navigator's model."""
+        """The atmosphere is isothermal at 15 degrees C, unlike the navigator's model."""
         world, errors = self._world, self._errors
         position_m = world.position_m(t_s).T
         places = world.map_frame.to_geodetic_rows(position_m) if world.map_frame else position_m
