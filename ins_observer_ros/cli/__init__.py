@@ -1,4 +1,4 @@
-"""The ``ins-observer`` command. A subcommand's module is imported only when it is asked for."""
+"""The ``ins-observer`` command. Each subcommand's module is imported only when it is run."""
 
 import argparse
 import importlib
@@ -11,9 +11,9 @@ from typing import NoReturn
 from .. import __version__
 from ..errors import InputError
 from ..offline.results.folder import on_stop_signals
-from .terminal import complain
+from .terminal import print_to_stderr
 
-_DISTRIBUTIONS = {"yaml": "PyYAML"}
+_PIP_NAMES = {"yaml": "PyYAML"}
 
 
 class _Stopped(BaseException):
@@ -22,7 +22,7 @@ class _Stopped(BaseException):
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        complain("error", f"{message} (see {self.prog} --help)")
+        print_to_stderr("error", f"{message} (see {self.prog} --help)")
         raise SystemExit(2)
 
 
@@ -33,19 +33,23 @@ def main(argv: Sequence[str] | None = None) -> int:
             importlib.import_module(f"{__name__}.{arguments.command}").main(arguments)
             sys.stdout.flush()
     except _Stopped as stop:
-        complain("error", "interrupted")
+        print_to_stderr("error", "interrupted")
         return 128 + int(stop.args[0])
-    except BrokenPipeError:  # as under `| head`; Python would complain again when it exits
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`. Without this, Python prints an error at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except InputError as error:
-        complain("error", str(error))
+        print_to_stderr("error", str(error))
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        complain("error", f"{where}{error.strerror or error}")
+        print_to_stderr("error", f"{where}{error.strerror or error}")
     except ModuleNotFoundError as error:
         name = (error.name or "").partition(".")[0]
-        cure = f"pip install {_DISTRIBUTIONS.get(name, name)}"
-        complain("error", f"this needs a library: in a venv, so that ROS keeps its NumPy, {cure}")
+        print_to_stderr(
+            "error",
+            f"a library is missing: run pip install {_PIP_NAMES.get(name, name)}. Do that in a "
+            "virtual environment, so that pip does not replace the NumPy that ROS uses",
+        )
     else:
         return 0
     return 1
@@ -68,7 +72,8 @@ def _parser() -> argparse.ArgumentParser:
         if reads_log:
             sub.add_argument("input", type=Path, metavar="INPUT", help="a ROS 2 or ROS 1 bag, a "
                              "PX4 or ArduPilot log, a CSV file, a folder of text files, or a .zip")
-            sub.add_argument("--config", type=Path, metavar="FILE", help="the node's YAML")
+            sub.add_argument("--config", type=Path, metavar="FILE",
+                             help="the node's parameter file (YAML)")
             sub.add_argument("--set", action="append", nargs="+", default=[], metavar="NAME=VALUE",
                              help="a parameter, which overrides --config; may be repeated")
             sub.add_argument("--column", action="append", nargs="+", default=[],
@@ -78,9 +83,9 @@ def _parser() -> argparse.ArgumentParser:
         return sub
 
     run = command("run", "estimate a log's trajectory, and write it with a report")
-    run.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    run.add_argument("--out", type=Path, required=True, metavar="DIR", help="the output folder")
     run.add_argument("--smooth", action="store_true",
-                     help="use the whole log for each moment, not only what came before it")
+                     help="estimate each pose from the whole log, not only from earlier samples")
     run.add_argument("--no-report", action="store_true", help="leave out report.html")
     run.add_argument("--tum", action="store_true", help="also write trajectory.tum, for evo")
     run.add_argument("--geojson", action="store_true", help="also write trajectory.geojson")
@@ -89,14 +94,14 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--reference", type=Path, metavar="FILE",
                      help="the true trajectory, as TUM or CSV, to show the errors against")
 
-    check = command("check", "say what a log holds and what is wrong with the set-up")
-    check.add_argument("--yaml", type=Path, metavar="FILE", help="write the node's YAML here")
-    check.add_argument("--json", action="store_true", help="print JSON in place of text")
+    check = command("check", "list what a log contains and what is wrong with the set-up")
+    check.add_argument("--yaml", type=Path, metavar="FILE", help="write the node's parameters here")
+    check.add_argument("--json", action="store_true", help="print JSON instead of text")
 
     evaluate = command("evaluate", "compare the estimators on a log, without ground truth")
     evaluate.add_argument("--outage", type=float, default=5.0, metavar="SECONDS",
-                          help="how long fixes are withheld each time (default: 5)")
-    evaluate.add_argument("--json", action="store_true", help="print JSON in place of a table")
+                          help="the length of each simulated GNSS outage (default: 5)")
+    evaluate.add_argument("--json", action="store_true", help="print JSON instead of a table")
 
     convert = command("convert", "turn robot_localization's parameters into the node's",
                       reads_log=False)
@@ -105,6 +110,6 @@ def _parser() -> argparse.ArgumentParser:
     convert.add_argument("--yaml", type=Path, metavar="FILE", help="also write the result here")
 
     paper = command("paper", "run the paper's simulation and draw its figures", reads_log=False)
-    paper.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    paper.add_argument("--out", type=Path, required=True, metavar="DIR", help="the output folder")
     return parser
 # fmt: on

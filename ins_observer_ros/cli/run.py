@@ -1,4 +1,4 @@
-"""``ins-observer run``."""
+"""``ins-observer run``: estimates a log's trajectory and writes the result files."""
 
 import gc
 from argparse import Namespace
@@ -19,14 +19,14 @@ from ..navigation.navigator import Navigator
 from ..offline.report.history import History
 from ..offline.report.page import write_report
 from ..offline.results import folder, summary, verdict
-from ..offline.results.comparison import Comparison
+from ..offline.results.comparison import TruthComparison
 from ..offline.results.geojson import geojson_writer
-from ..offline.results.tables import Write, csv_writer, tum_writer
-from ..offline.rows import advance, in_batches
+from ..offline.results.tables import WriteRows, csv_writer, tum_writer
+from ..offline.rows import add_sample, in_batches
 from ..offline.smoothing import Smoother
 from ..sensors import Sample
-from .source import input_paths, opened
-from .terminal import complain, progress_bar, say
+from .log_input import input_paths, open_input
+from .terminal import print_line, print_to_stderr, progress_bar
 
 
 def main(arguments: Namespace) -> None:
@@ -38,41 +38,46 @@ def main(arguments: Namespace) -> None:
     }
     names = [name for name in folder.RUN_FILES if optional.get(name, True)]
     earlier = folder.earlier_outputs(arguments.out)
-    folder.refuse_to_touch(input_paths(arguments), arguments.out, {*names, *earlier})
-    with opened(arguments) as (log, config), folder.staged(arguments.out, earlier) as scratch:
-        result = _navigate(arguments, log, config, scratch, names)
+    folder.refuse_to_overwrite(input_paths(arguments), arguments.out, {*names, *earlier})
+    with (
+        open_input(arguments) as (log, config),
+        folder.staged_output(arguments.out, earlier) as scratch,
+    ):
+        result = _run_and_write(arguments, log, config, scratch, names)
 
     if verdict.failure(result):
-        raise InputError(f"{_explained(arguments.input, result)} (see {arguments.out})")
+        raise InputError(f"{_failure_message(arguments.input, result)} (see {arguments.out})")
     for warning in verdict.warnings(result):
-        complain("warning", warning)
+        print_to_stderr("warning", warning)
     next_step = verdict.next_step(result, log, config["vehicle"])
     for line in filter(None, (verdict.headline(result), *verdict.facts(result), next_step)):
-        say(line)
-    say(f"Wrote {', '.join(names)} in {arguments.out}")
+        print_line(line)
+    print_line(f"Wrote {', '.join(names)} in {arguments.out}")
 
 
-def _navigate(
+def _run_and_write(
     arguments: Namespace, log: Log, config: Config, scratch: Path, names: list[str]
 ) -> summary.Summary:
     history = History() if folder.REPORT in names else None
-    kind = partial(Smoother, folder=scratch) if arguments.smooth else Navigator
-    navigator = kind(config, on_fix=history.add_fix if history else None)
-    tally, truth = summary.Tally(), _truth(arguments.reference, log)
-    comparison = truth and Comparison(truth, history.add_errors if history else None)
+    navigator_type = partial(Smoother, folder=scratch) if arguments.smooth else Navigator
+    navigator = navigator_type(config, on_fix=history.add_fix if history else None)
+    totals, truth = summary.RunTotals(), _open_truth(arguments.reference, log)
+    comparison = truth and TruthComparison(truth, history.add_errors if history else None)
     lacks_fixes = all(stream.used_as != "fix" for stream in log.streams)
-    with _rare_collections(), ExitStack() as stack:
+    with _less_garbage_collection(), ExitStack() as stack:
         writers = [stack.enter_context(w) for w in _writers(scratch, names, config, lacks_fixes)]
-        writers += [each.add for each in (tally, history, comparison) if each]
-        running = _run(navigator, tally.pauses.watch(log.samples()), log)
+        writers += [each.add for each in (totals, history, comparison) if each]
+        running = _estimates_with_progress(
+            navigator, totals.imu_gaps.record_each(log.samples()), log
+        )
         estimates: Iterator[Estimate] = filter(None, stack.enter_context(running))
         if history:
-            estimates = history.watch(estimates, navigator.health)
+            estimates = history.record_each(estimates, navigator.health)
         for rows in in_batches(estimates, lacks_fixes):
             for write in writers:
                 write(rows)
 
-    if history and tally.rows:
+    if history and totals.rows:
         history.add_onboard(log.reference())
     extras: summary.Summary = {"smoothed": True} if arguments.smooth else {}
     if comparison:
@@ -80,13 +85,16 @@ def _navigate(
         compared["path"] = log.shown(compared["path"])
         if not compared["errors"]:
             log.warn(
-                f"{compared['path']} is not compared with: it has no pose at a time when the run "
-                "has a position, on the IMU's clock and in a frame that the run knows"
+                f"the run was not compared with {compared['path']}, because none of its poses "
+                "could be matched to an estimate. Check that its times are on the IMU's clock. "
+                "If it has latitudes and longitudes, the run needs a datum too"
             )
-    result = summary.summarise(arguments.input, log, config["estimator"], tally, navigator.health())
+    result = summary.summarise(
+        arguments.input, log, config["estimator"], totals, navigator.health()
+    )
     result |= extras
-    if not tally.rows:
-        raise InputError(_explained(arguments.input, result))
+    if not totals.rows:
+        raise InputError(_failure_message(arguments.input, result))
     if history:
         is_default = dict(config) == dict(Config()) and not log.columns
         changed = (
@@ -99,32 +107,32 @@ def _navigate(
     return result
 
 
-def _truth(given: Path | None, log: Log) -> Truth | None:
-    """One that was not asked for must not stop the run."""
+def _open_truth(given: Path | None, log: Log) -> Truth | None:
+    """Opens the true trajectory. An error in it stops the run only if --reference named it."""
     try:
         path = given or log.truth_path
         return Truth(path, log.warn, Clock() if given else log.clock) if path else None
     except InputError as error:
         if given:
             raise
-        log.warn(f"the reference is left out: {error}")
+        log.warn(f"the log's reference trajectory is not used: {error}")
         return None
 
 
-def _run(
+def _estimates_with_progress(
     navigator: Navigator | Smoother, samples: Iterable[Sample], log: Log
 ) -> AbstractContextManager[Iterable[Estimate | None]]:
     if isinstance(navigator, Navigator):
-        return progress_bar(map(partial(advance, navigator), samples), log.progress)
+        return progress_bar(map(partial(add_sample, navigator), samples), log.progress)
     estimates = navigator.estimates(samples)
     return progress_bar(estimates, lambda: navigator.progress(log.progress()))
 
 
 def _writers(
     scratch: Path, names: list[str], config: Config, lacks_fixes: bool
-) -> list[AbstractContextManager[Write]]:
+) -> list[AbstractContextManager[WriteRows]]:
     plain = {folder.TUM: tum_writer, folder.GEOJSON: geojson_writer}
-    writers: list[AbstractContextManager[Write]]
+    writers: list[AbstractContextManager[WriteRows]]
     writers = [csv_writer(scratch / folder.TRAJECTORY, lacks_fixes)]
     writers += [writer(scratch / name) for name, writer in plain.items() if name in names]
     if folder.BAG in names:
@@ -134,13 +142,13 @@ def _writers(
     return writers
 
 
-def _explained(path: Path, result: summary.Summary) -> str:
+def _failure_message(path: Path, result: summary.Summary) -> str:
     return "; ".join([f"{path}: {verdict.failure(result)}", *verdict.warnings(result)])
 
 
 @contextmanager
-def _rare_collections() -> Iterator[None]:
-    """A batch is many small objects and no cycles, which the collector would search in vain."""
+def _less_garbage_collection() -> Iterator[None]:
+    """Makes garbage collection rare, to save time: a batch has many objects but no cycles."""
     thresholds = gc.get_threshold()
     gc.set_threshold(100_000)
     try:

@@ -1,4 +1,4 @@
-"""Printing for people: plain lines, tables and a progress bar."""
+"""Prints lines, tables and a progress bar on the terminal."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -7,44 +7,44 @@ from itertools import islice
 from typing import TextIO, TypeVar
 
 T = TypeVar("T")
-_ITEMS_PER_UPDATE = 5000
+_ITEMS_PER_UPDATE = 5000  # only limits the cost
 _QUIET_S = 0.5  # a shorter run shows no bar
 
 
-def say(line: str = "", stream: TextIO | None = None) -> None:
-    """One line. Names from a log may hold control characters, which must not reach a terminal."""
+def print_line(line: str = "", stream: TextIO | None = None) -> None:
+    """Escapes control characters, since names from a log could otherwise control the terminal."""
     stream = stream or sys.stdout
     text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
     encoding = stream.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream)
 
 
-def complain(level: str, message: str) -> None:
-    say(f"ins-observer: {level}: {message}", sys.stderr)
+def print_to_stderr(level: str, message: str) -> None:
+    print_line(f"ins-observer: {level}: {message}", sys.stderr)
 
 
-def say_table(rows: Sequence[Sequence[str]], alignments: str, indent: str = "") -> None:
+def print_table(rows: Sequence[Sequence[str]], alignments: str) -> None:
     """``alignments`` has a ``<`` or ``>`` for each column."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = zip(row, alignments, widths, strict=True)
-        say(indent + "  ".join(f"{cell:{side}{width}}" for cell, side, width in cells).rstrip())
+        print_line("  ".join(f"{cell:{side}{width}}" for cell, side, width in cells).rstrip())
 
 
 @contextmanager
 def progress_bar(items: Iterable[T], progress: Callable[[], float]) -> Iterator[Iterable[T]]:
-    """``items``, which on a terminal move a bar to ``progress()``, from 0 to 1, as they go by."""
+    """Passes ``items`` through. On a terminal, a bar shows ``progress()``, from 0 to 1."""
     if not sys.stderr.isatty():
         yield items
         return
     try:
         from tqdm import tqdm
     except ModuleNotFoundError:
-        complain("note", "for a progress bar: pip install tqdm")
+        print_to_stderr("note", "to see a progress bar, run pip install tqdm")
         yield items
         return
 
-    def watched() -> Iterator[T]:
+    def with_updates() -> Iterator[T]:
         remaining = iter(items)
         for first in remaining:
             bar.update(min(progress(), 1.0) - bar.n)
@@ -53,4 +53,4 @@ def progress_bar(items: Iterable[T], progress: Callable[[], float]) -> Iterator[
 
     layout = "{percentage:3.0f}% |{bar:40}| {elapsed}, {remaining} left"
     with tqdm(total=1.0, bar_format=layout, delay=_QUIET_S, leave=False, miniters=0) as bar:
-        yield watched()
+        yield with_updates()

@@ -1,1 +1,1 @@
-"""Work on a whole recording: smoothing, checking, evaluating, and writing the results."""
+"""Tools that work on a whole recorded log: smoothing, checking, evaluating and writing results."""

@@ -64,7 +64,7 @@ def test_a_sound_log_gives_its_delays_as_a_parameter_file(cli, as_folder, tmp_pa
     assert "PROBLEM" not in result.out
 
 
-def test_wrong_units_are_mended_before_the_rest_is_judged(check):
+def test_wrong_units_are_corrected_before_the_rest_is_judged(check):
     in_other_units = {"gyro_radps": times(math.degrees(1.0)), "accel_mps2": times(1 / 9.80665)}
     found = check(changed(run(delay_s=0.1), ImuSample, **in_other_units))
     assert sorted(found["problems"]) == ["accel_unit", "gyro_unit"]
@@ -75,7 +75,7 @@ def test_wrong_units_are_mended_before_the_rest_is_judged(check):
     }
 
 
-def test_a_wrong_sign_is_mended(check):
+def test_a_wrong_sign_is_corrected(check):
     found = check(changed(run(), ImuSample, gyro_radps=lambda w: (w[0], w[1], -w[2])))
     assert found["problems"] == ["gyro_axes"]
     assert found["parameters"] == {"imu.gyro_axes": "x y -z"}
@@ -114,20 +114,20 @@ def test_a_clock_offset_is_found_from_the_motion(check, offset_s):
 
 def test_a_steady_cruise_shows_no_delay_and_needs_an_aid(check):
     found = check(run(steady(5.0), delay_s=0.3))
-    assert "cannot tell" in found["said"]["position_delay"]
+    assert "cannot be measured" in found["said"]["position_delay"]
     assert found["parameters"] == {}
     assert "not enough" in found["said"]["heading"]
     assert "With vehicle=wheeled" in found["said"]["heading"]
 
 
 def test_a_steady_circle_shows_no_delay():
-    """There, a lag and a turn of the heading look the same."""
+    """On a steady circle, a delay and a heading error have the same effect."""
     survey = Survey(run(steady(5.0, 0.0, 0.8), delay_s=0.3), Config())
     delay = estimate_delay(survey.integrator.path(), survey.applied_fixes.rows())
-    assert delay is None or not delay.is_sharp
+    assert delay is None or not delay.is_precise
 
 
-def test_at_rest_only_a_compass_would_do(check):
+def test_at_rest_only_a_compass_is_suggested(check):
     heading = check(run(steady(), 10.0))["said"]["heading"]
     assert "hardly moves" in heading
     assert "magnetometer" in heading
@@ -167,10 +167,10 @@ def test_position_delay_of_real_recordings(data_dir, name):
     path, fixes = survey.integrator.path(), survey.applied_fixes.rows()
     delay = estimate_delay(path, fixes, [0.0, *likely_offsets_s(path, fixes)])
     if name == "husky":
-        assert delay is None or not delay.is_sharp
+        assert delay is None or not delay.is_precise
     else:
         known_s = json.loads((folder / "about.json").read_text())["delay"]
-        assert delay.is_sharp
+        assert delay.is_precise
         assert delay.delay_s == pytest.approx(known_s, abs=0.06)
 
 

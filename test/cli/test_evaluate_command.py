@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from ins_observer_ros import Config, GnssFix, ImuSample, Navigator
-from ins_observer_ros.offline.evaluate.trials import ColdStarts, Outages
+from ins_observer_ros.offline.evaluate.trials import ColdStartTrial, OutageTrial
 from ins_observer_ros.sim import PERFECT, Rig, SensorErrors, simulate, steady
 
 
@@ -24,9 +24,9 @@ def test_the_outage_error_is_the_true_error_despite_delay_and_lever_arm():
     rig = Rig(imu_rate_hz=50.0, antenna_offset_m=(1.0, 0.0, 0.5), aids=("velocity",))
     run = simulate("multirotor", duration_s=27.0, errors=errors, rig=rig)
     config = Config(run.parameters)
-    trial = Outages(config, (run.truth.t_s > 20.1) & (run.truth.t_s < 25.1), 5.0)
-    for mark, segment in enumerate(segments(run.samples)):
-        trial.add(mark, segment)
+    trial = OutageTrial(config, (run.truth.t_s > 20.1) & (run.truth.t_s < 25.1), 5.0)
+    for epoch, segment in enumerate(segments(run.samples)):
+        trial.add(epoch, segment)
 
     errors = replace(errors, outages_s=((19.9, 99.0),))
     coasting = simulate("multirotor", duration_s=27.0, errors=errors, rig=rig)
@@ -43,9 +43,9 @@ def test_cold_starts_know_the_mounting_and_nothing_else(turn_deg, agrees):
     attitude = Rotation.from_euler("z", turn_deg, degrees=True) * Rotation.from_quat(
         run.truth.q_map_base
     )
-    trial = ColdStarts(Config(), [125], run.truth.t_s, attitude.as_quat())
-    for mark, segment in enumerate(segments(run.samples)):
-        trial.add(mark, segment)
+    trial = ColdStartTrial(Config(), [125], run.truth.t_s, attitude.as_quat())
+    for epoch, segment in enumerate(segments(run.samples)):
+        trial.add(epoch, segment)
     (time_s,) = trial.times_s()
     assert 0.3 < time_s < 8.0 if agrees else time_s == math.inf
 

@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 from ins_observer_ros import Config, Navigator, Status
 from ins_observer_ros.config.yaml_file import read_values
 from ins_observer_ros.io.logs import open_log
-from ins_observer_ros.offline.results import text
+from ins_observer_ros.offline.results import table_text
 from ins_observer_ros.sim import simulate
 
 REQUIRED = "t,x,y,z,lat,lon,alt,vx,vy,vz,qx,qy,qz,qw,sd_x,sd_y,sd_z,sd_yaw"
@@ -155,14 +155,14 @@ def test_numbers_are_written_as_python_would(places):
     random = np.random.default_rng(places)
     values = random.normal(size=3000) * 10.0 ** random.integers(-10, 16, 3000)
     values = np.r_[values, 0.0, -1e-12, 0.9999999999, -9.9999999999, 10.0, 100.0, -1e17]
-    written = text.lines(text.decimals(values[:, None], places), ",").decode().split()
+    written = table_text.lines(table_text.decimals(values[:, None], places), ",").decode().split()
     zero = f"{0.0:.{places}f}"
     assert written == [f"{value:.{places}f}".replace(f"-{zero}", zero) for value in values]
 
 
 def test_odd_numbers_and_times():
-    stamps = text.seconds(np.array([-1, -1_500_000_000, 2**63 - 1]))
-    values = text.decimals(np.array([[np.nan], [-np.inf], [1e300]]), 3)
-    assert text.lines([stamps, *values], ",") == (
+    stamps = table_text.seconds(np.array([-1, -1_500_000_000, 2**63 - 1]))
+    values = table_text.decimals(np.array([[np.nan], [-np.inf], [1e300]]), 3)
+    assert table_text.lines([stamps, *values], ",") == (
         b"-0.000000001,\n-1.500000000,\n9223372036.854775807,\n"
     )

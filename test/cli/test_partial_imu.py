@@ -67,7 +67,7 @@ def test_the_pose_is_right(run, cli, tmp_path, name):
     found = json.loads(cli("check", log, "--json").out)["findings"]
     said = {finding["subject"]: finding["message"] for finding in found}
     is_whole = name in ("second IMU", "orientation and zeros")
-    assert ("wheels or odometry stand in" in said.get("imu", ""), "up_axis" in said) == (
+    assert ("wheels or odometry replace" in said.get("imu", ""), "up_axis" in said) == (
         not is_whole,
         is_whole,
     )
@@ -83,7 +83,7 @@ def test_the_deviations_since_the_start_are_shown(run, tmp_path):
         sd = rows[f"sd_local_{name}"]
         assert 0.0 <= sd[len(sd) // 2] < sd[-1] == pytest.approx(last, abs=1e-6)
         assert last < 2.0
-    assert "Counted from the start, the standard deviation" in result.out
+    assert "Relative to the start, the standard deviation" in result.out
     assert "Standard deviations since the start" in (tmp_path / "out/report.html").read_text(
         "utf-8"
     )

@@ -9,11 +9,11 @@ import numpy as np
 from ins_observer_ros import GnssFix, Navigator
 from ins_observer_ros.io.logs import Reference, Stream
 from ins_observer_ros.navigation.health import FixOutcome
-from ins_observer_ros.offline.report.extremes import Extremes
-from ins_observer_ros.offline.report.figures import Figures
 from ins_observer_ros.offline.report.history import History
 from ins_observer_ros.offline.report.page import write_report
+from ins_observer_ros.offline.report.plots import ReportPlots
 from ins_observer_ros.offline.rows import in_batches
+from ins_observer_ros.offline.series import PeakSeries
 from ins_observer_ros.sim import simulate
 
 NASTY = """<script>alert("&amp;")</script>"""
@@ -34,7 +34,7 @@ class Page(HTMLParser):
 
 
 def filled(history, estimates):
-    for rows in in_batches(history.watch(estimates, Navigator().health)):
+    for rows in in_batches(history.record_each(estimates, Navigator().health)):
         history.add(rows)
     return history
 
@@ -75,7 +75,7 @@ def test_outliers_and_the_logs_own_estimate_are_shown(cli, as_folder, flight, tm
 
 
 def test_thinning_keeps_every_peak():
-    series, t_s = Extremes(3, 500), np.arange(360_000) / 10.0
+    series, t_s = PeakSeries(3, 500), np.arange(360_000) / 10.0
     values = np.random.default_rng(0).normal(size=(len(t_s), 2))
     peaks = np.arange(1234, len(t_s), 30_000)
     values[peaks, 0], values[peaks + 1, 1] = 100.0, -100.0
@@ -87,7 +87,7 @@ def test_thinning_keeps_every_peak():
 
 
 def test_ten_hours_stay_small(flight_out, tmp_path):
-    """Noise in every series, which is the dearest to draw."""
+    """Noise in every series, which gives the largest file."""
     last = list(filter(None, map(Navigator().add, simulate("car", duration_s=1.0).samples)))[-1]
     noise = [tuple(row) for row in np.random.default_rng(0).normal(size=(18_000, 4)).tolist()]
     history = History()
@@ -103,7 +103,7 @@ def test_ten_hours_stay_small(flight_out, tmp_path):
     history.add_onboard(Reference(2 * k * 10**9, n, None, n[:3]) for k, n in enumerate(noise))
     summary = json.loads((flight_out / "summary.json").read_text())
     write_report(tmp_path / "r.html", summary, history, [], "")
-    assert ">9 h<" in Figures(history).status()
+    assert ">9 h<" in ReportPlots(history).status()
     assert (tmp_path / "r.html").stat().st_size < 700_000
 
 

@@ -101,7 +101,7 @@ def test_a_folder_of_the_users_is_not_replaced(cli, as_folder, samples, tmp_path
     (tmp_path / "out/trajectory_bag").mkdir(parents=True)
     (tmp_path / "out/trajectory_bag/mine").write_text("mine")
     log, before = as_folder(samples), contents(tmp_path / "out")
-    assert_one_line(cli("run", log, "--out", tmp_path / "out", "--mcap"), "in the way")
+    assert_one_line(cli("run", log, "--out", tmp_path / "out", "--mcap"), "is an existing folder")
     assert contents(tmp_path / "out") == before
 
 

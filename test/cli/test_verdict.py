@@ -1,4 +1,4 @@
-"""What a run says: when each warning held, advice that fits, and errors against a reference."""
+"""A run's messages: when each warning was active, its advice, and errors against a reference."""
 
 import json
 import math
@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from ins_observer_ros import ImuSample, Navigator, Notice, WheelSpeed
 from ins_observer_ros.offline.results import verdict
-from ins_observer_ros.offline.results.notices import fitted
+from ins_observer_ros.offline.results.notices import message_for_log
 from ins_observer_ros.sensors.common.reporter import InputReporter
 from ins_observer_ros.sim import Rig, simulate
 
@@ -43,12 +43,12 @@ def without(samples, kinds, *spans_s):
 
 
 @pytest.mark.parametrize("flags", [(), ("--smooth",)])
-def test_a_warning_says_when_it_held_and_is_marked(run, as_folder, drive, flags):
+def test_a_warning_says_when_it_was_active_and_is_marked(run, as_folder, drive, flags):
     log = as_folder(without(drive, ImuSample, (5.01, 5.59), (9.01, 9.79)))
     result, summary, page = run(log, *flags)
     (notice,) = summary["notices"]
     np.testing.assert_allclose(notice["spans_s"], [(5.0, 5.6), (9.0, 9.8)], atol=0.001)
-    assert "This held from 5.0 s to 5.6 s, and from 9.0 s to 9.8 s." in result.err
+    assert "This was the case from 5.0 s to 5.6 s, and from 9.0 s to 9.8 s." in result.err
     assert page.count('class="area held"') == 2
     assert page.count('class="area warned"') == 2 * 13  # in each plot against time
 
@@ -58,7 +58,9 @@ def test_a_pause_in_everything_is_no_bad_cable(run, as_folder, drive, kinds, is_
     result, summary, _ = run(as_folder(without(drive, kinds, (8.01, 11.99))))
     assert summary["paused_s"] == pytest.approx(4.0)
     assert summary["time_in_status_s"]["waiting"] == pytest.approx(4.0, abs=0.5)
-    assert ("recording is paused" in result.err, "cable" not in result.err) == (is_a_pause,) * 2
+    assert ("recording was probably paused" in result.err, "cable" not in result.err) == (
+        is_a_pause,
+    ) * 2
 
 
 @pytest.mark.parametrize(("first", "is_a_warning"), [(0, False), (40, True)])
@@ -98,11 +100,11 @@ def test_fixed_units_and_frames_are_never_blamed(drive):
     notices = [*navigator.health().notices, Notice("x", "It is off. Check the IMU's axes.")]
     assert {notice.code for notice in notices} >= {"imu_mounting", "imu_gap"}
     for notice in notices:
-        assert not re.search("frame_id|driver|cable|axes", fitted(notice, AUTOPILOT))
+        assert not re.search("frame_id|driver|cable|axes", message_for_log(notice, AUTOPILOT))
 
 
 @pytest.mark.parametrize(
-    ("navigating_s", "lost_s", "final", "mood", "words"),
+    ("navigating_s", "lost_s", "final", "rating", "words"),
     [
         (90, 0, "navigating", "good", "after 10.0 s."),
         (90, 0, "heading_unknown", "good", "unknown again at the end"),
@@ -111,12 +113,12 @@ def test_fixed_units_and_frames_are_never_blamed(drive):
         (30, 60, "navigating", "bad", "known for only 30% of the run"),
     ],
 )
-def test_the_verdict_follows_the_whole_run(flight_out, navigating_s, lost_s, final, mood, words):
+def test_the_verdict_follows_the_whole_run(flight_out, navigating_s, lost_s, final, rating, words):
     summary = json.loads((flight_out / "summary.json").read_text())
     summary |= {"duration_s": 100, "heading_found_after_s": 10, "heading_known_s": navigating_s}
     summary["time_in_status_s"] |= {"navigating": navigating_s, "lost": lost_s}
     summary["final"]["status"] = final
-    assert verdict.mood(summary) == mood
+    assert verdict.rating(summary) == rating
     assert words in verdict.headline(summary)
     step = verdict.next_step(summary, AUTOPILOT, "any") or ""
     assert ("ins-observer check" in step, "wheeled" in step) == (navigating_s < 50, False)
@@ -134,8 +136,8 @@ def test_the_counts_add_up(flight_out):
         "left_over": 1,
     }
     assert (
-        "3,947 of 3,952 fixes were used, 1 dropped (outlier: 1), 3 not wanted (low status: 3), "
-        "1 left over (no estimate followed)."
+        "3,947 of 3,952 fixes were used, 1 dropped (outlier: 1), 3 skipped (low status: 3), "
+        "1 left over (after the last estimate)."
     ) in verdict.facts(summary)
 
 
@@ -186,7 +188,7 @@ def test_a_truth_file_is_compared_between_rows_and_may_be_bad(run, as_folder, dr
     )
 
     (log / "truth.csv").write_text("who,what\n1,2\n")
-    assert "the reference is left out" in run(log)[0].err
+    assert "the log's reference trajectory is not used" in run(log)[0].err
     refused = cli("run", log, "--out", tmp_path / "out", "--reference", log / "truth.csv")
     assert (refused.code, "line 1: 'who,what' is not a TUM pose" in refused.err) == (1, True)
 
@@ -197,7 +199,7 @@ def test_wheels_without_fixes_are_dead_reckoned(run, as_folder, tmp_path, flags)
     log = as_folder(drive)
     (log / "gnss.csv").unlink()
     result, summary, page = run(log, "--tum", "--geojson", *flags)
-    assert all("The place on Earth is unknown" in t for t in (result.out, page))
+    assert all("The position on Earth is unknown" in t for t in (result.out, page))
     assert (summary["dead_reckoned"], summary["datum"]) == (True, None)
     assert ("dead reckoning" in page, "East" in page, "from east" in page) == (True, False, False)
     rows = np.genfromtxt(tmp_path / "out/trajectory.csv", delimiter=",", names=True)

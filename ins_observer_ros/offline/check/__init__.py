@@ -1,1 +1,1 @@
-"""What a whole log says about its set-up and about the estimators."""
+"""The ``check`` command: finds what is wrong with a log's set-up, and suggests parameters."""

@@ -1,4 +1,4 @@
-"""One reading of a log: the navigator judges the samples, and this measures them."""
+"""Runs the navigator over a log once, and collects the statistics that the checks need."""
 
 import math
 from collections import defaultdict
@@ -19,49 +19,60 @@ from ...sensors.gnss import GnssFix
 from ...sensors.imu import ImuSample, converters
 from ...sensors.position import PositionFix
 from ...sensors.velocity import GnssVelocity
-from ..rows import advance
-from .paths import ImuIntegrator, Series
+from ..rows import add_sample
+from ..series import DecimatedSeries
+from .imu_path import ImuIntegrator
 from .timing import TimingMeter
 
-_GNSS_STEP_S, _BIAS_STEP_S = 0.09, 2.0
-_SURE_HEADING_RAD = 0.05
-_LEAST_SPAN_M, _SPAN_AT_REST_SD = 1.0, 6.0
+_GNSS_STEP_S = 0.09  # only limits the cost; just under 0.1 s, so that fixes at 10 Hz are all kept
+_BIAS_STEP_S = 2.0  # only limits the cost
+_MAX_HEADING_SD_RAD = 0.05  # empirical: the gyro bias is recorded only while the heading is good
+# Empirical: the fixes of a vehicle at rest can spread this far, in metres and in their deviations.
+_SPAN_AT_REST_M, _SPAN_AT_REST_SIGMAS = 1.0, 6.0
 
 
-class _Surveyed(Navigator):
+class _InspectedNavigator(Navigator):
+    """A navigator that exposes two internal values to the survey."""
+
     @property
     def mounting(self) -> Mounting:
         return self._intake.mounting
 
     @property
     def fix_delay_ns(self) -> int:
-        """Given and estimated."""
+        """The configured delay plus the estimated correction."""
         return self._intake.delays[FixSource.input].total_ns
 
 
 class Survey:
-    """Times are seconds since the first estimate."""
+    """The statistics of one pass over a log. Times are in seconds since the first estimate."""
 
     def __init__(self, samples: Iterable[Sample], config: Config) -> None:
         self.meters: defaultdict[str, TimingMeter] = defaultdict(TimingMeter)
         self.integrator = ImuIntegrator()
-        self.applied_fixes = Series(3, _GNSS_STEP_S)
-        """At the times that the navigator gave them, were no delay configured."""
-        self.stamped_fixes, self.velocities = Series(3, _GNSS_STEP_S), Series(3, _GNSS_STEP_S)
-        self.reported_sd_m, self.innovations_m = Series(3, _GNSS_STEP_S), Series(3, _GNSS_STEP_S)
+        self.applied_fixes = DecimatedSeries(3, _GNSS_STEP_S)
+        """The fixes at the times that the navigator gave them, before any delay is subtracted."""
+        self.stamped_fixes, self.velocities = (
+            DecimatedSeries(3, _GNSS_STEP_S),
+            DecimatedSeries(3, _GNSS_STEP_S),
+        )
+        self.reported_sd_m, self.innovations_m = (
+            DecimatedSeries(3, _GNSS_STEP_S),
+            DecimatedSeries(3, _GNSS_STEP_S),
+        )
         self.force_sum_imu_mps2 = self.force_sum_base_mps2 = ZERO
         self.force_size_sum_mps2 = 0.0
-        self.whole_imu = 0
-        """The IMU samples used that have both a rate and a force."""
-        self.repeated_imu = self.fixes_without_altitude = 0
+        self.complete_imu_samples = 0
+        """The number of used IMU samples that have both an angular rate and a specific force."""
+        self.repeated_imu_samples = self.fixes_without_altitude = 0
 
-        self._navigator = _Surveyed(config, on_fix=self._add_outcome)
+        self._navigator = _InspectedNavigator(config, on_fix=self._add_outcome)
         self._converters = converters(config)
         self.first_ns: int | None = None
         self.has_dead_reckoned = False
-        self.gyro_biases_radps = Series(3, _BIAS_STEP_S)
-        """While the heading is well known."""
-        self._bias_due_ns = 0
+        self.gyro_biases_radps = DecimatedSeries(3, _BIAS_STEP_S)
+        """Recorded only while the heading is well known."""
+        self._last_bias_ns = 0
         self._last_reading: tuple[Vector, Vector] | None = None
         for sample in samples:
             self._add(sample)
@@ -69,20 +80,18 @@ class Survey:
 
     @property
     def fix_span_m(self) -> float:
-        """How far apart the fixes lie horizontally. Zero if their errors alone could do that."""
-        places_m, claimed_m = self.stamped_fixes.rows()[:, 1:3], self.reported_sd_m.rows()[:, 1:3]
+        """The horizontal extent of the fixes, or zero if their noise alone could explain it."""
+        places_m, reported_m = self.stamped_fixes.rows()[:, 1:3], self.reported_sd_m.rows()[:, 1:3]
         if not len(places_m):
             return 0.0
-        span_m, config = (
-            math.dist(*np.percentile(places_m, [1, 99], axis=0)),
-            self._navigator.config,
-        )
+        span_m = math.dist(*np.percentile(places_m, [1, 99], axis=0))
+        config = self._navigator.config
         default_m = config[f"{fix_source(config).name}.default_sd"]
-        sd_m = np.median(claimed_m) if len(claimed_m) else default_m
-        return span_m if span_m > max(_LEAST_SPAN_M, _SPAN_AT_REST_SD * sd_m) else 0.0
+        sd_m = np.median(reported_m) if len(reported_m) else default_m
+        return span_m if span_m > max(_SPAN_AT_REST_M, _SPAN_AT_REST_SIGMAS * sd_m) else 0.0
 
     def _add(self, sample: Sample) -> None:
-        estimate = advance(self._navigator, sample)
+        estimate = add_sample(self._navigator, sample)
         if isinstance(sample, StaticTransform):
             return
         self.meters[INPUTS[type(sample)]].add(sample.stamp_ns, sample.arrival_ns)
@@ -92,25 +101,26 @@ class Survey:
             self._add_imu(sample, estimate)
         elif isinstance(sample, GnssFix) and sample.status != -1:
             self.fixes_without_altitude += math.isnan(sample.altitude_m)
-            self._keep(self.reported_sd_m, sample.stamp_ns, sample.sd_enu_m)
+            self._record(self.reported_sd_m, sample.stamp_ns, sample.sd_enu_m)
             if abs(sample.latitude_deg) <= 90.0 and abs(sample.longitude_deg) <= 360.0:
                 altitude_m = sample.altitude_m if math.isfinite(sample.altitude_m) else None
                 place = self._navigator.to_map(*sample[1:3], altitude_m)
-                self._keep(self.stamped_fixes, sample.stamp_ns, place)
+                self._record(self.stamped_fixes, sample.stamp_ns, place)
         elif isinstance(sample, PositionFix):
-            self._keep(self.reported_sd_m, sample.stamp_ns, sample.sd_map_m)
-            self._keep(self.stamped_fixes, sample.stamp_ns, sample.position_map_m)
+            self._record(self.reported_sd_m, sample.stamp_ns, sample.sd_map_m)
+            self._record(self.stamped_fixes, sample.stamp_ns, sample.position_map_m)
         elif isinstance(sample, GnssVelocity):
             east, north, up = sample.velocity_enu_mps
-            self._keep(
+            self._record(
                 self.velocities, sample.stamp_ns, (east, north, 0.0 if math.isnan(up) else up)
             )
 
     def _add_imu(self, sample: ImuSample, estimate: Estimate) -> None:
         if math.isnan(sum(sample.gyro_radps + sample.accel_mps2)) or not any(sample.accel_mps2):
             return
-        self.whole_imu += 1
-        # Not the estimate's rate and force: a wrong delay would leak in through their biases.
+        self.complete_imu_samples += 1
+        # Use the raw readings. The estimate's rate and force have the estimated biases removed,
+        # and a wrong delay corrupts those.
         reading = rate, force = sample.gyro_radps, sample.accel_mps2
         if self._converters:
             rate, force = self._converters[0](rate), self._converters[1](force)
@@ -118,17 +128,17 @@ class Survey:
         self.force_sum_imu_mps2 = add(self.force_sum_imu_mps2, force)
         self.force_sum_base_mps2 = add(self.force_sum_base_mps2, estimate.specific_force_base_mps2)
         self.force_size_sum_mps2 += math.hypot(*force)
-        self.repeated_imu += reading == self._last_reading
+        self.repeated_imu_samples += reading == self._last_reading
         self._last_reading = reading
 
     def _add_estimate(self, estimate: Estimate) -> None:
         if self.first_ns is None:
             self.first_ns = estimate.stamp_ns
         self.has_dead_reckoned |= estimate.is_dead_reckoned
-        if abs(estimate.stamp_ns - self._bias_due_ns) > 1e9 * _BIAS_STEP_S:
-            self._bias_due_ns = estimate.stamp_ns
-            if estimate.uncertainty.sd_attitude_rad[2] < _SURE_HEADING_RAD:
-                self._keep(
+        if abs(estimate.stamp_ns - self._last_bias_ns) > 1e9 * _BIAS_STEP_S:
+            self._last_bias_ns = estimate.stamp_ns
+            if estimate.uncertainty.sd_attitude_rad[2] < _MAX_HEADING_SD_RAD:
+                self._record(
                     self.gyro_biases_radps,
                     estimate.stamp_ns,
                     self._navigator.health().gyro_bias_radps,
@@ -136,9 +146,9 @@ class Survey:
 
     def _add_outcome(self, fix: FixOutcome) -> None:
         stamp_ns = fix.stamp_ns + self._navigator.fix_delay_ns
-        self._keep(self.applied_fixes, stamp_ns, fix.position_map_m)
-        self._keep(self.innovations_m, stamp_ns, fix.innovation_m)
+        self._record(self.applied_fixes, stamp_ns, fix.position_map_m)
+        self._record(self.innovations_m, stamp_ns, fix.innovation_m)
 
-    def _keep(self, series: Series, stamp_ns: int, values: Vector | None) -> None:
+    def _record(self, series: DecimatedSeries, stamp_ns: int, values: Vector | None) -> None:
         if self.first_ns is not None and values and math.hypot(*values) < 1e8:
             series.add(1e-9 * (stamp_ns - self.first_ns), values)

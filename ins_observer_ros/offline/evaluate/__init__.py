@@ -1,1 +1,1 @@
-"""The ``evaluate`` command: figures for each estimator that need no ground truth."""
+"""The ``evaluate`` command: compares the estimators on a log, without ground truth."""

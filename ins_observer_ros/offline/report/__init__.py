@@ -1,1 +1,1 @@
-"""``report.html``: a run at a glance, in one file with no script and no link."""
+"""Writes ``report.html``: the verdict and plots of a run, in one file without scripts or links."""

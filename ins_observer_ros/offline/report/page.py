@@ -1,4 +1,4 @@
-"""The page: the verdict, then the figures. All text from a log passes through ``escape``."""
+"""Builds the HTML page. All text that comes from a log must pass through ``escape``."""
 
 import math
 import re
@@ -9,15 +9,15 @@ from pathlib import Path
 from ...io.logs import Stream
 from ...navigation.estimate import Status
 from ..results import verdict
-from ..results.comparison import BOUND_SD
+from ..results.comparison import BOUND_SIGMAS
 from ..results.notices import NOTE
 from ..results.summary import Summary
-from ..results.words import duration, spoken
-from .figures import Figures, Spans
-from .history import BAND_SD, History
+from ..results.words import format_code, format_duration
+from .history import BAND_SIGMAS, History
+from .plots import ReportPlots, Spans
 
-_BAND = ("band", f"±{BAND_SD:g} σ")
-_MOST_STREAMS = 200
+_BAND = ("band", f"±{BAND_SIGMAS:g} σ")
+_MAX_STREAMS = 200  # only limits the length of the page
 _COMMAND = re.compile(r"`((?:ins-observer |--)[\w =-]+)`")
 _UNITS = {"m": ("m", 1.0), "s": ("s", 1.0), "mps": ("m/s", 1.0), "mps2": ("m/s²", 1.0)}
 _UNITS |= {
@@ -25,7 +25,7 @@ _UNITS |= {
     "rad": ("°", math.degrees(1.0)),
     "radps": ("°/s", math.degrees(1.0)),
 }
-"""By the end of a quantity's name: the unit shown, and the factor to it."""
+"""For each unit suffix of a name: the unit that is shown, and the factor that converts to it."""
 
 
 def write_report(
@@ -38,7 +38,7 @@ def write_report(
 ) -> None:
     source = summary["input"]
     name = escape(Path(source["path"]).resolve().name)
-    about = f"{source['format']}, {duration(summary['duration_s'])}, {summary['estimator']}"
+    about = f"{source['format']}, {format_duration(summary['duration_s'])}, {summary['estimator']}"
     changed = escape(parameters) or "None."
     page = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
@@ -48,15 +48,15 @@ def write_report(
 <style>{Path(__file__).with_name("style.css").read_text("utf-8")}</style></head><body>
 <header><h1>{name}</h1><p>{escape(about)} estimator</p></header>
 {_verdict(summary, next_step)}
-{_figures(summary, history)}
+{_plots(summary, history)}
 {_section("Calibration at the end", _calibration(summary))}
 {_section("Inputs", _inputs(streams))}
 {_section("Parameters that differ from the defaults", f"<pre>{changed}</pre>")}
-<footer>Long series are thinned to their highs and lows, joined by straight lines.<br>
+<footer>Long series are reduced to their minima and maxima, joined by straight lines.<br>
 {escape(source["path"])} · ins-observer {summary["ins_observer_version"]}</footer>
 </body></html>
 """
-    path.write_text(page, "utf-8", "backslashreplace")  # a file's name need not be valid text
+    path.write_text(page, "utf-8", "backslashreplace")  # a file name may not be valid Unicode
 
 
 def _verdict(summary: Summary, next_step: str | None) -> str:
@@ -69,7 +69,7 @@ def _verdict(summary: Summary, next_step: str | None) -> str:
         lines.append(f"The datum is at {place}.")
     warnings = verdict.warnings(summary)
     return (
-        f'<section class="verdict {verdict.mood(summary)}">'
+        f'<section class="verdict {verdict.rating(summary)}">'
         f"<h2>{escape(verdict.headline(summary))}</h2>"
         f"{_list([next_step] if next_step else [], 'next')}"
         f"{_list(lines if warnings else [*lines, 'There were no warnings.'], 'facts')}"
@@ -77,55 +77,59 @@ def _verdict(summary: Summary, next_step: str | None) -> str:
     )
 
 
-def _marks(summary: Summary) -> dict[int, Spans]:
-    """By each warning's place in the list."""
+def _warning_spans(summary: Summary) -> dict[int, Spans]:
+    """When each warning was active, by its number in the list of warnings."""
     spans = dict(enumerate(summary["log_warning_spans_s"], 1))
     notices = (n.get("spans_s", []) for n in summary["notices"] if n.get("level") != NOTE)
     spans |= dict(enumerate(notices, 1 + len(summary["log_warnings"])))
     return {k: s for k, s in spans.items() if s}
 
 
-def _figures(summary: Summary, history: History) -> str:
-    marks, is_reckoned = _marks(summary), summary["dead_reckoned"]
-    figures = Figures(history, marks, is_reckoned)
-    statuses = [(s, spoken(s)) for s, t_s in summary["time_in_status_s"].items() if t_s]
-    status = _section("Status", figures.status(), statuses)
+def _plots(summary: Summary, history: History) -> str:
+    warning_spans, is_dead_reckoned = _warning_spans(summary), summary["dead_reckoned"]
+    plots = ReportPlots(history, warning_spans, is_dead_reckoned)
+    statuses = [(s, format_code(s)) for s, t_s in summary["time_in_status_s"].items() if t_s]
+    status = _section("Status", plots.status(), statuses)
     if not len(history.track.rows):
         return status
 
-    def onboard(rows: Sized) -> list[tuple[str, str]]:
-        is_whole = len(history.onboard_attitude_deg[0].rows) or len(history.onboard_track.rows)
-        return [("onboard", "the log's own estimate" if is_whole else "reference")] * bool(
-            len(rows)
-        )
+    def onboard_legend(rows: Sized) -> list[tuple[str, str]]:
+        has_pose = len(history.onboard_attitude_deg[0].rows) or len(history.onboard_track.rows)
+        label = "the log's own estimate" if has_pose else "reference"
+        return [("onboard", label)] if len(rows) else []
 
     dropped = [("dropped", "dropped fix")] * bool(len(history.dropped_fixes.rows))
     track = [item for item in statuses if item[0] != Status.WAITING]
-    track += [*onboard(history.onboard_track.rows), ("fix", "fix"), *dropped, ("start", "start")]
+    track += [
+        *onboard_legend(history.onboard_track.rows),
+        ("fix", "fix"),
+        *dropped,
+        ("start", "start"),
+    ]
     axes = "North against east of the datum (m)" if summary["datum"] else "y against x of map (m)"
-    if is_reckoned:
+    if is_dead_reckoned:
         track = [("estimate", "dead reckoning"), ("start", "start")]
-        axes = "y against x (m), from a start whose place on Earth is unknown"
-    warned = [("warned", "a warning held")] * bool(figures.shaded)
+        axes = "y against x (m), from a start whose position on Earth is unknown"
+    warned = [("warned", "a warning was active")] * bool(plots.shaded)
     estimate = [("estimate", "estimate"), _BAND]
-    attitude = estimate + onboard(history.onboard_attitude_deg[2].rows) + warned
-    velocity = estimate + onboard(history.onboard_velocity_mps[0].rows) + warned
-    errors = [("estimate", "error"), ("band", f"claimed ±{BOUND_SD:g} σ"), *warned]
+    attitude = estimate + onboard_legend(history.onboard_attitude_deg[2].rows) + warned
+    velocity = estimate + onboard_legend(history.onboard_velocity_mps[0].rows) + warned
+    errors = [("estimate", "error"), ("band", f"estimated ±{BOUND_SIGMAS:g} σ"), *warned]
     innovations = [("innovation", "used fix"), *dropped, _BAND, *warned]
     prediction = "its prediction before smoothing" if summary.get("smoothed") else "its prediction"
-    has_deviations = not is_reckoned or summary["final"]["sd_local_position_m"]
-    deviations = figures.deviations() if has_deviations else ""
+    has_deviations = not is_dead_reckoned or summary["final"]["sd_local_position_m"]
+    deviations = plots.deviations() if has_deviations else ""
     sections = [
-        _section("Track", figures.track(axes), track),
+        _section("Track", plots.track(axes), track),
         status,
-        _section("Errors: the estimate minus the reference", figures.errors(), errors),
-        _section("Attitude", figures.attitude(), attitude),
-        _section("Velocity", figures.velocity(), velocity),
-        _section("Standard deviations" + " since the start" * is_reckoned, deviations, warned),
-        _section("IMU biases", figures.biases(), [*((f"axis_{a}", a) for a in "xyz"), *warned]),
+        _section("Errors: the estimate minus the reference", plots.errors(), errors),
+        _section("Attitude", plots.attitude(), attitude),
+        _section("Velocity", plots.velocity(), velocity),
+        _section("Standard deviations" + " since the start" * is_dead_reckoned, deviations, warned),
+        _section("IMU biases", plots.biases(), [*((f"axis_{a}", a) for a in "xyz"), *warned]),
         _section(
             f"Innovations: each fix minus {prediction}",
-            "" if is_reckoned else figures.innovations(),
+            "" if is_dead_reckoned else plots.innovations(),
             innovations,
         ),
     ]
@@ -134,26 +138,26 @@ def _figures(summary: Summary, history: History) -> str:
 
 def _calibration(summary: Summary) -> str:
     rows = []
-    for name, learnt in summary["final"]["calibration"].items():
+    for name, calibration in summary["final"]["calibration"].items():
         stem, _, suffix = name.rpartition("_")
         unit, scale = _UNITS.get(suffix, ("", 1.0))
-        pairs = zip(learnt["value"], learnt["sd"], strict=True)
+        pairs = zip(calibration["value"], calibration["sd"], strict=True)
         values = ", ".join(_with_deviation(scale * value, scale * sd) for value, sd in pairs)
-        cells = (spoken(stem if unit else name), values, unit)
+        cells = (format_code(stem if unit else name), values, unit)
         rows.append(f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>")
     head = "<tr><th>Quantity</th><th>Value ± σ</th><th>Unit</th></tr>"
     return f"<table>{head}{''.join(rows)}</table>" if rows else ""
 
 
 def _with_deviation(value: float, sd: float) -> str:
-    """To two digits of the deviation."""
+    """Rounds both numbers so that the standard deviation has two significant digits."""
     places = min(max(1 - math.floor(math.log10(sd)), 0), 6) if 0.0 < sd < math.inf else 3
     return f"{round(value, places) + 0.0:.{places}f} ± {sd:.{places}f}"
 
 
 def _inputs(streams: Sequence[Stream]) -> str:
     rows = ["<tr><th>Name</th><th>Type</th><th>Messages</th><th>Used as</th></tr>"]
-    for stream in sorted(streams, key=lambda stream: stream.used_as is None)[:_MOST_STREAMS]:
+    for stream in sorted(streams, key=lambda stream: stream.used_as is None)[:_MAX_STREAMS]:
         count = "" if stream.count is None else f"{stream.count:,}"
         cells = (stream.name, stream.type, count, stream.used_as or "")
         style = "" if stream.used_as else ' class="unused"'

@@ -1,1 +1,4 @@
-"""The files of a run. Writers take estimates in batches, so that memory stays flat."""
+"""The files and messages that a run produces.
+
+The writers take the estimates in batches, so memory use does not grow with the length of the log.
+"""

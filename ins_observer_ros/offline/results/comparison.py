@@ -1,4 +1,4 @@
-"""A run's errors against a true trajectory, beside the deviations that it claimed."""
+"""Compares a run with a true trajectory, and its errors with its own standard deviations."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,16 +9,16 @@ from ...geometry import rotation as rot
 from ...geometry.rotation import Array
 from ...io.logs.csv.truth import Truth
 from ...navigation.estimate import Status
-from ..rows import CODES, Rows
+from ..rows import INDEX_OF_STATUS, EstimateRows
 
-BOUND_SD = 3.0
-PARTS = {"horizontal_m": [0, 1], "vertical_m": [2], "tilt_rad": [3, 4], "heading_rad": [5]}
-"""The columns of an error: east, north and up, then the rotations about them."""
-_LONGEST_STEP_NS = 250_000_000
+BOUND_SIGMAS = 3.0  # the usual three-sigma bound
+_ERROR_PARTS = {"horizontal_m": [0, 1], "vertical_m": [2], "tilt_rad": [3, 4], "heading_rad": [5]}
+"""The columns of each part. An error has east, north and up, then the rotations about them."""
+_MAX_STEP_NS = 250_000_000  # empirical: estimates are not interpolated across a longer gap
 
 
-class Comparison:
-    """``on_errors`` takes the times, the errors and the deviations of each batch."""
+class TruthComparison:
+    """``on_errors`` is called for each batch with its times, errors and standard deviations."""
 
     def __init__(
         self, truth: Truth, on_errors: Callable[[Array, Array, Array], None] | None = None
@@ -26,9 +26,9 @@ class Comparison:
         self._truth, self._on_errors = truth, on_errors
         self._poses = truth.rows()
         self._next = next(self._poses, None)
-        self._counts, self._squares, self._inside = np.zeros((3, len(PARTS)))
+        self._counts, self._squares, self._inside = np.zeros((3, len(_ERROR_PARTS)))
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: EstimateRows) -> None:
         found = []
         while self._next and self._next[0] <= rows.stamp_ns[-1]:
             if compared := self._compare(rows, *self._next):
@@ -40,16 +40,16 @@ class Comparison:
         sd = np.hstack([rows.sd_position_m[at], rows.sd_attitude_rad[at]])
         if self._on_errors:
             self._on_errors(rows.elapsed_s[at], errors, sd)
-        errors[rows.status[at] == CODES[Status.HEADING_UNKNOWN], 5] = np.nan
-        for k, columns in enumerate(PARTS.values()):
+        errors[rows.status[at] == INDEX_OF_STATUS[Status.HEADING_UNKNOWN], 5] = np.nan
+        for k, columns in enumerate(_ERROR_PARTS.values()):
             known = np.isfinite(errors[:, columns]).all(axis=1)
-            own, bounds = errors[known][:, columns], BOUND_SD * sd[known][:, columns]
-            self._counts[k] += len(own)
-            self._squares[k] += np.square(own).sum()
-            self._inside[k] += (np.abs(own) <= bounds).all(axis=1).sum()
+            part_errors, bounds = errors[known][:, columns], BOUND_SIGMAS * sd[known][:, columns]
+            self._counts[k] += len(part_errors)
+            self._squares[k] += np.square(part_errors).sum()
+            self._inside[k] += (np.abs(part_errors) <= bounds).all(axis=1).sum()
 
     def result(self) -> dict[str, Any]:
-        totals = zip(PARTS, self._counts, self._squares, self._inside, strict=True)
+        totals = zip(_ERROR_PARTS, self._counts, self._squares, self._inside, strict=True)
         errors = {
             part: {"poses": int(count), "rms": (squares / count) ** 0.5, "in_3_sd": inside / count}
             for part, count, squares, inside in totals
@@ -58,15 +58,18 @@ class Comparison:
         return {"path": str(self._truth.path), "errors": errors}
 
     def _compare(
-        self, rows: Rows, stamp_ns: int, pose: list[float]
+        self, rows: EstimateRows, stamp_ns: int, pose: list[float]
     ) -> tuple[int, list[float]] | None:
-        """The row just after the pose, and the error of the estimate between it and the last."""
+        """The index of the first row at or after the true pose, and the error at that pose.
+
+        The estimate is interpolated between that row and the one before it.
+        """
         at = min(int(np.searchsorted(rows.stamp_ns, stamp_ns)), len(rows.estimates) - 1)
         before, after = rows.estimates[max(at - 1, 0)], rows.estimates[at]
-        step_ns, left_ns = after.stamp_ns - before.stamp_ns, after.stamp_ns - stamp_ns
-        if not (0 <= left_ns <= step_ns <= _LONGEST_STEP_NS and rows.located[max(at - 1, 0)]):
+        step_ns, remaining_ns = after.stamp_ns - before.stamp_ns, after.stamp_ns - stamp_ns
+        if not (0 <= remaining_ns <= step_ns <= _MAX_STEP_NS and rows.has_position[max(at - 1, 0)]):
             return None
-        share = left_ns / step_ns if left_ns else 0.0
+        share = remaining_ns / step_ns if remaining_ns else 0.0
         true_m = (pose[0], pose[1], pose[2])
         if not all(abs(part) < 1e8 for part in true_m):
             return None
@@ -85,7 +88,7 @@ class Comparison:
 
 
 def _tilt_and_heading(error: rot.Quaternion) -> rot.Vector:
-    """Split in two, so that a heading that is far off does not show as a tilt."""
+    """Splits an attitude error, so that a large heading error does not appear as a tilt."""
     error = rot.normalised(error)
     heading_rad = rot.wrap(2.0 * float(np.arctan2(error[2], error[3])))
     east, north, _ = rot.log(rot.multiply(error, rot.exp((0.0, 0.0, -heading_rad))))

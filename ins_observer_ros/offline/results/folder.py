@@ -1,4 +1,4 @@
-"""Putting results in place: complete or not at all, and never on top of an input."""
+"""Writes output files safely: all of them or none, and never over an input."""
 
 import json
 import os
@@ -27,8 +27,11 @@ _STOP_SIGNALS = [
 
 
 @contextmanager
-def staged(folder: Path, obsolete: Collection[str] = ()) -> Iterator[Path]:
-    """A hidden folder to write in. On success its entries move to ``folder``; ``obsolete`` go."""
+def staged_output(folder: Path, obsolete: Collection[str] = ()) -> Iterator[Path]:
+    """Yields a hidden folder to write in. On success, its entries move to ``folder``.
+
+    The entries of ``folder`` that are named in ``obsolete`` are then removed.
+    """
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder: choose another place for the output")
     is_new = not folder.exists()
@@ -39,8 +42,9 @@ def staged(folder: Path, obsolete: Collection[str] = ()) -> Iterator[Path]:
         new.mkdir()
         old.mkdir()
         yield new
-        with on_stop_signals(lambda _: None):  # too late to stop: that would mix two runs
-            _move_in(new, folder, old, obsolete)
+        # Ignore Ctrl-C here, because stopping would leave a mix of files from two runs.
+        with on_stop_signals(lambda _: None):
+            _move_into_place(new, folder, old, obsolete)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
         if is_new and not any(folder.iterdir()):
@@ -48,7 +52,7 @@ def staged(folder: Path, obsolete: Collection[str] = ()) -> Iterator[Path]:
 
 
 def earlier_outputs(folder: Path) -> list[str]:
-    """What the last run in ``folder`` says that it wrote."""
+    """The files that the summary of the previous run in ``folder`` lists."""
     try:
         listed = json.loads((folder / SUMMARY).read_bytes())["files"]
         return [name for name in RUN_FILES if name in listed]
@@ -56,15 +60,15 @@ def earlier_outputs(folder: Path) -> list[str]:
         return []
 
 
-def refuse_to_touch(inputs: Sequence[Path], folder: Path, names: Collection[str]) -> None:
+def refuse_to_overwrite(inputs: Sequence[Path], folder: Path, names: Collection[str]) -> None:
     """Raises if replacing ``names`` in ``folder`` would change one of ``inputs``."""
     for source in inputs:
-        if _same(source, folder):
+        if _is_same_file(source, folder):
             raise InputError(f"{folder} is the input itself: choose another place for the output")
         parts = [source, *source.iterdir()] if source.is_dir() else [source]
         places = {place for part in parts for place in (part, *part.resolve().parents)}
         for name in names:
-            if any(_same(folder / name, place) for place in places):
+            if any(_is_same_file(folder / name, place) for place in places):
                 raise InputError(
                     f"writing {folder / name} would replace the input {source}: "
                     "choose another place for the output"
@@ -87,13 +91,17 @@ def on_stop_signals(handler: Callable[[int], None]) -> Iterator[None]:
             signal.signal(number, earlier_handler)
 
 
-def _move_in(new: Path, folder: Path, old: Path, obsolete: Collection[str]) -> None:
-    # The summary leaves first and comes last: where there is one, the files that it lists are its.
+def _move_into_place(new: Path, folder: Path, old: Path, obsolete: Collection[str]) -> None:
+    # The old summary is removed first and the new one is added last. So whenever a summary exists,
+    # the files that it lists belong to the same run.
     names = sorted((entry.name for entry in new.iterdir()), key=SUMMARY.__eq__)
     leaving = sorted({*names, *obsolete}, key=SUMMARY.__ne__)
     for name in leaving:
         if (folder / name).is_dir() and not (name == BAG and name in obsolete):
-            raise InputError(f"the folder {folder / name} is in the way: move it and try again")
+            raise InputError(
+                f"{folder / name} is an existing folder, which the output would replace: "
+                "move it, or choose another place for the output"
+            )
     for name in leaving:
         if os.path.lexists(folder / name):
             (folder / name).rename(old / name)
@@ -101,5 +109,5 @@ def _move_in(new: Path, folder: Path, old: Path, obsolete: Collection[str]) -> N
         (new / name).rename(folder / name)
 
 
-def _same(a: Path, b: Path) -> bool:
+def _is_same_file(a: Path, b: Path) -> bool:
     return a.exists() and b.exists() and a.samefile(b)

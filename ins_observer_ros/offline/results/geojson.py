@@ -1,4 +1,4 @@
-"""The track as GeoJSON (RFC 7946): one LineString for each stretch with one status."""
+"""Writes the track as GeoJSON (RFC 7946). A new LineString starts at each change of status."""
 
 import json
 from collections.abc import Iterator
@@ -8,11 +8,11 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from ..rows import STATUSES, Rows
-from .tables import Write
+from ..rows import STATUS_BY_INDEX, EstimateRows
+from .tables import WriteRows
 
-POINTS_PER_SECOND = 5
-MOST_POINTS = 10_000  # in one line
+_POINTS_PER_SECOND = 5  # only limits the size of the file
+_MAX_POINTS_PER_LINE = 10_000  # only limits memory
 
 
 class _Point(NamedTuple):
@@ -24,23 +24,23 @@ class _Point(NamedTuple):
 
 
 @contextmanager
-def geojson_writer(path: Path) -> Iterator[Write]:
+def geojson_writer(path: Path) -> Iterator[WriteRows]:
     with path.open("w", encoding="utf-8") as file:
         file.write('{"type": "FeatureCollection", "features": [')
-        track = _Track(file)
+        track = _TrackWriter(file)
         yield track.add
         track.end_line()
         file.write("\n]}\n")
 
 
-class _Track:
+class _TrackWriter:
     def __init__(self, file: TextIO) -> None:
         self._file = file
         self._line: list[_Point] = []
         self._separator = "\n"
 
-    def add(self, rows: Rows) -> None:
-        ticks = np.floor(rows.elapsed_s * POINTS_PER_SECOND)
+    def add(self, rows: EstimateRows) -> None:
+        ticks = np.floor(rows.elapsed_s * _POINTS_PER_SECOND)
         keep = (np.diff(ticks, prepend=-1) != 0) | (np.diff(rows.status, prepend=-1) != 0)
         keep[-1] = True
         for i in np.flatnonzero(keep):
@@ -53,9 +53,10 @@ class _Track:
 
     def _extend(self, point: _Point) -> None:
         if self._line and abs(point.longitude_deg - self._line[-1].longitude_deg) > 180.0:
-            self.end_line()  # a map would draw the step across the antimeridian round the world
+            # A map would draw a step across the antimeridian as a line around the world.
+            self.end_line()
         self._line.append(point)
-        if point.status != self._line[0].status or len(self._line) == MOST_POINTS:
+        if point.status != self._line[0].status or len(self._line) == _MAX_POINTS_PER_LINE:
             self.end_line()
             self._line.append(point)
 
@@ -68,7 +69,7 @@ class _Track:
         feature = {
             "type": "Feature",
             "properties": {
-                "status": STATUSES[first.status].value,
+                "status": STATUS_BY_INDEX[first.status].value,
                 "t_start": first.t_s,
                 "t_end": last.t_s,
             },

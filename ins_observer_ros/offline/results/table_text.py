@@ -1,6 +1,7 @@
-"""Tables as text, a digit of every row at a time: several times faster than ``%`` or ``savetxt``.
+"""Formats tables of numbers as text, several times faster than ``%`` or ``np.savetxt``.
 
-A column is a matrix of characters with one *column* per table row, padded with zero bytes.
+It computes one digit for all rows at once. Each table column is stored as a matrix of characters,
+in which matrix column k holds the text of table row k, padded with zero bytes.
 """
 
 from collections.abc import Sequence
@@ -12,16 +13,19 @@ from numpy.typing import NDArray
 from ...geometry.rotation import Array
 
 Characters = NDArray[np.uint8]
-_LARGEST = 1e18  # fits a 64-bit integer
+_LARGEST = 1e18  # smaller numbers fit in a 64-bit integer
 
 
 def decimals(values: Array, places: int) -> list[Characters]:
-    """The columns of an N x K array, to at most 9 ``places``. What is not finite is left empty."""
+    """Formats each column of an N x K array. ``places`` is at most 9.
+
+    A value that is not finite is left empty.
+    """
     return [_decimal(column, places) for column in np.ascontiguousarray(values.T)]
 
 
 def seconds(stamps_ns: NDArray[np.int64]) -> Characters:
-    """Exact: a float would lose the last digits of a Unix time."""
+    """Formats stamps exactly. A float would lose the last digits of a Unix time."""
     whole, fraction = np.divmod(np.abs(stamps_ns), 10**9)
     return _number(stamps_ns < 0, whole, fraction, 9)
 

@@ -1,4 +1,4 @@
-"""From INPUT, ``--config``, ``--set`` and ``--column`` to an open log and its configuration."""
+"""Opens the log and builds its parameters from INPUT, ``--config``, ``--set`` and ``--column``."""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -16,24 +16,25 @@ from .terminal import progress_bar
 
 
 @contextmanager
-def opened(arguments: Namespace) -> Iterator[tuple[Log, Config]]:
+def open_input(arguments: Namespace) -> Iterator[tuple[Log, Config]]:
     values = dict(read_values(arguments.config)) if arguments.config else {}
     for setting in chain.from_iterable(arguments.set):
         name, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"--set takes NAME=VALUE, such as gnss.delay=0.1, not {setting!r}")
-        values[name.strip().removesuffix(":")] = value  # NAME:=VALUE is a habit from ROS
-    values.pop("state_file", None)  # a replay must not overwrite the vehicle's memory
+        values[name.strip().removesuffix(":")] = value  # accept ROS's NAME:=VALUE too
+    values.pop("state_file", None)  # a replay must not overwrite the vehicle's saved state
     config = Config(values)
     columns = read_columns(arguments.config) if arguments.config else []
     with open_log(arguments.input, config, chain(columns, *arguments.column)) as log:
-        # The topics and types that the log found are the resolved form of those asked for.
+        # The user's values override the log's suggestions, except for topics and types. There the
+        # log reader has resolved the user's value to the full name.
         asked = {name for name in values if not name.endswith((".topic", ".type"))}
         yield log, config.updated({k: v for k, v in log.suggested.items() if k not in asked})
 
 
-def watched_samples(log: Log) -> Iterator[Sample]:
-    """One reading of the log, with a progress bar."""
+def samples_with_progress(log: Log) -> Iterator[Sample]:
+    """Reads the log from the start, and shows a progress bar."""
     with progress_bar(log.samples(), log.progress) as samples:
         yield from samples
 

@@ -1,7 +1,10 @@
-"""The two accounts of a motion that the delay estimate compares: the IMU's and the fixes'."""
+"""The path that the IMU alone gives, which the delay estimate compares with the fixes.
 
-from array import array
-from collections.abc import Iterable
+    dR/dt = R ω×,    d²P/dt² = R f
+
+Here ω is the angular rate and f the specific force. R starts at the identity, so P is in the IMU's
+frame at the first sample. Gravity is not removed.
+"""
 
 import numpy as np
 
@@ -17,40 +20,17 @@ from ...geometry.rotation import (
     scaled,
     to_matrix,
 )
+from ..series import DecimatedSeries
 
-MOST_POINTS = 300_000  # at least three hours
-GAP_S = 0.3
-
-
-class Series:
-    """Rows that begin with a time. It keeps the first ``MOST_POINTS`` that are a step apart."""
-
-    def __init__(self, width: int, step_s: float) -> None:
-        self._width, self._step_s = width + 1, step_s
-        self._numbers = array("d")
-        self._next_s = -np.inf
-
-    @property
-    def full(self) -> bool:
-        return len(self._numbers) >= MOST_POINTS * self._width
-
-    def wants(self, t_s: float) -> bool:
-        return t_s >= self._next_s and not self.full
-
-    def add(self, t_s: float, values: Iterable[float]) -> None:
-        if self.wants(t_s):
-            self._numbers.extend((t_s, *values))
-            self._next_s = t_s + self._step_s
-
-    def rows(self) -> Array:
-        return np.array(self._numbers).reshape(-1, self._width)
+_KNOT_STEP_S = 0.039  # only limits the cost; just under 1/25 s, to allow for jitter in the stamps
+_MAX_IMU_STEP_S = 0.3  # empirical: a longer step is a gap, which is not integrated
 
 
 class ImuIntegrator:
-    """Integrates the IMU alone, gravity and all, in the frame that it had at the first sample."""
+    """Integrates the IMU by the trapezoidal rule, and stores P and R at regular times (knots)."""
 
     def __init__(self) -> None:
-        self._knots = Series(12, 0.039)
+        self._knots = DecimatedSeries(12, _KNOT_STEP_S)
         self._t_s: float | None = None
         self._q = IDENTITY
         self._gyro = self._force = self._velocity = self._position = ZERO
@@ -59,7 +39,7 @@ class ImuIntegrator:
         step_s = 0.0 if self._t_s is None else t_s - self._t_s
         if step_s < 0.0 or self._knots.full:
             return
-        half_s = 0.5 * step_s if step_s < GAP_S else 0.0
+        half_s = 0.5 * step_s if step_s < _MAX_IMU_STEP_S else 0.0
         self._q = multiply(self._q, exp(scaled(add(self._gyro, gyro_radps), half_s)))
         force = rotate(self._q, accel_mps2)
         velocity = add(self._velocity, add(self._force, force), half_s)
@@ -73,24 +53,25 @@ class ImuIntegrator:
 
 
 class ImuPath:
-    """The integrator's result."""
+    """The integrated position P and rotation R as functions of time."""
 
     def __init__(self, knots: Array) -> None:
         self.t_s = np.ascontiguousarray(knots[:, 0])
         self.position_m = knots[:, 1:4]
         self._rotations = knots[:, 4:].reshape(-1, 3, 3)
-        self._gaps_so_far = np.cumsum(np.diff(self.t_s, prepend=self.t_s[:1]) > GAP_S)
+        self._gaps_so_far = np.cumsum(np.diff(self.t_s, prepend=self.t_s[:1]) > _MAX_IMU_STEP_S)
 
     def covers(self, start_s: float, end_s: float) -> bool:
+        """Whether the IMU has data without a gap for the whole interval."""
         first, last = np.searchsorted(self.t_s, [start_s, end_s])
         inside = first > 0 and last < len(self.t_s)
         return bool(inside and self._gaps_so_far[first - 1] == self._gaps_so_far[last])
 
     def linearised(self, times_s: Array, *, as_velocity: bool) -> Array:
-        """A 3 x 10 matrix for each of some nearby times that the path covers.
+        """A 3 x 10 matrix for each time. The times must lie in one interval that the path covers.
 
-        Its columns are the position or velocity, and its derivatives by the antenna's lever arm,
-        the accelerometer's bias and the gyro's bias.
+        The first column is the position or the velocity. The other nine are its derivatives with
+        respect to the antenna's lever arm, the accelerometer bias and the gyro bias.
         """
         first, last = np.searchsorted(self.t_s, [times_s.min(), times_s.max()])
         span = slice(first - 1, last + 1)
@@ -101,17 +82,19 @@ class ImuPath:
             result: Array = np.cumsum(values * step_s, axis=0) - 0.5 * values * step_s
             return result
 
-        drift = integral(rotations)
+        rotation_integral = integral(rotations)
         force = np.gradient(np.gradient(position_m, t_s, axis=0, edge_order=2), t_s, axis=0)
-        tilting = integral(np.cross(drift, force[:, :, None], axis=1))
-        table = np.dstack([position_m, rotations, integral(drift), integral(tilting)])
+        by_gyro_bias = integral(np.cross(rotation_integral, force[:, :, None], axis=1))
+        table = np.dstack(
+            [position_m, rotations, integral(rotation_integral), integral(by_gyro_bias)]
+        )
         return interpolated(times_s, t_s, np.gradient(table, t_s, axis=0) if as_velocity else table)
 
 
 def interpolated(times_s: Array, t_s: Array, values: Array) -> Array:
     """``np.interp`` for values of any shape."""
-    place = np.interp(times_s, t_s, np.arange(len(t_s)))
-    i = np.minimum(place.astype(int), len(t_s) - 2)
-    share = (place - i).reshape(place.shape + (1,) * (values.ndim - 1))
+    fractional_index = np.interp(times_s, t_s, np.arange(len(t_s)))
+    i = np.minimum(fractional_index.astype(int), len(t_s) - 2)
+    share = (fractional_index - i).reshape(fractional_index.shape + (1,) * (values.ndim - 1))
     result: Array = values[i] + share * np.diff(values, axis=0)[i]
     return result
