@@ -8,11 +8,19 @@ from typing import Any
 from ..errors import InputError
 from ..geometry.pose import Pose
 from ..geometry.rotation import from_rpy
-from .ekf_sources import ACCELERATIONS, FIELDS, NUMBERED, RATES, Source, assign, read_sources
+from .ekf_sources import (
+    ACCELERATIONS,
+    FIELDS,
+    RATES,
+    SOURCE_NAME,
+    Source,
+    allocate_inputs,
+    read_sources,
+)
 from .values import Config
 
 DEFAULT_RATE_HZ = 30.0
-_SAME = {
+_EQUIVALENTS = {
     "map_frame": "map_frame",
     "odom_frame": "odom_frame",
     "base_link_frame": "base_frame",
@@ -35,7 +43,7 @@ _IGNORED = {
         r".*_(queue_size|nodelay)|transform_timeout|debug.*|tf_prefix|"
         r"permit_corrected_publication|alpha|beta|kappa",
     "an input with a lower number is missing":
-        rf"{NUMBERED.pattern}(_config|_differential|_relative)?",
+        rf"{SOURCE_NAME.pattern}(_config|_differential|_relative)?",
 }  # fmt: skip
 
 
@@ -53,7 +61,7 @@ def is_in_map(values: Mapping[str, Any]) -> bool:
     return _frame(values, "world_frame", "") == _frame(values, "map_frame", "map")
 
 
-class Filter:
+class EkfTranslation:
     """``sources`` stand in for the filter's own. Every parameter ends up in one of the results."""
 
     def __init__(self, given: Mapping[str, Any], sources: Sequence[Source] | None = None) -> None:
@@ -63,24 +71,24 @@ class Filter:
         """What makes no difference to the result, or is estimated."""
         self.refused = Reasons()
         """What the filter does and we cannot."""
-        self._rest = {"frequency": DEFAULT_RATE_HZ, **given}
-        for theirs, ours in _SAME.items():
-            if theirs in self._rest:
-                self.set(ours, self._rest.pop(theirs), theirs)
+        self._untranslated = {"frequency": DEFAULT_RATE_HZ, **given}
+        for theirs, ours in _EQUIVALENTS.items():
+            if theirs in self._untranslated:
+                self.set(ours, self._untranslated.pop(theirs), theirs)
         self.is_in_map = is_in_map(given)
-        self.output_frame = str(self._rest.pop("base_link_frame_output", "")).lstrip("/")
-        self.start = self._start()
-        self.publishes_tf = self._switch("publish_tf", True)
-        self.publishes_acceleration = self._switch("publish_acceleration", False)
-        self.starts_disabled = self._switch("disabled_at_startup", False)
-        predicts_always = self._switch("predict_to_current_time", False)
+        self.output_frame = str(self._untranslated.pop("base_link_frame_output", "")).lstrip("/")
+        self.start = self._pop_initial_pose()
+        self.publishes_tf = self._pop_switch("publish_tf", True)
+        self.publishes_acceleration = self._pop_switch("publish_acceleration", False)
+        self.starts_disabled = self._pop_switch("disabled_at_startup", False)
+        predicts_always = self._pop_switch("predict_to_current_time", False)
         self.values["predict"] = "always" if predicts_always else "when_late"
-        if given.get("smooth_lagged_data") and abs(number(given, "history_length")) > 1.0:
-            self.values["max_lateness"] = min(abs(number(given, "history_length")), 10.0)
-            del self._rest["history_length"]
-        self.inputs = self._inputs(read_sources(given), sources)
-        self._transforms()
-        for name in self._rest:
+        if given.get("smooth_lagged_data") and abs(read_number(given, "history_length")) > 1.0:
+            self.values["max_lateness"] = min(abs(read_number(given, "history_length")), 10.0)
+            del self._untranslated["history_length"]
+        self.inputs = self._translate_inputs(read_sources(given), sources)
+        self._translate_frames()
+        for name in self._untranslated:
             why = (why for why, names in _IGNORED.items() if re.fullmatch(names, name))
             self.ignored.add(name, next(why, "unknown to robot_localization too"))
 
@@ -90,14 +98,14 @@ class Filter:
         except InputError as error:
             self.refused.add(theirs, str(error))
 
-    def _switch(self, name: str, default: bool) -> bool:
-        if not isinstance(value := self._rest.pop(name, default), bool):
+    def _pop_switch(self, name: str, default: bool) -> bool:
+        if not isinstance(value := self._untranslated.pop(name, default), bool):
             self.refused.add(name, f"it is {value!r:.80}, but must be true or false")
             return default
         return value
 
-    def _start(self) -> Pose | None:
-        state = self._rest.pop("initial_state", [0.0] * len(FIELDS))
+    def _pop_initial_pose(self) -> Pose | None:
+        state = self._untranslated.pop("initial_state", [0.0] * len(FIELDS))
         is_list = isinstance(state, list) and len(state) == len(FIELDS)
         if not (is_list and all(isinstance(v, int | float) and abs(v) < 1e6 for v in state)):
             self.refused.add("initial_state", f"it must be a list of {len(FIELDS)} numbers")
@@ -108,12 +116,14 @@ class Filter:
         is_given = any((x_m, y_m, z_m, yaw_rad))
         return Pose((x_m, y_m, z_m), from_rpy(0.0, 0.0, yaw_rad)) if is_given else None
 
-    def _inputs(self, own: list[Source], sources: Sequence[Source] | None) -> dict[str, Source]:
+    def _translate_inputs(
+        self, own: list[Source], sources: Sequence[Source] | None
+    ) -> dict[str, Source]:
         for source in own:
             for ending in ("", "_config", "_differential", "_relative"):
-                self._rest.pop(source.name + ending, None)
+                self._untranslated.pop(source.name + ending, None)
         is_planar = self.values.get("planar") is True
-        inputs, needless, refused = assign(sources or own, self.is_in_map, is_planar)
+        inputs, needless, refused = allocate_inputs(sources or own, self.is_in_map, is_planar)
         for reasons, found in ((self.ignored, needless), (self.refused, refused)):
             for name, why in found.items():
                 reasons.add(name, why)
@@ -134,16 +144,16 @@ class Filter:
         """For ``ekf_node``, which reads only the selected fields: says what they do not allow."""
         inputs = self.inputs
         # Positions without their heading drift sideways, which an accelerometer would contradict.
-        is_skewed = any(
+        lacks_yaw = any(
             not (source.has_any("vx", "yaw") or source.is_differential)
             for name, source in inputs.items()
             if name == "wheel" or name.startswith("odometry")
         )
         for name, source in inputs.items():
-            for why, names in _unused_fields(name, source, is_skewed).items():
+            for why, names in _unused_fields(name, source, lacks_yaw).items():
                 if unused := [field for field in names if source.has(field)]:
                     self.ignored.add(f"{source.name}'s {' '.join(unused)}", why)
-            if is_skewed:
+            if lacks_yaw:
                 inputs[name] = source._replace(fields=source.fields.difference(ACCELERATIONS))
         moves = not inputs.keys().isdisjoint(("wheel", "odometry"))
         is_inertial = "imu" in inputs and inputs["imu"].has_whole_accelerometer
@@ -157,10 +167,10 @@ class Filter:
         elif not any(source.has_any("yaw", *RATES) for source in turning):
             self.refused.add("the inputs", "nothing gives the turn, so select a yaw or a yaw rate")
 
-    def _transforms(self) -> None:
+    def _translate_frames(self) -> None:
         odom_frame = str(self.values.get("odom_frame", "odom")).lstrip("/")
-        world_frame = _frame(self._rest, "world_frame", odom_frame)
-        self._rest.pop("world_frame", None)
+        world_frame = _frame(self._untranslated, "world_frame", odom_frame)
+        self._untranslated.pop("world_frame", None)
         if not (self.is_in_map or world_frame == odom_frame):
             self.refused.add("world_frame", "it must be the same as odom_frame or map_frame")
         if not (self.is_in_map or "position" in self.inputs):
@@ -176,9 +186,9 @@ class Filter:
             self.values |= {"map_frame": odom_frame, "odom_frame": f"{odom_frame}_unused"}
 
 
-def _unused_fields(name: str, source: Source, is_skewed: bool) -> dict[str, Sequence[str]]:
+def _unused_fields(name: str, source: Source, lacks_yaw: bool) -> dict[str, Sequence[str]]:
     if name.startswith("imu"):
-        if is_skewed:
+        if lacks_yaw:
             return {"the positions come without their yaw": ACCELERATIONS}
         why = "they take all three axes, and the rates or the tilt"
         return {} if source.has_whole_accelerometer else {why: ACCELERATIONS}
@@ -192,7 +202,7 @@ def _unused_fields(name: str, source: Source, is_skewed: bool) -> dict[str, Sequ
     return {"the same input's pose is used": FIELDS[6:]} if is_pose else {}
 
 
-def number(values: Mapping[str, Any], name: str) -> float:
+def read_number(values: Mapping[str, Any], name: str) -> float:
     try:
         result = float(values.get(name, 0.0))
     except (TypeError, ValueError):

@@ -7,22 +7,22 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 
-NUMBERED = re.compile(r"(imu|odom|pose|twist)\d+")
+SOURCE_NAME = re.compile(r"(imu|odom|pose|twist)\d+")
 FIELDS = ("x", "y", "z", "roll", "pitch", "yaw", "vx", "vy", "vz",
           "vroll", "vpitch", "vyaw", "ax", "ay", "az")  # fmt: skip
 """In the order of the switches in NAME_config."""
 POSE, RATES, ACCELERATIONS = FIELDS[:6], FIELDS[9:12], FIELDS[12:]
-_CARRIED = {
+_FIELDS_OF_KIND = {
     "odom": FIELDS[:12],
     "pose": POSE,
     "twist": FIELDS[6:12],
     "imu": (*FIELDS[3:6], *FIELDS[9:]),
 }
 # The parameters do not say what a sensor is, so its topic's name has to.
-_FROM_FIXES = re.compile(r"gps|gnss|navsat", re.IGNORECASE)
-_IN_MAP = re.compile(r"amcl|mocap|vicon|vrpn|uwb|global|(\b|_)map(\b|_)", re.IGNORECASE)
-_DOPPLER_LOG = re.compile(r"dvl|doppler", re.IGNORECASE)
-_NOT_WHEELS = re.compile(
+_GNSS_TOPIC = re.compile(r"gps|gnss|navsat", re.IGNORECASE)
+_MAP_POSE_TOPIC = re.compile(r"amcl|mocap|vicon|vrpn|uwb|global|(\b|_)map(\b|_)", re.IGNORECASE)
+_DOPPLER_LOG_TOPIC = re.compile(r"dvl|doppler", re.IGNORECASE)
+_NON_WHEEL_TOPIC = re.compile(
     r"vis(ual|ion)|camera|zed|t265|stereo|rgbd|lidar|laser|scan|icp|slam|rtab|kiss|rf2o|"
     r"(\b|_)(vo|vio|lio|legs?)(\b|_)",
     re.IGNORECASE,
@@ -57,11 +57,11 @@ class Source(NamedTuple):
 
     @property
     def is_from_fixes(self) -> bool:
-        return self.has("x", "y") and bool(_FROM_FIXES.search(self.topic))
+        return self.has("x", "y") and bool(_GNSS_TOPIC.search(self.topic))
 
     @property
     def may_be_wheels(self) -> bool:
-        return self.kind in ("odom", "twist") and not _NOT_WHEELS.search(self.topic)
+        return self.kind in ("odom", "twist") and not _NON_WHEEL_TOPIC.search(self.topic)
 
     @property
     def has_whole_accelerometer(self) -> bool:
@@ -75,7 +75,7 @@ class Source(NamedTuple):
         return not self.fields.isdisjoint(names)
 
 
-class Assignment(NamedTuple):
+class InputAllocation(NamedTuple):
     inputs: dict[str, Source]
     """By the name of our input, such as wheel."""
     needless: dict[str, str]
@@ -87,7 +87,7 @@ class Assignment(NamedTuple):
 def read_sources(values: Mapping[str, Any]) -> list[Source]:
     """As robot_localization finds them: each kind's numbers count from 0, up to the first gap."""
     sources = []
-    for kind in _CARRIED:
+    for kind in _FIELDS_OF_KIND:
         for name in (f"{kind}{number}" for number in count()):
             if name not in values:
                 break
@@ -95,8 +95,8 @@ def read_sources(values: Mapping[str, Any]) -> list[Source]:
     return sources
 
 
-def assign(sources: Sequence[Source], is_in_map: bool, is_planar: bool) -> Assignment:
-    result = Assignment({}, {}, {})
+def allocate_inputs(sources: Sequence[Source], is_in_map: bool, is_planar: bool) -> InputAllocation:
+    result = InputAllocation({}, {}, {})
     merged = list(_merged(sources))
     positions = _positions(merged, is_in_map)
     has_depth = not is_planar and any(_is_depth(source) for source in merged)
@@ -127,7 +127,7 @@ def _source(name: str, values: Mapping[str, Any]) -> Source:
     selected = frozenset(field for field, is_on in zip(FIELDS, switches, strict=False) if is_on)
     is_differential = values.get(f"{name}_differential") is True
     is_relative = values.get(f"{name}_relative") is True and not is_differential
-    carried = _CARRIED[name.rstrip("0123456789")]
+    carried = _FIELDS_OF_KIND[name.rstrip("0123456789")]
     return Source(name, topic, selected.intersection(carried), is_differential, is_relative)
 
 
@@ -157,7 +157,9 @@ def _positions(sources: Sequence[Source], is_in_map: bool) -> list[Source]:
     placed = [s for s in sources if s.has("x", "y") and not s.is_differential]
     if not is_in_map:
         return [s for s in placed if s.is_from_fixes or (s.kind == "pose" and not s.has("yaw"))]
-    certain = [s for s in placed if s.kind == "pose" or s.is_from_fixes or _IN_MAP.search(s.topic)]
+    certain = [
+        s for s in placed if s.kind == "pose" or s.is_from_fixes or _MAP_POSE_TOPIC.search(s.topic)
+    ]
     return certain or [source for source in placed if not source.has("vx")][-1:]
 
 
@@ -188,7 +190,7 @@ def _why_needless(source: Source, is_planar: bool) -> str | None:
 
 def _why_refused(source: Source, has_depth: bool) -> str | None:
     is_submerged = has_depth and source.has("vx", "vz") and not source.has("vyaw")
-    if source.has("vx") and (is_submerged or _DOPPLER_LOG.search(source.topic)):
+    if source.has("vx") and (is_submerged or _DOPPLER_LOG_TOPIC.search(source.topic)):
         return "a Doppler log's velocity in three axes cannot be used"
     if has_depth and _is_depth(source):
         return "a depth or a height by itself cannot be used"

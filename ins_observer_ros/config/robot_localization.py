@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from .ekf_filter import Filter, Reasons, is_in_map, number
-from .ekf_sources import ACCELERATIONS, NUMBERED, RATES, Source, read_sources
+from .ekf_filter import EkfTranslation, Reasons, is_in_map, read_number
+from .ekf_sources import ACCELERATIONS, RATES, SOURCE_NAME, Source, read_sources
 from .values import PARAMETERS, Config
 from .yaml_file import read_sections
 
@@ -37,7 +37,7 @@ def convert(paths: Sequence[Path]) -> Conversion:
         for name, values in read_sections(path).items():
             nodes.setdefault(name, {}).update(values)
     shared = nodes.get("/**", {})
-    filters = {n: shared | v for n, v in nodes.items() if any(map(NUMBERED.fullmatch, v))}
+    filters = {n: shared | v for n, v in nodes.items() if any(map(SOURCE_NAME.fullmatch, v))}
     navsat = next((n for n, v in nodes.items() if v.keys() & _NAVSAT_ONLY), None)
     if not filters:
         raise InputError(
@@ -49,11 +49,11 @@ def convert(paths: Sequence[Path]) -> Conversion:
     local = next((n for n, v in filters.items() if is_pair and not is_in_map(v)), None)
     use_sim_time = filters[main].pop("use_sim_time", False) is True
     converter = _Converter(filters[main], filters[local] if local is not None else None)
-    converter.carry_navsat(None if navsat is None else dict(nodes[navsat]))
-    converter.explain()
+    converter.translate_navsat(None if navsat is None else dict(nodes[navsat]))
+    converter.finish()
     for name in sorted(nodes.keys() - {main, navsat, "/**"}):
         why = "keep that node: it owns odom" if name == local else "another node's"
-        converter.left.add(f"all of {name}", why)
+        converter.omitted.add(f"all of {name}", why)
     config = Config(converter.values)
     return Conversion(config, converter.to_check, converter.left_out(), use_sim_time)
 
@@ -63,13 +63,13 @@ class _Converter:
 
     def __init__(self, main: dict[str, Any], local: dict[str, Any] | None) -> None:
         self.to_check: list[str] = []
-        self.left = Reasons()
+        self.omitted = Reasons()
         self._has_local = local is not None
-        self._filter = Filter(main, self._sources(main, local))
+        self._filter = EkfTranslation(main, self._sources(main, local))
         self._inputs, self.values = self._filter.inputs, self._filter.values
 
     def left_out(self) -> list[str]:
-        return [*self._filter.refused.lines(), *self.left.lines(), *self._filter.ignored.lines()]
+        return [*self._filter.refused.lines(), *self.omitted.lines(), *self._filter.ignored.lines()]
 
     def _sources(self, main: dict[str, Any], local: dict[str, Any] | None) -> list[Source]:
         """One node does the work of both filters, so it reads the sensors of both."""
@@ -82,11 +82,13 @@ class _Converter:
                 s.topic != source.topic for s in more
             ):
                 sources.remove(source)
-                self.left.add(str(source), "the local filter's own sensors are used in its place")
+                self.omitted.add(
+                    str(source), "the local filter's own sensors are used in its place"
+                )
         # A pose in odom says how the robot has moved, and not where it is in the map.
         return sources + [source._replace(is_differential=True) for source in more]
 
-    def carry_navsat(self, navsat: dict[str, Any] | None) -> None:
+    def translate_navsat(self, navsat: dict[str, Any] | None) -> None:
         position = self._inputs.get("position")
         if position and position.is_from_fixes:
             self._use_fixes(self._inputs.pop("position"))
@@ -95,20 +97,20 @@ class _Converter:
         if navsat is None:
             return
         if not (self._filter.is_in_map or position):
-            self.left.add("all of navsat_transform", "keep that node: the filter takes no fixes")
+            self.omitted.add("all of navsat_transform", "keep that node: the filter takes no fixes")
             return
         if navsat.pop("zero_altitude", False) is True:
             self.values["planar"] = True
-        self._carry_angles(navsat)
-        self._carry_datum(navsat)
+        self._translate_angles(navsat)
+        self._translate_datum(navsat)
         for name in navsat.keys() - {"use_sim_time"}:
             why = (why for why, names in _NAVSAT_NEEDLESS.items() if re.fullmatch(names, name))
-            self.left.add(name, next(why, "no such setting here"))
+            self.omitted.add(name, next(why, "no such setting here"))
 
     def _use_fixes(self, source: Source) -> None:
         for name in ("position.topic", "position.type", "position.use_orientation"):
             self.values.pop(name, None)
-        self.left.add(str(source), "the fixes are taken as they are, from gnss.topic")
+        self.omitted.add(str(source), "the fixes are taken as they are, from gnss.topic")
         self.to_check.append("If your launch file remaps gps/fix, set gnss.topic to match.")
         if not self._filter.is_in_map:
             self.to_check.append(
@@ -117,10 +119,10 @@ class _Converter:
                 "and odom_frame, and set tf.mode to both."
             )
 
-    def _carry_angles(self, navsat: dict[str, Any]) -> None:
+    def _translate_angles(self, navsat: dict[str, Any]) -> None:
         """navsat_transform adds both to the yaw, so its declination is positive to the west."""
         names = ("magnetic_declination_radians", "yaw_offset")
-        angles_rad = [number(navsat, name) for name in names]
+        angles_rad = [read_number(navsat, name) for name in names]
         for name in names:
             navsat.pop(name, None)
         if any(angles_rad):
@@ -128,30 +130,32 @@ class _Converter:
         if angles_rad[0]:
             self._filter.set("mag.declination", -angles_rad[0], names[0])
 
-    def _carry_datum(self, navsat: dict[str, Any]) -> None:
+    def _translate_datum(self, navsat: dict[str, Any]) -> None:
         datum = navsat.pop("datum", None)
         if navsat.pop("wait_for_datum", False) is not True:
             if datum is not None:
-                self.left.add("datum", "it had no effect, since wait_for_datum was not true")
+                self.omitted.add("datum", "it had no effect, since wait_for_datum was not true")
         elif isinstance(datum, list):
             self._filter.set("datum", datum[:2], "datum")
             if datum[2:3] and datum[2] != 0:
-                self.left.add("the datum's yaw", "map is always east, north, up")
+                self.omitted.add("the datum's yaw", "map is always east, north, up")
         else:
-            self.left.add("wait_for_datum", "the first fix is the datum until the service sets one")
+            self.omitted.add(
+                "wait_for_datum", "the first fix is the datum until the service sets one"
+            )
 
-    def explain(self) -> None:
+    def finish(self) -> None:
         """Says what is guessed, and takes out what only ``ekf_node`` can do."""
         ekf = self._filter
         only_ekf_node = {"initial_state": ekf.start, "disabled_at_startup": ekf.starts_disabled}
         for name in (name for name, is_set in only_ekf_node.items() if is_set):
-            self.left.add(name, "only ekf_node has it")
+            self.omitted.add(name, "only ekf_node has it")
         if ekf.output_frame:
             self.values["base_frame"] = ekf.output_frame
         for name, source in self._inputs.items():
             if source.kind != "imu" and (name[:3] == "imu" or f"{name}.type" not in self.values):
                 self.values[f"{name}.topic"] = ""
-                self.left.add(str(source), "only ekf_node can use it")
+                self.omitted.add(str(source), "only ekf_node can use it")
             elif advice := _advice(name, source, ekf.is_in_map):
                 self.to_check.append(advice)
         if not any(self.values.get(f"{name}.topic") for name in ("imu", "wheel", "odometry")):

@@ -24,20 +24,20 @@ def with_uniform_lists(arguments: Sequence[str], scratch: Path) -> list[str]:
     for index, (flag, value) in enumerate(pairwise(arguments), start=1):
         if flag in ("-p", "--param"):
             name, separator, text = value.partition(":=")
-            result[index] = name + separator + _mended(text)
+            result[index] = name + separator + _with_float_lists(text)
         elif flag == "--params-file":
-            result[index] = str(_mended_file(Path(value), scratch / str(index)))
+            result[index] = str(_file_with_float_lists(Path(value), scratch / str(index)))
     return result
 
 
-class Given(NamedTuple):
+class GivenParameters(NamedTuple):
     names: list[str]
     """Of the parameters that are set for the node."""
     unused_files: dict[str, list[str]]
     """The files that have no section for it, each with the sections that it does have."""
 
 
-def given_to(node: str, arguments: Sequence[str]) -> Given:
+def given_to(node: str, arguments: Sequence[str]) -> GivenParameters:
     """For the fully qualified name of a node. rclpy has no public way to ask for either."""
     names, unused_files = [], {}
     for flag, value in pairwise(arguments):
@@ -51,7 +51,7 @@ def given_to(node: str, arguments: Sequence[str]) -> Given:
                 names += [name for tree in ours for name in _names(tree, "")]
                 if sections and not ours:
                     unused_files[value] = [section for section, _ in sections]
-    return Given(list(dict.fromkeys(names)), unused_files)
+    return GivenParameters(list(dict.fromkeys(names)), unused_files)
 
 
 def _sections(tree: yaml.Node | None, name: str) -> Iterator[tuple[str, yaml.Node]]:
@@ -76,21 +76,21 @@ def _is_for(section: str, node: str) -> bool:
     return bool(re.fullmatch("".join(parts), node))
 
 
-def _mended_file(path: Path, folder: Path) -> Path:
+def _file_with_float_lists(path: Path, folder: Path) -> Path:
     try:
         text = path.read_text(encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot read the parameter file {path}: {error.strerror}") from None
     except UnicodeError:
         return path  # ROS reads UTF-16 too
-    if (mended := _mended(text)) == text:
+    if (corrected := _with_float_lists(text)) == text:
         return path
     folder.mkdir()
-    (folder / path.name).write_text(mended, encoding="utf-8")
+    (folder / path.name).write_text(corrected, encoding="utf-8")
     return folder / path.name
 
 
-def _mended(text: str) -> str:
+def _with_float_lists(text: str) -> str:
     try:
         ends = sorted(_ends_of_stray_integers(text), reverse=True)
     except yaml.YAMLError:

@@ -32,7 +32,7 @@ def read_values(path: str | Path) -> dict[str, object]:
     """The parameters that the file sets, checked, by their dotted names."""
     path = Path(path)
     try:
-        entries = _ours(_parse(path))
+        entries = _observer_entries(_parse(path))
         config = _checked(entries)
     except _LineError as error:
         raise InputError(f"{path}, line {error.args[0]}: {error.args[1]}") from None
@@ -113,8 +113,8 @@ def _parse(path: Path) -> list[_Entry]:
                     raise RecursionError
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        cure = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
-        raise _LineError(line, f"this is not valid YAML: {cure}") from None
+        advice = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
+        raise _LineError(line, f"this is not valid YAML: {advice}") from None
     except (yaml.YAMLError, RecursionError):
         raise InputError(f"{path} is not a YAML parameter file") from None
     return entries
@@ -139,7 +139,7 @@ def _flatten(tree: Any, node: str, name: str) -> Iterator[_Entry]:
             yield from _flatten(value, node, prefix + key.value)
 
 
-def _ours(entries: list[_Entry]) -> dict[str, _Entry]:
+def _observer_entries(entries: list[_Entry]) -> dict[str, _Entry]:
     """The entries for every node, overridden by those of the observer's own section."""
     shared: list[_Entry] = []
     sections: dict[str, list[_Entry]] = {}

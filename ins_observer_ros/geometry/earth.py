@@ -35,7 +35,7 @@ class Earth:
         self.has_given_datum = True
         if self.world_frame is None:
             self.gravity_world_mps2 = (0.0, 0.0, -normal_gravity_mps2(latitude_deg, altitude_m))
-        self._link()
+        self._update_map_from_world()
 
     def anchor(self, place: Vector) -> None:
         """Puts ``world`` at this place, and ``map`` too unless its datum was given."""
@@ -44,7 +44,7 @@ class Earth:
             self.map_frame = self.world_frame
         elif math.hypot(*self.map_frame.to_local(*place)[:2]) < SAME_VERTICAL_M:
             self.world_frame = self.map_frame
-        self._link()
+        self._update_map_from_world()
 
     def visit(self, place: Vector) -> Vector:
         """The position of a fix in ``world``. Gravity and the local axes follow it."""
@@ -71,7 +71,7 @@ class Earth:
         position_m = rot.rotate(q_world_map, rot.subtract(position_map_m, origin_m))
         return position_m, rot.multiply(q_world_map, q_map_body)
 
-    def _link(self) -> None:
+    def _update_map_from_world(self) -> None:
         self.map_from_world = None
         if self.world_frame and self.map_frame and self.world_frame is not self.map_frame:
             self.map_from_world = (

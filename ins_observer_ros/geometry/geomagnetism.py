@@ -36,15 +36,15 @@ def field_enu_tesla(
     east = north = up = 0.0
     for n, m, g, h, g_per_year, h_per_year in COEFFICIENTS:
         g, h = g + g_per_year * (year - EPOCH_YEAR), h + h_per_year * (year - EPOCH_YEAR)
-        size = 1e-9 * (REFERENCE_RADIUS_M / radius_m) ** (n + 2)
+        scale = 1e-9 * (REFERENCE_RADIUS_M / radius_m) ** (n + 2)
         c, s, p = math.cos(m * longitude), math.sin(m * longitude), legendre[n, m]
         slope = (math.sqrt(n * n - m * m) * legendre.get((n - 1, m), 0.0) - n * sine * p) / cosine
-        east += size * m * (g * s - h * c) * p / cosine
-        north -= size * (g * c + h * s) * slope
-        up += size * (n + 1) * (g * c + h * s) * p
+        east += scale * m * (g * s - h * c) * p / cosine
+        north -= scale * (g * c + h * s) * slope
+        up += scale * (n + 1) * (g * c + h * s) * p
     # From the sphere's vertical to the ellipsoid's.
-    lean = math.radians(latitude_deg) - math.atan2(sine, cosine)
-    c, s = math.cos(lean), math.sin(lean)
+    difference_rad = math.radians(latitude_deg) - math.atan2(sine, cosine)
+    c, s = math.cos(difference_rad), math.sin(difference_rad)
     return east, c * north - s * up, s * north + c * up
 
 

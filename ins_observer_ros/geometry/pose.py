@@ -21,7 +21,7 @@ class Pose(NamedTuple):
         q = rotation.inverse(self.q)
         return Pose(rotation.scaled(rotation.rotate(q, self.position_m), -1.0), q)
 
-    def toward(self, other: "Pose", fraction: float) -> "Pose":
+    def interpolated(self, other: "Pose", fraction: float) -> "Pose":
         """Interpolates along the straight line and the shortest turn."""
         turn_rad = rotation.log(rotation.multiply(rotation.inverse(self.q), other.q))
         shift_m = rotation.subtract(other.position_m, self.position_m)
@@ -35,7 +35,7 @@ class Pose(NamedTuple):
         x, y, _ = self.position_m
         return Pose((x, y, 0.0), rotation.exp((0.0, 0.0, rotation.to_rpy(self.q)[2])))
 
-    def on_top_of(self, other: "Pose") -> "Pose":
+    def with_height_and_tilt_of(self, other: "Pose") -> "Pose":
         """This place and heading, with the height, roll and pitch of ``other``."""
         return self.flattened().then(other.flattened().inverse()).then(other)
 

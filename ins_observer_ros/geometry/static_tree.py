@@ -31,16 +31,16 @@ class StaticTree:
     def add(self, edge: StaticTransform) -> bool:
         """False if the transform is refused."""
         parent, child = edge.parent.lstrip("/"), edge.child.lstrip("/")
-        sound = (
+        is_valid = (
             math.hypot(*edge.translation_m) < MAX_OFFSET_M
             and abs(math.hypot(*edge.q_parent_child) - 1.0) < NORM_TOLERANCE
             and child not in self._ancestors(parent)
             and (child in self._parents or len(self._parents) < MAX_FRAMES)
         )
-        if sound:
+        if is_valid:
             transform = (edge.translation_m, rot.normalised(edge.q_parent_child))
             self._parents[child] = (parent, transform)
-        return sound
+        return is_valid
 
     def lookup(self, parent: str, child: str) -> Transform | None:
         """The pose of ``child`` in ``parent``."""

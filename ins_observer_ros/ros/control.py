@@ -21,7 +21,7 @@ _SD_POSITION_M = 0.5
 _SD_HEADING_RAD = 0.26
 
 
-def deviations_of(covariance: Any) -> tuple[float, float]:
+def position_and_heading_sd(covariance: Any) -> tuple[float, float]:
     """Of the position and the heading, from a pose's covariance."""
     return (
         deviation(max(covariance[0], covariance[7])) or _SD_POSITION_M,
@@ -29,7 +29,7 @@ def deviations_of(covariance: Any) -> tuple[float, float]:
     )
 
 
-class Control:
+class PoseCommands:
     def __init__(
         self,
         node: Node,
@@ -48,7 +48,7 @@ class Control:
         node.create_subscription(PoseWithCovarianceStamped, "set_pose", self._set_pose, 1)
         if reads_initialpose:
             node.create_subscription(
-                PoseWithCovarianceStamped, "initialpose", self._set_from_above, 1
+                PoseWithCovarianceStamped, "initialpose", self._set_planar_pose, 1
             )
         node.create_service(Empty, "reset", self._reset)
         with suppress(ImportError):  # the node logs which services are off
@@ -63,14 +63,14 @@ class Control:
     def _set_pose(self, message: PoseWithCovarianceStamped) -> None:
         self._set(message, flat=self._navigator.config["planar"])
 
-    def _set_from_above(self, message: PoseWithCovarianceStamped) -> None:
+    def _set_planar_pose(self, message: PoseWithCovarianceStamped) -> None:
         self._set(message, flat=True)
 
     def _set(self, message: PoseWithCovarianceStamped, flat: bool) -> None:
         try:
             pose = self._read(message)
             if self._tree.local:
-                self._tree.local.place(pose)
+                self._tree.local.set_pose(pose)
             else:
                 self._set_in_map(pose, message.pose.covariance, flat)
         except InputError as error:
@@ -84,8 +84,8 @@ class Control:
         if (estimate := self._latest()) is None:
             raise InputError("there is no estimate yet")
         if flat:
-            pose = pose.on_top_of(Pose(estimate.position_map_m, estimate.q_map_base))
-        self._navigator.set_pose(*pose, *deviations_of(covariance))
+            pose = pose.with_height_and_tilt_of(Pose(estimate.position_map_m, estimate.q_map_base))
+        self._navigator.set_pose(*pose, *position_and_heading_sd(covariance))
 
     def _read(self, message: PoseWithCovarianceStamped) -> Pose:
         frame, world = message.header.frame_id, self._tree.world

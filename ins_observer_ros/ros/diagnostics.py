@@ -13,10 +13,10 @@ from ..navigation.health import Health
 from ..sensors.common.reporter import LAPSE_S, Notice
 from . import typed
 
-_NOTICE_LIFE_S = 3.0
+_NOTICE_ACTIVE_S = 3.0
 _GAP_NOTICE_NS = round(1e9 * (LAPSE_S + 2.0))  # the navigator ages its notices once a second
 _DATUM = "{:.9f}, {:.9f}, {:.3f} m"
-_MEANINGS = {
+_LEVEL_AND_SUMMARY = {
     Status.WAITING: (DiagnosticStatus.WARN, "waiting for data"),
     Status.HEADING_UNKNOWN: (DiagnosticStatus.WARN, "heading unknown"),
     Status.NAVIGATING: (DiagnosticStatus.OK, "navigating"),
@@ -35,13 +35,13 @@ class Diagnostics:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._notices: dict[str, tuple[Notice, float]] = {}
-        self._summary = _MEANINGS[Status.WAITING][1]
+        self._summary = _LEVEL_AND_SUMMARY[Status.WAITING][1]
         self._datum = "none"
 
     def log(self, notice: Notice) -> None:
         self._node.get_logger().warning(notice.message)
 
-    def name(self, notice: Notice) -> None:
+    def raise_notice(self, notice: Notice) -> None:
         """Logs one of the node's own notices the first time, and counts it active for a while."""
         if notice.code not in self._notices:
             self.log(notice)
@@ -58,25 +58,25 @@ class Diagnostics:
         if map_frame and (datum := _DATUM.format(*map_frame.origin)) != self._datum:
             self._datum = datum
             self._node.get_logger().info(f"the map's origin is at {datum}")
-        level, summary = _SILENT if is_silent else self._meaning(health.status, latest)
+        level, summary = _SILENT if is_silent else self._level_and_summary(health.status, latest)
         # Before the first estimate, the notices of the silent topics say it better.
         if summary != self._summary and latest:
             self._summary = summary
             self._node.get_logger().info(f"status: {summary}")
         if self._publisher.get_subscription_count():
             header = typed.header(now_ns, "")
-            entry = self._entry(health, self._lasting(health, latest), level, summary)
+            entry = self._entry(health, self._ongoing_notices(health, latest), level, summary)
             self._publisher.publish(DiagnosticArray(header=header, status=[entry]))
 
-    def _meaning(self, status: Status, latest: Estimate | None) -> tuple[bytes, str]:
+    def _level_and_summary(self, status: Status, latest: Estimate | None) -> tuple[bytes, str]:
         is_dead_reckoned = latest is not None and latest.is_dead_reckoned
         if not self.expects_fixes and (is_dead_reckoned or status is Status.COASTING):
             return DiagnosticStatus.OK, "dead-reckoning"
         if is_dead_reckoned:
             return DiagnosticStatus.WARN, "dead-reckoning, place on Earth unknown"
-        return _MEANINGS[status]
+        return _LEVEL_AND_SUMMARY[status]
 
-    def _lasting(self, health: Health, latest: Estimate | None) -> list[Notice]:
+    def _ongoing_notices(self, health: Health, latest: Estimate | None) -> list[Notice]:
         """A gap of the IMU that other sensors have bridged is over once the IMU is back."""
         bridged_ns = self.imu_bridged_ns
         is_recent = latest and bridged_ns and abs(latest.stamp_ns - bridged_ns) < _GAP_NOTICE_NS
@@ -84,11 +84,11 @@ class Diagnostics:
         return [notice for notice in health.active_notices if not harmless.get(notice.code)]
 
     def _entry(
-        self, health: Health, lasting: list[Notice], level: bytes, summary: str
+        self, health: Health, ongoing: list[Notice], level: bytes, summary: str
     ) -> DiagnosticStatus:
-        since_s = time.monotonic() - _NOTICE_LIFE_S
+        since_s = time.monotonic() - _NOTICE_ACTIVE_S
         seen = [*health.notices, *(notice for notice, _ in self._notices.values())]
-        active = [*lasting, *(n for n, t in self._notices.values() if t > since_s)]
+        active = [*ongoing, *(n for n, t in self._notices.values() if t > since_s)]
         values = _values(health) | {"datum": self._datum}
         values |= {f"notice.{notice.code}": notice.message for notice in seen}
         node_name = self._node.get_fully_qualified_name()

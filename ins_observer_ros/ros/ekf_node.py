@@ -10,8 +10,8 @@ from typing import Any
 from rclpy.node import Node
 from std_srvs.srv import Empty
 
-from ..config.ekf_filter import Filter
-from ..config.ekf_sources import NUMBERED, Source
+from ..config.ekf_filter import EkfTranslation
+from ..config.ekf_sources import SOURCE_NAME, Source
 from ..config.ros_arguments import given_to
 from ..config.values import PARAMETERS, Config
 from ..config.yaml_file import ROS_OWN
@@ -21,19 +21,19 @@ from ..geometry.rotation import IDENTITY, ZERO, Quaternion, Vector
 from ..geometry.static_tree import MAX_FRAMES, StaticTransform
 from ..io.messages.selection import MESSAGE_TYPES, Robot, Selection, converter
 from ..navigation.estimate import Status
-from ..navigation.frames.alignment import Alignment
-from ..navigation.frames.local_odom import is_far
+from ..navigation.frames.alignment import OdomAlignment
+from ..navigation.frames.local_odom import is_jump
 from ..navigation.frames.prediction import pose_of
 from ..sensors.common import fields
 from . import parameters, runtime
-from .control import deviations_of
-from .inputs import Input
-from .observer import DRIVERS, Observer
+from .control import position_and_heading_sd
+from .inputs import InputTopic
+from .navigator_bridge import DRIVING_INPUTS, NavigatorBridge
 
-_OURS = PARAMETERS.keys() - {"map_frame", "odom_frame", "datum"}
+_NATIVE_PARAMETERS = PARAMETERS.keys() - {"map_frame", "odom_frame", "datum"}
 """These may be added to the file, and then override the translation."""
 _START_SD_M, _START_SD_RAD = 0.1, 0.05
-_MAX_AHEAD_S = 0.5
+_MAX_EXTRAPOLATION_S = 0.5
 _PAUSE_NS = 2_000_000_000
 
 
@@ -42,45 +42,48 @@ class EkfNode(Node):  # type: ignore[misc]
         super().__init__(
             "ekf_filter_node", automatically_declare_parameters_from_overrides=True, **node_options
         )
-        given = parameters.plain(self.get_parameters_by_prefix("").values())
+        given = parameters.values_by_name(self.get_parameters_by_prefix("").values())
         given = {name: value for name, value in given.items() if not name.startswith(ROS_OWN)}
         self._require_an_input(given)
-        ours = {name: given.pop(name) for name in given.keys() & _OURS}
-        ekf = Filter(given)
+        native = {name: given.pop(name) for name in given.keys() & _NATIVE_PARAMETERS}
+        ekf = EkfTranslation(given)
         ekf.apply_selections()
         if ekf.refused:
             raise InputError(f"cannot stand in for this filter. {'. '.join(ekf.refused.lines())}")
         if ekf.ignored:
             self.get_logger().info(f"ignoring {'; '.join(ekf.ignored.lines())}")
-        config = Config(ekf.values | ours)
-        self.observer = EkfObserver(self, config, ekf)
-        self.navigator = self.observer.navigator
+        config = Config(ekf.values | native)
+        self.bridge = EkfBridge(self, config, ekf)
+        self.navigator = self.bridge.navigator
         parameters.on_change(self, {*PARAMETERS, *given}, self._reconfigure)
 
     def _require_an_input(self, given: dict[str, object]) -> None:
-        if any(map(NUMBERED.fullmatch, given)):
+        if any(map(SOURCE_NAME.fullmatch, given)):
             return
-        me, cure = self.get_fully_qualified_name(), "give robot_localization's parameter file"
-        for path, sections in given_to(me, sys.argv).unused_files.items():
-            cure = f"{path} is for {', '.join(sections):.200}, so give the node that name"
-        raise InputError(f"{me} has no input such as odom0 or imu0: {cure}")
+        node_name, advice = (
+            self.get_fully_qualified_name(),
+            "give robot_localization's parameter file",
+        )
+        for path, sections in given_to(node_name, sys.argv).unused_files.items():
+            advice = f"{path} is for {', '.join(sections):.200}, so give the node that name"
+        raise InputError(f"{node_name} has no input such as odom0 or imu0: {advice}")
 
     def _reconfigure(self, values: dict[str, object]) -> None:
-        for name in values.keys() - _OURS:
+        for name in values.keys() - _NATIVE_PARAMETERS:
             raise InputError(f"{name} cannot change in mid-run: restart with the new value")
-        self.observer.reconfigure(values)
+        self.bridge.reconfigure(values)
 
 
-class EkfObserver(Observer):
+class EkfBridge(NavigatorBridge):
     """``navsat_transform_node`` or a localiser runs beside it, and keeps its own names."""
 
-    def __init__(self, node: Node, config: Config, ekf: Filter) -> None:
+    def __init__(self, node: Node, config: Config, ekf: EkfTranslation) -> None:
         self._ekf, self._is_on = ekf, True
-        self._pose_ns: int | None = None
-        self._mounted: dict[str, Quaternion] = {}
+        self._last_pose_ns: int | None = None
+        self._mounting_cache: dict[str, Quaternion] = {}
         super().__init__(node, config, [], is_active=not ekf.starts_disabled)
         self._tree.child = ekf.output_frame or self._tree.base
-        self._start()
+        self._apply_initial_state()
         node.create_service(Empty, "enable", self._enable)
         try:
             from robot_localization.srv import ToggleFilterProcessing
@@ -97,12 +100,12 @@ class EkfObserver(Observer):
     def _optional_topics(self) -> Collection[str]:
         return ["accel/filtered"] if self._ekf.publishes_acceleration else []
 
-    def _sensor_inputs(self, config: Config) -> Iterator[Input]:
+    def _sensor_inputs(self, config: Config) -> Iterator[InputTopic]:
         inputs = self._ekf.inputs
         robot = Robot(
-            self._q_base_frame, self._heading_rad, self._rate_radps, self.diagnostics.name
+            self._q_base_frame, self._heading_rad, self._rate_radps, self.diagnostics.raise_notice
         )
-        names = [name for name in (*DRIVERS, "position") if name in inputs]
+        names = [name for name in (*DRIVING_INPUTS, "position") if name in inputs]
         for name in names:
             source = inputs[name]
             yield _input(source, partial(self._on_message, converter(name, source, robot)))
@@ -121,61 +124,63 @@ class EkfObserver(Observer):
                 and position.has("yaw")
                 and position.is_absolute
             ):
-                yield _input(position, partial(self._relocate, Selection(position, robot)))
+                yield _input(
+                    position, partial(self._reset_to_isolated_pose, Selection(position, robot))
+                )
             if compass and compass.is_absolute:
                 yield _input(
                     compass, partial(self._on_message, converter("heading", compass, robot))
                 )
             return
         if with_yaw := [source for source in with_yaw if source.is_absolute]:
-            yield _input(with_yaw[0], partial(self._take_yaw, Selection(with_yaw[0], robot)))
+            yield _input(with_yaw[0], partial(self._align_yaw, Selection(with_yaw[0], robot)))
         if placed := [s for s in inputs.values() if s.has("x", "y") and s.is_absolute]:
-            yield _input(placed[0], partial(self._take_position, Selection(placed[0], robot)))
+            yield _input(placed[0], partial(self._align_position, Selection(placed[0], robot)))
         if compass:
             yield _input(compass, partial(self._follow_yaw, Selection(compass, robot)))
 
-    def _start(self) -> None:
+    def _apply_initial_state(self) -> None:
         start, local = self._ekf.start, self._tree.local
         if local:
-            self._alignment = Alignment(local)
+            self._alignment = OdomAlignment(local)
             if start:
-                local.place(start)
+                local.set_pose(start)
         elif start:
             self.navigator.set_pose(*start, _START_SD_M, _START_SD_RAD)
 
     def _on_pose_set(self) -> None:
         super()._on_pose_set()
         if self._tree.local:
-            self._alignment.release()
+            self._alignment.stop_aligning()
 
     def _on_reset(self) -> None:
         super()._on_reset()
-        self._pose_ns = None
-        self._start()
+        self._last_pose_ns = None
+        self._apply_initial_state()
 
-    def _relocate(self, selection: Selection, message: Any, _arrival_ns: int) -> None:
+    def _reset_to_isolated_pose(self, selection: Selection, message: Any, _arrival_ns: int) -> None:
         """AMCL sends one pose while the robot stands, and one alone would pass for an outlier."""
-        stamp_ns, before_ns, latest = fields.stamp_ns(message), self._pose_ns, self._latest
-        self._pose_ns = stamp_ns
-        is_single = before_ns is None or stamp_ns - before_ns > _PAUSE_NS
-        if not is_single or message.header.frame_id.lstrip("/") not in ("", self._tree.map):
+        stamp_ns, before_ns, latest = fields.stamp_ns(message), self._last_pose_ns, self._latest
+        self._last_pose_ns = stamp_ns
+        is_isolated = before_ns is None or stamp_ns - before_ns > _PAUSE_NS
+        if not is_isolated or message.header.frame_id.lstrip("/") not in ("", self._tree.map):
             return
         if (pose := selection.pose(message)) is None:
             return
         is_placed = latest and latest.status is not Status.WAITING
-        if not (latest and is_placed) or is_far(pose_of(latest).flattened(), pose.flattened()):
-            pose = pose.on_top_of(pose_of(latest)) if latest else pose
+        if not (latest and is_placed) or is_jump(pose_of(latest).flattened(), pose.flattened()):
+            pose = pose.with_height_and_tilt_of(pose_of(latest)) if latest else pose
             with suppress(InputError):  # the navigator names a position that is out of range
-                self.navigator.set_pose(*pose, *deviations_of(message.pose.covariance))
+                self.navigator.set_pose(*pose, *position_and_heading_sd(message.pose.covariance))
 
-    def _take_position(self, selection: Selection, message: Any, _arrival_ns: int) -> None:
+    def _align_position(self, selection: Selection, message: Any, _arrival_ns: int) -> None:
         if self._alignment.wants_position and (pose := selection.pose(message)):
-            self._alignment.take_position(pose.position_m)
+            self._alignment.align_position(pose.position_m)
 
-    def _take_yaw(self, selection: Selection, message: Any, _arrival_ns: int) -> None:
+    def _align_yaw(self, selection: Selection, message: Any, _arrival_ns: int) -> None:
         mounting = selection.mounting(message)
         if self._alignment.wants_yaw(mounting) and (q := selection.q_world_base(message)):
-            self._alignment.take_yaw(rot.to_rpy(q)[2], mounting)
+            self._alignment.align_yaw(rot.to_rpy(q)[2], mounting)
 
     def _follow_yaw(self, selection: Selection, message: Any, _arrival_ns: int) -> None:
         if self._latest and (q := selection.q_world_base(message)):
@@ -185,20 +190,22 @@ class EkfObserver(Observer):
 
     def _on_transform(self, edge: StaticTransform) -> None:
         super()._on_transform(edge)
-        self._mounted.clear()
+        self._mounting_cache.clear()
 
     def _q_base_frame(self, frame_id: str) -> Quaternion:
-        if frame_id not in self._mounted:
+        if frame_id not in self._mounting_cache:
             found = self.navigator.transform(self._tree.base, frame_id)
-            self._mounted = self._mounted if len(self._mounted) < MAX_FRAMES else {}
-            self._mounted[frame_id] = found[1] if found else IDENTITY
-        return self._mounted[frame_id]
+            self._mounting_cache = (
+                self._mounting_cache if len(self._mounting_cache) < MAX_FRAMES else {}
+            )
+            self._mounting_cache[frame_id] = found[1] if found else IDENTITY
+        return self._mounting_cache[frame_id]
 
     def _heading_rad(self, stamp_ns: int) -> float:
         latest, local = self._latest, self._tree.local
         q = local.odom_base.q if local else latest.q_map_base if latest else IDENTITY
         ahead_s = (stamp_ns - latest.stamp_ns) * 1e-9 if latest else 0.0
-        turn_rad = self._rate_radps()[2] * ahead_s if abs(ahead_s) < _MAX_AHEAD_S else 0.0
+        turn_rad = self._rate_radps()[2] * ahead_s if abs(ahead_s) < _MAX_EXTRAPOLATION_S else 0.0
         return rot.to_rpy(q)[2] + turn_rad
 
     def _rate_radps(self) -> Vector:
@@ -215,17 +222,19 @@ class EkfObserver(Observer):
         response.status = request.on != self._is_on
         if response.status:
             self._is_on = request.on
-            self.outputs.hold(not request.on)
+            self.outputs.set_held(not request.on)
             if self._tree.local:
-                self._alignment.release()
+                self._alignment.stop_aligning()
             self._node.get_logger().info(f"the output is {'released' if request.on else 'held'}")
         return response
 
 
-def _input(source: Source, handle: Any) -> Input:
+def _input(source: Source, handle: Any) -> InputTopic:
     kind = source.kind
-    return Input(source.name, source.topic, MESSAGE_TYPES[kind], handle, may_pause=kind == "pose")
+    return InputTopic(
+        source.name, source.topic, MESSAGE_TYPES[kind], handle, may_pause=kind == "pose"
+    )
 
 
 def main(stop: Event) -> None:
-    runtime.navigate(EkfNode, stop)
+    runtime.run_navigation_node(EkfNode, stop)

@@ -36,8 +36,10 @@ def _run(name: str) -> int:
     except ModuleNotFoundError as error:
         missing = (error.name or "").partition(".")[0]
         is_ros = missing == "rclpy" or missing.endswith(("_msgs", "_srvs", "_interfaces"))
-        cure = "source the setup.bash of ROS 2" if is_ros else "run rosdep install in the workspace"
-        problem = f"there is no module {missing}: {cure}"
+        advice = (
+            "source the setup.bash of ROS 2" if is_ros else "run rosdep install in the workspace"
+        )
+        problem = f"there is no module {missing}: {advice}"
     else:
         return 0
     finally:

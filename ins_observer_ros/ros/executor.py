@@ -18,9 +18,9 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 # Each entity in a wait set costs, so those that seldom have anything to do are not always in it.
-_CHORES_EVERY_S = 0.04
-_SELDOM = ("/tf_static", "set_pose", "initialpose")
-_PROMPT_TIMER_NS = 100_000_000  # a timer with a shorter period is always in the wait set
+_FULL_WAIT_EVERY_S = 0.04
+_RARE_TOPICS = ("/tf_static", "set_pose", "initialpose")
+_FAST_TIMER_NS = 100_000_000  # a timer with a shorter period is always in the wait set
 _PRIVATE_CALLS = {
     "WaitSet": "add_service add_subscription add_timer clear_entities get_ready_entities wait",
     "Subscription": "pointer take_message",
@@ -41,7 +41,7 @@ class Executor:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._is_stale = True
-        self._chores_at_s = 0.0
+        self._next_full_wait_s = 0.0
         self._calls: list[tuple[Call, Any, Callable[[Any], None]]] = []
         """Each unanswered service call, the Future that it awaits, and how to answer it."""
         self._callbacks: dict[int, tuple[Callable[..., None], int]] = {}
@@ -60,18 +60,18 @@ class Executor:
 
     def spin_once(self, timeout_sec: float) -> None:
         if self._is_stale:
-            self._collect()
-        with_chores = time.monotonic() >= self._chores_at_s or not self._streams
-        wait_set = self._all if with_chores else self._streams_only
+            self._collect_entities()
+        is_full_wait = time.monotonic() >= self._next_full_wait_s or not self._streams
+        wait_set = self._full_wait_set if is_full_wait else self._stream_wait_set
         wait_set.clear_entities()
         for handle in self._streams:
             wait_set.add_subscription(handle)
-        for handle in self._prompt_timers:
+        for handle in self._fast_timers:
             wait_set.add_timer(handle)
-        if with_chores:
-            for add, handle in self._chores:
+        if is_full_wait:
+            for add, handle in self._rare_entities:
                 add(handle)
-        timeout_s = timeout_sec if with_chores else min(timeout_sec, _CHORES_EVERY_S)
+        timeout_s = timeout_sec if is_full_wait else min(timeout_sec, _FULL_WAIT_EVERY_S)
         taken = self._taken
         wait_set.wait(0 if taken else int(1e9 * timeout_s))
         for key in (ready := wait_set.get_ready_entities("subscription")):
@@ -81,11 +81,13 @@ class Executor:
             key = min(taken, key=self._received_ns) if len(taken) > 1 else next(iter(taken))
             callback, arguments = self._callbacks[key]
             callback(*taken.pop(key)[:arguments])
-        if with_chores or self._prompt_timers:
+        if is_full_wait or self._fast_timers:
             self._run_timers(wait_set)
-        if with_chores:
-            if not (self._seldom.intersection(ready) or wait_set.get_ready_entities("service")):
-                self._chores_at_s = time.monotonic() + _CHORES_EVERY_S  # no more are queued
+        if is_full_wait:
+            if not (
+                self._rare_pointers.intersection(ready) or wait_set.get_ready_entities("service")
+            ):
+                self._next_full_wait_s = time.monotonic() + _FULL_WAIT_EVERY_S  # no more are queued
             self._run_services(wait_set)
 
     def _received_ns(self, key: int) -> int:
@@ -128,7 +130,7 @@ class Executor:
         if service in self._node.services:
             service.send_response(response, header)
 
-    def _collect(self) -> None:
+    def _collect_entities(self) -> None:
         node, self._is_stale = self._node, False
         self._takers = {
             each.handle.pointer: partial(each.handle.take_message, each.msg_type, each.raw)
@@ -150,17 +152,23 @@ class Executor:
         self._timers = {each.handle.pointer: each for each in node.timers}
         topics, timers, services = len(self._takers), len(self._timers), len(self._services)
         context, wait_set_class = node.context.handle, _private("WaitSet")
-        prompt = [each for each in node.timers if each.timer_period_ns < _PROMPT_TIMER_NS]
-        self._prompt_timers = [each.handle for each in prompt]
-        self._all = wait_set_class(topics, 0, timers, 0, services, 0, context)
-        seldom = [each.handle for each in node.subscriptions if each.topic in _SELDOM]
-        self._seldom = {handle.pointer for handle in seldom}
-        self._streams = [each.handle for each in node.subscriptions if each.topic not in _SELDOM]
-        self._streams_only = wait_set_class(topics, 0, len(prompt), 0, 0, 0, context)
-        self._chores = [
-            *((self._all.add_subscription, handle) for handle in seldom),
-            *((self._all.add_service, each.handle) for each in node.services),
-            *((self._all.add_timer, each.handle) for each in node.timers if each not in prompt),
+        fast = [each for each in node.timers if each.timer_period_ns < _FAST_TIMER_NS]
+        self._fast_timers = [each.handle for each in fast]
+        self._full_wait_set = wait_set_class(topics, 0, timers, 0, services, 0, context)
+        rare = [each.handle for each in node.subscriptions if each.topic in _RARE_TOPICS]
+        self._rare_pointers = {handle.pointer for handle in rare}
+        self._streams = [
+            each.handle for each in node.subscriptions if each.topic not in _RARE_TOPICS
+        ]
+        self._stream_wait_set = wait_set_class(topics, 0, len(fast), 0, 0, 0, context)
+        self._rare_entities = [
+            *((self._full_wait_set.add_subscription, handle) for handle in rare),
+            *((self._full_wait_set.add_service, each.handle) for each in node.services),
+            *(
+                (self._full_wait_set.add_timer, each.handle)
+                for each in node.timers
+                if each not in fast
+            ),
         ]
 
 
@@ -170,7 +178,7 @@ def executor_for(node: Node) -> Any:
         for kind, names in _PRIVATE_CALLS.items():
             attrgetter(*names.split())(_private(kind))
         executor = Executor(node)
-        executor._collect()
+        executor._collect_entities()
     except (AttributeError, TypeError) as error:
         node.get_logger().info(
             "using rclpy's own executor, which costs more CPU time, because this rclpy has "

@@ -50,7 +50,7 @@ class GeodeticServices:
         while self._waiting and self._navigator.map_frame:
             self._waiting.pop(0).set_result(None)
 
-    def check(self) -> Notice | None:
+    def unserved_caller_notice(self) -> Notice | None:
         """Nav2's waypoint follower calls the absolute name, and waits for it without a word."""
         node = self._node
         served = node.resolve_service_name("fromLL")

@@ -16,16 +16,16 @@ from ..sensors.common.reporter import Notice
 from . import runtime
 from .listener import Listener, message_class
 
-_LAG_TO_NAME_S = 1.0  # a controller on the output has long noticed
+_MAX_LAG_S = 1.0  # a controller on the output has long noticed
 _RELEASE_EVERY_S = 0.25
-_ADAPT_EVERY = 4  # of those, on a topic that is heard
+_RELEASES_PER_QOS_CHECK = 4  # of those, on a topic that is heard
 _SECONDS_WITHOUT_CLOCK = 10  # a simulator, or a long bag, takes this long to load
 
 Handle = Callable[[Any, int], None]
 """Takes a message and its arrival time, which is zero until ``/clock`` has started."""
 
 
-class Input(NamedTuple):
+class InputTopic(NamedTuple):
     parameter: str
     topic: str
     message_type: str
@@ -36,36 +36,40 @@ class Input(NamedTuple):
     """Whether silence is normal once it has been heard, as from AMCL while the robot stands."""
 
 
-class Inputs:
+class InputSubscriptions:
     """The first input is the one that drives the estimate: the IMU, if there is one."""
 
     def __init__(
-        self, node: Node, inputs: Sequence[Input], fast: bool, on_notice: Callable[[Notice], None]
+        self,
+        node: Node,
+        inputs: Sequence[InputTopic],
+        fast: bool,
+        on_notice: Callable[[Notice], None],
     ) -> None:
         self._node, self._fast, self._on_notice = node, fast, on_notice
         self._clock = node.get_clock()
         self._inbox = Inbox()
         self._is_simulated = self._clock.ros_time_is_active
         self._checked_ns = self._seconds_stopped = self._releases = 0
-        self._switches: dict[Queue, list[str]] = {}
+        self._enable_parameters: dict[Queue, list[str]] = {}
         self._may_pause: set[Queue] = set()
-        topics: dict[tuple[str, str], list[Input]] = {}
+        topics: dict[tuple[str, str], list[InputTopic]] = {}
         for each in inputs:
             topics.setdefault((self._resolved(each), each.message_type), []).append(each)
-        plans = [self._plan(users) for users in topics.values()]
+        opened = [self._open_queue(users) for users in topics.values()]
         # The IMU comes last of all: a publisher that waits for it then finds the node ready.
-        self._listeners = dict([(listen(), queue) for listen, queue in plans[::-1]][::-1])
-        self._checked = dict.fromkeys(self._listeners, 0)
+        self._listeners = dict([(listen(), queue) for listen, queue in opened[::-1]][::-1])
+        self._checked_arrival_ns = dict.fromkeys(self._listeners, 0)
         runtime.create_steady_timer(node, _RELEASE_EVERY_S, self._release)
 
     @property
     def topics(self) -> list[str]:
         return [listener.resolved for listener in self._listeners]
 
-    def check(self, config: Mapping[str, Any]) -> None:
+    def update_notices(self, config: Mapping[str, Any]) -> None:
         """To be called every second. A sensor that is switched off may be silent."""
         lag_s, self._inbox.worst_lag_ns = self._inbox.worst_lag_ns * 1e-9, 0
-        if lag_s > _LAG_TO_NAME_S:
+        if lag_s > _MAX_LAG_S:
             self._on_notice(
                 Notice(
                     "fell_behind",
@@ -73,22 +77,24 @@ class Inputs:
                     "the output was that late: lighten the load on the computer or the network",
                 )
             )
-        if self._time_runs() and not self._inbox.held:
+        if self._poll_clock() and not self._inbox.held:
             for listener, queue in self._listeners.items():
-                is_off = not any(config.get(name, True) for name in self._switches[queue])
+                is_off = not any(config.get(name, True) for name in self._enable_parameters[queue])
                 is_off |= queue in self._may_pause and queue.last_ns > 0
-                if notice := listener.check(is_off or queue.last_ns != self._checked[listener]):
+                if notice := listener.count_silence(
+                    is_off or queue.last_ns != self._checked_arrival_ns[listener]
+                ):
                     self._on_notice(notice)
-                self._checked[listener] = queue.last_ns
+                self._checked_arrival_ns[listener] = queue.last_ns
 
-    def _time_runs(self) -> bool:
+    def _poll_clock(self) -> bool:
         """No sensor is to blame while a simulation has not started, or is paused."""
         now_ns, before_ns = self._clock.now().nanoseconds, self._checked_ns
         self._checked_ns = now_ns
         self._seconds_stopped = self._seconds_stopped + 1 if now_ns == before_ns else 0
         if self._seconds_stopped >= _SECONDS_WITHOUT_CLOCK and not now_ns:
-            cure = "start the simulator, play the bag with --clock, or set use_sim_time to false"
-            self._on_notice(Notice("silent:clock", f"nothing is arriving on /clock: {cure}"))
+            advice = "start the simulator, play the bag with --clock, or set use_sim_time to false"
+            self._on_notice(Notice("silent:clock", f"nothing is arriving on /clock: {advice}"))
         return not self._seconds_stopped
 
     def _release(self) -> None:
@@ -96,14 +102,14 @@ class Inputs:
         self._inbox.release(time.time_ns())
         self._releases += 1
         for listener, queue in self._listeners.items():
-            if not queue.last_ns or self._releases % _ADAPT_EVERY == 0:
-                listener.adapt()
+            if not queue.last_ns or self._releases % _RELEASES_PER_QOS_CHECK == 0:
+                listener.match_publisher_qos()
 
-    def _resolved(self, each: Input) -> str:
+    def _resolved(self, each: InputTopic) -> str:
         try:
             topic = str(self._node.resolve_topic_name(each.topic))
         except RuntimeError as error:
-            cause = runtime.cause(error)
+            cause = runtime.short_message(error)
             raise InputError(f"{each.parameter} is {each.topic!r:.80}: {cause}") from None
         if each.topic != "/tf" and any(topic == own.topic_name for own in self._node.publishers):
             raise InputError(
@@ -112,7 +118,7 @@ class Inputs:
             )
         return topic
 
-    def _plan(self, users: Sequence[Input]) -> tuple[Callable[[], Listener], Queue]:
+    def _open_queue(self, users: Sequence[InputTopic]) -> tuple[Callable[[], Listener], Queue]:
         first, handlers = users[0], [user.handle for user in users]
         decode = px4.DECODERS.get(first.message_type)
         raw = self._fast and len(users) == 1 and first.handle_bytes is not None
@@ -131,7 +137,9 @@ class Inputs:
                 handle(message, arrival_ns)
 
         queue, put = self._inbox.open(deliver), self._inbox.put
-        self._switches[queue] = [user.parameter.replace(".topic", ".enabled") for user in users]
+        self._enable_parameters[queue] = [
+            user.parameter.replace(".topic", ".enabled") for user in users
+        ]
         if all(user.may_pause for user in users):
             self._may_pause.add(queue)
 

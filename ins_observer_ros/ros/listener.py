@@ -71,9 +71,11 @@ class Listener:
             self._reliable = not self._has_best_effort_publisher()
             self._subscription = self._subscribe()
         except RuntimeError as error:  # it is no topic name, or one that the node publishes
-            raise InputError(f"{parameter} is {topic!r:.80}: {runtime.cause(error)}") from None
+            raise InputError(
+                f"{parameter} is {topic!r:.80}: {runtime.short_message(error)}"
+            ) from None
 
-    def adapt(self) -> None:
+    def match_publisher_qos(self) -> None:
         """To be called from a timer: in a QoS event, destroying its subscription crashes rclpy."""
         if self._reliable and self._has_best_effort_publisher():
             self._reliable = False
@@ -81,13 +83,13 @@ class Listener:
             self._subscription = self._subscribe()
             self._node.get_logger().info(f"listening to {self.resolved} as best-effort")
 
-    def check(self, is_fine: bool) -> Notice | None:
+    def count_silence(self, is_fine: bool) -> Notice | None:
         """To be called every second. Gives a notice while nothing arrives."""
         self._silent_checks = 1 if is_fine else self._silent_checks + 1
         if self._silent_checks <= _SILENT_CHECKS:
             return None
         return Notice(
-            f"silent:{self._parameter}", f"nothing is arriving on {self.resolved}: {self._cure()}"
+            f"silent:{self._parameter}", f"nothing is arriving on {self.resolved}: {self._advice()}"
         )
 
     def _refuse_a_second_type(self) -> None:
@@ -115,7 +117,7 @@ class Listener:
             raw=self._raw,
         )
 
-    def _cure(self) -> str:
+    def _advice(self) -> str:
         types = self._types_on(self.resolved)
         if self._message_type in types:
             if self._message_type.startswith("px4_msgs"):

@@ -8,26 +8,28 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from ..config.values import PARAMETERS, Config
 from ..errors import InputError
 from . import parameters, runtime
-from .observer import Observer
+from .navigator_bridge import NavigatorBridge
 
 
 class ManagedNode(LifecycleNode):  # type: ignore[misc]
     def __init__(self, **node_options: Any) -> None:
         super().__init__("observer_node", **node_options)
-        self._config = Config(parameters.given(self, PARAMETERS))
+        self._config = Config(parameters.given_values(self, PARAMETERS))
         parameters.declare(self, PARAMETERS, self._config, all_writable=True)
-        self._mistakes = parameters.mistakes(self, PARAMETERS)
-        self.observer: Observer | None = None
+        self._startup_notices = parameters.unused_parameter_notices(self, PARAMETERS)
+        self.bridge: NavigatorBridge | None = None
         self._own_entities = self._entities()
         parameters.on_change(self, PARAMETERS, self._reconfigure)
         self.get_logger().info("waiting to be configured")
 
     def on_configure(self, _state: Any) -> TransitionCallbackReturn:
         try:
-            self.observer = Observer(self, self._config, self._mistakes, is_active=False)
+            self.bridge = NavigatorBridge(
+                self, self._config, self._startup_notices, is_active=False
+            )
         except InputError as error:
             self.get_logger().error(f"cannot be configured: {error}")
-            self._release()
+            self._destroy_bridge()
             return TransitionCallbackReturn.FAILURE
         return TransitionCallbackReturn.SUCCESS
 
@@ -38,31 +40,31 @@ class ManagedNode(LifecycleNode):  # type: ignore[misc]
         return self._set_active(False)
 
     def on_cleanup(self, _state: Any) -> TransitionCallbackReturn:
-        self._release()
+        self._destroy_bridge()
         return TransitionCallbackReturn.SUCCESS
 
     on_shutdown = on_error = on_cleanup
 
     def _set_active(self, is_active: bool) -> TransitionCallbackReturn:
-        if self.observer:
-            self.observer.outputs.is_active = is_active
+        if self.bridge:
+            self.bridge.outputs.is_active = is_active
         return TransitionCallbackReturn.SUCCESS
 
     def _reconfigure(self, values: dict[str, object]) -> None:
         """While unconfigured, any parameter can change."""
         config = self._config.updated(values)
-        if self.observer:
-            self.observer.reconfigure(values)
+        if self.bridge:
+            self.bridge.reconfigure(values)
         self._config = config
 
-    def _release(self) -> None:
-        if self.observer:
-            self.observer.navigator.save_state()
+    def _destroy_bridge(self) -> None:
+        if self.bridge:
+            self.bridge.navigator.save_state()
         for destroy, entity in self._entities():
             is_clock = getattr(entity, "topic", "") == "/clock"  # use_sim_time can be set later
             if not is_clock and (destroy, entity) not in self._own_entities:
                 destroy(entity)
-        self.observer = None
+        self.bridge = None
 
     def _entities(self) -> list[tuple[Any, Any]]:
         kinds = {

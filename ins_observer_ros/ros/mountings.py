@@ -18,7 +18,7 @@ _LISTEN_S, _RETRY_S = 3, 30
 _ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-class Mountings:
+class MountingListener:
     def __init__(
         self,
         node: Node,
@@ -30,18 +30,18 @@ class Mountings:
         self._node, self._frames, self._on_transform = node, frames, on_transform
         self._on_tf = MountedOnTf(config, on_notice)
         self._type = message_class(TF_STATIC.message_type)
-        node.create_subscription(self._type, TF_STATIC.topic, self._on_static, LATCHED)
+        node.create_subscription(self._type, TF_STATIC.topic, self._on_tf_static, LATCHED)
         self._topic = node.resolve_topic_name("/tf")
         self._subscription: Any = None
         self._search: tuple[set[str], int] = (set(), 0)
         self._seconds = 0
-        self.check()
+        self.update_subscription()
 
-    def check(self) -> None:
+    def update_subscription(self) -> None:
         """Call every second. Listens until the sensors speak, then while one is unplaced."""
         frames = list(self._frames())
-        self._take()
-        missing = self._on_tf.missing(frames)
+        self._forward_mountings()
+        missing = self._on_tf.unconnected(frames)
         publishers = len(other_publishers(self._node, self._topic)) if missing or not frames else 0
         self._seconds = self._seconds + 1 if (missing, publishers) == self._search else 0
         self._search = (missing, publishers)
@@ -50,22 +50,22 @@ class Mountings:
         is_new = self._subscription and self._seconds < _LISTEN_S
         if (publishers and is_due) or is_new:
             self._subscription = self._subscription or self._node.create_subscription(
-                self._type, "/tf", self._on_moving, _ANY_PUBLISHER
+                self._type, "/tf", self._on_tf_message, _ANY_PUBLISHER
             )
         elif self._subscription:
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
 
-    def _on_static(self, message: Any) -> None:
+    def _on_tf_static(self, message: Any) -> None:
         for edge in transforms(message):
             self._on_tf.add_static(edge)
             self._on_transform(edge)
 
-    def _on_moving(self, message: Any) -> None:
+    def _on_tf_message(self, message: Any) -> None:
         for edge in transforms(message):
             self._on_tf.add(edge)
-        self._take()
+        self._forward_mountings()
 
-    def _take(self) -> None:
+    def _forward_mountings(self) -> None:
         for edge in self._on_tf.take(self._frames()):
             self._on_transform(edge)

@@ -7,19 +7,19 @@ from rclpy.node import Node
 
 from ..config.values import PARAMETERS, Config
 from . import parameters, runtime
-from .observer import Observer
+from .navigator_bridge import NavigatorBridge
 
 
 class ObserverNode(Node):  # type: ignore[misc]
     def __init__(self, **node_options: Any) -> None:
         super().__init__("observer_node", **node_options)
-        config = Config(parameters.given(self, PARAMETERS))
+        config = Config(parameters.given_values(self, PARAMETERS))
         parameters.declare(self, PARAMETERS, config)
-        mistakes = parameters.mistakes(self, PARAMETERS)
-        self.observer = Observer(self, config, mistakes)
-        self.navigator = self.observer.navigator
-        parameters.on_change(self, PARAMETERS, self.observer.reconfigure)
+        startup_notices = parameters.unused_parameter_notices(self, PARAMETERS)
+        self.bridge = NavigatorBridge(self, config, startup_notices)
+        self.navigator = self.bridge.navigator
+        parameters.on_change(self, PARAMETERS, self.bridge.reconfigure)
 
 
 def main(stop: Event) -> None:
-    runtime.navigate(ObserverNode, stop)
+    runtime.run_navigation_node(ObserverNode, stop)

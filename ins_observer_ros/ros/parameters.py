@@ -17,7 +17,7 @@ from ..parameter import Parameter
 from ..sensors.common.reporter import Notice
 
 
-def plain(parameters: Iterable[Any]) -> dict[str, object]:
+def values_by_name(parameters: Iterable[Any]) -> dict[str, object]:
     """The values of rclpy's parameters by name."""
     return {
         p.name: p.value.tolist() if isinstance(p.value, array.array) else p.value
@@ -25,10 +25,12 @@ def plain(parameters: Iterable[Any]) -> dict[str, object]:
     }
 
 
-def given(node: Node, table: Mapping[str, Parameter]) -> dict[str, object]:
+def given_values(node: Node, table: Mapping[str, Parameter]) -> dict[str, object]:
     """The values that the user gave for the table's parameters, unchecked."""
     any_type = ParameterDescriptor(dynamic_typing=True)
-    values = plain(node.declare_parameters("", [(name, None, copy(any_type)) for name in table]))
+    values = values_by_name(
+        node.declare_parameters("", [(name, None, copy(any_type)) for name in table])
+    )
     for name in table:
         node.undeclare_parameter(name)
     return {name: value for name, value in values.items() if value is not None}
@@ -54,7 +56,7 @@ def on_change(
 
     def on_parameters(changes: list[Any]) -> SetParametersResult:
         try:
-            apply({name: value for name, value in plain(changes).items() if name in table})
+            apply({name: value for name, value in values_by_name(changes).items() if name in table})
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
@@ -62,7 +64,7 @@ def on_change(
     node.add_on_set_parameters_callback(on_parameters)
 
 
-def mistakes(node: Node, known: Iterable[str]) -> list[Notice]:
+def unused_parameter_notices(node: Node, known: Iterable[str]) -> list[Notice]:
     """They do not stop the node: a file may be for other nodes too."""
     names, me = list(known), node.get_fully_qualified_name()
     given_names, unused_files = given_to(me, sys.argv)

@@ -40,13 +40,15 @@ def open_playback(
     options: Mapping[str, Any], config: Config, params_files: Iterable[str] = ()
 ) -> Iterator[Playback]:
     if not options["path"]:
-        config = _playable(config)
+        config = _with_standard_topics(config)
         yield Playback(config, _simulated(options, config))
         return
     files = [options["columns_file"]] if options["columns_file"] else params_files
     columns = [column for file in files for column in read_columns(Path(file))]
     with open_log(options["path"], config, columns) as log:
-        yield Playback(_config_for(log, config), _timed(log.samples(), options["duration"]), log)
+        yield Playback(
+            _config_for(log, config), _with_send_times(log.samples(), options["duration"]), log
+        )
 
 
 def parameters_for(path: str, params_file: str) -> dict[str, object]:
@@ -66,10 +68,10 @@ def _config_for(log: Log, config: Config) -> Config:
     config = config.updated({f"{aid.name}.topic": aid.usual_topic for aid in unnamed})
     if config["velocity.topic"] == "none":
         config = config.updated({"velocity.topic": ""})
-    return _playable(config, names_are_topics=not isinstance(log, AutopilotLog))
+    return _with_standard_topics(config, names_are_topics=not isinstance(log, AutopilotLog))
 
 
-def _playable(config: Config, names_are_topics: bool = True) -> Config:
+def _with_standard_topics(config: Config, names_are_topics: bool = True) -> Config:
     """Samples go out as ROS's standard types, and under names that can be topics.
 
     An autopilot's stream, such as ``sensor_combined[0]``, and a px4_msgs topic give way to the
@@ -86,7 +88,7 @@ def _playable(config: Config, names_are_topics: bool = True) -> Config:
     return config.updated(changes)
 
 
-def _timed(samples: Iterable[Sample], duration_s: float) -> Iterator[Timed]:
+def _with_send_times(samples: Iterable[Sample], duration_s: float) -> Iterator[Timed]:
     time_ns, end_ns = 0, None
     for sample in samples:
         if not isinstance(sample, StaticTransform):
@@ -122,7 +124,9 @@ def _simulated(options: Mapping[str, Any], config: Config) -> Iterator[Timed]:
         start_yaw_rad=options["sim.start_yaw"],
         start_ns=time.time_ns(),
     )
-    yield from heapq.merge(_timed(run.samples, 0.0), _truth(run.truth), key=lambda item: item[0])
+    yield from heapq.merge(
+        _with_send_times(run.samples, 0.0), _truth(run.truth), key=lambda item: item[0]
+    )
 
 
 def _truth(truth: Truth) -> Iterator[Timed]:

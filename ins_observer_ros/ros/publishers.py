@@ -27,8 +27,7 @@ from ..navigation.frames.tree import Tree
 from ..navigation.health import Health
 from . import runtime, typed
 from .executor import byte_writer
-from .rate_limit import RateLimit
-from .schedule import Schedule
+from .schedule import OutputSchedule, RateLimit
 
 OPTIONAL_TOPICS = {
     "gps/filtered": (NavSatFix, 100),
@@ -38,7 +37,7 @@ OPTIONAL_TOPICS = {
     "wind": (TwistWithCovarianceStamped, 1),
 }
 """Each with its type and the depth of its queue."""
-_LEAST_TIMER_S = 0.002
+_MIN_TIMER_PERIOD_S = 0.002
 _QUEUE_DEPTH = 4000  # a backlog goes out in one burst
 _COUNT_EVERY_S = 0.05  # of subscribers: far less than it takes to discover one
 PATH_POSES = 1000
@@ -47,7 +46,7 @@ _PATH_STEP_M = 0.05
 
 
 @dataclass
-class _Footprint:
+class _PathPose:
     stamp_ns: int
     frame: str
     pose: Pose
@@ -73,19 +72,19 @@ class Outputs:
         }
         self._publishers["odometry"] = _odometry_publisher(node, config["output.topic"])
         self._write_odometry = byte_writer(self._publishers["odometry"])
-        if tree.has_edges:
+        if tree.publishes_tf:
             self._publishers["/tf"] = node.create_publisher(TFMessage, "/tf", _QUEUE_DEPTH)
             self._write_tf = byte_writer(self._publishers["/tf"])
-        self._heard: set[str] = set()
+        self._subscribed: set[str] = set()
         self._count_at_s = 0.0
         self._latest: Estimate | None = None
         """In the frame of the output."""
         self._published: Estimate | None = None
         self._held: Estimate | None = None
-        self._footprints: deque[_Footprint] = deque(maxlen=PATH_POSES)
+        self._path: deque[_PathPose] = deque(maxlen=PATH_POSES)
         self._was_waiting = True
-        self._footprint_limit = RateLimit(_PATH_RATE_HZ)
-        self._schedule = Schedule(0.0, config["predict"])
+        self._path_limit = RateLimit(_PATH_RATE_HZ)
+        self._schedule = OutputSchedule(0.0, config["predict"])
         self._timer: Any = None
         self.set_rate(config["max_output_rate"])
 
@@ -96,13 +95,13 @@ class Outputs:
             self._timer = None
         if self._schedule.predicts:
             # Twice a period, so that the timer's jitter loses no output.
-            period_s = max(0.5e-9 * self._schedule.period_ns, _LEAST_TIMER_S)
+            period_s = max(0.5e-9 * self._schedule.period_ns, _MIN_TIMER_PERIOD_S)
             self._timer = runtime.create_steady_timer(self._node, period_s, self._on_timer)
 
-    def hold(self, is_held: bool) -> None:
+    def set_held(self, is_held: bool) -> None:
         """Repeats the present pose, at rest. In ``odom`` the motion meanwhile is left out."""
         if self._held and self._tree.local:
-            self._tree.local.place(pose_of(self._held))
+            self._tree.local.set_pose(pose_of(self._held))
         self._held = None
         if is_held and self._latest:
             self._held = self._latest._replace(velocity_map_mps=ZERO, rate_base_radps=ZERO)
@@ -110,8 +109,8 @@ class Outputs:
     def on_estimate(self, estimate: Estimate, arrival_ns: int) -> None:
         self._latest = estimate = self._tree.advance(estimate)
         self._publish(self._schedule.on_estimate(estimate.stamp_ns, arrival_ns))
-        if "odometry/path" in self._publishers and self._footprint_limit.allows(estimate.stamp_ns):
-            self._leave_footprint(estimate)
+        if "odometry/path" in self._publishers and self._path_limit.admit(estimate.stamp_ns):
+            self._extend_path(estimate)
 
     def on_stamp(self, stamp_ns: int) -> None:
         """Takes the stamp of a sample that gave no estimate."""
@@ -126,62 +125,64 @@ class Outputs:
             return
         if (now_s := time.monotonic()) >= self._count_at_s:
             self._count_at_s = now_s + _COUNT_EVERY_S
-            self._heard = {n for n, p in self._publishers.items() if p.get_subscription_count()}
-        tree, heard, publishers = self._tree, self._heard, self._publishers
+            self._subscribed = {
+                n for n, p in self._publishers.items() if p.get_subscription_count()
+            }
+        tree, subscribed, publishers = self._tree, self._subscribed, self._publishers
         estimate = predicted(
-            tree.local.with_local_covariance(latest) if tree.local else latest, stamp_ns
+            tree.local.with_odom_covariance(latest) if tree.local else latest, stamp_ns
         )
-        if "odometry" in heard:
+        if "odometry" in subscribed:
             shown = self._flatten(estimate) if self._flatten else estimate
             self._write_odometry(cdr_output.odometry(shown, tree.world, tree.child))
         self.publish_edges(tree.edges(estimate))
-        if "gps/filtered" in heard and (geodetic := estimate.geodetic):
+        if "gps/filtered" in subscribed and (geodetic := estimate.geodetic):
             publishers["gps/filtered"].publish(typed.fix(estimate, geodetic, tree.child))
-        if "imu/filtered" in heard:
+        if "imu/filtered" in subscribed:
             publishers["imu/filtered"].publish(typed.imu(estimate, tree.child))
-        if "accel/filtered" in heard:
+        if "accel/filtered" in subscribed:
             message = typed.acceleration(estimate, self._published, tree.child)
             publishers["accel/filtered"].publish(message)
         self._published = estimate
 
     def publish_edges(self, edges: list[Edge]) -> None:
-        if edges and self.is_active and "/tf" in self._heard:
+        if edges and self.is_active and "/tf" in self._subscribed:
             self._write_tf(cdr_output.transforms(edges))
 
-    def publish_slow(self, health: Health, latest: Estimate | None) -> None:
+    def publish_wind_and_path(self, health: Health, latest: Estimate | None) -> None:
         """To be called every second."""
         publishers = self._publishers
         if latest and "wind" in publishers and (wind := health.calibration.get("wind_mps")):
             publishers["wind"].publish(typed.wind(wind, latest.stamp_ns, self._tree.map))
-        if self._footprints and publishers["odometry/path"].get_subscription_count():
-            poses = [footprint.message for footprint in self._footprints]
+        if self._path and publishers["odometry/path"].get_subscription_count():
+            poses = [path_pose.message for path_pose in self._path]
             publishers["odometry/path"].publish(Path(header=poses[-1].header, poses=poses))
 
-    def forget_map(self) -> None:
+    def clear_map_history(self) -> None:
         """Drops what is held in ``map``, after that frame or the estimate has been moved."""
-        self._footprints.clear()
-        self._tree.forget_map()
+        self._path.clear()
+        self._tree.clear_map_history()
         if self._held and self._tree.local:
             self._held = moved(self._held, self._tree.local.odom_base)
 
-    def _leave_footprint(self, estimate: Estimate) -> None:
+    def _extend_path(self, estimate: Estimate) -> None:
         is_waiting = estimate.status is Status.WAITING
         if is_waiting != self._was_waiting:
             self._was_waiting = is_waiting
-            self._footprints.clear()  # the first fix moves what was dead-reckoned
+            self._path.clear()  # the first fix moves what was dead-reckoned
         if is_waiting and not estimate.is_dead_reckoned:
             return
-        pose = self._tree.shown(pose_of(estimate))
-        last = self._footprints[-1] if self._footprints else None
+        pose = self._tree.as_published(pose_of(estimate))
+        last = self._path[-1] if self._path else None
         if last and estimate.stamp_ns < last.stamp_ns:
-            self._footprints.clear()  # a bag has looped
+            self._path.clear()  # a bag has looped
         elif last and math.dist(pose.position_m, last.pose.position_m) < _PATH_STEP_M:
             return
-        self._footprints.append(_Footprint(estimate.stamp_ns, self._tree.world, pose))
+        self._path.append(_PathPose(estimate.stamp_ns, self._tree.world, pose))
 
 
 def _odometry_publisher(node: Node, topic: str) -> Any:
     try:
         return node.create_publisher(Odometry, topic, _QUEUE_DEPTH)
     except (NameValidationException, RuntimeError) as error:
-        raise InputError(f"output.topic is {topic!r:.80}: {runtime.cause(error)}") from None
+        raise InputError(f"output.topic is {topic!r:.80}: {runtime.short_message(error)}") from None

@@ -34,16 +34,16 @@ _CLOCK_LIMIT_NS = 2**31 * 10**9
 class ReplayNode(Node):  # type: ignore[misc]
     def __init__(self, stop: Event) -> None:
         super().__init__("replay_node")
-        self.options = replay_options(parameters.given(self, REPLAY_PARAMETERS))
+        self.options = replay_options(parameters.given_values(self, REPLAY_PARAMETERS))
         # The observer's own parameters say which topics to read and to publish.
-        self.config = Config(parameters.given(self, PARAMETERS))
+        self.config = Config(parameters.given_values(self, PARAMETERS))
         parameters.declare(self, REPLAY_PARAMETERS, self.options)
-        for notice in parameters.mistakes(self, [*REPLAY_PARAMETERS, *PARAMETERS]):
+        for notice in parameters.unused_parameter_notices(self, [*REPLAY_PARAMETERS, *PARAMETERS]):
             self.get_logger().warning(notice.message)
         self._stop = stop
-        self._spinner = executor_for(self)
+        self._replay_executor = executor_for(self)
         self._served_s = 0.0
-        self._outlets: dict[str, Any] = {}
+        self._publisher_of: dict[str, Any] = {}
         self._static_edges: dict[str, Edge] = {}
 
     def advertise(self, config: Config, with_truth: bool) -> None:
@@ -52,17 +52,17 @@ class ReplayNode(Node):  # type: ignore[misc]
             qos = LATCHED if source is TF_STATIC else QUEUE_DEPTH
             kind = message_class(source.message_type)
             try:
-                self._outlets[source.input] = self.create_publisher(kind, source.topic, qos)
+                self._publisher_of[source.input] = self.create_publisher(kind, source.topic, qos)
             except (NameValidationException, RuntimeError) as error:
-                cause = runtime.cause(error)
+                cause = runtime.short_message(error)
                 raise InputError(f"{source.parameter} is {source.topic!r:.80}: {cause}") from None
-        self._outlets["clock"] = self.create_publisher(Clock, "/clock", 10)
+        self._publisher_of["clock"] = self.create_publisher(Clock, "/clock", 10)
         if with_truth:
-            self._outlets["truth"] = self.create_publisher(Odometry, "ground_truth", LATCHED)
+            self._publisher_of["truth"] = self.create_publisher(Odometry, "ground_truth", LATCHED)
 
     def wait_for_subscribers(self) -> None:
-        needed = [self._outlets[name] for name in ("imu", "fix") if name in self._outlets]
-        topics = " and ".join(outlet.topic_name for outlet in needed)
+        needed = [self._publisher_of[name] for name in ("imu", "fix") if name in self._publisher_of]
+        topics = " and ".join(publisher.topic_name for publisher in needed)
         self.get_logger().info(f"waiting for subscribers to {topics}")
         while not self._stop.is_set() and not all(o.get_subscription_count() for o in needed):
             self._sleep_until(time.monotonic() + 0.05)
@@ -81,13 +81,13 @@ class ReplayNode(Node):  # type: ignore[misc]
                 self._sleep_until(due_s)
                 clock_ns = time_ns
                 # A stamp may be negative, but the clock may not.
-                if time_ns >= 0 and self._outlets["clock"].get_subscription_count():
-                    self._outlets["clock"].publish(Clock(clock=typed.time(time_ns)))
+                if time_ns >= 0 and self._publisher_of["clock"].get_subscription_count():
+                    self._publisher_of["clock"].publish(Clock(clock=typed.time(time_ns)))
             if self._stop.is_set():
                 return
             self._send(item)
-        for outlet in self._outlets.values():
-            outlet.wait_for_all_acked(Duration(seconds=5))
+        for publisher in self._publisher_of.values():
+            publisher.wait_for_all_acked(Duration(seconds=5))
         self.get_logger().info("finished")
 
     def _send(self, item: Sample | Estimate) -> None:
@@ -96,18 +96,20 @@ class ReplayNode(Node):  # type: ignore[misc]
             # A late joiner may ask for the last message only, so each holds every transform.
             pose = Pose(item.translation_m, item.q_parent_child)
             self._static_edges[item.child] = Edge(0, item.parent, item.child, pose)
-            self._outlets["tf_static"].publish(typed.transforms([*self._static_edges.values()]))
+            self._publisher_of["tf_static"].publish(
+                typed.transforms([*self._static_edges.values()])
+            )
         elif isinstance(item, Estimate):
             truth = cdr_output.odometry(item, config["map_frame"], config["base_frame"])
-            self._outlets["truth"].publish(truth)
-        elif outlet := self._outlets.get(INPUTS[type(item)]):
-            outlet.publish(sample_messages.fill(outlet.msg_type(), item, config))
+            self._publisher_of["truth"].publish(truth)
+        elif publisher := self._publisher_of.get(INPUTS[type(item)]):
+            publisher.publish(sample_messages.fill(publisher.msg_type(), item, config))
 
     def _sleep_until(self, due_s: float) -> None:
         """Answers parameter requests meanwhile."""
         while not self._stop.is_set():
             if time.monotonic() > self._served_s + _SERVE_EVERY_S:
-                self._spinner.spin_once(timeout_sec=0.0)
+                self._replay_executor.spin_once(timeout_sec=0.0)
                 self._served_s = time.monotonic()
             if (left_s := due_s - time.monotonic()) <= 0.0:
                 return

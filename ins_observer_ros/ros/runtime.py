@@ -30,16 +30,16 @@ def ros_context() -> Iterator[None]:
         try:
             rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
         except RuntimeError as error:
-            raise InputError(f"ROS cannot read the command line: {cause(error)}") from None
+            raise InputError(f"ROS cannot read the command line: {short_message(error)}") from None
     try:
         yield
     except (NameValidationException, ParameterException) as error:
-        raise InputError(cause(error)) from None
+        raise InputError(short_message(error)) from None
     finally:
         rclpy.try_shutdown()
 
 
-def cause(error: Exception) -> str:
+def short_message(error: Exception) -> str:
     """One of rclpy's messages, without its place in ROS's source or its pointer at a letter."""
     return str(error).partition(", at ")[0].rstrip("^ \n")
 
@@ -49,7 +49,7 @@ def create_steady_timer(node: Node, period_s: float, callback: Callable[[], None
     return node.create_timer(period_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
-def navigate(make_node: Callable[[], Node], stop: Event) -> None:
+def run_navigation_node(make_node: Callable[[], Node], stop: Event) -> None:
     """The whole life of a node that has a navigator."""
     with ros_context():
         node = make_node()

@@ -1,13 +1,29 @@
 """Chooses the stamps at which the estimate is published."""
 
-from .rate_limit import RateLimit
-
 MAX_PREDICTION_NS = 600_000_000  # beyond it the motion is unknown, and the output stops
 _MAX_LATENCY_NS = 500_000_000  # stamps that are further from the node's clock are on another
 _SET_BACK_NS = 2_000_000_000  # after a smaller step back, the output waits for the stamps
 
 
-class Schedule:
+class RateLimit:
+    def __init__(self, rate_hz: float, late_periods: int = 1) -> None:
+        """A rate of zero lets everything through. A delay under ``late_periods`` is made up for."""
+        self._period_ns = round(1e9 / max(rate_hz, 1e-9)) if rate_hz else 0
+        self._late_ns = late_periods * self._period_ns
+        self._last_ns = 0
+        self._due_ns = 0
+
+    def admit(self, stamp_ns: int) -> bool:
+        if self._last_ns <= stamp_ns < self._due_ns:
+            return False
+        # Keeping to a grid stops jitter from lowering the rate. A gap or a jump starts a new one.
+        on_grid = 0 <= stamp_ns - self._due_ns < self._late_ns
+        self._due_ns = (self._due_ns if on_grid else stamp_ns) + self._period_ns
+        self._last_ns = stamp_ns
+        return True
+
+
+class OutputSchedule:
     """Stamps are on the sensors' clock, and increase unless that clock is set back.
 
     ``predict`` is the parameter of that name. It has an effect only with a rate.
@@ -30,14 +46,14 @@ class Schedule:
     def on_estimate(self, stamp_ns: int, clock_ns: int) -> int | None:
         """The stamp to publish at, if one is due. ``clock_ns`` is when the estimate came."""
         if not self.predicts:
-            return stamp_ns if self._limit.allows(stamp_ns) else None
+            return stamp_ns if self._limit.admit(stamp_ns) else None
         if self._published_ns is not None and stamp_ns < self._published_ns - _SET_BACK_NS:
             self._published_ns = None
         self._estimate_ns = stamp_ns
         is_same_clock = abs(clock_ns - stamp_ns) < _MAX_LATENCY_NS
         self._clock_offset_ns = 0 if is_same_clock else stamp_ns - clock_ns
         now_ns = clock_ns + self._clock_offset_ns
-        return self._due(now_ns if now_ns - stamp_ns > self._wait_ns else stamp_ns)
+        return self._admit(now_ns if now_ns - stamp_ns > self._wait_ns else stamp_ns)
 
     def on_clock(self, clock_ns: int) -> int | None:
         return self.on_stamp(clock_ns + self._clock_offset_ns)
@@ -47,12 +63,12 @@ class Schedule:
         if not self.predicts or self._estimate_ns is None:
             return None
         is_late = self._wait_ns < stamp_ns - self._estimate_ns <= MAX_PREDICTION_NS
-        return self._due(stamp_ns) if is_late else None
+        return self._admit(stamp_ns) if is_late else None
 
-    def _due(self, stamp_ns: int) -> int | None:
+    def _admit(self, stamp_ns: int) -> int | None:
         if self._published_ns is not None and stamp_ns <= self._published_ns:
             return None
-        if not self._limit.allows(stamp_ns):
+        if not self._limit.admit(stamp_ns):
             return None
         self._published_ns = stamp_ns
         return stamp_ns

@@ -22,9 +22,9 @@ class Watchdog:
         self._clock, self._latest, self._on_change = node.get_clock(), latest, on_change
         self._seen: object = None
         self._checked_ns = self._quiet_ns = 0
-        runtime.create_steady_timer(node, _CHECK_EVERY_S, self._check)
+        runtime.create_steady_timer(node, _CHECK_EVERY_S, self._update)
 
-    def _check(self) -> None:
+    def _update(self) -> None:
         now_ns, before_ns, latest = self._clock.now().nanoseconds, self._checked_ns, self._latest()
         self._checked_ns = now_ns
         if latest is not self._seen:

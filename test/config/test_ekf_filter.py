@@ -4,7 +4,7 @@ import pytest
 from ekf_parameters import source
 
 from ins_observer_ros import InputError
-from ins_observer_ros.config.ekf_filter import Filter
+from ins_observer_ros.config.ekf_filter import EkfTranslation
 
 WHEELS = source("odom0", "odom", "vx vy vyaw")
 GYRO = source("imu0", "imu", "vyaw")
@@ -12,7 +12,7 @@ IN_MAP = {"world_frame": "map"}
 
 
 def translated(values):
-    ekf = Filter(values)
+    ekf = EkfTranslation(values)
     ekf.apply_selections()
     return ekf
 
@@ -68,7 +68,7 @@ def test_what_cannot_be_done_is_refused_with_the_reason(values, reason):
 
 def test_a_config_that_is_no_list_of_switches_is_refused():
     with pytest.raises(InputError, match=r"odom0_config is .* must be a list of true and false"):
-        Filter({"odom0": "odom", "odom0_config": [1, 0]})
+        EkfTranslation({"odom0": "odom", "odom0_config": [1, 0]})
 
 
 def test_everything_that_is_not_used_is_listed():

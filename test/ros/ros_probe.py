@@ -223,6 +223,6 @@ class LocalObserver:
     def diagnostics(self):
         """A report made now, not at the next second: its entry, and its values by key."""
         reports = self._probe.record(DiagnosticArray, "/diagnostics")
-        self.until(lambda: reports or not self.node.observer._report())
+        self.until(lambda: reports or not self.node.bridge._report())
         (entry,) = reports[0].status
         return entry, {pair.key: pair.value for pair in entry.values}

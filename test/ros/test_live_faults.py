@@ -105,7 +105,7 @@ def scramble(message, chance):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_no_message_raises_or_leaves_the_node_wrong(probe, seed, monkeypatch):
-    monkeypatch.setattr(executor, "_CHORES_EVERY_S", 0.0)  # each pose lands at the same sample
+    monkeypatch.setattr(executor, "_FULL_WAIT_EVERY_S", 0.0)  # each pose lands at the same sample
     values = {f"{aid}.topic": aid for aid in AID_NAMES} | {"odom.topic": "wheel"}
     values |= {"tf.mode": "map_to_odom" if seed % 2 else "both", "fast_path": seed % 3 == 0}
     odometry, tf = probe.record(Odometry, "odometry/filtered"), probe.record(TFMessage, "/tf")

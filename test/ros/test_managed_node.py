@@ -97,5 +97,5 @@ def test_it_can_be_cleaned_up_and_configured_in_another_way(probe):
     assert managed.set("wheel.topic", "wheels")
     assert managed.change("configure")
     assert "/wheels" in [each.topic_name for each in managed.node.subscriptions]
-    assert managed.node.observer.navigator.config["gnss.delay"] == 0.1
+    assert managed.node.bridge.navigator.config["gnss.delay"] == 0.1
     assert managed.change("shutdown")

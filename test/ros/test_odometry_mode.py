@@ -137,9 +137,7 @@ def test_an_imu_whose_first_messages_come_late_does_not_count_their_motion_twice
     for sample in backlog:
         observer.feeder.send(sample)
     observer.feed([last])
-    observer.until(
-        lambda: observer.node.observer._last_samples[ImuSample].stamp_ns == last.stamp_ns
-    )
+    observer.until(lambda: observer.node.bridge._last_samples[ImuSample].stamp_ns == last.stamp_ns)
     observer.feed(readings(7.01, 7.5))  # the gyro has missed the rest, and drifts from here on
     assert_near(pose_of(odometry[-1]), driven(stamp_ns(odometry[-1])), 0.15, 2.5)
 
@@ -159,7 +157,7 @@ def test_silence_is_an_error_within_a_second_of_the_nodes_clock_and_ends_with_th
     observer = probe.observer(PRESET)
     reports = probe.record(DiagnosticArray, "/diagnostics")
     observer.feed(readings(0.0, 2.0))
-    watchdog, clock = observer.node.observer._watchdog, observer.node.get_clock()
+    watchdog, clock = observer.node.bridge._watchdog, observer.node.get_clock()
     for tenth in range(20, 29):
         set_clock(observer, tenth / 10)
         observer.until(lambda: watchdog._checked_ns == clock.now().nanoseconds)

@@ -4,38 +4,40 @@ from ...geometry import rotation as rot
 from ...geometry.pose import Pose
 from .local_odom import LocalOdom
 
-_FOLLOW_S = 5.0  # slow enough to smooth a magnetometer's steps, and faster than a gyro drifts
+_YAW_TIME_CONSTANT_S = (
+    5.0  # slow enough to smooth a magnetometer's steps, and faster than a gyro drifts
+)
 _MAX_STEP_S = 1.0
 
 
-class Alignment:
+class OdomAlignment:
     """Each part of the pose is taken once, from the first message that has it."""
 
     def __init__(self, odom: LocalOdom) -> None:
         self._odom = odom
         self.wants_position = True
-        self._is_released = False
+        self._is_stopped = False
         self._q_base_sensor: rot.Quaternion | None = None
         self._q_base_imu = rot.IDENTITY
         self._followed: tuple[int, float] | None = None
         """The last stamp of the yaw that is followed, and our heading less that yaw."""
 
-    def release(self) -> None:
+    def stop_aligning(self) -> None:
         """The pose has been set, and stays so."""
-        self.wants_position, self._is_released = False, True
+        self.wants_position, self._is_stopped = False, True
         self._followed = None
 
-    def take_position(self, position_m: rot.Vector) -> None:
+    def align_position(self, position_m: rot.Vector) -> None:
         self.wants_position = False
-        self._odom.place(Pose(position_m, self._odom.odom_base.q))
+        self._odom.set_pose(Pose(position_m, self._odom.odom_base.q))
 
     def wants_yaw(self, q_base_sensor: rot.Quaternion) -> bool:
         """It is taken again if the sensor's mounting arrives after its first message."""
-        return not self._is_released and q_base_sensor != self._q_base_sensor
+        return not self._is_stopped and q_base_sensor != self._q_base_sensor
 
-    def take_yaw(self, yaw_rad: float, q_base_sensor: rot.Quaternion) -> None:
+    def align_yaw(self, yaw_rad: float, q_base_sensor: rot.Quaternion) -> None:
         self._q_base_sensor, self._followed = q_base_sensor, None
-        self._odom.place(Pose(self._odom.odom_base.position_m, rot.exp((0.0, 0.0, yaw_rad))))
+        self._odom.set_pose(Pose(self._odom.odom_base.position_m, rot.exp((0.0, 0.0, yaw_rad))))
 
     def follow_yaw(
         self, stamp_ns: int, yaw_rad: float, q_base_sensor: rot.Quaternion, heading_rad: float
@@ -46,4 +48,6 @@ class Alignment:
         last_ns, offset_rad = self._followed or (stamp_ns, heading_rad - yaw_rad)
         self._followed = (stamp_ns, offset_rad)
         step_s = min(max((stamp_ns - last_ns) * 1e-9, 0.0), _MAX_STEP_S)
-        self._odom.turn(rot.wrap(yaw_rad + offset_rad - heading_rad) * step_s / _FOLLOW_S)
+        self._odom.correct_heading(
+            rot.wrap(yaw_rad + offset_rad - heading_rad) * step_s / _YAW_TIME_CONSTANT_S
+        )

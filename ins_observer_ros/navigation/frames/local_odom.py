@@ -17,7 +17,7 @@ from ..estimate import Estimate, Uncertainty
 from .prediction import arc, moved, pose_of
 
 ORIGIN = Pose(ZERO, IDENTITY)
-_CATCH_UP_S = 0.5
+_CORRECTION_TIME_S = 0.5
 _MAX_CORRECTION_M, _MAX_CORRECTION_RAD = 0.5, 0.3  # more than a second of any fault leaves
 _RESTART_S = 1.0  # after a longer gap the estimate may have started again
 _MAX_STEP_S = 2.0  # across a longer gap the motion is unknown, and the pose is held
@@ -31,11 +31,11 @@ class LocalOdom:
         self._last: Estimate | None = None
         self._uncertainties: tuple[Uncertainty, Uncertainty] | None = None
 
-    def place(self, odom_base: Pose) -> None:
+    def set_pose(self, odom_base: Pose) -> None:
         """Continues from this position and heading. The tilt stays the estimate's."""
         self.odom_base, self._last = odom_base, None
 
-    def turn(self, yaw_rad: float) -> None:
+    def correct_heading(self, yaw_rad: float) -> None:
         """Corrects the heading by this much, smoothly."""
         about_base = Pose(self.odom_base.position_m, IDENTITY)
         turned = about_base.then(Pose(ZERO, rot.exp((0.0, 0.0, yaw_rad))))
@@ -45,7 +45,7 @@ class LocalOdom:
         """The estimate with its pose and velocity in ``odom``. Call it for every estimate."""
         last, self._last, map_base = self._last, estimate, pose_of(estimate)
         if last is None:
-            self._link(self.odom_base, map_base)
+            self._reset_odom_map(self.odom_base, map_base)
             self.odom_base = self._odom_map.then(map_base)
             return moved(estimate, self.odom_base)
         step_s = (estimate.stamp_ns - last.stamp_ns) * 1e-9
@@ -56,20 +56,23 @@ class LocalOdom:
         rate_radps = rot.add(last.rate_base_radps, estimate.rate_base_radps)
         step = arc(velocity_mps, rate_radps, 0.5 * step_s)  # of sums, so half as long
         expected = pose_of(last).then(step)
-        if has_restarted or is_far(expected, map_base):
-            self._link(self._odom_map.then(expected), map_base)
-        share = min(step_s / _CATCH_UP_S, 1.0)
-        position_m, q = self.odom_base.then(step).toward(self._odom_map.then(map_base), share)
+        if has_restarted or is_jump(expected, map_base):
+            self._reset_odom_map(self._odom_map.then(expected), map_base)
+        share = min(step_s / _CORRECTION_TIME_S, 1.0)
+        position_m, q = self.odom_base.then(step).interpolated(self._odom_map.then(map_base), share)
         self.odom_base = Pose(position_m, rot.normalised(q))
         return moved(estimate, self.odom_base)
 
-    def with_local_covariance(self, in_odom: Estimate) -> Estimate:
+    def with_odom_covariance(self, in_odom: Estimate) -> Estimate:
         """For what ``advance`` gave. It is separate since only what is published needs it."""
         if self._uncertainties is None or self._uncertainties[0] is not in_odom.uncertainty:
-            self._uncertainties = (in_odom.uncertainty, _local(in_odom, self._odom_map.q))
+            self._uncertainties = (
+                in_odom.uncertainty,
+                _odom_uncertainty(in_odom, self._odom_map.q),
+            )
         return in_odom._replace(uncertainty=self._uncertainties[1])
 
-    def _link(self, odom_base: Pose, map_base: Pose) -> None:
+    def _reset_odom_map(self, odom_base: Pose, map_base: Pose) -> None:
         self._odom_map = _level(odom_base).then(_level(map_base).inverse())
         self._uncertainties = None
 
@@ -78,14 +81,14 @@ def _level(pose: Pose) -> Pose:
     return Pose(pose.position_m, pose.flattened().q)
 
 
-def is_far(a: Pose, b: Pose) -> bool:
+def is_jump(a: Pose, b: Pose) -> bool:
     """Whether the step between them is more than a correction."""
     turn = rot.multiply(rot.inverse(a.q), b.q)
     is_turned = 2.0 * math.hypot(*turn[:3]) > _MAX_CORRECTION_RAD
     return is_turned or math.dist(a.position_m, b.position_m) > _MAX_CORRECTION_M
 
 
-def _local(in_odom: Estimate, q_odom_map: Quaternion) -> Uncertainty:
+def _odom_uncertainty(in_odom: Estimate, q_odom_map: Quaternion) -> Uncertainty:
     """From the covariances of the pose since switch-on, and of the velocity in the base frame."""
     source, R_odom_map = in_odom.uncertainty, rot.to_matrix(q_odom_map)
     parts = np.zeros((9, 9))  # position, attitude, velocity

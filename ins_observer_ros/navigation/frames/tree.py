@@ -13,9 +13,9 @@ from ...sensors import Sample
 from ...sensors.common.reporter import Notice
 from ...sensors.wheel import WheelSpeed
 from ..estimate import Estimate, Status
-from .foreign_odom import ForeignOdom, Pair
+from .external_odom import ExternalOdom, PosePair
+from .integrated_odom import IntegratedOdom
 from .local_odom import LocalOdom
-from .own_odom import OwnOdom
 from .prediction import pose_of
 
 StaticLookup = Callable[[str, str], tuple[Vector, Quaternion] | None]
@@ -47,13 +47,13 @@ class Tree:
         """The frame of the published poses."""
         self.child = self.base
         """The name under which the base is published."""
-        self.has_edges = self._mode not in ("none", "odom_only")
+        self.publishes_tf = self._mode not in ("none", "odom_only")
         self._planar: bool = config["planar"]
         self._offset_ns = round(config["tf.time_offset"] * 1e9)
         self._static = static
         self._on_notice = on_notice
-        self._own = OwnOdom()
-        self._foreign = ForeignOdom()
+        self._integrated = IntegratedOdom()
+        self._external = ExternalOdom()
         self._awaits_tf = self._mode == "map_to_odom" and not config["odom.topic"]
         self._odometry_ns: int | None = None
         """The estimate's stamp when ``odom`` was last heard, or was first missed."""
@@ -63,57 +63,60 @@ class Tree:
     def hear(self, sample: Sample) -> None:
         """Takes note of a sample that is on its way to the navigator."""
         if isinstance(sample, WheelSpeed):
-            self._own.hear_wheel(sample.speed_mps, sample.sideways_mps or 0.0)
+            self._integrated.add_wheel_speed(sample.speed_mps, sample.sideways_mps or 0.0)
         elif isinstance(sample, StaticTransform):
             parent, child = sample.parent.lstrip("/"), sample.child.lstrip("/")
             if child == self.child and self._mode in ("map_to_base", "both", "odom_to_base"):
-                self._name(
+                self._raise_notice(
                     "tf_two_parents",
                     f"{child} already has the parent {parent} on /tf_static, and a frame can have "
                     f"only one: set base_frame to {parent}",
                 )
 
-    def add_estimate(self, estimate: Estimate, due: bool = True) -> list[Edge]:
-        """Takes every estimate, and gives the edges to publish for those that are ``due``."""
-        in_world = self.advance(estimate)
-        return self.edges(in_world) if due else []
+    def add_estimate(self, estimate: Estimate) -> list[Edge]:
+        """Advances to the estimate and returns its transforms, for use without a rate limit."""
+        return self.edges(self.advance(estimate))
 
     def advance(self, estimate: Estimate) -> Estimate:
         """Takes every estimate, and gives it in ``world``."""
         if self._mode == "both":
-            self._in_both = (estimate, self._own.advance(estimate))
+            self._in_both = (estimate, self._integrated.advance(estimate))
         return self.local.advance(estimate) if self.local else estimate
 
     def edges(self, estimate: Estimate) -> list[Edge]:
         """For what ``advance`` last gave, or a prediction from it."""
         stamp_ns, map_base = estimate.stamp_ns, pose_of(estimate)
-        if not self.has_edges:
+        if not self.publishes_tf:
             return []
         if self.local:
-            return self._from_world(stamp_ns, self.child, self.shown(map_base))
+            return self._from_world(stamp_ns, self.child, self.as_published(map_base))
         edges, odom_base = [], None
         if self._in_both:
             latest, odom_base = self._in_both
             if estimate is not latest:
                 odom_base = odom_base.then(pose_of(latest).inverse().then(map_base))
-            edges.append(Edge(stamp_ns, self.odom, self.base, self.shown(odom_base)))
+            edges.append(Edge(stamp_ns, self.odom, self.base, self.as_published(odom_base)))
         if estimate.status is Status.WAITING and not estimate.is_dead_reckoned:
             return edges
         if odom_base is not None:
-            return self._map_to_odom(Pair(stamp_ns, map_base, odom_base, same_clock=True)) + edges
+            return (
+                self._map_to_odom(PosePair(stamp_ns, map_base, odom_base, same_clock=True)) + edges
+            )
         if self._mode == "map_to_odom":
-            self._watch_tf(stamp_ns)
-            return self._map_to_odom(self._foreign.add_estimate(stamp_ns, map_base))
-        return self._from_world(stamp_ns, self.child, self.shown(map_base))
+            self._monitor_odom_on_tf(stamp_ns)
+            return self._map_to_odom(self._external.add_estimate(stamp_ns, map_base))
+        return self._from_world(stamp_ns, self.child, self.as_published(map_base))
 
     def add_odometry(self, stamp_ns: int, parent: str, child: str, pose: Pose | None) -> list[Edge]:
         """Takes the Odometry of the node that owns ``odom``; a pose of None was unusable."""
         parent, child, self._odometry_ns = parent.lstrip("/"), child.lstrip("/"), None
         if pose is None:
-            self._name("odom_invalid", "a pose on odom.topic is not finite or has no orientation")
+            self._raise_notice(
+                "odom_invalid", "a pose on odom.topic is not finite or has no orientation"
+            )
             return []
         if parent not in (self.odom, ""):
-            self._name(
+            self._raise_notice(
                 "odom_frame",
                 f"the poses on odom.topic are in {parent}, not {self.odom}: set odom_frame",
             )
@@ -121,12 +124,12 @@ class Tree:
             if child_base := self._static(child, self.base):
                 pose = pose.then(Pose(*child_base))
             else:
-                self._name(
+                self._raise_notice(
                     "odom_child",
                     f"the poses on odom.topic are of {child}, which /tf_static does not join to "
                     f"{self.base}, so they are taken to be one frame: set base_frame",
                 )
-        return self._map_to_odom(self._foreign.add_odometry(stamp_ns, pose))
+        return self._map_to_odom(self._external.add_odometry(stamp_ns, pose))
 
     def is_odometry(self, parent: str, child: str) -> bool:
         """Whether a transform on ``/tf`` is the one from ``odom`` to the robot."""
@@ -134,31 +137,33 @@ class Tree:
         is_robot = child == self.base or self._static(child, self.base) is not None
         return is_robot and parent.lstrip("/") == self.odom
 
-    def forget_map(self) -> None:
+    def clear_map_history(self) -> None:
         """Drops what is held in ``map``, after that frame or the estimate has been moved."""
-        self._foreign.forget_estimates()
+        self._external.clear_estimates()
 
-    def _watch_tf(self, stamp_ns: int) -> None:
+    def _monitor_odom_on_tf(self, stamp_ns: int) -> None:
         """``/tf`` carries much else, so it is not silent when this transform is missing."""
         if self._odometry_ns is None:
             self._odometry_ns = stamp_ns
         elif self._awaits_tf and stamp_ns - self._odometry_ns > _TF_WAIT_NS:
-            self._name(
+            self._raise_notice(
                 "odom_missing",
                 f"nothing publishes {self.odom} to {self.base} on /tf, so there is no transform "
                 f"from {self.map}: start the node that does, or set tf.mode to both",
             )
 
-    def _map_to_odom(self, pair: Pair | None) -> list[Edge]:
+    def _map_to_odom(self, pair: PosePair | None) -> list[Edge]:
         if pair is None:
             return []
         if not pair.same_clock:
-            self._name(
+            self._raise_notice(
                 "odom_clock",
                 "the stamps on odom.topic are seconds away from the IMU's, so poses are paired "
                 "by arrival: stamp both from one clock, and check use_sim_time",
             )
-        map_odom = self.shown(pair.map_base).then(self.shown(pair.odom_base).inverse())
+        map_odom = self.as_published(pair.map_base).then(
+            self.as_published(pair.odom_base).inverse()
+        )
         return self._from_world(pair.stamp_ns, self.odom, map_odom)
 
     def _from_world(self, stamp_ns: int, child: str, pose: Pose) -> list[Edge]:
@@ -166,8 +171,8 @@ class Tree:
         # tf2 has no negative times.
         return [Edge(stamp_ns, self.world, child, pose)] if stamp_ns >= 0 else []
 
-    def shown(self, pose: Pose) -> Pose:
+    def as_published(self, pose: Pose) -> Pose:
         return pose.flattened() if self._planar else pose
 
-    def _name(self, code: str, message: str) -> None:
+    def _raise_notice(self, code: str, message: str) -> None:
         self._on_notice(Notice(code, message))

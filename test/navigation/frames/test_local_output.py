@@ -10,10 +10,10 @@ from test_odom_frames import SECOND, START, at, distance, estimate, make_tree
 from ins_observer_ros import Status
 from ins_observer_ros.geometry.rotation import IDENTITY, ZERO, to_rpy
 from ins_observer_ros.navigation.estimate import Uncertainty
-from ins_observer_ros.navigation.frames.alignment import Alignment
+from ins_observer_ros.navigation.frames.alignment import OdomAlignment
 from ins_observer_ros.navigation.frames.local_odom import LocalOdom
 from ins_observer_ros.navigation.frames.prediction import pose_of, predicted
-from ins_observer_ros.ros.schedule import Schedule
+from ins_observer_ros.ros.schedule import OutputSchedule
 
 MS = SECOND // 1000
 RECKONED = Uncertainty(np.eye(9), IDENTITY, ZERO, 1e-4)
@@ -55,8 +55,8 @@ def test_a_restart_near_the_origin_is_not_taken_for_a_correction():
 
 def test_the_covariance_is_the_local_one_in_the_axes_of_odom():
     odom = LocalOdom()
-    odom.place(at(1.0, 2.0, yaw=0.5 * math.pi))
-    shown = odom.with_local_covariance(odom.advance(reckoned(0.0, at(), speed=1.0)))
+    odom.set_pose(at(1.0, 2.0, yaw=0.5 * math.pi))
+    shown = odom.with_odom_covariance(odom.advance(reckoned(0.0, at(), speed=1.0)))
     assert shown.velocity_map_mps == pytest.approx((0.0, 1.0, 0.0))
     assert shown.uncertainty.pose_covariance == pytest.approx(
         np.diag([1, 4, 0.5, 0.01, 0.01, 0.04])
@@ -66,8 +66,8 @@ def test_the_covariance_is_the_local_one_in_the_axes_of_odom():
 
 def test_an_imus_own_yaw_stops_the_headings_drift():
     odom = LocalOdom()
-    alignment = Alignment(odom)
-    alignment.take_yaw(1.0, IDENTITY)
+    alignment = OdomAlignment(odom)
+    alignment.align_yaw(1.0, IDENTITY)
     for k in range(3001):
         drifted = reckoned(k / 50, at(yaw=0.005 * k / 50), rate=(0.0, 0.0, 0.005))
         heading_rad = to_rpy(odom.advance(drifted).q_map_base)[2]
@@ -94,7 +94,7 @@ def test_a_missing_transform_from_odom_is_named():
 
 def scheduled(predict, sensor_ms, clock_offset_ns=0, silent_from_ms=2000):
     """The stamps of 2 s at 50 Hz, in ms, and how far each was behind the clock."""
-    schedule, found = Schedule(50.0, predict), []
+    schedule, found = OutputSchedule(50.0, predict), []
     for t in range(2000):
         clock_ns = START + clock_offset_ns + t * MS
         if t % sensor_ms == 5 and t < silent_from_ms:  # each is 5 ms late
@@ -124,6 +124,6 @@ def test_the_prediction_ends_when_the_silence_becomes_an_error():
 
 
 def test_the_output_goes_on_after_a_bag_has_looped():
-    schedule = Schedule(50.0, "when_late")
+    schedule = OutputSchedule(50.0, "when_late")
     stamps_ns = [START + 100 * SECOND, START]
     assert [schedule.on_estimate(stamp_ns, stamp_ns) for stamp_ns in stamps_ns] == stamps_ns

@@ -26,7 +26,7 @@ def test_only_the_way_from_a_sensor_to_the_robot_is_taken_and_only_once():
     on_tf, _ = listening(way + motion, static)
     frames = ["gps", "imu", "marker", "a", "odom", "base_link", "", None]
     assert on_tf.take(frames) == way
-    assert (on_tf.take(frames), on_tf.missing(frames)) == ([], {"marker", "a"})
+    assert (on_tf.take(frames), on_tf.unconnected(frames)) == ([], {"marker", "a"})
 
 
 def test_a_mounting_that_moves_is_named():

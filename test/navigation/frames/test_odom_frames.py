@@ -21,7 +21,7 @@ from ins_observer_ros.geometry.rotation import (
 from ins_observer_ros.navigation.estimate import Uncertainty
 from ins_observer_ros.navigation.frames.planar import Flattener
 from ins_observer_ros.navigation.frames.tree import Tree, checked_pose
-from ins_observer_ros.ros.rate_limit import RateLimit
+from ins_observer_ros.ros.schedule import RateLimit
 
 SECOND = 10**9
 START = 1000 * SECOND
@@ -56,8 +56,10 @@ def test_poses_compose_and_interpolate_as_scipy_says():
     composed = Pose(tuple(a.position_m + R_a.apply(b.position_m)), tuple((R_a * R_b).as_quat()))
     assert distance(a.then(b), composed) < 1e-12
     between = Slerp([0, 1], Rotation.concatenate([R_a, R_b]))(0.25)
-    assert distance(a.toward(b, 0.25), Pose((-0.25, 1.5, 2.5), tuple(between.as_quat()))) < 1e-12
-    assert distance(at(5, 6, yaw=1).on_top_of(a), at(5, 6, 3, 0.3, -0.8, 1)) < 1e-12
+    assert (
+        distance(a.interpolated(b, 0.25), Pose((-0.25, 1.5, 2.5), tuple(between.as_quat()))) < 1e-12
+    )
+    assert distance(at(5, 6, yaw=1).with_height_and_tilt_of(a), at(5, 6, 3, 0.3, -0.8, 1)) < 1e-12
 
 
 @pytest.mark.parametrize(
@@ -74,7 +76,7 @@ def test_each_mode_gives_its_edges_and_none_from_map_before_a_fix(mode, waiting,
     assert [e[1:3] for e in tree.add_estimate(estimate(0.01, at(3)))] == later
 
 
-def test_own_odom_ignores_jumps_of_position_heading_and_tilt():
+def test_integrated_odom_ignores_jumps_of_position_heading_and_tilt():
     tree, _ = make_tree("both")
     poses = []
     for k in range(1500):
@@ -87,21 +89,23 @@ def test_own_odom_ignores_jumps_of_position_heading_and_tilt():
     assert poses[-1].position_m == pytest.approx((14.5, 0.0, 0.0), abs=0.1)
 
 
-def test_own_odom_follows_a_circle_without_lag_even_when_thinned():
+def test_integrated_odom_follows_a_circle_without_lag_even_when_thinned():
     tree, _ = make_tree("both")
     for k in range(2001):
         yaw = 0.5 * k / 100
         truth = at(4 * math.sin(yaw), 4 - 4 * math.cos(yaw), yaw=yaw)
         now = estimate(k / 100, truth, speed=2.0, rate=(0, 0, 0.5), force=(0, 1.0, 9.80665))
-        published = tree.add_estimate(now, due=k % 1000 == 0)
-        assert bool(published) == (k % 1000 == 0)
+        in_world = tree.advance(now)
+        if k % 1000 == 0:
+            published = tree.edges(in_world)
+            assert published
         if k == 1000:
             settled = published[0].pose
     assert distance(published[0].pose, settled) < 0.03
 
 
 @pytest.mark.parametrize("status", [Status.WAITING, Status.HEADING_UNKNOWN, Status.LOST])
-def test_own_odom_goes_by_the_wheels_while_the_estimate_is_untrustworthy(status):
+def test_integrated_odom_goes_by_the_wheels_while_the_estimate_is_untrustworthy(status):
     tree, _ = make_tree("both")
     for k in range(1001):
         tree.hear(WheelSpeed(0, math.nan if k % 7 == 3 else 1.0))
@@ -109,7 +113,7 @@ def test_own_odom_goes_by_the_wheels_while_the_estimate_is_untrustworthy(status)
     assert edges[-1].pose.position_m == pytest.approx((9.5, 0.0, 0.0), abs=0.05)
 
 
-def test_own_odom_holds_across_a_gap_and_a_step_back_in_time():
+def test_integrated_odom_holds_across_a_gap_and_a_step_back_in_time():
     tree, _ = make_tree("both")
     poses = [tree.add_estimate(estimate(t, at(t), speed=5.0))[1].pose for t in (0, 0.1, 60, 1)]
     assert poses[0] != poses[1] == poses[2] == poses[3]
@@ -119,7 +123,7 @@ def odometry_at(t_s):
     return at(2 * t_s, -t_s, yaw=3.0 + t_s)
 
 
-def drive_foreign(tree, times_s, map_odom, odometry_shift_s=0.0):
+def drive_external(tree, times_s, map_odom, odometry_shift_s=0.0):
     """Estimates at 100 Hz, and odometry at 10 Hz that is 33 ms old when it arrives."""
     edges = []
     for k, t_s in enumerate(times_s):
@@ -130,29 +134,29 @@ def drive_foreign(tree, times_s, map_odom, odometry_shift_s=0.0):
     return edges
 
 
-def test_foreign_odometry_is_interpolated_to_the_stamp_of_the_estimate():
+def test_external_odometry_is_interpolated_to_the_stamp_of_the_estimate():
     tree, notices = make_tree("map_to_odom", **{"tf.time_offset": 0.1})
     map_odom = at(10, 20, 1, yaw=2.0)
-    edges = drive_foreign(tree, np.arange(101) / 100, map_odom)
+    edges = drive_external(tree, np.arange(101) / 100, map_odom)
     assert [edge.stamp_ns - START for edge in edges] == [k * 10**7 for k in range(16, 107, 10)]
     assert {edge[1:3] for edge in edges} == {("map", "odom")}
     assert max(distance(edge.pose, map_odom) for edge in edges) < 1e-8
     assert not notices
 
 
-def test_foreign_odometry_survives_a_gap_and_a_looped_bag():
+def test_external_odometry_survives_a_gap_and_a_looped_bag():
     tree, notices = make_tree("map_to_odom")
     for start_s in (0, 60, 0):
-        edges = drive_foreign(tree, start_s + np.arange(100) / 100, at(start_s))
+        edges = drive_external(tree, start_s + np.arange(100) / 100, at(start_s))
         assert len(edges) >= 8
         assert max(distance(edge.pose, at(start_s)) for edge in edges) < 1e-6
     assert not notices
 
 
 @pytest.mark.parametrize("shift_s", [-900.0, 18.0])
-def test_foreign_odometry_on_another_clock_is_paired_by_arrival_and_named(shift_s):
+def test_external_odometry_on_another_clock_is_paired_by_arrival_and_named(shift_s):
     tree, notices = make_tree("map_to_odom")
-    edges = drive_foreign(tree, np.arange(100) / 100, at(), shift_s)
+    edges = drive_external(tree, np.arange(100) / 100, at(), shift_s)
     assert len(edges) == 9
     assert max(distance(edge.pose, at()) for edge in edges) < 0.1
     assert {notice.code for notice in notices} == {"odom_clock"}
@@ -198,4 +202,4 @@ def test_the_rate_limit_keeps_its_mean_rate_through_jitter_and_a_loop(rate_hz, e
     jitter_ns = np.random.default_rng(0).integers(-(10**6), 10**6, 1000)
     stamps_ns = (START + np.arange(1000) * 10**7 + jitter_ns).tolist()
     limit = RateLimit(rate_hz)
-    assert sum(map(limit.allows, stamps_ns * 2)) == pytest.approx(2 * expected, abs=2)
+    assert sum(map(limit.admit, stamps_ns * 2)) == pytest.approx(2 * expected, abs=2)

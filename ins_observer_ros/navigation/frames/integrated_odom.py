@@ -13,14 +13,14 @@ from ...geometry.pose import Pose
 from ...geometry.rotation import UP, ZERO, Vector
 from ..estimate import Estimate, Status
 
-_PULL_S = 0.5
-_MAX_TILT_PULL_RADPS = 0.3
+_CORRECTION_TIME_S = 0.5
+_MAX_TILT_CORRECTION_RADPS = 0.3
 _MAX_STEP_S = 0.5  # across a longer gap the motion is unknown, and the pose is held
-_WHEEL_LIFE_S = 1.0
+_MAX_WHEEL_AGE_S = 1.0
 _MAX_WHEEL_SPEED_MPS = 100.0
 
 
-class OwnOdom:
+class IntegratedOdom:
     def __init__(self) -> None:
         self._odom_base: Pose | None = None
         self._velocity_odom_mps = ZERO
@@ -28,7 +28,7 @@ class OwnOdom:
         self._wheel_mps = ZERO
         self._wheel_age_s = math.inf
 
-    def hear_wheel(self, speed_mps: float, sideways_mps: float) -> None:
+    def add_wheel_speed(self, speed_mps: float, sideways_mps: float) -> None:
         """Wheels stand in for the estimate's velocity while that cannot be trusted."""
         if math.hypot(speed_mps, sideways_mps) < _MAX_WHEEL_SPEED_MPS:
             self._wheel_mps, self._wheel_age_s = (speed_mps, sideways_mps, 0.0), 0.0
@@ -42,17 +42,17 @@ class OwnOdom:
             self._odom_base = map_base.flattened().inverse().then(map_base)
         elif 0.0 < step_s <= _MAX_STEP_S:
             self._wheel_age_s += step_s
-            self._odom_base = self._integrated(self._odom_base, estimate, step_s)
+            self._odom_base = self._integrate(self._odom_base, estimate, step_s)
         return self._odom_base
 
-    def _integrated(self, odom_base: Pose, estimate: Estimate, step_s: float) -> Pose:
+    def _integrate(self, odom_base: Pose, estimate: Estimate, step_s: float) -> Pose:
         up_base = rotation.rotate(rotation.inverse(estimate.q_map_base), UP)
         turn = rotation.exp(rotation.scaled(estimate.rate_base_radps, step_s))
         q = rotation.multiply(odom_base.q, turn)
 
         tilt_rad = rotation.between(rotation.rotate(q, up_base), UP)
-        pull = step_s / max(_PULL_S, math.hypot(*tilt_rad) / _MAX_TILT_PULL_RADPS)
-        q = rotation.normalised(rotation.multiply(rotation.exp(rotation.scaled(tilt_rad, pull)), q))
+        gain = step_s / max(_CORRECTION_TIME_S, math.hypot(*tilt_rad) / _MAX_TILT_CORRECTION_RADPS)
+        q = rotation.normalised(rotation.multiply(rotation.exp(rotation.scaled(tilt_rad, gain)), q))
 
         # The accelerometer carries the quick changes, so that the pull causes no lag.
         velocity_mps = self._velocity_odom_mps
@@ -62,12 +62,12 @@ class OwnOdom:
             velocity_mps = rotation.add(velocity_mps, rotation.rotate(q, accel_base_mps2), step_s)
         target_mps = rotation.rotate(q, self._best_velocity_base_mps(estimate))
         error_mps = rotation.subtract(target_mps, velocity_mps)
-        self._velocity_odom_mps = rotation.add(velocity_mps, error_mps, step_s / _PULL_S)
+        self._velocity_odom_mps = rotation.add(velocity_mps, error_mps, step_s / _CORRECTION_TIME_S)
         return Pose(rotation.add(odom_base.position_m, self._velocity_odom_mps, step_s), q)
 
     def _best_velocity_base_mps(self, estimate: Estimate) -> Vector:
         if estimate.status in (Status.NAVIGATING, Status.COASTING) or estimate.is_dead_reckoned:
             return estimate.velocity_base_mps
-        if self._wheel_age_s < _WHEEL_LIFE_S:
+        if self._wheel_age_s < _MAX_WHEEL_AGE_S:
             return self._wheel_mps
         return estimate.velocity_base_mps if estimate.status is Status.HEADING_UNKNOWN else ZERO

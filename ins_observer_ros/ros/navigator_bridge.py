@@ -23,35 +23,35 @@ from ..sensors.common.reporter import Notice
 from ..sensors.common.sensor import Convert
 from ..sensors.imu import ImuSample
 from . import runtime, typed
-from .control import Control
+from .control import PoseCommands
 from .diagnostics import Diagnostics
-from .inputs import Input, Inputs
-from .mountings import Mountings
+from .inputs import InputSubscriptions, InputTopic
+from .mountings import MountingListener
 from .publishers import OPTIONAL_TOPICS, Outputs
 from .watchdog import Watchdog
 
 _MAX_BACKLOG_NS = 30_000_000_000  # older stamps are on another clock
-DRIVERS = ("imu", "imu2", "wheel", "odometry", "odometry2")
+DRIVING_INPUTS = ("imu", "imu2", "wheel", "odometry", "odometry2")
 """The inputs that can drive the estimate, in the order in which they do."""
 
 
-class Observer:
+class NavigatorBridge:
     def __init__(
-        self, node: Node, config: Config, mistakes: list[Notice], is_active: bool = True
+        self, node: Node, config: Config, startup_notices: list[Notice], is_active: bool = True
     ) -> None:
         self._node = node
         self.diagnostics = Diagnostics(node)
-        for notice in mistakes:
-            self.diagnostics.name(notice)
+        for notice in startup_notices:
+            self.diagnostics.raise_notice(notice)
         self.navigator = Navigator(config, on_notice=self.diagnostics.log)
-        self._tree = Tree(config, self.navigator.transform, self.diagnostics.name)
+        self._tree = Tree(config, self.navigator.transform, self.diagnostics.raise_notice)
         self.outputs = Outputs(node, config, self._tree, self._optional_topics())
         self.outputs.is_active = is_active
         self._latest: Estimate | None = None
         self._covered_ns = 0
         """How far other sensors had carried the estimate when the IMU's first message came."""
         self._last_samples: dict[type, Reading] = {}
-        Control(
+        PoseCommands(
             node,
             self.navigator,
             self._tree,
@@ -61,11 +61,13 @@ class Observer:
             self._owns_map(),
         )
         self._geodetic = self._serve_geodetic() if self._owns_map() else None
-        self._mountings = Mountings(
-            node, config, self._sensor_frames, self._on_transform, self.diagnostics.name
+        self._mountings = MountingListener(
+            node, config, self._sensor_frames, self._on_transform, self.diagnostics.raise_notice
         )
         inputs = [*self._sensor_inputs(config), *self._odom_input(config)]
-        self._inputs = Inputs(node, inputs, config["fast_path"], self.diagnostics.name)
+        self._inputs = InputSubscriptions(
+            node, inputs, config["fast_path"], self.diagnostics.raise_notice
+        )
         topics = ", ".join(self._inputs.topics)
         node.get_logger().info(f"listening to {topics}; tf.mode is {config['tf.mode']}")
         self._watchdog = Watchdog(node, lambda: self._latest, self._report)
@@ -83,8 +85,8 @@ class Observer:
     def _optional_topics(self) -> Collection[str]:
         return OPTIONAL_TOPICS.keys() - ({"gps/filtered", "wind"} if self._tree.local else set())
 
-    def _sensor_inputs(self, config: Config) -> Iterator[Input]:
-        if not any(config[f"{name}.topic"] for name in DRIVERS):
+    def _sensor_inputs(self, config: Config) -> Iterator[InputTopic]:
+        if not any(config[f"{name}.topic"] for name in DRIVING_INPUTS):
             raise InputError("imu.topic is empty, so set wheel.topic or odometry.topic")
         if self._tree.local and config["position.type"] != "none":
             raise InputError(
@@ -94,9 +96,9 @@ class Observer:
         unused = ("tf_static", "fix") if self._tree.local else ("tf_static",)
         sources = [source for source in subscriptions(config) if source.input not in unused]
         self.diagnostics.expects_fixes = any(source.input == "fix" for source in sources)
-        for source in sorted(sources, key=lambda source: source.input not in DRIVERS):
+        for source in sorted(sources, key=lambda source: source.input not in DRIVING_INPUTS):
             is_imu = (source.input, source.message_type) == ("imu", fields.IMU)
-            yield Input(
+            yield InputTopic(
                 source.parameter,
                 source.topic,
                 source.message_type,
@@ -104,11 +106,13 @@ class Observer:
                 self._on_imu_bytes if is_imu else None,
             )
 
-    def _odom_input(self, config: Config) -> Iterator[Input]:
+    def _odom_input(self, config: Config) -> Iterator[InputTopic]:
         if config["tf.mode"] == "map_to_odom" and config["odom.topic"]:
-            yield Input("odom.topic", config["odom.topic"], fields.ODOMETRY, self._on_odometry)
+            yield InputTopic("odom.topic", config["odom.topic"], fields.ODOMETRY, self._on_odometry)
         elif config["tf.mode"] == "map_to_odom":
-            yield Input("odom.topic", "/tf", TF_STATIC.message_type, self._on_tf, may_pause=True)
+            yield InputTopic(
+                "odom.topic", "/tf", TF_STATIC.message_type, self._on_tf, may_pause=True
+            )
 
     def _serve_geodetic(self) -> Any:
         try:
@@ -119,17 +123,17 @@ class Observer:
             )
             return None
         return GeodeticServices(
-            self._node, self.navigator, lambda: self._latest, self.outputs.forget_map
+            self._node, self.navigator, lambda: self._latest, self.outputs.clear_map_history
         )
 
     def _on_pose_set(self) -> None:
-        self.outputs.forget_map()
+        self.outputs.clear_map_history()
 
     def _on_reset(self) -> None:
         self.navigator.reset()
         if self._tree.local:
-            self._tree.local.place(ORIGIN)
-        self.outputs.forget_map()
+            self._tree.local.set_pose(ORIGIN)
+        self.outputs.clear_map_history()
 
     def _on_imu_bytes(self, data: bytes, arrival_ns: int) -> None:
         self._add(decode_imu(data, arrival_ns or None))
@@ -139,7 +143,7 @@ class Observer:
             self._add(sample if arrival_ns else sample._replace(arrival_ns=None))
 
     def _add(self, sample: Reading) -> None:
-        if type(sample) not in self._last_samples and self._is_overtaken(sample):
+        if type(sample) not in self._last_samples and self._skip_imu_backlog(sample):
             return
         self._last_samples[type(sample)] = sample
         from_imu = self.navigator.add(sample)
@@ -157,7 +161,7 @@ class Observer:
             self._latest = estimate
             self.outputs.on_estimate(estimate, sample.arrival_ns or 0)
 
-    def _is_overtaken(self, first: Reading) -> bool:
+    def _skip_imu_backlog(self, first: Reading) -> bool:
         """DDS may bring the IMU's first messages after the wheels have covered their time.
 
         The estimate would start again from its present pose, and count that motion twice.
@@ -192,14 +196,14 @@ class Observer:
         self.outputs.publish_edges(edges)
 
     def _on_second(self) -> None:
-        self._inputs.check(self.navigator.config)
-        self._mountings.check()
+        self._inputs.update_notices(self.navigator.config)
+        self._mountings.update_subscription()
         if self._geodetic:
             self._geodetic.answer_waiting_calls()
-            if notice := self._geodetic.check():
-                self.diagnostics.name(notice)
+            if notice := self._geodetic.unserved_caller_notice():
+                self.diagnostics.raise_notice(notice)
         if health := self._report():
-            self.outputs.publish_slow(health, self._latest)
+            self.outputs.publish_wind_and_path(health, self._latest)
 
     def _report(self) -> Health | None:
         if not self.outputs.is_active:

@@ -11,14 +11,14 @@ _CAPACITY = 2000
 _MAX_GAP_NS = 2_000_000_000
 
 
-class Pair(NamedTuple):
+class PosePair(NamedTuple):
     stamp_ns: int
     map_base: Pose
     odom_base: Pose
     same_clock: bool
 
 
-class ForeignOdom:
+class ExternalOdom:
     """An estimate waits until odometry has passed its stamp, so nothing is extrapolated."""
 
     def __init__(self) -> None:
@@ -26,13 +26,13 @@ class ForeignOdom:
         self._estimates: deque[tuple[int, Pose]] = deque(maxlen=_CAPACITY)
         self._apart_in_a_row = 0
 
-    def add_estimate(self, stamp_ns: int, map_base: Pose) -> Pair | None:
+    def add_estimate(self, stamp_ns: int, map_base: Pose) -> PosePair | None:
         if self._estimates and stamp_ns < self._estimates[-1][0]:
             self._estimates.clear()  # a bag has looped
         self._estimates.append((stamp_ns, map_base))
-        return self._newest_pair()
+        return self._pop_newest_pair()
 
-    def add_odometry(self, stamp_ns: int, odom_base: Pose) -> Pair | None:
+    def add_odometry(self, stamp_ns: int, odom_base: Pose) -> PosePair | None:
         if self._odometry and stamp_ns <= self._odometry[-1][0]:
             if self._odometry[-1][0] - stamp_ns > _MAX_GAP_NS:
                 self._odometry.clear()
@@ -45,18 +45,18 @@ class ForeignOdom:
         apart = abs(stamp_ns - estimate_ns) > _MAX_GAP_NS
         self._apart_in_a_row = self._apart_in_a_row + 1 if apart else 0
         if not apart:
-            return self._newest_pair()
+            return self._pop_newest_pair()
         # Once, this is the end of a gap. Twice, the stamps are on another clock, and the order of
         # arrival is all there is to go by.
         self._estimates.clear()
         if self._apart_in_a_row == 1:
             return None
-        return Pair(estimate_ns, map_base, odom_base, same_clock=False)
+        return PosePair(estimate_ns, map_base, odom_base, same_clock=False)
 
-    def forget_estimates(self) -> None:
+    def clear_estimates(self) -> None:
         self._estimates.clear()
 
-    def _newest_pair(self) -> Pair | None:
+    def _pop_newest_pair(self) -> PosePair | None:
         if not self._odometry or not self._estimates:
             return None
         if self._odometry[-1][0] - self._estimates[-1][0] > _MAX_GAP_NS:
@@ -66,7 +66,7 @@ class ForeignOdom:
             ready = self._estimates.popleft()
         if ready is None or (odom_base := self._odometry_at(ready[0])) is None:
             return None
-        return Pair(*ready, odom_base, same_clock=True)
+        return PosePair(*ready, odom_base, same_clock=True)
 
     def _odometry_at(self, stamp_ns: int) -> Pose | None:
         index = bisect_left(self._odometry, stamp_ns, key=itemgetter(0))
@@ -76,4 +76,4 @@ class ForeignOdom:
         before_ns, before = self._odometry[index - 1]
         if index == 0 or after_ns - before_ns > _MAX_GAP_NS:
             return None
-        return before.toward(after, (stamp_ns - before_ns) / (after_ns - before_ns))
+        return before.interpolated(after, (stamp_ns - before_ns) / (after_ns - before_ns))
