@@ -1,5 +1,5 @@
-"""The one error that users are meant to see."""
+"""The only exception that is meant to be shown to users."""
 
 
 class InputError(ValueError):
-    """A bad file, parameter or request. The message is one line naming the cause and the cure."""
+    """A bad file, parameter or request. Its one-line message gives the cause and what to do."""

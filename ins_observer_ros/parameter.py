@@ -1,4 +1,4 @@
-"""One parameter: its declaration, and the check that every value passes."""
+"""The declaration of a parameter, and the validation of its values."""
 
 import math
 from collections.abc import Sequence
@@ -11,24 +11,24 @@ from .geometry.axes import is_axes
 Value = bool | float | str | tuple[float, ...]
 AUTO = "auto"
 OFFSET_M, DELAY_S, ANGLE_RAD = (-100.0, 100.0), (-1.0, 5.0), (-6.2832, 6.2832)
-"""The limits of every parameter of these kinds."""
+"""The limits that all lever arms, delays and angles share. They only reject absurd values."""
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """The default's type is the parameter's. A default of "auto" also takes a number or list."""
+    """A parameter has the type of its default. One whose default is "auto" also takes numbers."""
 
     name: str
     default: Value
     help: str
     unit: str = ""
     limits: tuple[float, float] | None = None
-    """Inclusive, for a number or for each number of a list."""
+    """The inclusive range of a number, or of each number in a list."""
     choices: tuple[str, ...] = ()
     length: int = 0
-    """Of a list of numbers; 0 for anything else."""
+    """The length of a list of numbers, or 0 if the parameter is not a list."""
     live: bool = False
-    """Whether it is safe to change in mid-run."""
+    """Whether it can be changed while the node is running."""
     is_axes: bool = False
 
     @property
@@ -47,7 +47,7 @@ class Parameter:
         return f"{text}, or {AUTO}" if self.default == AUTO else text
 
     def checked(self, value: object) -> Value:
-        """``value`` in this parameter's type. Text from a command line is read as that type."""
+        """Returns ``value`` in this parameter's type, or raises InputError. Text is parsed."""
         result = self._converted(value.strip() if isinstance(value, str) else value)
         if result is None:
             raise InputError(f"{self.name} is {value!r:.80}, but must be {self.expectation}")
@@ -77,7 +77,7 @@ _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False,
 
 
 def as_list(value: object) -> Sequence[object]:
-    """The items of a sequence or of text such as "[1, 2]"; none for anything else."""
+    """The items of a sequence, or of text such as "[1, 2]". Any other value has no items."""
     if isinstance(value, str):
         return value.strip().strip("[]()").split(",")
     if hasattr(value, "tolist"):

@@ -1,4 +1,4 @@
-"""The paper's trajectory, played into the observer."""
+"""Plays the paper's simulated trajectory into the observer."""
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction

@@ -1,4 +1,4 @@
-"""The observer on a robot."""
+"""Runs the observer on a robot."""
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
@@ -23,7 +23,7 @@ def nodes(context):
         executable="managed_node" if switch(context, "managed") else "observer_node",
         name="observer_node",
         namespace=text(context, "namespace"),
-        # Given as arguments, a missing file stops the node; as parameters it would be skipped.
+        # A missing file stops the node if it is an argument. In `parameters` it would be skipped.
         ros_arguments=[word for file in files if file for word in ("--params-file", file)],
         parameters=parameters,
         remappings=remappings,

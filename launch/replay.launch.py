@@ -1,4 +1,4 @@
-"""A recording, played into the observer on the recording's clock."""
+"""Plays a recording into the observer, on the recording's clock."""
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
@@ -10,7 +10,7 @@ from ins_observer_ros.ros.playback import parameters_for
 
 def nodes(context):
     path, params_file = text(context, "path"), text(context, "params_file")
-    observer = parameters_for(path, params_file)  # with the topics that the recording is played on
+    observer = parameters_for(path, params_file)  # includes the topics of the recording
     replay = {**read_values(params_file), "path": path, "columns_file": params_file}
     return played(context, {"parameters": [observer]}, {"parameters": [replay]})
 

@@ -1,4 +1,4 @@
-"""One robot_localization filter's parameters as ours, for ``ekf_node`` and for ``convert``."""
+"""Translates the parameters of one robot_localization filter, for ``ekf_node`` and ``convert``."""
 
 import math
 import re
@@ -19,7 +19,7 @@ from .ekf_sources import (
 )
 from .values import Config
 
-DEFAULT_RATE_HZ = 30.0
+DEFAULT_RATE_HZ = 30.0  # robot_localization's default frequency
 _EQUIVALENTS = {
     "map_frame": "map_frame",
     "odom_frame": "odom_frame",
@@ -48,7 +48,7 @@ _IGNORED = {
 
 
 class Reasons(dict[str, list[str]]):
-    """The names of parameters, by what is to be said of them."""
+    """The names of parameters, grouped by the reason that is reported for them."""
 
     def add(self, name: str, why: str) -> None:
         self.setdefault(why, []).append(name)
@@ -62,15 +62,18 @@ def is_in_map(values: Mapping[str, Any]) -> bool:
 
 
 class EkfTranslation:
-    """``sources`` stand in for the filter's own. Every parameter ends up in one of the results."""
+    """Sorts every given parameter into ``values``, ``ignored`` or ``refused``.
+
+    If ``sources`` is given, it replaces the inputs that the parameters name.
+    """
 
     def __init__(self, given: Mapping[str, Any], sources: Sequence[Source] | None = None) -> None:
         self.values: dict[str, object] = {}
-        """Our parameters."""
+        """The equivalent parameters of this package."""
         self.ignored = Reasons()
-        """What makes no difference to the result, or is estimated."""
+        """The settings that do not affect the result, or whose values are estimated here."""
         self.refused = Reasons()
-        """What the filter does and we cannot."""
+        """The settings that this package cannot reproduce."""
         self._untranslated = {"frequency": DEFAULT_RATE_HZ, **given}
         for theirs, ours in _EQUIVALENTS.items():
             if theirs in self._untranslated:
@@ -141,9 +144,13 @@ class EkfTranslation:
         return inputs
 
     def apply_selections(self) -> None:
-        """For ``ekf_node``, which reads only the selected fields: says what they do not allow."""
+        """Records which selected fields are unused, and refuses a selection that is too small.
+
+        Only ``ekf_node`` needs this, because only it limits itself to the selected fields.
+        """
         inputs = self.inputs
-        # Positions without their heading drift sideways, which an accelerometer would contradict.
+        # A track of positions without its yaw appears to slide sideways, and an accelerometer would
+        # contradict that.
         lacks_yaw = any(
             not (source.has_any("vx", "yaw") or source.is_differential)
             for name, source in inputs.items()
@@ -182,7 +189,7 @@ class EkfTranslation:
         else:
             self.values["tf.mode"] = "map_to_base"
         if "position" in self.inputs and not self.is_in_map:
-            # Absolute positions make their frame jump, and here such a frame is the map.
+            # Absolute positions make their frame jump, and in this package only the map may jump.
             self.values |= {"map_frame": odom_frame, "odom_frame": f"{odom_frame}_unused"}
 
 

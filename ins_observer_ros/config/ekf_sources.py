@@ -1,4 +1,4 @@
-"""A robot_localization filter's numbered inputs, and which of our inputs takes each."""
+"""Reads the numbered inputs of a robot_localization filter, and allocates our inputs to them."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,7 +10,7 @@ from ..errors import InputError
 SOURCE_NAME = re.compile(r"(imu|odom|pose|twist)\d+")
 FIELDS = ("x", "y", "z", "roll", "pitch", "yaw", "vx", "vy", "vz",
           "vroll", "vpitch", "vyaw", "ax", "ay", "az")  # fmt: skip
-"""In the order of the switches in NAME_config."""
+"""The fields, in the order of the booleans in a parameter such as odom0_config."""
 POSE, RATES, ACCELERATIONS = FIELDS[:6], FIELDS[9:12], FIELDS[12:]
 _FIELDS_OF_KIND = {
     "odom": FIELDS[:12],
@@ -18,7 +18,7 @@ _FIELDS_OF_KIND = {
     "twist": FIELDS[6:12],
     "imu": (*FIELDS[3:6], *FIELDS[9:]),
 }
-# The parameters do not say what a sensor is, so its topic's name has to.
+# The parameters do not say what kind of sensor an input is, so it is guessed from the topic's name.
 _GNSS_TOPIC = re.compile(r"gps|gnss|navsat", re.IGNORECASE)
 _MAP_POSE_TOPIC = re.compile(r"amcl|mocap|vicon|vrpn|uwb|global|(\b|_)map(\b|_)", re.IGNORECASE)
 _DOPPLER_LOG_TOPIC = re.compile(r"dvl|doppler", re.IGNORECASE)
@@ -36,11 +36,13 @@ _TOO_MANY = {
 
 
 class Source(NamedTuple):
+    """One numbered input of a robot_localization filter."""
+
     name: str
-    """Such as odom0."""
+    """The name of its parameter, such as odom0."""
     topic: str
     fields: frozenset[str]
-    """Those that are selected, and that its type of message has."""
+    """The selected fields that exist in its message type."""
     is_differential: bool = False
     is_relative: bool = False
 
@@ -65,7 +67,7 @@ class Source(NamedTuple):
 
     @property
     def has_whole_accelerometer(self) -> bool:
-        """Gravity would pass for an acceleration if the tilt were not followed too."""
+        """Whether all three axes can be used. Gravity can only be removed if the tilt is known."""
         return self.has(*ACCELERATIONS) and (self.has(*RATES) or self.has("roll", "pitch"))
 
     def has(self, *names: str) -> bool:
@@ -77,15 +79,15 @@ class Source(NamedTuple):
 
 class InputAllocation(NamedTuple):
     inputs: dict[str, Source]
-    """By the name of our input, such as wheel."""
+    """The sources that are used, by the name of our input, such as wheel."""
     needless: dict[str, str]
-    """The reason, for each source that adds nothing."""
+    """The reason for each source that adds no information."""
     refused: dict[str, str]
-    """The reason, for each source that cannot be used."""
+    """The reason for each source that cannot be used."""
 
 
 def read_sources(values: Mapping[str, Any]) -> list[Source]:
-    """As robot_localization finds them: each kind's numbers count from 0, up to the first gap."""
+    """Like robot_localization, counts each kind of input from 0 and stops at the first gap."""
     sources = []
     for kind in _FIELDS_OF_KIND:
         for name in (f"{kind}{number}" for number in count()):
@@ -132,7 +134,7 @@ def _source(name: str, values: Mapping[str, Any]) -> Source:
 
 
 def _merged(sources: Sequence[Source]) -> Iterator[Source]:
-    """A topic that is listed twice, to treat its fields differently, is still one sensor."""
+    """Merges the sources that have the same kind and topic, because they are one sensor."""
     topics: dict[tuple[str, str], list[Source]] = {}
     for source in sources:
         topics.setdefault((source.kind, source.topic), []).append(source)
@@ -142,7 +144,7 @@ def _merged(sources: Sequence[Source]) -> Iterator[Source]:
 
 
 def _rank(source: Source) -> tuple[bool, bool, bool, bool]:
-    """The likeliest wheels and the most complete IMU come first."""
+    """A sort key that puts the most likely wheel odometry and the most complete IMU first."""
     is_imu = source.kind == "imu"
     return (
         not (is_imu or source.may_be_wheels),
@@ -153,7 +155,7 @@ def _rank(source: Source) -> tuple[bool, bool, bool, bool]:
 
 
 def _positions(sources: Sequence[Source], is_in_map: bool) -> list[Source]:
-    """Those that say where the robot is, as against how it has moved."""
+    """The sources that measure an absolute position, and not only the motion."""
     placed = [s for s in sources if s.has("x", "y") and not s.is_differential]
     if not is_in_map:
         return [s for s in placed if s.is_from_fixes or (s.kind == "pose" and not s.has("yaw"))]
@@ -168,7 +170,10 @@ def _is_depth(source: Source) -> bool:
 
 
 def _fits_wheel(source: Source, is_planar: bool) -> bool:
-    """The wheel input takes any motion in the plane, but a whole pose is better as odometry."""
+    """Whether the wheel input suits the source. It takes only motion in the plane.
+
+    A source with a full pose fits the odometry input better.
+    """
     if not source.has_any("vx") and not is_planar and source.has(*POSE):
         return False
     return source.may_be_wheels or (source.kind != "pose" and not source.has("x", "y", "yaw"))

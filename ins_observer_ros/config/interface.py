@@ -3,7 +3,7 @@
 from ..parameter import Parameter
 
 LOCAL_MODES = ("odom_to_base", "odom_only")
-"""The values of tf.mode with which everything is published in odom, and no fixes are used."""
+"""The values of tf.mode that publish everything in odom and use no fixes."""
 
 # fmt: off
 INTERFACE_PARAMETERS = (

@@ -35,5 +35,5 @@ REPLAY_PARAMETERS = {parameter.name: parameter for parameter in (
 
 
 def replay_options(given: Mapping[str, object]) -> dict[str, Any]:
-    """Every parameter's value, checked."""
+    """The validated value of every parameter, with defaults for those that are not given."""
     return {name: p.checked(given.get(name, p.default)) for name, p in REPLAY_PARAMETERS.items()}

@@ -1,4 +1,4 @@
-"""A whole robot_localization set-up, of one or two filters and navsat_transform, as one file."""
+"""Converts the parameters of one or two robot_localization filters and navsat_transform."""
 
 import math
 import re
@@ -59,7 +59,7 @@ def convert(paths: Sequence[Path]) -> Conversion:
 
 
 class _Converter:
-    """What differs from ``ekf_node``: fixes are read directly, and no field is masked."""
+    """Adapts the translation to ``observer_node``, which reads fixes and whole messages."""
 
     def __init__(self, main: dict[str, Any], local: dict[str, Any] | None) -> None:
         self.to_check: list[str] = []
@@ -85,7 +85,7 @@ class _Converter:
                 self.omitted.add(
                     str(source), "the local filter's own sensors are used in its place"
                 )
-        # A pose in odom says how the robot has moved, and not where it is in the map.
+        # A pose in odom measures the robot's motion, and not its position in the map.
         return sources + [source._replace(is_differential=True) for source in more]
 
     def translate_navsat(self, navsat: dict[str, Any] | None) -> None:
@@ -120,7 +120,7 @@ class _Converter:
             )
 
     def _translate_angles(self, navsat: dict[str, Any]) -> None:
-        """navsat_transform adds both to the yaw, so its declination is positive to the west."""
+        """navsat_transform adds both angles to the yaw, so its declination is positive west."""
         names = ("magnetic_declination_radians", "yaw_offset")
         angles_rad = [read_number(navsat, name) for name in names]
         for name in names:
@@ -145,7 +145,7 @@ class _Converter:
             )
 
     def finish(self) -> None:
-        """Says what is guessed, and takes out what only ``ekf_node`` can do."""
+        """Lists the guesses for the user to check, and removes what only ``ekf_node`` can do."""
         ekf = self._filter
         only_ekf_node = {"initial_state": ekf.start, "disabled_at_startup": ekf.starts_disabled}
         for name in (name for name, is_set in only_ekf_node.items() if is_set):

@@ -1,6 +1,7 @@
-"""What ROS's parameter parser refuses or passes over in silence.
+"""Handles two weaknesses of ROS's parameter parser.
 
-It refuses a list of mixed types, such as ``[1.57, 0, 0]``, and skips a file for other nodes.
+It refuses a list that mixes floats and integers, such as ``[1.57, 0, 0]``. It also ignores, with no
+warning, a file that has no section for the node.
 """
 
 import re
@@ -19,7 +20,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def with_uniform_lists(arguments: Sequence[str], scratch: Path) -> list[str]:
-    """The command line with such lists mended. Mended copies of files go in ``scratch``."""
+    """Rewrites the integers in mixed lists as floats. Changed files are copied to ``scratch``."""
     result = list(arguments)
     for index, (flag, value) in enumerate(pairwise(arguments), start=1):
         if flag in ("-p", "--param"):
@@ -32,20 +33,20 @@ def with_uniform_lists(arguments: Sequence[str], scratch: Path) -> list[str]:
 
 class GivenParameters(NamedTuple):
     names: list[str]
-    """Of the parameters that are set for the node."""
+    """The names of the parameters that are set for the node."""
     unused_files: dict[str, list[str]]
-    """The files that have no section for it, each with the sections that it does have."""
+    """The files that have no section for the node, each with the sections that it does have."""
 
 
 def given_to(node: str, arguments: Sequence[str]) -> GivenParameters:
-    """For the fully qualified name of a node. rclpy has no public way to ask for either."""
+    """Reads the command line for a fully qualified node name. rclpy has no public call for this."""
     names, unused_files = [], {}
     for flag, value in pairwise(arguments):
         if flag in ("-p", "--param"):
             only_for, _, name = value.partition(":=")[0].rpartition(":")
             names += [name] if only_for in ("", node.rpartition("/")[2]) else []
         elif flag == "--params-file":
-            with suppress(OSError, yaml.YAMLError):  # ROS has read it, and that is what counts
+            with suppress(OSError, yaml.YAMLError):  # ROS has already accepted the file
                 sections = list(_sections(yaml.compose(Path(value).read_bytes()), ""))
                 ours = [tree for section, tree in sections if _is_for(section, node)]
                 names += [name for tree in ours for name in _names(tree, "")]
@@ -94,7 +95,7 @@ def _with_float_lists(text: str) -> str:
     try:
         ends = sorted(_ends_of_stray_integers(text), reverse=True)
     except yaml.YAMLError:
-        return text  # ROS will say what is wrong with it
+        return text  # ROS will report the syntax error
     for end in ends:
         text = f"{text[:end]}.0{text[end:]}"
     return text

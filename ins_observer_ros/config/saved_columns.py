@@ -1,4 +1,4 @@
-"""The ``--column`` flags in a parameter file, in a section that the node does not read."""
+"""Stores the ``--column`` flags in a parameter file, in a section that the node does not read."""
 
 import json
 from collections.abc import Sequence
@@ -18,6 +18,6 @@ def read_columns(path: Path) -> list[str]:
 
 
 def columns_yaml(columns: Sequence[str]) -> str:
-    """To follow the node's own section."""
+    """The YAML section for these flags, to be appended after the node's own section."""
     items = "".join(f"      - {json.dumps(each, ensure_ascii=False)}\n" for each in columns)
     return f"{_SECTION}:\n  ros__parameters:\n    columns:\n{items}" if columns else ""

@@ -1,4 +1,4 @@
-"""Text files in whatever encoding an editor or a spreadsheet chose."""
+"""Opens text files in any of the encodings that editors and spreadsheets commonly write."""
 
 import codecs
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import TextIO
 
 from ..errors import InputError
 
-_SNIFFED_BYTES = 1 << 16
+_SNIFFED_BYTES = 1 << 16  # only limits the cost
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -16,7 +16,7 @@ _BYTE_ORDER_MARKS = (
 
 
 def open_text(path: Path) -> TextIO:
-    """Open for reading. Every line ends in a newline alone; a bad byte reads as U+FFFD."""
+    """Opens a file for reading, with universal newlines. An invalid byte is read as U+FFFD."""
     try:
         with path.open("rb") as file:
             head = file.read(_SNIFFED_BYTES)
@@ -29,7 +29,7 @@ def _encoding(head: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
-    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
+    # UTF-16 without a byte order mark is recognised by the zero byte in each ASCII character.
     even, odd = (head[start:64:2].count(0) for start in (0, 1))
     if abs(even - odd) > len(head[:64]) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"

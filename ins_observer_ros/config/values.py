@@ -1,4 +1,4 @@
-"""The configuration. ROS declarations, ``--set`` and the docs all derive from ``PARAMETERS``."""
+"""The configuration. ROS declarations, ``--set`` and the docs are all built from ``PARAMETERS``."""
 
 import difflib
 from collections.abc import Iterator, Mapping
@@ -34,7 +34,7 @@ PARAMETERS: dict[str, Parameter] = {
 
 
 class Config(Mapping[str, Any]):
-    """Every parameter's value by name, checked and immutable: ``Config({"gnss.delay": 0.1})``."""
+    """The validated, immutable value of every parameter, as in ``Config({"gnss.delay": 0.1})``."""
 
     def __init__(self, values: Mapping[str, object] | None = None) -> None:
         self._values = {name: parameter.default for name, parameter in PARAMETERS.items()}
@@ -75,8 +75,8 @@ def describe_unknown(name: str) -> str:
 def _datum(value: object) -> Value:
     items = as_list(value)
     if len(items) == 3:
-        # A third number is a yaw to robot_localization and an altitude to everyone else.
-        # Only zero means the same to both.
+        # robot_localization reads a third number as a yaw, and most other software as an altitude.
+        # Only zero is unambiguous.
         if str(items[2]).strip() not in ("0", "0.0"):
             raise InputError(
                 f"datum has a third number ({items[2]}), but takes only latitude and longitude: "

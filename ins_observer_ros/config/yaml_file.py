@@ -1,4 +1,4 @@
-"""Parameter files: the node's ROS YAML, or the same names without the wrapping."""
+"""Reads and writes parameter files: ROS's YAML format, or the same names without its headings."""
 
 import json
 import re
@@ -13,23 +13,23 @@ from ..errors import InputError
 from .text_file import open_text
 from .values import PARAMETERS, Config, describe_unknown
 
-_MAX_CHARACTERS = 1 << 20
+_MAX_CHARACTERS = 1 << 20  # only limits the cost
 _MAX_ENTRIES = 100_000
-"""Aliases let a small file stand for an endless one."""
+"""This only limits the cost: YAML aliases can expand a small file without end."""
 _SECTION = "ros__parameters"
 ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
 class _Entry(NamedTuple):
     node: str
-    """The ROS node whose section this is in; empty outside of any."""
+    """The ROS node whose section contains the entry, or "" outside of any section."""
     name: str
     value: Any
     line: int
 
 
 def read_values(path: str | Path) -> dict[str, object]:
-    """The parameters that the file sets, checked, by their dotted names."""
+    """The validated parameters that the file sets, by their dotted names."""
     path = Path(path)
     try:
         entries = _observer_entries(_parse(path))
@@ -40,7 +40,7 @@ def read_values(path: str | Path) -> dict[str, object]:
 
 
 def read_sections(path: Path) -> dict[str, dict[str, Any]]:
-    """Any nodes' parameters, by node. What is no switch or number is text."""
+    """The parameters of all nodes in the file, by node. Values are booleans, floats or text."""
     try:
         entries = _parse(path)
     except _LineError as error:
@@ -63,7 +63,7 @@ def _scalar(tree: Any) -> object:
 
 
 def to_yaml(config: Config, *, changed_only: bool = False) -> str:
-    """A parameter file for the node, under any name and namespace."""
+    """The text of a parameter file that applies to a node of any name and namespace."""
     lines = [
         f"    {name}: {_to_text(value)}\n"
         for name, value in config.items()
@@ -75,7 +75,7 @@ def to_yaml(config: Config, *, changed_only: bool = False) -> str:
 
 
 def as_comment(name: str, value: object, remark: str) -> str:
-    """A further line for such a file. Taking out its first two characters sets the parameter."""
+    """A commented-out line for a parameter file. Removing the leading "# " sets the parameter."""
     return f"    # {name}: {_to_text(value)}  # {remark}\n"
 
 
@@ -83,7 +83,7 @@ def _to_text(value: object) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(map(_to_text, value))}]"
     if isinstance(value, float):
-        return np.format_float_positional(value, trim="0")  # YAML 1.1 takes 1e-06 for text
+        return np.format_float_positional(value, trim="0")  # YAML 1.1 reads 1e-06 as text
     return json.dumps(value, ensure_ascii=False)
 
 
@@ -105,7 +105,8 @@ def _parse(path: Path) -> list[_Entry]:
     text = re.sub(r"(?<=\S)[ \t]*\t", " ", text)  # YAML allows these tabs and PyYAML does not
     entries = []
     try:
-        # Nodes keep their text, so that 010 is not eight, 1:30 not ninety, and 1e-3 a number.
+        # Composing keeps each value as text. Loading would read 010 as 8, 1:30 as 90, and 1e-3 as a
+        # string.
         for document in yaml.compose_all(text, yaml.SafeLoader):
             for entry in _flatten(document, "", ""):
                 entries.append(entry)
@@ -140,7 +141,7 @@ def _flatten(tree: Any, node: str, name: str) -> Iterator[_Entry]:
 
 
 def _observer_entries(entries: list[_Entry]) -> dict[str, _Entry]:
-    """The entries for every node, overridden by those of the observer's own section."""
+    """The entries that apply to all nodes, overridden by those of the observer's own section."""
     shared: list[_Entry] = []
     sections: dict[str, list[_Entry]] = {}
     for entry in entries:
@@ -168,7 +169,7 @@ def _is_mostly_known(entries: list[_Entry]) -> bool:
 
 
 def _is_empty_group(entry: _Entry) -> bool:
-    """A heading such as ``imu:`` whose lines are all commented out."""
+    """Whether the entry is a heading, such as ``imu:``, whose lines are all commented out."""
     is_group = not entry.name or any(name.startswith(f"{entry.name}.") for name in PARAMETERS)
     return is_group and not entry.value.value
 

@@ -1,1 +1,1 @@
-"""Rotations, the Earth and strapdown integration."""
+"""Rotations, poses, models of the Earth and strapdown integration."""

@@ -1,4 +1,4 @@
-"""A change of axes in words: "x -z y" makes a vector's x, y and z of its x, -z and y."""
+"""Signed permutations of the axes, written as text: "x -z y" maps (x, y, z) to (x, -z, y)."""
 
 from collections.abc import Callable
 
@@ -25,6 +25,7 @@ def axes_text(matrix: Array) -> str:
 
 
 def converter(text: str, scale: float) -> Callable[[Vector], Vector]:
+    """Returns a function that permutes the axes of a vector and multiplies it by ``scale``."""
     matrix = axes_matrix(text)
     (i, j, k), (a, b, c) = np.abs(matrix).argmax(axis=1).tolist(), (scale * matrix.sum(1)).tolist()
     return lambda v: (a * v[i], b * v[j], c * v[k])

@@ -1,7 +1,8 @@
-"""Where the frames lie on the Earth.
+"""The positions of the ``world`` and ``map`` frames on the Earth.
 
-The estimator works in ``world``, east-north-up at or near the first fix, so that its z axis is the
-vertical. ``map`` is east-north-up at the datum. Moving the datum changes only the link.
+The estimator works in ``world``, which is east-north-up at or near the first fix, so that its z
+axis is the local vertical. ``map`` is east-north-up at the datum. Moving the datum changes only the
+transform between the two.
 """
 
 import math
@@ -10,7 +11,8 @@ from . import rotation as rot
 from .geodesy import STANDARD_GRAVITY_MPS2, LocalFrame, normal_gravity_mps2, q_ecef_enu
 from .rotation import IDENTITY, ZERO, Quaternion, Vector
 
-SAME_VERTICAL_M = 5000.0  # within it, verticals differ by under 0.05 degrees
+# Within this distance, the local verticals differ by less than 0.05 degrees.
+SAME_VERTICAL_M = 5000.0
 
 
 class Earth:
@@ -18,14 +20,14 @@ class Earth:
         """``datum`` is the latitude, longitude and altitude of ``map``, if they are given."""
         self.map_frame: LocalFrame | None = None
         self.world_frame: LocalFrame | None = None
-        """None with local positions, which are in ``map`` already."""
+        """It stays None if the positions are Cartesian, because those are already in ``map``."""
         self.place: Vector | None = None
         """Latitude, longitude and altitude of the latest fix."""
         self.q_world_enu: Quaternion = IDENTITY
-        """East, north and up at that place."""
+        """The orientation of the east-north-up frame at ``place``."""
         self.gravity_world_mps2: Vector = (0.0, 0.0, -STANDARD_GRAVITY_MPS2)
         self.map_from_world: tuple[Quaternion, Vector] | None = None
-        """None while the two frames are the same."""
+        """The rotation and translation from ``world`` to ``map``, or None if they are the same."""
         self.has_given_datum = False
         if datum:
             self.set_datum(*datum)
@@ -38,7 +40,7 @@ class Earth:
         self._update_map_from_world()
 
     def anchor(self, place: Vector) -> None:
-        """Puts ``world`` at this place, and ``map`` too unless its datum was given."""
+        """Sets the origin of ``world`` for a first fix, and of ``map`` unless a datum was given."""
         self.world_frame = LocalFrame(*place)
         if not (self.map_frame and self.has_given_datum):
             self.map_frame = self.world_frame
@@ -47,7 +49,7 @@ class Earth:
         self._update_map_from_world()
 
     def visit(self, place: Vector) -> Vector:
-        """The position of a fix in ``world``. Gravity and the local axes follow it."""
+        """Updates ``place``, gravity and the local axes to a fix. Returns the fix in ``world``."""
         assert self.world_frame is not None
         latitude_deg, longitude_deg, altitude_m = self.place = place
         self.q_world_enu = rot.multiply(

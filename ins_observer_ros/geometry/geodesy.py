@@ -1,4 +1,12 @@
-"""WGS84: exact local east-north-up frames and normal gravity."""
+"""Geodetic, Earth-centred (ECEF) and local east-north-up coordinates, and normal gravity.
+
+    x + i y = (N + h) cos(lat) exp(i lon)
+    z = (N (1 - e^2) + h) sin(lat)
+    N = a / sqrt(1 - e^2 sin^2(lat))
+
+The ellipsoid and the gravity formula are those of WGS 84 (NIMA TR8350.2). The local frames make no
+flat-Earth approximation.
+"""
 
 import math
 from typing import Any
@@ -16,7 +24,7 @@ STANDARD_GRAVITY_MPS2 = 9.80665
 
 
 def normal_gravity_mps2(latitude_deg: float, altitude_m: float) -> float:
-    """Somigliana's formula, falling off with the inverse square of the distance."""
+    """Somigliana's formula on the ellipsoid, with an inverse-square decrease with height."""
     sine_2 = math.sin(math.radians(latitude_deg)) ** 2
     surface = 9.7803253359 * (1.0 + 0.00193185265241 * sine_2)
     surface /= math.sqrt(1.0 - ECCENTRICITY_2 * sine_2)
@@ -24,7 +32,7 @@ def normal_gravity_mps2(latitude_deg: float, altitude_m: float) -> float:
 
 
 def q_ecef_enu(latitude_deg: float, longitude_deg: float) -> Quaternion:
-    """A turn about x by the colatitude, then about z by a quarter more than the longitude."""
+    """A rotation about x by 90° - latitude, and then about z by 90° + longitude."""
     about_x, about_z = math.radians(45.0 - latitude_deg / 2), math.radians(45.0 + longitude_deg / 2)
     x, z, w_x, w_z = math.sin(about_x), math.sin(about_z), math.cos(about_x), math.cos(about_z)
     return (x * w_z, x * z, w_x * z, w_x * w_z)
@@ -43,7 +51,7 @@ def to_ecef(latitude_deg: float, longitude_deg: float, altitude_m: float) -> Vec
 
 
 def _from_ecef(x: Any, y: Any, z: Any, lib: Any, atan2: Any) -> tuple[Any, Any, Any]:
-    """Bowring's iteration, for floats or arrays. Two rounds are exact to rounding."""
+    """Bowring's iteration, for floats or arrays. Two iterations reach the rounding error."""
     axis_distance = lib.hypot(x, y)
     latitude = atan2(z, (1.0 - ECCENTRICITY_2) * axis_distance)
     for _ in range(2):

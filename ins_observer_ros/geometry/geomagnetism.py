@@ -1,6 +1,10 @@
-"""The Earth's main magnetic field, from the World Magnetic Model.
+"""The Earth's main magnetic field B, from the World Magnetic Model (WMM).
 
-It is minus the gradient of  a sum (a / r)^(n+1) (g cos(m lon) + h sin(m lon)) P_nm(sin lat).
+    B = -grad V
+    V = a sum_nm (a / r)^(n+1) (g_nm cos(m lon) + h_nm sin(m lon)) P_nm(sin lat)
+
+Here r, lat and lon are geocentric coordinates, and P_nm are the Schmidt semi-normalised associated
+Legendre functions, as in the model's technical report.
 """
 
 import math
@@ -9,16 +13,16 @@ from .geodesy import to_ecef
 from .rotation import Vector
 from .wmm2025 import COEFFICIENTS, EPOCH_YEAR
 
-REFERENCE_RADIUS_M = 6371200.0
-NEAREST_POLE_DEG = 89.999  # at the pole itself there is no east
+REFERENCE_RADIUS_M = 6371200.0  # the model's radius a
+NEAREST_POLE_DEG = 89.999  # east is undefined at the pole itself
 SECONDS_PER_YEAR = 365.2425 * 86400.0
 CALENDAR_YEARS = (2001.0, 2100.0)  # a clock that was never set counts from 1970 or from 2000
-MID_LIFE_YEAR = EPOCH_YEAR + 2.5
-FURTHEST_YEARS = 15.0  # the yearly change is no guide beyond
+MID_LIFE_YEAR = EPOCH_YEAR + 2.5  # the model is valid for five years
+FURTHEST_YEARS = 15.0  # empirical limit on extrapolating the yearly change
 
 
 def year_of(stamp_ns: int) -> float:
-    """The year to take the model at. A stamp that is no date gives the middle of its life."""
+    """The year at which to evaluate the model. An implausible date gives ``MID_LIFE_YEAR``."""
     year = 1970.0 + stamp_ns * 1e-9 / SECONDS_PER_YEAR
     if not CALENDAR_YEARS[0] < year < CALENDAR_YEARS[1]:
         return MID_LIFE_YEAR
@@ -42,7 +46,7 @@ def field_enu_tesla(
         east += scale * m * (g * s - h * c) * p / cosine
         north -= scale * (g * c + h * s) * slope
         up += scale * (n + 1) * (g * c + h * s) * p
-    # From the sphere's vertical to the ellipsoid's.
+    # Rotate from the geocentric vertical to the geodetic one.
     difference_rad = math.radians(latitude_deg) - math.atan2(sine, cosine)
     c, s = math.cos(difference_rad), math.sin(difference_rad)
     return east, c * north - s * up, s * north + c * up

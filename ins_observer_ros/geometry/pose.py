@@ -22,7 +22,7 @@ class Pose(NamedTuple):
         return Pose(rotation.scaled(rotation.rotate(q, self.position_m), -1.0), q)
 
     def interpolated(self, other: "Pose", fraction: float) -> "Pose":
-        """Interpolates along the straight line and the shortest turn."""
+        """Interpolates towards ``other``, along a straight line and by the shortest rotation."""
         turn_rad = rotation.log(rotation.multiply(rotation.inverse(self.q), other.q))
         shift_m = rotation.subtract(other.position_m, self.position_m)
         return Pose(
@@ -31,12 +31,12 @@ class Pose(NamedTuple):
         )
 
     def flattened(self) -> "Pose":
-        """With no height, roll or pitch."""
+        """This pose with its height, roll and pitch set to zero."""
         x, y, _ = self.position_m
         return Pose((x, y, 0.0), rotation.exp((0.0, 0.0, rotation.to_rpy(self.q)[2])))
 
     def with_height_and_tilt_of(self, other: "Pose") -> "Pose":
-        """This place and heading, with the height, roll and pitch of ``other``."""
+        """This horizontal position and yaw, with the height, roll and pitch of ``other``."""
         return self.flattened().then(other.flattened().inverse()).then(other)
 
 

@@ -1,4 +1,11 @@
-"""Vectors and rotations as tuples of floats: at this size, several times faster than NumPy."""
+"""Vectors and rotations as tuples of floats, which at this size are much faster than NumPy.
+
+Quaternions follow Hamilton's convention and are stored as (x, y, z, w), as in ROS. ``q_a_b``
+rotates a vector from frame b to frame a:
+
+    v_a = q_a_b v_b q_a_b^-1
+    exp(phi) = (u sin(angle / 2), cos(angle / 2))  for the rotation vector phi = angle u
+"""
 
 import math
 
@@ -13,7 +20,7 @@ ZERO: Vector = (0.0, 0.0, 0.0)
 FORWARD: Vector = (1.0, 0.0, 0.0)
 UP: Vector = (0.0, 0.0, 1.0)
 IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
-TINY = 1e-30  # keeps a divisor from zero
+TINY = 1e-30  # prevents division by zero
 
 
 def add(a: Vector, b: Vector, scale: float = 1.0) -> Vector:
@@ -63,7 +70,7 @@ def inverse(q: Quaternion) -> Quaternion:
 
 
 def is_rotation(q: Quaternion) -> bool:
-    """False for a quaternion that was never filled in, or holds something else."""
+    """Whether the norm is roughly 1. It is not for a message field that was never filled in."""
     return 0.5 < math.hypot(*q) < 2.0
 
 
@@ -91,7 +98,7 @@ def exp(rotation_rad: Vector) -> Quaternion:
 
 
 def log(q: Quaternion) -> Vector:
-    """The rotation vector, at most half a turn long."""
+    """The rotation vector of ``q``. Its angle is at most pi."""
     x, y, z, w = q
     sine = math.hypot(x, y, z)
     scale = math.copysign(2.0 * math.atan2(sine, abs(w)) / sine if sine else 2.0, w)
@@ -121,7 +128,8 @@ def to_matrix(q: Quaternion) -> Array:
 
 def from_matrix(rotation: Array) -> Quaternion:
     (a, b, c), (d, e, f), (g, h, i) = rotation.tolist()
-    # Each row is the quaternion times one of its own parts; the largest part is the safest.
+    # Each row is q times four times one of its components. The row of the largest component has the
+    # smallest rounding error (Shepperd's method).
     rows = (
         (1.0 + a - e - i, b + d, c + g, h - f),
         (b + d, 1.0 - a + e - i, f + h, c - g),
@@ -132,7 +140,7 @@ def from_matrix(rotation: Array) -> Quaternion:
 
 
 def from_rpy(roll_rad: float, pitch_rad: float, yaw_rad: float) -> Quaternion:
-    """Turns about the fixed x, y and z axes in that order, as in URDF."""
+    """Rotates about the fixed x, y and z axes in that order, as in URDF."""
     tilt = multiply(exp((0.0, pitch_rad, 0.0)), exp((roll_rad, 0.0, 0.0)))
     return multiply(exp((0.0, 0.0, yaw_rad)), tilt)
 

@@ -1,4 +1,4 @@
-"""The static transforms heard so far, as a tree of bounded size."""
+"""The static transforms received so far, as a tree of bounded size."""
 
 import math
 from typing import NamedTuple
@@ -7,9 +7,9 @@ from . import rotation as rot
 from .rotation import IDENTITY, ZERO, Quaternion, Vector
 
 Transform = tuple[Vector, Quaternion]
-MAX_FRAMES = 1000  # bounds the memory; a robot has tens
-MAX_OFFSET_M = 1000.0  # no vehicle is longer
-NORM_TOLERANCE = 0.1  # a quaternion typed to one digit
+MAX_FRAMES = 1000  # only limits the memory; a robot has tens of frames
+MAX_OFFSET_M = 1000.0  # longer than any vehicle
+NORM_TOLERANCE = 0.1  # accepts a quaternion that was typed with one decimal
 
 
 class StaticTransform(NamedTuple):
@@ -29,7 +29,7 @@ class StaticTree:
         return len(self._parents)
 
     def add(self, edge: StaticTransform) -> bool:
-        """False if the transform is refused."""
+        """Returns False if the transform is implausible, would close a loop, or does not fit."""
         parent, child = edge.parent.lstrip("/"), edge.child.lstrip("/")
         is_valid = (
             math.hypot(*edge.translation_m) < MAX_OFFSET_M
@@ -54,7 +54,7 @@ class StaticTree:
         return None
 
     def _ancestors(self, frame: str) -> dict[str, Transform]:
-        """The frame's pose in itself and in each frame above it."""
+        """The pose of ``frame`` in itself and in each of its ancestors."""
         position_m, q = ZERO, IDENTITY
         poses = {frame: (position_m, q)}
         while frame in self._parents:

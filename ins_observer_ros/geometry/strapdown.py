@@ -1,4 +1,11 @@
-"""The inertial model, dR/dt = R skew(rate), dv/dt = R force + g, dp/dt = v, in plain floats."""
+"""Strapdown integration of the IMU's angular rate and specific force.
+
+    dR/dt = R skew(rate - gyro bias)
+    dv/dt = R (force - accelerometer bias) + g
+    dp/dt = v
+
+The Earth's rotation is neglected. The arithmetic is written out in plain floats for speed.
+"""
 
 from collections.abc import Iterable
 from math import hypot
@@ -10,7 +17,7 @@ Step = tuple[float, float, float, float, float, float, float]
 """A duration in seconds, then the mean angular rate and specific force over it."""
 
 PlainMotion = tuple[Quaternion, Vector, Vector]
-"""A Motion without its names, which cost a fifth of a step."""
+"""A Motion as a plain tuple. Building the named tuple would cost a fifth of a step."""
 
 
 class Motion(NamedTuple):
@@ -47,7 +54,8 @@ def integrate(
         py += vy * dt + ay * half
         pz += vz * dt + az * half
         vx, vy, vz = vx + ax, vy + ay, vz + az
-        # With angle / tan(angle) as its scalar part, the turn is exact once normalised.
+        # The quaternion (r, |r| / tan|r|) is the exact rotation once it is normalised. Its scalar
+        # part is computed from the series.
         angle_2 = rx * rx + ry * ry + rz * rz
         rw = 1.0 - angle_2 * (1.0 / 3.0 + angle_2 * (1.0 / 45.0))
         qx = w * rx + x * rw + y * rz - z * ry
@@ -61,7 +69,7 @@ def integrate(
 
 
 def averaged(steps: Iterable[Step], span_s: float) -> list[Step]:
-    """Fewer, longer steps. That loses what vibration adds up to within each span."""
+    """Averages the steps over about ``span_s`` each. Coning and sculling in a span are lost."""
     means: list[Step] = []
     t = rx = ry = rz = fx = fy = fz = 0.0
     for dt, a, b, c, d, e, f in steps:

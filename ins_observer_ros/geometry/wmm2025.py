@@ -1,12 +1,13 @@
-"""The coefficients of the World Magnetic Model 2025, which holds from 2025 to 2030.
+"""The coefficients of the World Magnetic Model 2025, which is valid from 2025 to 2030.
 
-By NOAA's National Centers for Environmental Information and the British Geological Survey, and in
-the public domain: https://www.ncei.noaa.gov/products/world-magnetic-model
+They are published by NOAA's National Centers for Environmental Information and the British
+Geological Survey, and are in the public domain:
+https://www.ncei.noaa.gov/products/world-magnetic-model
 """
 
 EPOCH_YEAR = 2025.0
 
-# Degree, order, g and h in nT, and their changes in a year.
+# Each row has the degree n, the order m, g and h in nT, and their rates in nT per year.
 COEFFICIENTS = (
     (1, 0, -29351.8, 0.0, 12.0, 0.0),
     (1, 1, -1410.8, 4545.4, 9.7, -21.5),

@@ -1,1 +1,1 @@
-"""The nodes: the only part of the package that imports ROS."""
+"""The ROS nodes. This is the only part of the package that imports ROS."""

@@ -1,4 +1,4 @@
-"""set_pose, RViz's pose estimate and reset."""
+"""The commands that set or reset the pose: ``set_pose``, RViz's ``initialpose`` and ``reset``."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,13 +16,13 @@ from ..navigation.navigator import Navigator
 from ..sensors.common.fields import deviation
 from . import typed
 
-# For a pose that comes with no covariance. They are RViz's defaults.
+# These are RViz's defaults. They are used for a pose that has no covariance.
 _SD_POSITION_M = 0.5
 _SD_HEADING_RAD = 0.26
 
 
 def position_and_heading_sd(covariance: Any) -> tuple[float, float]:
-    """Of the position and the heading, from a pose's covariance."""
+    """The standard deviations of the position and the heading in a pose's 6 x 6 covariance."""
     return (
         deviation(max(covariance[0], covariance[7])) or _SD_POSITION_M,
         deviation(covariance[35]) or _SD_HEADING_RAD,
@@ -80,7 +80,7 @@ class PoseCommands:
             self._logger.info("the pose has been set")
 
     def _set_in_map(self, pose: Pose, covariance: Any, flat: bool) -> None:
-        """A flat pose says nothing about height or tilt, so the estimate keeps its own."""
+        """A flat pose has no height or tilt, so the estimate keeps its own."""
         if (estimate := self._latest()) is None:
             raise InputError("there is no estimate yet")
         if flat:

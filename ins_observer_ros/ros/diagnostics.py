@@ -1,4 +1,4 @@
-"""The navigator's health and the node's own notices, in the log and on /diagnostics."""
+"""Reports the navigator's health and the node's own notices in the log and on /diagnostics."""
 
 import math
 import time
@@ -13,8 +13,9 @@ from ..navigation.health import Health
 from ..sensors.common.reporter import LAPSE_S, Notice
 from . import typed
 
-_NOTICE_ACTIVE_S = 3.0
-_GAP_NOTICE_NS = round(1e9 * (LAPSE_S + 2.0))  # the navigator ages its notices once a second
+_NOTICE_ACTIVE_S = 3.0  # longer than the second between two reports
+# How long the navigator's notice of an IMU gap can stay active. It expires notices once a second.
+_GAP_NOTICE_NS = round(1e9 * (LAPSE_S + 2.0))
 _DATUM = "{:.9f}, {:.9f}, {:.3f} m"
 _LEVEL_AND_SUMMARY = {
     Status.WAITING: (DiagnosticStatus.WARN, "waiting for data"),
@@ -29,9 +30,9 @@ _SILENT = (DiagnosticStatus.ERROR, "no sensor drives the estimate, so the output
 class Diagnostics:
     def __init__(self, node: Node) -> None:
         self.expects_fixes = True
-        """If not, dead reckoning and coasting are no reason to warn."""
+        """Whether fixes are expected. If not, dead reckoning and coasting cause no warning."""
         self.imu_bridged_ns: int | None = None
-        """The stamp of the last estimate that another sensor drove."""
+        """The stamp of the last estimate that came from another sensor while the IMU was silent."""
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._notices: dict[str, tuple[Notice, float]] = {}
@@ -42,7 +43,7 @@ class Diagnostics:
         self._node.get_logger().warning(notice.message)
 
     def raise_notice(self, notice: Notice) -> None:
-        """Logs one of the node's own notices the first time, and counts it active for a while."""
+        """Marks one of the node's own notices as active, and logs it the first time."""
         if notice.code not in self._notices:
             self.log(notice)
         self._notices[notice.code] = (notice, time.monotonic())
@@ -59,7 +60,7 @@ class Diagnostics:
             self._datum = datum
             self._node.get_logger().info(f"the map's origin is at {datum}")
         level, summary = _SILENT if is_silent else self._level_and_summary(health.status, latest)
-        # Before the first estimate, the notices of the silent topics say it better.
+        # Before the first estimate, the notices about silent topics are more useful.
         if summary != self._summary and latest:
             self._summary = summary
             self._node.get_logger().info(f"status: {summary}")
@@ -77,7 +78,7 @@ class Diagnostics:
         return _LEVEL_AND_SUMMARY[status]
 
     def _ongoing_notices(self, health: Health, latest: Estimate | None) -> list[Notice]:
-        """A gap of the IMU that other sensors have bridged is over once the IMU is back."""
+        """The active notices, except a bridged IMU gap and a harmless outage of the fixes."""
         bridged_ns = self.imu_bridged_ns
         is_recent = latest and bridged_ns and abs(latest.stamp_ns - bridged_ns) < _GAP_NOTICE_NS
         harmless = {"imu_gap": is_recent, "fix_outage": not self.expects_fixes}

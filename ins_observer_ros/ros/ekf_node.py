@@ -1,4 +1,4 @@
-"""The observer under the name, parameters, topics and services of robot_localization's filter."""
+"""A replacement for robot_localization's filter, with its name, parameters, topics and services."""
 
 import sys
 from collections.abc import Collection, Iterator
@@ -31,10 +31,10 @@ from .inputs import InputTopic
 from .navigator_bridge import DRIVING_INPUTS, NavigatorBridge
 
 _NATIVE_PARAMETERS = PARAMETERS.keys() - {"map_frame", "odom_frame", "datum"}
-"""These may be added to the file, and then override the translation."""
-_START_SD_M, _START_SD_RAD = 0.1, 0.05
-_MAX_EXTRAPOLATION_S = 0.5
-_PAUSE_NS = 2_000_000_000
+"""These parameters of ours may be added to the file. They override the translated values."""
+_START_SD_M, _START_SD_RAD = 0.1, 0.05  # empirical standard deviations of initial_state
+_MAX_EXTRAPOLATION_S = 0.5  # empirical: the turn rate is not assumed constant for longer
+_PAUSE_NS = 2_000_000_000  # empirical: a pose after a longer silence counts as isolated
 
 
 class EkfNode(Node):  # type: ignore[misc]
@@ -75,7 +75,7 @@ class EkfNode(Node):  # type: ignore[misc]
 
 
 class EkfBridge(NavigatorBridge):
-    """``navsat_transform_node`` or a localiser runs beside it, and keeps its own names."""
+    """Leaves ``initialpose`` and the geodetic services to navsat_transform or a localiser."""
 
     def __init__(self, node: Node, config: Config, ekf: EkfTranslation) -> None:
         self._ekf, self._is_on = ekf, True
@@ -111,7 +111,7 @@ class EkfBridge(NavigatorBridge):
             yield _input(source, partial(self._on_message, converter(name, source, robot)))
         position = inputs.get("position")
         self.diagnostics.expects_fixes = position is not None and position.kind != "pose"
-        # An IMU's yaw comes first, since it is the one that is followed afterwards.
+        # The IMU comes first in this list, because its yaw is the one that is followed later.
         with_yaw = [
             inputs[name] for name in names if name != "position" and inputs[name].has("yaw")
         ]
@@ -159,7 +159,11 @@ class EkfBridge(NavigatorBridge):
         self._apply_initial_state()
 
     def _reset_to_isolated_pose(self, selection: Selection, message: Any, _arrival_ns: int) -> None:
-        """AMCL sends one pose while the robot stands, and one alone would pass for an outlier."""
+        """Sets the pose from a first or isolated message that is far from the estimate.
+
+        AMCL sends only one pose while the robot stands still. The filter would reject that single
+        pose as an outlier.
+        """
         stamp_ns, before_ns, latest = fields.stamp_ns(message), self._last_pose_ns, self._latest
         self._last_pose_ns = stamp_ns
         is_isolated = before_ns is None or stamp_ns - before_ns > _PAUSE_NS
@@ -170,7 +174,8 @@ class EkfBridge(NavigatorBridge):
         is_placed = latest and latest.status is not Status.WAITING
         if not (latest and is_placed) or is_jump(pose_of(latest).flattened(), pose.flattened()):
             pose = pose.with_height_and_tilt_of(pose_of(latest)) if latest else pose
-            with suppress(InputError):  # the navigator names a position that is out of range
+            # The navigator itself reports a position that is out of range.
+            with suppress(InputError):
                 self.navigator.set_pose(*pose, *position_and_heading_sd(message.pose.covariance))
 
     def _align_position(self, selection: Selection, message: Any, _arrival_ns: int) -> None:

@@ -1,4 +1,7 @@
-"""The executables. ROS is imported late, so that its absence and an early Ctrl-C end tidily."""
+"""The entry points of the executables.
+
+ROS is imported late, so that a missing ROS or an early Ctrl-C ends without a traceback.
+"""
 
 import importlib
 import signal
@@ -25,7 +28,8 @@ def replay_node() -> int:
 
 
 def _run(name: str) -> int:
-    # A flag, unlike KeyboardInterrupt, survives the second Ctrl-C that `ros2 launch` passes on.
+    # `ros2 launch` forwards a second Ctrl-C. A KeyboardInterrupt would then break the shutdown, so
+    # the signals only set a flag.
     stop = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())

@@ -1,9 +1,11 @@
-"""The observer's executor: one wait set, and a message's times of sending and receiving.
+"""A fast executor that also tells each callback when its message was sent and received.
 
-rclpy's default executor rebuilds its wait set from Python and makes a task for every message, which
-costs several times the navigator. Its events executor is not in Humble, and neither tells a
-callback when its message was sent on all distributions. This one uses the calls that both make.
-They are private, so ``executor_for`` checks that they exist.
+rclpy's default executor rebuilds its wait set in Python and creates a task for every message, which
+costs several times as much as the navigator. Its events executor does not exist in Humble. Neither
+passes the time of sending to the callback on all distributions.
+
+This executor makes the same low-level calls as those two. The calls are private, so
+``executor_for`` checks that they exist.
 """
 
 import inspect
@@ -17,7 +19,8 @@ import rclpy.impl.implementation_singleton
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
-# Each entity in a wait set costs, so those that seldom have anything to do are not always in it.
+# Each entity in a wait set costs CPU time. Services, slow timers and rarely used topics are
+# therefore included only at this interval, which is an empirical trade of cost against latency.
 _FULL_WAIT_EVERY_S = 0.04
 _RARE_TOPICS = ("/tf_static", "set_pose", "initialpose")
 _FAST_TIMER_NS = 100_000_000  # a timer with a shorter period is always in the wait set
@@ -50,7 +53,7 @@ class Executor:
         node.executor = self
 
     def add_node(self, _node: Node) -> None:
-        """rclpy calls this and the next two."""
+        """Does nothing. rclpy requires this method, ``remove_node`` and ``wake``."""
 
     def remove_node(self, _node: Node) -> None:
         self.wake()
@@ -87,7 +90,8 @@ class Executor:
             if not (
                 self._rare_pointers.intersection(ready) or wait_set.get_ready_entities("service")
             ):
-                self._next_full_wait_s = time.monotonic() + _FULL_WAIT_EVERY_S  # no more are queued
+                # No further request is queued, so the next full wait can be later.
+                self._next_full_wait_s = time.monotonic() + _FULL_WAIT_EVERY_S
             self._run_services(wait_set)
 
     def _received_ns(self, key: int) -> int:
@@ -95,7 +99,7 @@ class Executor:
         return int(info["received_timestamp"] or info["source_timestamp"])
 
     def _run_timers(self, wait_set: Any) -> None:
-        """A callback may destroy any entity, so none is touched until they are collected again."""
+        """Stops if a callback adds or destroys an entity, because the lists are then stale."""
         for key in wait_set.get_ready_entities("timer"):
             timer = self._timers[key]
             if not self._is_stale and timer.is_ready():
@@ -173,7 +177,7 @@ class Executor:
 
 
 def executor_for(node: Node) -> Any:
-    """Ours, or rclpy's own if this release lacks a private call that ours makes."""
+    """Returns an ``Executor``, or rclpy's own executor if a private call is missing."""
     try:
         for kind, names in _PRIVATE_CALLS.items():
             attrgetter(*names.split())(_private(kind))
@@ -195,5 +199,5 @@ def _private(name: str) -> Any:
 
 
 def byte_writer(publisher: Any) -> Callable[[bytes], None]:
-    """What ``publish`` calls for bytes. It must not be used once the publisher is destroyed."""
+    """The function that publishes serialised bytes. It is valid only while the publisher is."""
     return getattr(publisher.handle, "publish_raw", publisher.publish)  # type: ignore[no-any-return]

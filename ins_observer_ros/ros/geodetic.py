@@ -1,7 +1,7 @@
-"""robot_localization's services, with its own types: Nav2 can call no others.
+"""The services fromLL, toLL and datum. They have robot_localization's types, which Nav2 needs.
 
-They have no way to report a failure, and Nav2 believes any answer. So a call waits until there is
-a datum, and what cannot be converted is answered with NaN, never with zeros.
+These types cannot report a failure, and Nav2 accepts any answer. A call therefore waits until there
+is a datum, and a point that cannot be converted is answered with NaN, never with zeros.
 """
 
 import math
@@ -22,9 +22,9 @@ from ..sensors.common.fields import NO_VECTOR
 from ..sensors.common.reporter import Notice
 from . import typed
 
-MAX_WAITING_CALLS = 16
+MAX_WAITING_CALLS = 16  # only limits the memory
 _NAV2_NAME = "/fromLL"
-_MAX_METRES = 1e8
+_MAX_METRES = 1e8  # only rejects corrupt values
 
 
 class GeodeticServices:
@@ -51,13 +51,13 @@ class GeodeticServices:
             self._waiting.pop(0).set_result(None)
 
     def unserved_caller_notice(self) -> Notice | None:
-        """Nav2's waypoint follower calls the absolute name, and waits for it without a word."""
+        """Detects a client of ``/fromLL`` that has no server. Nav2 would wait for it silently."""
         node = self._node
         served = node.resolve_service_name("fromLL")
         if served == _NAV2_NAME or _NAV2_NAME not in dict(node.get_service_names_and_types()):
             return None
         for name, namespace in node.get_node_names_and_namespaces():
-            with suppress(RuntimeError):  # that node has just gone
+            with suppress(RuntimeError):  # that node has just exited
                 if _NAV2_NAME in dict(node.get_service_names_and_types_by_node(name, namespace)):
                     return None
         return Notice(
@@ -95,7 +95,7 @@ class GeodeticServices:
     def _to_map(self, place: Any) -> Vector:
         if not (abs(place.latitude) <= 90.0 and abs(place.longitude) <= 360.0):
             return NO_VECTOR
-        # An altitude of zero is what a waypoint has when nobody filled it in.
+        # A waypoint whose altitude was not filled in has an altitude of zero.
         altitude_m = place.altitude if 0.0 < abs(place.altitude) < _MAX_METRES else None
         point_m = self._navigator.to_map(place.latitude, place.longitude, altitude_m)
         if point_m is None:
@@ -106,7 +106,7 @@ class GeodeticServices:
         map_frame, estimate = self._navigator.map_frame, self._latest()
         if map_frame is None or not math.hypot(*point_m) < _MAX_METRES:
             return NO_VECTOR
-        if estimate and self._navigator.config["planar"]:  # z = 0 is the vehicle's level
+        if estimate and self._navigator.config["planar"]:  # z = 0 is the vehicle's height
             point_m = add(point_m, (0.0, 0.0, estimate.position_map_m[2]))
         return map_frame.to_geodetic(point_m)
 

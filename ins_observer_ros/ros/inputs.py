@@ -1,4 +1,4 @@
-"""The sensors' topics: one subscription each, decoded, put in order and watched for silence."""
+"""Subscribes to the sensors' topics, decodes and orders their messages, and detects silence."""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -16,10 +16,10 @@ from ..sensors.common.reporter import Notice
 from . import runtime
 from .listener import Listener, message_class
 
-_MAX_LAG_S = 1.0  # a controller on the output has long noticed
-_RELEASE_EVERY_S = 0.25
-_RELEASES_PER_QOS_CHECK = 4  # of those, on a topic that is heard
-_SECONDS_WITHOUT_CLOCK = 10  # a simulator, or a long bag, takes this long to load
+_MAX_LAG_S = 1.0  # empirical: a larger lag clearly disturbs a controller that uses the output
+_RELEASE_EVERY_S = 0.25  # empirical: how often held messages are checked when nothing arrives
+_RELEASES_PER_QOS_CHECK = 4  # only limits the cost; a topic with no message yet is always checked
+_SECONDS_WITHOUT_CLOCK = 10  # empirical: a simulator or a long bag can take this long to load
 
 Handle = Callable[[Any, int], None]
 """Takes a message and its arrival time, which is zero until ``/clock`` has started."""
@@ -31,9 +31,10 @@ class InputTopic(NamedTuple):
     message_type: str
     handle: Handle
     handle_bytes: Handle | None = None
-    """A quicker way, used if nothing else needs the message."""
+    """A faster handler for the serialised message. It is used if no other input shares the topic.
+    """
     may_pause: bool = False
-    """Whether silence is normal once it has been heard, as from AMCL while the robot stands."""
+    """Whether silence after the first message is normal, as for AMCL while the robot stands."""
 
 
 class InputSubscriptions:
@@ -57,7 +58,7 @@ class InputSubscriptions:
         for each in inputs:
             topics.setdefault((self._resolved(each), each.message_type), []).append(each)
         opened = [self._open_queue(users) for users in topics.values()]
-        # The IMU comes last of all: a publisher that waits for it then finds the node ready.
+        # The IMU is subscribed last, so a publisher that waits for it finds the node ready.
         self._listeners = dict([(listen(), queue) for listen, queue in opened[::-1]][::-1])
         self._checked_arrival_ns = dict.fromkeys(self._listeners, 0)
         runtime.create_steady_timer(node, _RELEASE_EVERY_S, self._release)
@@ -67,7 +68,7 @@ class InputSubscriptions:
         return [listener.resolved for listener in self._listeners]
 
     def update_notices(self, config: Mapping[str, Any]) -> None:
-        """To be called every second. A sensor that is switched off may be silent."""
+        """Reports lag, and silent topics of enabled sensors. Call it once a second."""
         lag_s, self._inbox.worst_lag_ns = self._inbox.worst_lag_ns * 1e-9, 0
         if lag_s > _MAX_LAG_S:
             self._on_notice(
@@ -88,7 +89,10 @@ class InputSubscriptions:
                 self._checked_arrival_ns[listener] = queue.last_ns
 
     def _poll_clock(self) -> bool:
-        """No sensor is to blame while a simulation has not started, or is paused."""
+        """Returns whether the clock runs, and warns if ``/clock`` never starts.
+
+        Silent sensors are normal while a simulation is paused or has not started.
+        """
         now_ns, before_ns = self._clock.now().nanoseconds, self._checked_ns
         self._checked_ns = now_ns
         self._seconds_stopped = self._seconds_stopped + 1 if now_ns == before_ns else 0
@@ -144,7 +148,7 @@ class InputSubscriptions:
             self._may_pause.add(queue)
 
         def on_message(message: Any, info: Mapping[str, int] | None = None) -> None:
-            # Not every executor gives these times, nor every middleware.
+            # Some executors and some middlewares do not provide these times.
             now_ns = time.time_ns()
             received_ns = (info and info["received_timestamp"]) or now_ns
             sent_ns = (info and info["source_timestamp"]) or received_ns

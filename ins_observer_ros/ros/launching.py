@@ -1,4 +1,4 @@
-"""What the launch files share. Each reads its arguments first, so that a mistake starts nothing."""
+"""Helpers for the launch files. They read all arguments first, so a mistake starts no process."""
 
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,7 @@ def switch(context: Any, name: str) -> bool:
 
 
 def played(context: Any, observer: dict[str, Any], replay: dict[str, Any]) -> list[Any]:
-    """Both nodes, given these options, on the replay's clock, and RViz if it is asked for."""
+    """The observer and replay nodes on the replay's clock, and RViz if it is requested."""
     views = [_rviz()] if switch(context, "rviz") else []
     speed = {"speed": text(context, "speed")} if text(context, "speed") else {}
 

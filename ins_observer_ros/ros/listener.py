@@ -1,4 +1,4 @@
-"""A subscription that hears any publisher, and says when it hears none."""
+"""A subscription that adapts its QoS to the publisher, and reports when no messages arrive."""
 
 import importlib
 from collections.abc import Callable
@@ -18,8 +18,8 @@ except ImportError:  # Humble
 
 QUEUE_DEPTH = 4000  # 20 s of an IMU at 200 Hz
 LATCHED = QoSProfile(depth=QUEUE_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_SILENT_CHECKS = 3
-_MAX_TOPICS_NAMED = 8
+_SILENT_CHECKS = 3  # empirical: longer than DDS discovery, which takes a second or two
+_MAX_TOPICS_NAMED = 8  # only limits the length of the warning
 
 
 def message_class(message_type: str) -> Any:
@@ -37,16 +37,17 @@ def message_class(message_type: str) -> Any:
 
 
 def other_publishers(node: Node, topic: str) -> list[Any]:
-    """Other than this node, whose outputs are no inputs."""
+    """The publishers of a topic, except this node."""
     me = (node.get_namespace(), node.get_name())
     infos = node.get_publishers_info_by_topic(topic)
     return [info for info in infos if (info.node_namespace, info.node_name) != me]
 
 
 class Listener:
-    """Reliable, so that nothing is lost, until a best-effort publisher turns up.
+    """Subscribes as reliable, to lose no messages, until a best-effort publisher appears.
 
-    A reliable subscription cannot hear such a publisher, while a best-effort one hears both kinds.
+    A reliable subscription receives nothing from such a publisher, while a best-effort subscription
+    receives from both kinds.
     """
 
     def __init__(
@@ -70,13 +71,14 @@ class Listener:
             self._refuse_a_second_type()
             self._reliable = not self._has_best_effort_publisher()
             self._subscription = self._subscribe()
-        except RuntimeError as error:  # it is no topic name, or one that the node publishes
+        # The name is invalid, or the node publishes that topic with another type.
+        except RuntimeError as error:
             raise InputError(
                 f"{parameter} is {topic!r:.80}: {runtime.short_message(error)}"
             ) from None
 
     def match_publisher_qos(self) -> None:
-        """To be called from a timer: in a QoS event, destroying its subscription crashes rclpy."""
+        """Call this from a timer. rclpy crashes if a QoS event destroys its own subscription."""
         if self._reliable and self._has_best_effort_publisher():
             self._reliable = False
             self._node.destroy_subscription(self._subscription)
@@ -84,7 +86,7 @@ class Listener:
             self._node.get_logger().info(f"listening to {self.resolved} as best-effort")
 
     def count_silence(self, is_fine: bool) -> Notice | None:
-        """To be called every second. Gives a notice while nothing arrives."""
+        """Call this once a second. It returns a notice while the topic has been silent too long."""
         self._silent_checks = 1 if is_fine else self._silent_checks + 1
         if self._silent_checks <= _SILENT_CHECKS:
             return None
@@ -93,7 +95,7 @@ class Listener:
         )
 
     def _refuse_a_second_type(self) -> None:
-        """Some distributions' own refusal is a page long and names no cause."""
+        """On some distributions, rclpy's own error for this is very long and gives no cause."""
         for other in self._node.subscriptions:
             is_same_type = other.msg_type is message_class(self._message_type)
             if other.topic_name == self.resolved and not is_same_type:

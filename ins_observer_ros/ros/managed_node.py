@@ -1,4 +1,4 @@
-"""The managed node: configured, it navigates; active, it publishes too."""
+"""The lifecycle node. It navigates once it is configured, and publishes only while it is active."""
 
 from threading import Event
 from typing import Any
@@ -51,7 +51,7 @@ class ManagedNode(LifecycleNode):  # type: ignore[misc]
         return TransitionCallbackReturn.SUCCESS
 
     def _reconfigure(self, values: dict[str, object]) -> None:
-        """While unconfigured, any parameter can change."""
+        """Any parameter can be changed while the node is unconfigured."""
         config = self._config.updated(values)
         if self.bridge:
             self.bridge.reconfigure(values)

@@ -1,4 +1,4 @@
-"""``/tf_static``, and ``/tf`` for as long as a sensor's mounting may be there."""
+"""Receives sensor mountings from ``/tf_static``, and from ``/tf`` while one is missing."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -13,7 +13,8 @@ from ..navigation.frames.mounted_on_tf import MountedOnTf
 from ..sensors.common.reporter import Notice
 from .listener import LATCHED, message_class, other_publishers
 
-# /tf carries this node's own output too, and hearing that for good would double its cost.
+# /tf also carries this node's own output, and receiving it all the time would double the node's CPU
+# time. The node therefore listens for 3 s in every 30 s, which is an empirical choice.
 _LISTEN_S, _RETRY_S = 3, 30
 _ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -38,7 +39,11 @@ class MountingListener:
         self.update_subscription()
 
     def update_subscription(self) -> None:
-        """Call every second. Listens until the sensors speak, then while one is unplaced."""
+        """Subscribes to ``/tf`` or unsubscribes from it. Call it once a second.
+
+        The node listens until the first sensor message, and then at intervals while a sensor's
+        frame is not connected to the base.
+        """
         frames = list(self._frames())
         self._forward_mountings()
         missing = self._on_tf.unconnected(frames)

@@ -1,4 +1,4 @@
-"""What every node does: messages to samples, to the navigator, and estimates to messages."""
+"""Connects a navigator to ROS: it turns messages into samples, and estimates into messages."""
 
 from collections.abc import Collection, Iterator
 from functools import partial
@@ -30,9 +30,9 @@ from .mountings import MountingListener
 from .publishers import OPTIONAL_TOPICS, Outputs
 from .watchdog import Watchdog
 
-_MAX_BACKLOG_NS = 30_000_000_000  # older stamps are on another clock
+_MAX_BACKLOG_NS = 30_000_000_000  # empirical: older stamps are taken to come from another clock
 DRIVING_INPUTS = ("imu", "imu2", "wheel", "odometry", "odometry2")
-"""The inputs that can drive the estimate, in the order in which they do."""
+"""The inputs that can propagate the estimate, in order of priority."""
 
 
 class NavigatorBridge:
@@ -49,7 +49,7 @@ class NavigatorBridge:
         self.outputs.is_active = is_active
         self._latest: Estimate | None = None
         self._covered_ns = 0
-        """How far other sensors had carried the estimate when the IMU's first message came."""
+        """The stamp that the estimate had reached when the IMU's first message arrived."""
         self._last_samples: dict[type, Reading] = {}
         PoseCommands(
             node,
@@ -74,12 +74,12 @@ class NavigatorBridge:
         runtime.create_steady_timer(node, 1.0, self._on_second)
 
     def reconfigure(self, values: dict[str, object]) -> None:
-        """Raises InputError, changing nothing, if one cannot be changed in mid-run."""
+        """Applies new values. Raises InputError, and changes nothing, if one needs a restart."""
         self.navigator.reconfigure(values)
         self.outputs.set_rate(self.navigator.config["max_output_rate"])
 
     def _owns_map(self) -> bool:
-        """Whether ``initialpose`` and the geodetic services are this node's, not another's."""
+        """Whether this node handles ``initialpose`` and the geodetic services."""
         return not self._tree.local
 
     def _optional_topics(self) -> Collection[str]:
@@ -151,7 +151,8 @@ class NavigatorBridge:
             self._tree.hear(sample)
             if self._geodetic:
                 self._geodetic.answer_waiting_calls()
-        # A late IMU's own estimates are older than those that stood in for them, and are skipped.
+        # The estimates from a late IMU are older than those that other sensors gave meanwhile. Only
+        # the navigator's latest estimate is published.
         estimate = self.navigator.latest
         if estimate is None or estimate is self._latest:
             self.outputs.on_stamp(sample.stamp_ns)
@@ -162,9 +163,10 @@ class NavigatorBridge:
             self.outputs.on_estimate(estimate, sample.arrival_ns or 0)
 
     def _skip_imu_backlog(self, first: Reading) -> bool:
-        """DDS may bring the IMU's first messages after the wheels have covered their time.
+        """Returns whether to drop an IMU sample that is older than the estimate was at its arrival.
 
-        The estimate would start again from its present pose, and count that motion twice.
+        DDS may deliver the IMU's first messages after the wheels have covered the same time. The
+        estimate would then restart from its present pose, and count that motion twice.
         """
         if not (isinstance(first, ImuSample) and self._latest):
             return False

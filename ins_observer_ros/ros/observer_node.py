@@ -1,4 +1,4 @@
-"""The plain node: it navigates and publishes from the start."""
+"""The node without a lifecycle. It navigates and publishes from the start."""
 
 from threading import Event
 from typing import Any

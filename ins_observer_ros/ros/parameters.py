@@ -18,7 +18,6 @@ from ..sensors.common.reporter import Notice
 
 
 def values_by_name(parameters: Iterable[Any]) -> dict[str, object]:
-    """The values of rclpy's parameters by name."""
     return {
         p.name: p.value.tolist() if isinstance(p.value, array.array) else p.value
         for p in parameters
@@ -26,7 +25,7 @@ def values_by_name(parameters: Iterable[Any]) -> dict[str, object]:
 
 
 def given_values(node: Node, table: Mapping[str, Parameter]) -> dict[str, object]:
-    """The values that the user gave for the table's parameters, unchecked."""
+    """The values that the user gave for the table's parameters, not yet validated."""
     any_type = ParameterDescriptor(dynamic_typing=True)
     values = values_by_name(
         node.declare_parameters("", [(name, None, copy(any_type)) for name in table])
@@ -52,7 +51,7 @@ def declare(
 def on_change(
     node: Node, table: Container[str], apply: Callable[[dict[str, object]], None]
 ) -> None:
-    """``apply`` refuses a change by raising InputError."""
+    """Calls ``apply`` with the changed parameters. It can refuse them by raising InputError."""
 
     def on_parameters(changes: list[Any]) -> SetParametersResult:
         try:
@@ -65,7 +64,10 @@ def on_change(
 
 
 def unused_parameter_notices(node: Node, known: Iterable[str]) -> list[Notice]:
-    """They do not stop the node: a file may be for other nodes too."""
+    """Reports unknown parameters, and parameter files that have no section for this node.
+
+    They are not errors, because a file may also be meant for other nodes.
+    """
     names, me = list(known), node.get_fully_qualified_name()
     given_names, unused_files = given_to(me, sys.argv)
     misspelt = [
@@ -91,7 +93,7 @@ def _descriptor(parameter: Parameter) -> ParameterDescriptor:
     descriptor = ParameterDescriptor(
         description=parameter.help,
         additional_constraints=parameter.expectation,
-        dynamic_typing=parameter.limits is not None,  # 30 for 30.0, and "auto"
+        dynamic_typing=parameter.limits is not None,  # also accepts 30 for 30.0, and "auto"
     )
     if parameter.limits and not parameter.length:
         low, high = parameter.limits

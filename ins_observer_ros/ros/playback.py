@@ -1,4 +1,4 @@
-"""What replay_node plays: a simulation or a recording, as samples with the time to send each."""
+"""The data for replay_node: samples of a simulation or a recording, with the time to send each."""
 
 import heapq
 import time
@@ -21,16 +21,16 @@ from ..navigation.estimate import Estimate, Status, Uncertainty
 from ..sensors import AIDS, SENSORS, Sample
 from ..sim import PERFECT, Rig, Truth, simulate
 
-_SIMULATED_S = 40.0
-_DATUM = (48.0, 11.0, 500.0)
+_SIMULATED_S = 40.0  # the default duration, an arbitrary choice
+_DATUM = (48.0, 11.0, 500.0)  # the default origin of a simulation, an arbitrary place
 
 Timed = tuple[int, Sample | Estimate]
-"""An Estimate here is the simulation's truth."""
+"""A time of sending and an item. An Estimate is the simulation's ground truth."""
 
 
 class Playback(NamedTuple):
     config: Config
-    """With the topics and types to publish on, which are those that the observer must be given."""
+    """It has the topics and types to publish. The observer must be given the same ones."""
     items: Iterator[Timed]
     log: Log | None = None
 
@@ -52,8 +52,8 @@ def open_playback(
 
 
 def parameters_for(path: str, params_file: str) -> dict[str, object]:
-    """The file's parameters, with those that the observer needs besides to hear the recording."""
-    # A replay must not overwrite the vehicle's memory.
+    """The file's parameters, plus the topics and types on which the recording is played."""
+    # A replay must not overwrite the vehicle's state file.
     config = Config({**read_values(params_file), "state_file": ""})
     with open_log(path, config, read_columns(Path(params_file))) as log:
         config = _config_for(log, config)
@@ -61,7 +61,7 @@ def parameters_for(path: str, params_file: str) -> dict[str, object]:
 
 
 def _config_for(log: Log, config: Config) -> Config:
-    """The configuration with which the node takes from this log what ``ins-observer run`` does."""
+    """The configuration that makes the node use the same streams as ``ins-observer run``."""
     config = config.updated(log.suggested)
     used = {stream.used_as for stream in log.streams}
     unnamed = [aid for aid in AIDS if aid.input in used and not config[f"{aid.name}.topic"]]
@@ -72,9 +72,9 @@ def _config_for(log: Log, config: Config) -> Config:
 
 
 def _with_standard_topics(config: Config, names_are_topics: bool = True) -> Config:
-    """Samples go out as ROS's standard types, and under names that can be topics.
+    """Changes the configuration to standard ROS types and valid topic names.
 
-    An autopilot's stream, such as ``sensor_combined[0]``, and a px4_msgs topic give way to the
+    A px4_msgs topic, or an autopilot's stream such as ``sensor_combined[0]``, is replaced by the
     sensor's usual topic.
     """
     changes = {}
@@ -101,7 +101,7 @@ def _with_send_times(samples: Iterable[Sample], duration_s: float) -> Iterator[T
 
 
 def _simulated(options: Mapping[str, Any], config: Config) -> Iterator[Timed]:
-    """Stamped from the moment that the first item is taken."""
+    """Simulates a run. Its stamps start at the wall-clock time when the first item is taken."""
     errors = replace(
         PERFECT,
         gyro_noise_radps_rthz=options["sim.gyro_noise"],

@@ -1,4 +1,4 @@
-"""Everything that is published from estimates. A message nobody subscribes to is never built."""
+"""Publishes the estimates. A message is built only if its topic has a subscriber."""
 
 import math
 import time
@@ -36,11 +36,12 @@ OPTIONAL_TOPICS = {
     "odometry/path": (Path, 1),
     "wind": (TwistWithCovarianceStamped, 1),
 }
-"""Each with its type and the depth of its queue."""
-_MIN_TIMER_PERIOD_S = 0.002
-_QUEUE_DEPTH = 4000  # a backlog goes out in one burst
-_COUNT_EVERY_S = 0.05  # of subscribers: far less than it takes to discover one
-PATH_POSES = 1000
+"""The message type and the queue depth of each optional topic."""
+_MIN_TIMER_PERIOD_S = 0.002  # only limits the cost
+_QUEUE_DEPTH = 4000  # as deep as the inputs' queues, because a backlog is published at once
+# How often subscribers are counted. DDS takes much longer than this to discover one.
+_COUNT_EVERY_S = 0.05
+PATH_POSES = 1000  # this and the next two only limit the size of the path message
 _PATH_RATE_HZ = 5.0
 _PATH_STEP_M = 0.05
 
@@ -58,11 +59,11 @@ class _PathPose:
 
 
 class Outputs:
-    """Odometry and TF, and those of the ``OPTIONAL_TOPICS`` that are asked for."""
+    """Publishes Odometry, TF and the requested ``OPTIONAL_TOPICS``."""
 
     def __init__(self, node: Node, config: Config, tree: Tree, topics: Collection[str]) -> None:
         self.is_active = True
-        """Whether it publishes. It follows the estimate all the same."""
+        """Whether messages are published. The estimate is tracked in either case."""
         self._node, self._tree, self._clock = node, tree, node.get_clock()
         self._flatten = Flattener() if config["planar"] else None
         self._publishers = {
@@ -78,7 +79,7 @@ class Outputs:
         self._subscribed: set[str] = set()
         self._count_at_s = 0.0
         self._latest: Estimate | None = None
-        """In the frame of the output."""
+        """The latest estimate, in the frame of the output."""
         self._published: Estimate | None = None
         self._held: Estimate | None = None
         self._path: deque[_PathPose] = deque(maxlen=PATH_POSES)
@@ -94,12 +95,12 @@ class Outputs:
             self._node.destroy_timer(self._timer)
             self._timer = None
         if self._schedule.predicts:
-            # Twice a period, so that the timer's jitter loses no output.
+            # The timer fires twice per period, so that its jitter does not skip an output.
             period_s = max(0.5e-9 * self._schedule.period_ns, _MIN_TIMER_PERIOD_S)
             self._timer = runtime.create_steady_timer(self._node, period_s, self._on_timer)
 
     def set_held(self, is_held: bool) -> None:
-        """Repeats the present pose, at rest. In ``odom`` the motion meanwhile is left out."""
+        """While held, the output repeats one pose at rest. In ``odom`` that motion is discarded."""
         if self._held and self._tree.local:
             self._tree.local.set_pose(pose_of(self._held))
         self._held = None
@@ -150,7 +151,7 @@ class Outputs:
             self._write_tf(cdr_output.transforms(edges))
 
     def publish_wind_and_path(self, health: Health, latest: Estimate | None) -> None:
-        """To be called every second."""
+        """Call this once a second."""
         publishers = self._publishers
         if latest and "wind" in publishers and (wind := health.calibration.get("wind_mps")):
             publishers["wind"].publish(typed.wind(wind, latest.stamp_ns, self._tree.map))
@@ -159,7 +160,7 @@ class Outputs:
             publishers["odometry/path"].publish(Path(header=poses[-1].header, poses=poses))
 
     def clear_map_history(self) -> None:
-        """Drops what is held in ``map``, after that frame or the estimate has been moved."""
+        """Discards the poses stored in ``map``. Call it when the datum or the pose is set."""
         self._path.clear()
         self._tree.clear_map_history()
         if self._held and self._tree.local:
@@ -169,13 +170,13 @@ class Outputs:
         is_waiting = estimate.status is Status.WAITING
         if is_waiting != self._was_waiting:
             self._was_waiting = is_waiting
-            self._path.clear()  # the first fix moves what was dead-reckoned
+            self._path.clear()  # the first fix makes the dead-reckoned path invalid
         if is_waiting and not estimate.is_dead_reckoned:
             return
         pose = self._tree.as_published(pose_of(estimate))
         last = self._path[-1] if self._path else None
         if last and estimate.stamp_ns < last.stamp_ns:
-            self._path.clear()  # a bag has looped
+            self._path.clear()  # time went back, as when a bag is played in a loop
         elif last and math.dist(pose.position_m, last.pose.position_m) < _PATH_STEP_M:
             return
         self._path.append(_PathPose(estimate.stamp_ns, self._tree.world, pose))

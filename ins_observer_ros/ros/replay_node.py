@@ -1,4 +1,4 @@
-"""The companion node: plays a simulated trajectory or a recording, with /clock."""
+"""The node that plays a simulated trajectory or a recording, and publishes /clock."""
 
 import sys
 import time
@@ -26,9 +26,9 @@ from .executor import executor_for
 from .listener import LATCHED, QUEUE_DEPTH, message_class
 from .playback import Playback, open_playback
 
-_DISCOVERY_S = 0.5  # for the first subscriber's other topics, and for other subscribers
-_SERVE_EVERY_S = 0.1
-_CLOCK_LIMIT_NS = 2**31 * 10**9
+_DISCOVERY_S = 0.5  # empirical: time for DDS to discover the remaining subscriptions
+_SERVE_EVERY_S = 0.1  # how often parameter requests are answered; only limits the cost
+_CLOCK_LIMIT_NS = 2**31 * 10**9  # a ROS stamp holds its seconds in a signed 32-bit integer
 
 
 class ReplayNode(Node):  # type: ignore[misc]
@@ -76,7 +76,7 @@ class ReplayNode(Node):  # type: ignore[misc]
                 if abs(time_ns) >= _CLOCK_LIMIT_NS:
                     raise InputError(f"ROS's clock cannot hold the time {time_ns * 1e-9:.3f} s")
                 step_s = 0.0 if clock_ns is None else max(time_ns - clock_ns, 0) * 1e-9 / speed
-                # After a stall, carry on from now: a burst to catch up would overflow queues.
+                # After a stall, continue from now. A burst to catch up would overflow queues.
                 due_s = max(due_s + step_s, time.monotonic() - _SERVE_EVERY_S)
                 self._sleep_until(due_s)
                 clock_ns = time_ns
@@ -93,7 +93,7 @@ class ReplayNode(Node):  # type: ignore[misc]
     def _send(self, item: Sample | Estimate) -> None:
         config = self.config
         if isinstance(item, StaticTransform):
-            # A late joiner may ask for the last message only, so each holds every transform.
+            # A late subscriber may get only the last message, so each has every transform.
             pose = Pose(item.translation_m, item.q_parent_child)
             self._static_edges[item.child] = Edge(0, item.parent, item.child, pose)
             self._publisher_of["tf_static"].publish(
@@ -106,7 +106,7 @@ class ReplayNode(Node):  # type: ignore[misc]
             publisher.publish(sample_messages.fill(publisher.msg_type(), item, config))
 
     def _sleep_until(self, due_s: float) -> None:
-        """Answers parameter requests meanwhile."""
+        """Answers parameter requests while it waits."""
         while not self._stop.is_set():
             if time.monotonic() > self._served_s + _SERVE_EVERY_S:
                 self._replay_executor.spin_once(timeout_sec=0.0)

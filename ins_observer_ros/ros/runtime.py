@@ -19,7 +19,7 @@ from ..config.ros_arguments import with_uniform_lists
 from ..errors import InputError
 from .executor import executor_for
 
-_STOP_CHECK_S = 0.25
+_STOP_CHECK_S = 0.25  # the longest delay before the node reacts to Ctrl-C
 
 
 @contextmanager
@@ -40,17 +40,17 @@ def ros_context() -> Iterator[None]:
 
 
 def short_message(error: Exception) -> str:
-    """One of rclpy's messages, without its place in ROS's source or its pointer at a letter."""
+    """The text of an rclpy error, without its source location and its trailing "^" marker."""
     return str(error).partition(", at ")[0].rstrip("^ \n")
 
 
 def create_steady_timer(node: Node, period_s: float, callback: Callable[[], None]) -> Any:
-    """It runs whether ``/clock`` does or not."""
+    """Creates a timer that runs even while ``/clock`` is stopped."""
     return node.create_timer(period_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 def run_navigation_node(make_node: Callable[[], Node], stop: Event) -> None:
-    """The whole life of a node that has a navigator."""
+    """Creates the node, runs it until ``stop`` is set, and then saves the navigator's state."""
     with ros_context():
         node = make_node()
         spin(node, stop)
@@ -59,7 +59,7 @@ def run_navigation_node(make_node: Callable[[], Node], stop: Event) -> None:
 
 
 def spin(node: Node, stop: Event) -> None:
-    """Runs the node until ``stop`` is set. A failing callback is logged and ends nothing."""
+    """Runs the node until ``stop`` is set. An exception in a callback is only logged."""
     executor = executor_for(node)
     while not stop.is_set():
         try:

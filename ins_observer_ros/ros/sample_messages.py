@@ -1,4 +1,4 @@
-"""Samples back to messages of the configured types."""
+"""Converts samples back to messages of the configured types."""
 
 from typing import Any
 

@@ -1,13 +1,17 @@
 """Chooses the stamps at which the estimate is published."""
 
-MAX_PREDICTION_NS = 600_000_000  # beyond it the motion is unknown, and the output stops
-_MAX_LATENCY_NS = 500_000_000  # stamps that are further from the node's clock are on another
-_SET_BACK_NS = 2_000_000_000  # after a smaller step back, the output waits for the stamps
+MAX_PREDICTION_NS = 600_000_000  # empirical: after this the motion is unknown, so the output stops
+# Empirical: a stamp that is further from the node's clock comes from another clock.
+_MAX_LATENCY_NS = 500_000_000
+# Empirical: after a smaller step back in time, the output pauses until the stamps have caught up.
+_SET_BACK_NS = 2_000_000_000
 
 
 class RateLimit:
+    """Thins a stream of stamps to a mean rate."""
+
     def __init__(self, rate_hz: float, late_periods: int = 1) -> None:
-        """A rate of zero lets everything through. A delay under ``late_periods`` is made up for."""
+        """A rate of zero admits every stamp. A delay under ``late_periods`` is recovered later."""
         self._period_ns = round(1e9 / max(rate_hz, 1e-9)) if rate_hz else 0
         self._late_ns = late_periods * self._period_ns
         self._last_ns = 0
@@ -16,7 +20,8 @@ class RateLimit:
     def admit(self, stamp_ns: int) -> bool:
         if self._last_ns <= stamp_ns < self._due_ns:
             return False
-        # Keeping to a grid stops jitter from lowering the rate. A gap or a jump starts a new one.
+        # A fixed grid of due times keeps jitter from lowering the rate. A gap or a jump in time
+        # starts a new grid.
         on_grid = 0 <= stamp_ns - self._due_ns < self._late_ns
         self._due_ns = (self._due_ns if on_grid else stamp_ns) + self._period_ns
         self._last_ns = stamp_ns
@@ -24,9 +29,9 @@ class RateLimit:
 
 
 class OutputSchedule:
-    """Stamps are on the sensors' clock, and increase unless that clock is set back.
+    """The stamps are on the sensors' clock. They increase unless that clock is set back.
 
-    ``predict`` is the parameter of that name. It has an effect only with a rate.
+    ``predict`` is the value of that parameter. It has an effect only if the rate is not zero.
     """
 
     def __init__(self, rate_hz: float, predict: str) -> None:
@@ -38,13 +43,13 @@ class OutputSchedule:
 
     def set_rate(self, rate_hz: float) -> None:
         self.predicts = bool(rate_hz) and self._predict != "never"
-        # Waiting a period for an estimate that does not come must not lower the rate.
+        # The wait of one period for a missing estimate must not lower the rate.
         self._limit = RateLimit(rate_hz, late_periods=2 if self.predicts else 1)
         self.period_ns = round(1e9 / max(rate_hz, 1e-3))
         self._wait_ns = self.period_ns if self._predict == "when_late" else 0
 
     def on_estimate(self, stamp_ns: int, clock_ns: int) -> int | None:
-        """The stamp to publish at, if one is due. ``clock_ns`` is when the estimate came."""
+        """Returns the stamp to publish at, if one is due. ``clock_ns`` is the time of arrival."""
         if not self.predicts:
             return stamp_ns if self._limit.admit(stamp_ns) else None
         if self._published_ns is not None and stamp_ns < self._published_ns - _SET_BACK_NS:

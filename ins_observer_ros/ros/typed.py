@@ -1,4 +1,4 @@
-"""Estimates as ROS messages, and the small conversions that the nodes share."""
+"""Builds rclpy message objects from estimates, poses and vectors."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,7 +18,7 @@ from ..navigation.frames.tree import checked_pose
 from ..navigation.health import Calibration
 from ..sensors.common.fields import fill_variances
 
-_UNKNOWN_SD = 1e3
+_UNKNOWN_SD = 1e3  # an arbitrary large value for what is not estimated
 
 
 def time(stamp_ns: int) -> Time:
@@ -47,7 +47,7 @@ def pose(value: Pose) -> geometry.Pose:
 
 
 def read_pose(message: Any) -> Pose | None:
-    """None if the numbers make no pose."""
+    """The pose in a geometry_msgs/Pose, or None if the numbers are not a valid pose."""
     p, q = message.position, message.orientation
     return checked_pose((p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
 
@@ -57,7 +57,7 @@ def twist(linear: Vector, angular: Vector) -> geometry.Twist:
 
 
 def wind(estimate: Calibration, stamp_ns: int, map_frame: str) -> Any:
-    """Where the air goes, east and north. Its upward part is not estimated."""
+    """The velocity of the air, east and north. Its vertical component is not estimated."""
     message = geometry.TwistWithCovarianceStamped(header=header(stamp_ns, map_frame))
     message.twist.twist = twist((estimate.value[0], estimate.value[1], 0.0), rotation.ZERO)
     fill_variances(message.twist.covariance, (*estimate.sd[:2], *[_UNKNOWN_SD] * 4))
@@ -91,7 +91,7 @@ def fix(estimate: Estimate, geodetic: Vector, base_frame: str) -> NavSatFix:
 
 
 def acceleration(estimate: Estimate, before: Estimate | None, base_frame: str) -> Any:
-    """In the base frame, without gravity. The covariance is left at zero, which means unknown."""
+    """The acceleration in the base frame, without gravity. The zero covariance means unknown."""
     message = geometry.AccelWithCovarianceStamped(header=header(estimate.stamp_ns, base_frame))
     up = rotation.rotate(rotation.inverse(estimate.q_map_base), rotation.UP)
     linear_mps2 = rotation.add(estimate.specific_force_base_mps2, up, -STANDARD_GRAVITY_MPS2)

@@ -1,4 +1,4 @@
-"""Notices when nothing drives the estimate any more."""
+"""Detects that no sensor updates the estimate any more."""
 
 from collections.abc import Callable
 
@@ -7,13 +7,14 @@ from rclpy.node import Node
 from . import runtime
 from .schedule import MAX_PREDICTION_NS
 
-_CHECK_EVERY_S = 0.1
-# A node that was paused has its backlog still to read, so the pause itself counts for little.
+_CHECK_EVERY_S = 0.1  # well below the silence that is to be detected
+# A node that was paused still has its backlog to read. One interval between checks therefore counts
+# for less than half of the silence that is reported.
 _MAX_COUNTED_NS = 250_000_000
 
 
 class Watchdog:
-    """It counts on the node's clock, so a simulation that is paused is not silent."""
+    """It measures time on the node's clock, so a paused simulation does not count as silence."""
 
     def __init__(
         self, node: Node, latest: Callable[[], object], on_change: Callable[[], object]

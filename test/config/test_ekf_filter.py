@@ -1,4 +1,4 @@
-"""Which of our inputs takes each of a filter's, and what is said about the rest."""
+"""Which of our inputs takes each input of a filter, and what is reported about the others."""
 
 import pytest
 from ekf_parameters import source

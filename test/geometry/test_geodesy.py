@@ -1,4 +1,4 @@
-"""core.geodesy against PROJ and the published values of WGS84."""
+"""The geodesy module against PROJ and the published values of WGS84."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""core.rotation against SciPy."""
+"""The rotation module against SciPy."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The other end of the wire: a node that feeds the observer and records what comes back."""
+"""A test node that sends samples to the observer and records what it publishes."""
 
 import subprocess
 import tempfile
@@ -34,7 +34,6 @@ BEST_EFFORT = QoSProfile(depth=10_000, reliability=ReliabilityPolicy.BEST_EFFORT
 
 
 def edges(tf_messages):
-    """The transforms in these messages."""
     return [
         Edge(stamp_ns(t), s.parent, s.child, Pose(s.translation_m, s.q_parent_child))
         for message in tf_messages

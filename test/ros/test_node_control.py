@@ -77,7 +77,7 @@ def test_a_call_before_the_datum_waits_for_it_and_never_gets_zeros(probe, monkey
     observer.until(lambda: all(call.done() for call in calls))
     origin = calls[0].result().ll_point
     assert (origin.latitude, origin.longitude, origin.altitude) == pytest.approx(SITE, abs=1e-6)
-    # Taking the altitude of 0 at its word would put this 0.5 m off, and 1000 m down.
+    # Using the altitude of 0 literally would put this point 0.5 m off, and 1000 m lower.
     assert xyz(calls[1].result().map_point) == pytest.approx(enu((48.02, 11.03, 1000.0)), abs=0.01)
 
 

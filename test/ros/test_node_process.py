@@ -1,4 +1,4 @@
-"""The node as a process: starting, stopping, plumbing, and being killed."""
+"""The node as a process: starting, stopping, set-up mistakes, and being killed."""
 
 import signal
 import sys

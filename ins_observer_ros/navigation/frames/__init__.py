@@ -1,1 +1,1 @@
-"""From estimates to the frames of REP-105: map, odom and the base. Needs no ROS."""
+"""Turns estimates into the frames of REP-105: map, odom and the base. It does not need ROS."""

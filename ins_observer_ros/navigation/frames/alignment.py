@@ -1,17 +1,17 @@
-"""Lays ``odom`` where robot_localization would: on the poses of its absolute inputs."""
+"""Aligns ``odom`` with the poses of a filter's absolute inputs, as robot_localization does."""
 
 from ...geometry import rotation as rot
 from ...geometry.pose import Pose
 from .local_odom import LocalOdom
 
 _YAW_TIME_CONSTANT_S = (
-    5.0  # slow enough to smooth a magnetometer's steps, and faster than a gyro drifts
+    5.0  # Empirical: slow enough to smooth a magnetometer's steps, and faster than a gyro drifts.
 )
-_MAX_STEP_S = 1.0
+_MAX_STEP_S = 1.0  # well below the time constant, so that a gap causes no overshoot
 
 
 class OdomAlignment:
-    """Each part of the pose is taken once, from the first message that has it."""
+    """The position and the yaw are each set once, from the first message that has them."""
 
     def __init__(self, odom: LocalOdom) -> None:
         self._odom = odom
@@ -20,10 +20,10 @@ class OdomAlignment:
         self._q_base_sensor: rot.Quaternion | None = None
         self._q_base_imu = rot.IDENTITY
         self._followed: tuple[int, float] | None = None
-        """The last stamp of the yaw that is followed, and our heading less that yaw."""
+        """The stamp of the IMU's latest yaw, and the offset of our heading from that yaw."""
 
     def stop_aligning(self) -> None:
-        """The pose has been set, and stays so."""
+        """Call this when the user sets the pose, so that no input overwrites it."""
         self.wants_position, self._is_stopped = False, True
         self._followed = None
 
@@ -32,7 +32,7 @@ class OdomAlignment:
         self._odom.set_pose(Pose(position_m, self._odom.odom_base.q))
 
     def wants_yaw(self, q_base_sensor: rot.Quaternion) -> bool:
-        """It is taken again if the sensor's mounting arrives after its first message."""
+        """The yaw is set again if the sensor's mounting arrives after its first message."""
         return not self._is_stopped and q_base_sensor != self._q_base_sensor
 
     def align_yaw(self, yaw_rad: float, q_base_sensor: rot.Quaternion) -> None:
@@ -42,7 +42,7 @@ class OdomAlignment:
     def follow_yaw(
         self, stamp_ns: int, yaw_rad: float, q_base_sensor: rot.Quaternion, heading_rad: float
     ) -> None:
-        """Keeps our heading at that stamp from drifting away from an IMU's own."""
+        """Removes the drift of ``heading_rad``, our heading at that stamp, from an IMU's yaw."""
         if q_base_sensor != self._q_base_imu:
             self._q_base_imu, self._followed = q_base_sensor, None
         last_ns, offset_rad = self._followed or (stamp_ns, heading_rad - yaw_rad)

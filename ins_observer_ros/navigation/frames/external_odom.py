@@ -1,4 +1,4 @@
-"""Pairs estimates with another node's ``odom`` poses of the same instant."""
+"""Pairs each estimate with the pose that another node reports in ``odom`` for the same time."""
 
 from bisect import bisect_left
 from collections import deque
@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from ...geometry.pose import Pose
 
-_CAPACITY = 2000
-_MAX_GAP_NS = 2_000_000_000
+_CAPACITY = 2000  # only limits the memory
+_MAX_GAP_NS = 2_000_000_000  # empirical: a larger difference is a gap, or another clock
 
 
 class PosePair(NamedTuple):
@@ -19,7 +19,7 @@ class PosePair(NamedTuple):
 
 
 class ExternalOdom:
-    """An estimate waits until odometry has passed its stamp, so nothing is extrapolated."""
+    """An estimate waits until odometry with a later stamp arrives, so nothing is extrapolated."""
 
     def __init__(self) -> None:
         self._odometry: deque[tuple[int, Pose]] = deque(maxlen=_CAPACITY)
@@ -28,7 +28,7 @@ class ExternalOdom:
 
     def add_estimate(self, stamp_ns: int, map_base: Pose) -> PosePair | None:
         if self._estimates and stamp_ns < self._estimates[-1][0]:
-            self._estimates.clear()  # a bag has looped
+            self._estimates.clear()  # time went back, as when a bag is played in a loop
         self._estimates.append((stamp_ns, map_base))
         return self._pop_newest_pair()
 
@@ -46,8 +46,8 @@ class ExternalOdom:
         self._apart_in_a_row = self._apart_in_a_row + 1 if apart else 0
         if not apart:
             return self._pop_newest_pair()
-        # Once, this is the end of a gap. Twice, the stamps are on another clock, and the order of
-        # arrival is all there is to go by.
+        # One large difference is the end of a gap. Two in a row mean that the stamps come from
+        # another clock, so the poses can only be paired in their order of arrival.
         self._estimates.clear()
         if self._apart_in_a_row == 1:
             return None

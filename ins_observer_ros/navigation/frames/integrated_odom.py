@@ -1,8 +1,14 @@
-"""An ``odom`` frame of our own: dead reckoning that drifts but never jumps.
+"""The ``odom`` frame of ``tf.mode: both``: dead reckoning that drifts but never jumps.
 
-The estimate jumps whenever it learns something, by as much as half a turn. So this pose is only
-ever integrated: the attitude from the gyro, the position from a velocity in the base frame. The
-estimate's tilt and velocity pull on it gently, and its heading and position not at all.
+A correction can make the estimate jump, by up to 180° in heading. This pose is therefore only
+integrated, by a complementary filter with the time constant T:
+
+    dR/dt = R skew(rate) + skew(tilt error / T) R
+    dv/dt = R force + g + (R v_base - v) / T
+    dp/dt = v
+
+The tilt error and the velocity v_base come from the estimate. Its heading and position are not
+used.
 """
 
 import math
@@ -13,11 +19,11 @@ from ...geometry.pose import Pose
 from ...geometry.rotation import UP, ZERO, Vector
 from ..estimate import Estimate, Status
 
-_CORRECTION_TIME_S = 0.5
-_MAX_TILT_CORRECTION_RADPS = 0.3
-_MAX_STEP_S = 0.5  # across a longer gap the motion is unknown, and the pose is held
-_MAX_WHEEL_AGE_S = 1.0
-_MAX_WHEEL_SPEED_MPS = 100.0
+_CORRECTION_TIME_S = 0.5  # T above; empirical
+_MAX_TILT_CORRECTION_RADPS = 0.3  # empirical
+_MAX_STEP_S = 0.5  # empirical: across a longer gap the motion is unknown, so the pose is held
+_MAX_WHEEL_AGE_S = 1.0  # empirical
+_MAX_WHEEL_SPEED_MPS = 100.0  # only rejects corrupt values
 
 
 class IntegratedOdom:
@@ -29,12 +35,12 @@ class IntegratedOdom:
         self._wheel_age_s = math.inf
 
     def add_wheel_speed(self, speed_mps: float, sideways_mps: float) -> None:
-        """Wheels stand in for the estimate's velocity while that cannot be trusted."""
+        """The wheels' velocity is used while the estimate's velocity is unreliable."""
         if math.hypot(speed_mps, sideways_mps) < _MAX_WHEEL_SPEED_MPS:
             self._wheel_mps, self._wheel_age_s = (speed_mps, sideways_mps, 0.0), 0.0
 
     def advance(self, estimate: Estimate) -> Pose:
-        """The base's pose in ``odom`` at the estimate's stamp."""
+        """Integrates up to the estimate's stamp, and returns the base's pose in ``odom``."""
         step_s = (estimate.stamp_ns - self._stamp_ns) * 1e-9
         self._stamp_ns = estimate.stamp_ns
         if self._odom_base is None:
@@ -54,7 +60,7 @@ class IntegratedOdom:
         gain = step_s / max(_CORRECTION_TIME_S, math.hypot(*tilt_rad) / _MAX_TILT_CORRECTION_RADPS)
         q = rotation.normalised(rotation.multiply(rotation.exp(rotation.scaled(tilt_rad, gain)), q))
 
-        # The accelerometer carries the quick changes, so that the pull causes no lag.
+        # Integrating the acceleration removes the lag that the correction alone would have.
         velocity_mps = self._velocity_odom_mps
         if estimate.status not in (Status.WAITING, Status.LOST) or estimate.is_dead_reckoned:
             force_mps2 = estimate.specific_force_base_mps2

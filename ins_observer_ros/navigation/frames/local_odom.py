@@ -1,9 +1,12 @@
-"""The dead-reckoned estimate in ``odom``, where it never jumps.
+"""The dead-reckoned estimate as a pose in ``odom``, which must never jump (REP-105).
 
-The estimate is corrected now and then, for example when a stop shows the gyro's bias. The pose in
-``odom`` moves by the estimate's velocity and rate, and takes up small corrections over half a
-second, so it ends up as accurate as the estimate. A large step, as after a restart or when a
-compass gives the heading, is no motion: it moves the estimate's frame within ``odom`` instead.
+The estimate is sometimes corrected, for example when a stop reveals the gyro's bias. The pose in
+``odom`` is integrated from the estimate's velocity and angular rate, and it converges to the
+estimate with a time constant of half a second. It is therefore smooth, and in the end as accurate
+as the estimate.
+
+A large jump of the estimate, such as after a restart or the first compass heading, is not motion.
+It changes the transform from ``odom`` to the estimate's frame, and not the pose.
 """
 
 import math
@@ -17,32 +20,33 @@ from ..estimate import Estimate, Uncertainty
 from .prediction import arc, moved, pose_of
 
 ORIGIN = Pose(ZERO, IDENTITY)
-_CORRECTION_TIME_S = 0.5
-_MAX_CORRECTION_M, _MAX_CORRECTION_RAD = 0.5, 0.3  # more than a second of any fault leaves
-_RESTART_S = 1.0  # after a longer gap the estimate may have started again
-_MAX_STEP_S = 2.0  # across a longer gap the motion is unknown, and the pose is held
+_CORRECTION_TIME_S = 0.5  # empirical
+# Empirical: larger than the error that one second of a sensor fault leaves.
+_MAX_CORRECTION_M, _MAX_CORRECTION_RAD = 0.5, 0.3
+_RESTART_S = 1.0  # empirical: after a longer gap the estimate may have restarted
+_MAX_STEP_S = 2.0  # empirical: across a longer gap the motion is unknown, so the pose is held
 
 
 class LocalOdom:
     def __init__(self) -> None:
         self.odom_base = ORIGIN
         self._odom_map = ORIGIN
-        """Where the estimate's own frame is. It is level."""
+        """The pose of the estimate's frame in ``odom``. It has no roll or pitch."""
         self._last: Estimate | None = None
         self._uncertainties: tuple[Uncertainty, Uncertainty] | None = None
 
     def set_pose(self, odom_base: Pose) -> None:
-        """Continues from this position and heading. The tilt stays the estimate's."""
+        """Continues from this position and heading. Roll and pitch still come from the estimate."""
         self.odom_base, self._last = odom_base, None
 
     def correct_heading(self, yaw_rad: float) -> None:
-        """Corrects the heading by this much, smoothly."""
+        """Adds this angle to the heading. The pose follows it smoothly."""
         about_base = Pose(self.odom_base.position_m, IDENTITY)
         turned = about_base.then(Pose(ZERO, rot.exp((0.0, 0.0, yaw_rad))))
         self._odom_map = turned.then(about_base.inverse()).then(self._odom_map)
 
     def advance(self, estimate: Estimate) -> Estimate:
-        """The estimate with its pose and velocity in ``odom``. Call it for every estimate."""
+        """Returns the estimate with its pose and velocity in ``odom``. Call it for each one."""
         last, self._last, map_base = self._last, estimate, pose_of(estimate)
         if last is None:
             self._reset_odom_map(self.odom_base, map_base)
@@ -54,7 +58,7 @@ class LocalOdom:
         step_s = step_s if 0.0 <= step_s <= _MAX_STEP_S else 0.0
         velocity_mps = rot.add(last.velocity_base_mps, estimate.velocity_base_mps)
         rate_radps = rot.add(last.rate_base_radps, estimate.rate_base_radps)
-        step = arc(velocity_mps, rate_radps, 0.5 * step_s)  # of sums, so half as long
+        step = arc(velocity_mps, rate_radps, 0.5 * step_s)  # trapezoidal rule
         expected = pose_of(last).then(step)
         if has_restarted or is_jump(expected, map_base):
             self._reset_odom_map(self._odom_map.then(expected), map_base)
@@ -64,7 +68,10 @@ class LocalOdom:
         return moved(estimate, self.odom_base)
 
     def with_odom_covariance(self, in_odom: Estimate) -> Estimate:
-        """For what ``advance`` gave. It is separate since only what is published needs it."""
+        """Rotates the covariance of a result of ``advance`` into ``odom``.
+
+        This is a separate step because only the published estimates need it.
+        """
         if self._uncertainties is None or self._uncertainties[0] is not in_odom.uncertainty:
             self._uncertainties = (
                 in_odom.uncertainty,
@@ -82,14 +89,14 @@ def _level(pose: Pose) -> Pose:
 
 
 def is_jump(a: Pose, b: Pose) -> bool:
-    """Whether the step between them is more than a correction."""
+    """Whether two poses differ by more than an ordinary correction of the estimate."""
     turn = rot.multiply(rot.inverse(a.q), b.q)
     is_turned = 2.0 * math.hypot(*turn[:3]) > _MAX_CORRECTION_RAD
     return is_turned or math.dist(a.position_m, b.position_m) > _MAX_CORRECTION_M
 
 
 def _odom_uncertainty(in_odom: Estimate, q_odom_map: Quaternion) -> Uncertainty:
-    """From the covariances of the pose since switch-on, and of the velocity in the base frame."""
+    """Combines the covariance of the pose since the start with that of the base's velocity."""
     source, R_odom_map = in_odom.uncertainty, rot.to_matrix(q_odom_map)
     parts = np.zeros((9, 9))  # position, attitude, velocity
     parts[:6, :6], parts[6:, 6:] = source.local_pose_covariance, source.twist_covariance[:3, :3]

@@ -1,7 +1,7 @@
-"""Mountings that come on ``/tf``, as those of a URDF's joints and of some drivers do.
+"""Finds sensor mountings on ``/tf``, where a URDF's joints and some drivers publish them.
 
-Most of that topic is motion. Only the transforms between a sensor's frame and the robot's own tree
-are taken, and each as it first was.
+Most transforms on that topic describe motion. Only those that connect a sensor's frame to the
+robot's static tree are used, and each keeps its first value.
 """
 
 import math
@@ -12,7 +12,8 @@ from ...geometry import rotation as rot
 from ...geometry.static_tree import MAX_FRAMES, StaticTransform
 from ...sensors.common.reporter import Notice
 
-_MAX_SHIFT_M, _MAX_TURN_RAD = 0.02, 0.02  # a suspension's give; less harms no estimate
+# Empirical: a suspension moves this much, and less does not harm the estimate.
+_MAX_SHIFT_M, _MAX_TURN_RAD = 0.02, 0.02
 
 
 class MountedOnTf:
@@ -32,7 +33,7 @@ class MountedOnTf:
         _remember(self._fixed, edge)
 
     def add(self, edge: StaticTransform) -> None:
-        """A transform from ``/tf``."""
+        """Stores a transform from ``/tf``, and warns if it moves a mounting that is in use."""
         child = edge.child.lstrip("/")
         if child in self._taken and _has_moved(self._fixed[child], edge):
             self._on_notice(
@@ -45,14 +46,14 @@ class MountedOnTf:
         _remember(self._on_tf, edge)
 
     def unconnected(self, frames: Iterable[str | None]) -> set[str]:
-        """Those of these sensors' frames that no fixed transforms join to the base."""
+        """The sensor frames that no chain of fixed transforms connects to the base."""
         names = {
             frame.lstrip("/") for frame in (*frames, *self._configured_frames) if frame
         } - self._world_frames
         return {name for name in names if self._path(name) != []}
 
     def take(self, frames: Iterable[str | None]) -> list[StaticTransform]:
-        """The transforms that place these frames, and that have not been given before."""
+        """Marks as fixed, and returns, the new transforms that connect these frames to the base."""
         taken = []
         for frame in sorted(self.unconnected(frames)):
             for edge in self._path(frame) or ():
@@ -62,7 +63,7 @@ class MountedOnTf:
         return taken
 
     def _path(self, frame: str) -> list[StaticTransform] | None:
-        """The transforms from ``/tf`` on the way up to the base's tree; None if there is none."""
+        """The transforms on ``/tf`` that connect a frame to the base's tree, or None."""
         tree = {self._base}
         root = self._base
         while root in self._fixed and (root := self._fixed[root].parent.lstrip("/")) not in tree:

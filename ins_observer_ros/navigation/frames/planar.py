@@ -1,4 +1,4 @@
-"""The estimate as a robot on a flat floor would report it."""
+"""Projects the estimate onto the horizontal plane, for the parameter ``planar``."""
 
 import numpy as np
 
@@ -6,14 +6,14 @@ from ...geometry.pose import Pose
 from ...geometry.rotation import Quaternion, Vector, rotate
 from ..estimate import Estimate, Uncertainty
 
-# Of attitude, velocity and position: yaw and the horizontal parts.
+# The states are attitude, velocity and position. Yaw and the horizontal components are kept.
 _KEPT = np.array([0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 1.0, 1.0, 0.0])
-# For the rest. Zero would read as "unknown" and cannot be inverted.
+# The other states get this small variance. Zero means "unknown" in ROS and cannot be inverted.
 _FLAT_VARIANCE = 1e-6
 
 
 class Flattener:
-    """Keeps the flat covariance for as long as successive estimates share theirs."""
+    """Reuses the projected covariance while successive estimates share the same covariance."""
 
     def __init__(self) -> None:
         self._source: Uncertainty | None = None

@@ -1,4 +1,8 @@
-"""Carries an estimate forward in time, at constant velocity and rate in the base frame."""
+"""Predicts an estimate with a constant velocity v and angular rate w in the base frame.
+
+R(t) = R exp(w t)
+p(t) = p + R exp(w t / 2) v t
+"""
 
 from ...geometry import rotation as rot
 from ...geometry.pose import Pose
@@ -11,14 +15,14 @@ def pose_of(estimate: Estimate) -> Pose:
 
 
 def arc(velocity_base_mps: Vector, rate_base_radps: Vector, duration_s: float) -> Pose:
-    """The base's pose after this long, in the base frame at the start."""
+    """The base's pose after ``duration_s``, relative to its pose at the start."""
     q_half = rot.exp(rot.scaled(rate_base_radps, 0.5 * duration_s))
     chord_m = rot.rotate(q_half, rot.scaled(velocity_base_mps, duration_s))
     return Pose(chord_m, rot.multiply(q_half, q_half))
 
 
 def moved(estimate: Estimate, pose: Pose) -> Estimate:
-    """At another pose, with the same velocity in the base frame."""
+    """The estimate at another pose, with the same velocity in the base frame."""
     velocity_mps = rot.rotate(pose.q, estimate.velocity_base_mps)
     return estimate._replace(
         position_map_m=pose.position_m, q_map_base=pose.q, velocity_map_mps=velocity_mps

@@ -19,19 +19,19 @@ from .local_odom import LocalOdom
 from .prediction import pose_of
 
 StaticLookup = Callable[[str, str], tuple[Vector, Quaternion] | None]
-_MAX_DISTANCE_M = 1e9
+_MAX_DISTANCE_M = 1e9  # only rejects corrupt values
 _TF_WAIT_NS = 3_000_000_000  # DDS discovery takes a second or two
 
 
 def checked_pose(position_m: Vector, q: Quaternion) -> Pose | None:
-    """The pose with a unit quaternion, or None if the numbers make no pose."""
+    """The pose with a normalised quaternion, or None if the numbers are not a valid pose."""
     if math.hypot(*position_m) < _MAX_DISTANCE_M and 0.5 < math.hypot(*q) < 2.0:
         return Pose(position_m, normalised(q))
     return None
 
 
 class Tree:
-    """Nothing hangs from ``map`` without a position: TF has no way to say "unknown"."""
+    """No transform from ``map`` is given without a position, because TF cannot say "unknown"."""
 
     def __init__(
         self, config: Config, static: StaticLookup, on_notice: Callable[[Notice], None]
@@ -56,12 +56,12 @@ class Tree:
         self._external = ExternalOdom()
         self._awaits_tf = self._mode == "map_to_odom" and not config["odom.topic"]
         self._odometry_ns: int | None = None
-        """The estimate's stamp when ``odom`` was last heard, or was first missed."""
+        """The stamp of the first estimate since the last odometry pose was received."""
         self._in_both: tuple[Estimate, Pose] | None = None
         """With the mode ``both``: the latest estimate, and the base in ``odom`` at that time."""
 
     def hear(self, sample: Sample) -> None:
-        """Takes note of a sample that is on its way to the navigator."""
+        """Records a wheel speed, or checks a static transform for a second parent of the base."""
         if isinstance(sample, WheelSpeed):
             self._integrated.add_wheel_speed(sample.speed_mps, sample.sideways_mps or 0.0)
         elif isinstance(sample, StaticTransform):
@@ -78,13 +78,13 @@ class Tree:
         return self.edges(self.advance(estimate))
 
     def advance(self, estimate: Estimate) -> Estimate:
-        """Takes every estimate, and gives it in ``world``."""
+        """Updates ``odom`` and returns the estimate in ``world``. Call it for every estimate."""
         if self._mode == "both":
             self._in_both = (estimate, self._integrated.advance(estimate))
         return self.local.advance(estimate) if self.local else estimate
 
     def edges(self, estimate: Estimate) -> list[Edge]:
-        """For what ``advance`` last gave, or a prediction from it."""
+        """The transforms for the latest result of ``advance``, or for a prediction from it."""
         stamp_ns, map_base = estimate.stamp_ns, pose_of(estimate)
         if not self.publishes_tf:
             return []
@@ -108,7 +108,7 @@ class Tree:
         return self._from_world(stamp_ns, self.child, self.as_published(map_base))
 
     def add_odometry(self, stamp_ns: int, parent: str, child: str, pose: Pose | None) -> list[Edge]:
-        """Takes the Odometry of the node that owns ``odom``; a pose of None was unusable."""
+        """Adds a pose from the node that publishes ``odom``. None stands for an invalid pose."""
         parent, child, self._odometry_ns = parent.lstrip("/"), child.lstrip("/"), None
         if pose is None:
             self._raise_notice(
@@ -138,11 +138,11 @@ class Tree:
         return is_robot and parent.lstrip("/") == self.odom
 
     def clear_map_history(self) -> None:
-        """Drops what is held in ``map``, after that frame or the estimate has been moved."""
+        """Discards the poses stored in ``map``. Call it when the datum or the pose is set."""
         self._external.clear_estimates()
 
     def _monitor_odom_on_tf(self, stamp_ns: int) -> None:
-        """``/tf`` carries much else, so it is not silent when this transform is missing."""
+        """Warns if odom to base is missing. ``/tf`` has other transforms, so it is not silent."""
         if self._odometry_ns is None:
             self._odometry_ns = stamp_ns
         elif self._awaits_tf and stamp_ns - self._odometry_ns > _TF_WAIT_NS:
