@@ -30,19 +30,20 @@ _EQUIVALENTS = {
 }
 OUT_OF_PLANE = ("z", "roll", "pitch", "vz", "vroll", "vpitch")
 _TYPES = {"odom": "odometry", "pose": "pose_with_covariance", "twist": "twist_with_covariance"}
+_UNKNOWN = "robot_localization does not know this name either, so check its spelling"
 _IGNORED = {
-    "tuning that is estimated here":
+    "this tuning is not needed, because it is estimated automatically":
         r".*_covariance|.*_threshold|sensor_timeout|gravitational_acceleration|"
         r"imu\d+_remove_gravitational_acceleration",
-    "the sensors drive the estimate, not the commands":
+    "control commands are not used, only the sensors":
         r".*control.*|.*celeration_(limits|gains)",
-    "always so here":
+    "this behaviour is always on":
         r"print_diagnostics|reset_on_time_jump|smooth_lagged_data|history_length|"
         r".*_pose_use_child_frame",
-    "not needed here":
+    "this node does not need it":
         r".*_(queue_size|nodelay)|transform_timeout|debug.*|tf_prefix|"
         r"permit_corrected_publication|alpha|beta|kappa",
-    "an input with a lower number is missing":
+    "inputs must be numbered from 0 without gaps, and a lower number is missing":
         rf"{SOURCE_NAME.pattern}(_config|_differential|_relative)?",
 }  # fmt: skip
 
@@ -93,7 +94,7 @@ class EkfTranslation:
         self._translate_frames()
         for name in self._untranslated:
             why = (why for why, names in _IGNORED.items() if re.fullmatch(names, name))
-            self.ignored.add(name, next(why, "unknown to robot_localization too"))
+            self.ignored.add(name, next(why, _UNKNOWN))
 
     def set(self, name: str, value: object, theirs: str) -> None:
         try:
@@ -114,7 +115,7 @@ class EkfTranslation:
             self.refused.add("initial_state", f"it must be a list of {len(FIELDS)} numbers")
             return None
         if any(state[3:5] + state[6:]):
-            self.ignored.add("initial_state's tilt and motion", "the sensors show them")
+            self.ignored.add("initial_state's tilt and motion", "they are measured by the sensors")
         x_m, y_m, z_m, _, _, yaw_rad = map(float, state[:6])
         is_given = any((x_m, y_m, z_m, yaw_rad))
         return Pose((x_m, y_m, z_m), from_rpy(0.0, 0.0, yaw_rad)) if is_given else None
@@ -167,12 +168,14 @@ class EkfTranslation:
         turning = [s for name, s in inputs.items() if name != "position"]
         if not (moves or is_inertial):
             why = (
-                "nothing gives the motion, which takes an input with vx or with x and y, or an IMU "
-                "with all three rates and all three accelerations"
+                "no input measures the motion, so select vx, or x and y, or all three rates and "
+                "all three accelerations of an IMU"
             )
             self.refused.add("the inputs", why)
         elif not any(source.has_any("yaw", *RATES) for source in turning):
-            self.refused.add("the inputs", "nothing gives the turn, so select a yaw or a yaw rate")
+            self.refused.add(
+                "the inputs", "no input measures the rotation, so select a yaw or a yaw rate"
+            )
 
     def _translate_frames(self) -> None:
         odom_frame = str(self.values.get("odom_frame", "odom")).lstrip("/")
@@ -196,17 +199,20 @@ class EkfTranslation:
 def _unused_fields(name: str, source: Source, lacks_yaw: bool) -> dict[str, Sequence[str]]:
     if name.startswith("imu"):
         if lacks_yaw:
-            return {"the positions come without their yaw": ACCELERATIONS}
-        why = "they take all three axes, and the rates or the tilt"
+            return {"accelerations cannot be used with positions that lack a yaw": ACCELERATIONS}
+        why = (
+            "accelerations are used only if all three are selected, together with all three "
+            "rates or with roll and pitch"
+        )
         return {} if source.has_whole_accelerometer else {why: ACCELERATIONS}
     if name == "wheel":
         twice = [*(("x", "y") * source.has("vx")), *(("yaw",) * source.has("vyaw"))]
         return {
-            "the wheels give only the motion along the ground": OUT_OF_PLANE,
-            "the twist gives the motion, and an absolute pose only where it starts": twice,
+            "wheel odometry measures only the motion along the ground": OUT_OF_PLANE,
+            "the motion is taken from the twist, and an absolute pose sets only the start": twice,
         }
     is_pose = name == "position" or source.has("x", "y", "yaw")
-    return {"the same input's pose is used": FIELDS[6:]} if is_pose else {}
+    return {"the pose of the same input is used instead": FIELDS[6:]} if is_pose else {}
 
 
 def read_number(values: Mapping[str, Any], name: str) -> float:

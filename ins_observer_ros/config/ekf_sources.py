@@ -181,15 +181,15 @@ def _fits_wheel(source: Source, is_planar: bool) -> bool:
 
 def _why_needless(source: Source, is_planar: bool) -> str | None:
     if not source.fields:
-        return "its _config selects nothing that its messages have"
+        return "its _config selects no field that its message type has"
     if source.has_any("x", "vx", "yaw", *RATES):
         return None
     if source.kind == "imu":
-        return "an IMU is used only with a rate or a yaw"
+        return "an IMU is used only if a rate or the yaw is selected"
     if source.fields <= {"vy", "vz"}:
         return "the non-holonomic constraint is built in"
     if is_planar and not source.has("y"):
-        return "two_d_mode leaves none of its fields"
+        return "two_d_mode disables all of its selected fields"
     return None
 
 

@@ -9,13 +9,13 @@ LOCAL_MODES = ("odom_to_base", "odom_only")
 INTERFACE_PARAMETERS = (
     Parameter("map_frame", "map", "The Earth-fixed frame: east, north, up at the datum."),
     Parameter("odom_frame", "odom", "The frame that may drift but never jumps."),
-    Parameter("tf.mode", "map_to_base", "The transforms to publish. map_to_odom: another node owns "
-              "odom to base. both: map to odom, and an odom to base of our own. odom_to_base: "
-              "another node owns map to odom, so no fixes are used and the Odometry is in odom. "
-              "odom_only: the same without the transform.",
+    Parameter("tf.mode", "map_to_base", "The transforms to publish. map_to_odom: another node "
+              "publishes odom to base. both: this node publishes map to odom and odom to base. "
+              "odom_to_base: another node publishes map to odom, so no fixes are used and the "
+              "Odometry is in odom. odom_only: the same without the transform.",
               choices=("map_to_base", "map_to_odom", "both", "none", *LOCAL_MODES)),
-    Parameter("odom.topic", "odom", "For tf.mode map_to_odom: the Odometry of the node that owns "
-              "odom to base. Empty: that transform is read from /tf."),
+    Parameter("odom.topic", "odom", "For tf.mode map_to_odom: the Odometry of the node that "
+              "publishes odom to base. Empty: that transform is read from /tf."),
     Parameter("output.topic", "odometry/filtered", "Topic on which the Odometry is published."),
     Parameter("tf.time_offset", 0.0, "Added to the stamp of the transform from the map frame, "
               "or with odom_to_base from the odom frame.", "s", (-5.0, 5.0)),

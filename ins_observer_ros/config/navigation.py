@@ -16,8 +16,8 @@ NAVIGATION_PARAMETERS = (
     Parameter("max_lateness", 1.0, "How late a measurement may arrive, on top of its delay.",
               "s", (0.0, 10.0)),
     Parameter("estimate_delays", True, "Estimate the sensors' delays. If not, they stay as given."),
-    Parameter("max_position_sd", 100.0, "The status is lost while the horizontal deviation is "
-              "larger.", "m", (0.001, 1e6), live=True),
+    Parameter("max_position_sd", 100.0, "The status is lost while the horizontal standard "
+              "deviation is larger than this.", "m", (0.001, 1e6), live=True),
     Parameter("base_frame", "base_link", "The frame whose motion is estimated."),
     Parameter("paper.l_p", 20.0, "Position gain of estimator=paper.", "1/s", (-1e6, 1e6)),
     Parameter("paper.l_v", 24.0, "Velocity gain of estimator=paper, below l_p^2 / 4.",

@@ -20,7 +20,7 @@ REPLAY_PARAMETERS = {parameter.name: parameter for parameter in (
     Parameter("sim.start_yaw", 0.0, "The true yaw at the start.", "rad", (-6.2832, 6.2832)),
     Parameter("sim.imu_rate", 100.0, "Rate of the IMU.", "Hz", (10.0, 1000.0)),
     Parameter("sim.fix_rate", 10.0, "Rate of the fixes.", "Hz", (0.1, 1000.0)),
-    Parameter("sim.fix_noise", 0.0, "Deviation of the fixes.", "m", (0.0, 100.0)),
+    Parameter("sim.fix_noise", 0.0, "Standard deviation of the fixes.", "m", (0.0, 100.0)),
     Parameter("sim.fix_delay", 0.0, "How much older the fixes are than their stamps.",
               "s", (0.0, 5.0)),
     Parameter("sim.gyro_noise", 0.0, "Gyro noise density.", "rad/s/sqrt(Hz)", (0.0, 1.0)),

@@ -15,7 +15,7 @@ from .yaml_file import read_sections
 _NAVSAT_ONLY = {"magnetic_declination_radians", "yaw_offset", "use_odometry_yaw", "wait_for_datum",
                 "zero_altitude", "publish_filtered_gps", "datum"}  # fmt: skip
 _NAVSAT_NEEDLESS = {
-    "always so here": r"publish_filtered_gps|use_local_cartesian",
+    "this behaviour is always on": r"publish_filtered_gps|use_local_cartesian",
     "no heading source is needed": r"use_odometry_yaw|delay",
     "navsat_transform_node is not needed": r"frequency|transform_timeout",
     "there is no utm frame": r"broadcast_.*",
@@ -52,7 +52,11 @@ def convert(paths: Sequence[Path]) -> Conversion:
     converter.translate_navsat(None if navsat is None else dict(nodes[navsat]))
     converter.finish()
     for name in sorted(nodes.keys() - {main, navsat, "/**"}):
-        why = "keep that node: it owns odom" if name == local else "another node's"
+        why = (
+            "keep that node, because it publishes the odom frame"
+            if name == local
+            else "these parameters belong to another node"
+        )
         converter.omitted.add(f"all of {name}", why)
     config = Config(converter.values)
     return Conversion(config, converter.to_check, converter.left_out(), use_sim_time)
@@ -97,7 +101,9 @@ class _Converter:
         if navsat is None:
             return
         if not (self._filter.is_in_map or position):
-            self.omitted.add("all of navsat_transform", "keep that node: the filter takes no fixes")
+            self.omitted.add(
+                "all of navsat_transform", "keep that node, because the filter uses no fixes"
+            )
             return
         if navsat.pop("zero_altitude", False) is True:
             self.values["planar"] = True
@@ -105,18 +111,18 @@ class _Converter:
         self._translate_datum(navsat)
         for name in navsat.keys() - {"use_sim_time"}:
             why = (why for why, names in _NAVSAT_NEEDLESS.items() if re.fullmatch(names, name))
-            self.omitted.add(name, next(why, "no such setting here"))
+            self.omitted.add(name, next(why, "this package has no such setting"))
 
     def _use_fixes(self, source: Source) -> None:
         for name in ("position.topic", "position.type", "position.use_orientation"):
             self.values.pop(name, None)
-        self.omitted.add(str(source), "the fixes are taken as they are, from gnss.topic")
+        self.omitted.add(str(source), "the fixes are read directly from gnss.topic")
         self.to_check.append("If your launch file remaps gps/fix, set gnss.topic to match.")
         if not self._filter.is_in_map:
             self.to_check.append(
-                f"The fixes are fused in {self.values['map_frame']}, as they were, so that frame "
-                "jumps and is given as map_frame. For a smooth odom under a map, remove map_frame "
-                "and odom_frame, and set tf.mode to both."
+                f"The fixes are fused in {self.values['map_frame']}, as they were before. That "
+                "frame can jump, so it is given as map_frame. For a smooth odom frame below a "
+                "map frame, remove map_frame and odom_frame, and set tf.mode to both."
             )
 
     def _translate_angles(self, navsat: dict[str, Any]) -> None:
@@ -141,7 +147,7 @@ class _Converter:
                 self.omitted.add("the datum's yaw", "map is always east, north, up")
         else:
             self.omitted.add(
-                "wait_for_datum", "the first fix is the datum until the service sets one"
+                "wait_for_datum", "the first fix is the datum until the datum service sets another"
             )
 
     def finish(self) -> None:
@@ -149,7 +155,7 @@ class _Converter:
         ekf = self._filter
         only_ekf_node = {"initial_state": ekf.start, "disabled_at_startup": ekf.starts_disabled}
         for name in (name for name, is_set in only_ekf_node.items() if is_set):
-            self.omitted.add(name, "only ekf_node has it")
+            self.omitted.add(name, "only ekf_node supports it")
         if ekf.output_frame:
             self.values["base_frame"] = ekf.output_frame
         for name, source in self._inputs.items():
@@ -159,7 +165,7 @@ class _Converter:
             elif advice := _advice(name, source, ekf.is_in_map):
                 self.to_check.append(advice)
         if not any(self.values.get(f"{name}.topic") for name in ("imu", "wheel", "odometry")):
-            self.to_check.append("Nothing gives the motion: set imu.topic or wheel.topic.")
+            self.to_check.append("No input measures the motion: set imu.topic or wheel.topic.")
         output = str(PARAMETERS["output.topic"].default)
         is_read = any(source.topic.lstrip("/") == output for source in self._inputs.values())
         if is_read:
@@ -167,29 +173,34 @@ class _Converter:
             self.to_check.append(f"{output} is an input, so the output goes to odometry/global.")
         elif self._has_local:
             self.to_check.append(
-                f"Set output.topic to the topic of the filter for the map. Unless it is remapped, "
-                f"the local filter publishes {output} too."
+                "Set output.topic to the topic that the filter for the map published. The local "
+                f"filter also publishes {output}, unless that is remapped."
             )
 
 
 def _advice(name: str, source: Source, is_in_map: bool) -> str | None:
     topic = source.topic
     if name == "wheel":
-        twist = "" if source.has("vx") else " Its twist is used, so that must be filled in."
-        return f"{topic} is taken to be the wheels.{twist}"
+        twist = (
+            "" if source.has("vx") else " Its twist is used, so its driver must fill in the twist."
+        )
+        return f"{topic} is assumed to be wheel odometry.{twist}"
     if name.startswith("odometry"):
         return (
-            f"{topic} is taken to be odometry that drifts, and its pose is used. If it is a "
+            f"{topic} is assumed to be odometry that drifts, and its pose is used. If it is a "
             "position in the map, give it as position.topic."
         )
     if name == "position":
         return None
     advice = []
     if not source.has(*RATES, *ACCELERATIONS):
-        advice.append(f"All the rates and accelerations of {topic} are used, selected or not.")
+        advice.append(
+            f"All the rates and accelerations of {topic} are used, even those that were not "
+            "selected."
+        )
     if is_in_map and source.has("yaw") and source.is_absolute:
         advice.append(
-            f"The yaw of {topic} is not used, since the motion gives the heading. If it is good, "
-            "set heading.topic to it and heading.type to imu."
+            f"The yaw of {topic} is not used, because the heading is estimated from the motion. "
+            "If that yaw is accurate, set heading.topic to this topic and heading.type to imu."
         )
     return " ".join(advice)

@@ -99,9 +99,9 @@ def _parse(path: Path) -> list[_Entry]:
     with open_text(path) as file:
         text = file.read(_MAX_CHARACTERS + 1).replace("\N{NO-BREAK SPACE}", " ")
     if not text.strip():
-        raise InputError(f"{path} is empty")
+        raise InputError(f"{path} is empty: add parameters to it, or do not give the file")
     if len(text) > _MAX_CHARACTERS:
-        raise InputError(f"{path} is over 1 MB, too large for a parameter file")
+        raise InputError(f"{path} is over 1 MB, too large for a parameter file: check the path")
     text = re.sub(r"(?<=\S)[ \t]*\t", " ", text)  # YAML allows these tabs and PyYAML does not
     entries = []
     try:
@@ -117,7 +117,7 @@ def _parse(path: Path) -> list[_Entry]:
         advice = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
         raise _LineError(line, f"this is not valid YAML: {advice}") from None
     except (yaml.YAMLError, RecursionError):
-        raise InputError(f"{path} is not a YAML parameter file") from None
+        raise InputError(f"{path} is not a YAML parameter file: check the path") from None
     return entries
 
 
@@ -159,7 +159,10 @@ def _observer_entries(entries: list[_Entry]) -> dict[str, _Entry]:
     for entry in shared + (sections[nodes[0]] if nodes else []):
         earlier = ours.get(entry.name)
         if earlier and earlier.node == entry.node:
-            raise _LineError(entry.line, f"{entry.name!r:.80} is also set on line {earlier.line}")
+            raise _LineError(
+                entry.line,
+                f"{entry.name!r:.80} is also set on line {earlier.line}: remove one of the two",
+            )
         ours[entry.name] = entry
     return ours
 
@@ -198,5 +201,9 @@ def _value(entry: _Entry) -> object:
             raise _LineError(entry.line, f"{entry.name} has no value: give one, or remove the line")
         return ""
     if not tree.value.isascii():
-        raise _LineError(entry.line, f"{entry.name} is {tree.value!r:.80}: use plain ASCII")
+        raise _LineError(
+            entry.line,
+            f"{entry.name} is {tree.value!r:.80}, which has a special character such as a curly "
+            "quote: use plain ASCII",
+        )
     return tree.value

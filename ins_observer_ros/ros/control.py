@@ -82,7 +82,9 @@ class PoseCommands:
     def _set_in_map(self, pose: Pose, covariance: Any, flat: bool) -> None:
         """A flat pose has no height or tilt, so the estimate keeps its own."""
         if (estimate := self._latest()) is None:
-            raise InputError("there is no estimate yet")
+            raise InputError(
+                "there is no estimate yet, so send the pose again once the sensors are publishing"
+            )
         if flat:
             pose = pose.with_height_and_tilt_of(Pose(estimate.position_map_m, estimate.q_map_base))
         self._navigator.set_pose(*pose, *position_and_heading_sd(covariance))
@@ -90,10 +92,16 @@ class PoseCommands:
     def _read(self, message: PoseWithCovarianceStamped) -> Pose:
         frame, world = message.header.frame_id, self._tree.world
         if frame.lstrip("/") not in ("", world):
-            raise InputError(f"it is in {frame}, but must be in {world} (RViz's fixed frame)")
+            raise InputError(
+                f"it is in the frame {frame}, but must be in {world}. In RViz, set the fixed "
+                f"frame to {world}"
+            )
         pose = typed.read_pose(message.pose.pose)
         if pose is None:
-            raise InputError("it is not finite or has no orientation")
+            raise InputError(
+                "it is not finite or has no orientation, so give finite numbers and a unit "
+                "quaternion"
+            )
         return pose
 
     def _reset(self, _request: Any, response: Any) -> Any:

@@ -24,7 +24,7 @@ _LEVEL_AND_SUMMARY = {
     Status.COASTING: (DiagnosticStatus.WARN, "coasting"),
     Status.LOST: (DiagnosticStatus.ERROR, "lost"),
 }
-_SILENT = (DiagnosticStatus.ERROR, "no sensor drives the estimate, so the output has stopped")
+_SILENT = (DiagnosticStatus.ERROR, "no sensor is updating the estimate, so the output has stopped")
 
 
 class Diagnostics:

@@ -49,7 +49,10 @@ class EkfNode(Node):  # type: ignore[misc]
         ekf = EkfTranslation(given)
         ekf.apply_selections()
         if ekf.refused:
-            raise InputError(f"cannot stand in for this filter. {'. '.join(ekf.refused.lines())}")
+            raise InputError(
+                "this node does not support the filter's configuration, so change it or keep "
+                f"robot_localization. {'. '.join(ekf.refused.lines())}"
+            )
         if ekf.ignored:
             self.get_logger().info(f"ignoring {'; '.join(ekf.ignored.lines())}")
         config = Config(ekf.values | native)
@@ -65,12 +68,17 @@ class EkfNode(Node):  # type: ignore[misc]
             "give robot_localization's parameter file",
         )
         for path, sections in given_to(node_name, sys.argv).unused_files.items():
-            advice = f"{path} is for {', '.join(sections):.200}, so give the node that name"
+            advice = (
+                f"{path} has parameters only for {', '.join(sections):.200}, so give the node "
+                "that name"
+            )
         raise InputError(f"{node_name} has no input such as odom0 or imu0: {advice}")
 
     def _reconfigure(self, values: dict[str, object]) -> None:
         for name in values.keys() - _NATIVE_PARAMETERS:
-            raise InputError(f"{name} cannot change in mid-run: restart with the new value")
+            raise InputError(
+                f"{name} cannot change while the node is running: restart it with the new value"
+            )
         self.bridge.reconfigure(values)
 
 
@@ -89,7 +97,8 @@ class EkfBridge(NavigatorBridge):
             from robot_localization.srv import ToggleFilterProcessing
         except ImportError:
             node.get_logger().info(
-                "the services toggle and set_pose are off: they need robot_localization's types"
+                "the services toggle and set_pose are off: install the package "
+                "robot_localization, which defines their types"
             )
         else:
             node.create_service(ToggleFilterProcessing, "toggle", self._toggle)

@@ -43,7 +43,7 @@ def _run(name: str) -> int:
         advice = (
             "source the setup.bash of ROS 2" if is_ros else "run rosdep install in the workspace"
         )
-        problem = f"there is no module {missing}: {advice}"
+        problem = f"the Python module {missing} was not found: {advice}"
     else:
         return 0
     finally:

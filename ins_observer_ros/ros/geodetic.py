@@ -70,8 +70,8 @@ class GeodeticServices:
         async def answer(request: Any, response: Any) -> Any:
             if not self._navigator.map_frame and len(self._waiting) < MAX_WAITING_CALLS:
                 self._node.get_logger().warning(
-                    "a conversion is waiting for the datum: the first good fix, or the datum "
-                    "service",
+                    "a coordinate conversion is waiting for the datum, which is set by the first "
+                    "good fix or by the datum service",
                     once=True,
                 )
                 self._waiting.append(has_datum := Future())

@@ -74,8 +74,9 @@ class InputSubscriptions:
             self._on_notice(
                 Notice(
                     "fell_behind",
-                    f"the node fell {lag_s:.1f} s behind its inputs, which it takes in order, so "
-                    "the output was that late: lighten the load on the computer or the network",
+                    f"the node fell {lag_s:.1f} s behind its inputs, so its output was late by "
+                    "that much. The computer or the network is probably overloaded: reduce the "
+                    "load, or set max_output_rate",
                 )
             )
         if self._poll_clock() and not self._inbox.held:
@@ -118,7 +119,7 @@ class InputSubscriptions:
         if each.topic != "/tf" and any(topic == own.topic_name for own in self._node.publishers):
             raise InputError(
                 f"{each.parameter} is {each.topic!r:.80}, but the node publishes {topic} itself "
-                "and would feed on its own output: name the sensor's topic, or set output.topic"
+                "and would fuse its own output: give the sensor's topic, or change output.topic"
             )
         return topic
 

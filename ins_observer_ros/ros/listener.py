@@ -124,9 +124,10 @@ class Listener:
         if self._message_type in types:
             if self._message_type.startswith("px4_msgs"):
                 return (
-                    "its publisher is silent, or px4_msgs is of another version than the firmware"
+                    "its publisher sends nothing, or px4_msgs does not match the firmware: check "
+                    "the bridge and the version of px4_msgs"
                 )
-            return "it has a publisher, which is silent"
+            return "it has a publisher that sends nothing, so check the driver and the sensor"
         others = [
             topic
             for topic, topic_types in sorted(self._node.get_topic_names_and_types())

@@ -28,7 +28,7 @@ class ManagedNode(LifecycleNode):  # type: ignore[misc]
                 self, self._config, self._startup_notices, is_active=False
             )
         except InputError as error:
-            self.get_logger().error(f"cannot be configured: {error}")
+            self.get_logger().error(f"the node cannot be configured: {error}")
             self._destroy_bridge()
             return TransitionCallbackReturn.FAILURE
         return TransitionCallbackReturn.SUCCESS

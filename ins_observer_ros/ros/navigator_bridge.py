@@ -87,7 +87,10 @@ class NavigatorBridge:
 
     def _sensor_inputs(self, config: Config) -> Iterator[InputTopic]:
         if not any(config[f"{name}.topic"] for name in DRIVING_INPUTS):
-            raise InputError("imu.topic is empty, so set wheel.topic or odometry.topic")
+            raise InputError(
+                "imu.topic is empty and no other sensor measures the motion: set wheel.topic or "
+                "odometry.topic"
+            )
         if self._tree.local and config["position.type"] != "none":
             raise InputError(
                 f"tf.mode {config['tf.mode']} uses no positions, since odom must not jump: set "
@@ -119,7 +122,8 @@ class NavigatorBridge:
             from .geodetic import GeodeticServices
         except ImportError:
             self._node.get_logger().info(
-                "the services fromLL, toLL and datum are off: they need robot_localization's types"
+                "the services fromLL, toLL and datum are off: install the package "
+                "robot_localization, which defines their types"
             )
             return None
         return GeodeticServices(

@@ -83,7 +83,7 @@ def unused_parameter_notices(node: Node, known: Iterable[str]) -> list[Notice]:
         Notice(
             f"unused_file:{path}",
             f"ignoring {path}: it has parameters for {', '.join(sections):.200}, but this node is "
-            f"{me}, so head them with that name or with /**",
+            f"{me}, so change the section's heading to that name or to /**",
         )
         for path, sections in unused_files.items()
     ]

@@ -74,7 +74,10 @@ class ReplayNode(Node):  # type: ignore[misc]
         for time_ns, item in playback.items:
             if time_ns != clock_ns and not isinstance(item, StaticTransform):
                 if abs(time_ns) >= _CLOCK_LIMIT_NS:
-                    raise InputError(f"ROS's clock cannot hold the time {time_ns * 1e-9:.3f} s")
+                    raise InputError(
+                        f"the time {time_ns * 1e-9:.3f} s is too large for ROS's clock: check the "
+                        "unit of the recording's timestamps"
+                    )
                 step_s = 0.0 if clock_ns is None else max(time_ns - clock_ns, 0) * 1e-9 / speed
                 # After a stall, continue from now. A burst to catch up would overflow queues.
                 due_s = max(due_s + step_s, time.monotonic() - _SERVE_EVERY_S)

@@ -74,7 +74,8 @@ def test_without_ros_it_says_what_to_do(stack):
     process = Process(stack, without("rclpy", loopback.node_command("observer_node")))
     assert process.wait() == 1
     assert process.output == (
-        "observer_node: error: there is no module rclpy: source the setup.bash of ROS 2\n"
+        "observer_node: error: the Python module rclpy was not found: "
+        "source the setup.bash of ROS 2\n"
     )
 
 
@@ -107,7 +108,8 @@ def test_set_up_mistakes_are_named_once_and_ctrl_c_is_clean(probe, tmp_path):
     lines = [line.split("]: ", 1)[1] for line in process.output.splitlines()]
     assert lines == [
         "ignoring the unknown parameter 'gnss.dealy'; the nearest is 'gnss.delay'",
-        "the services fromLL, toLL and datum are off: they need robot_localization's types",
+        "the services fromLL, toLL and datum are off: install the package robot_localization, "
+        "which defines their types",
         "listening to /imu/data, /odom, /gps/fix; tf.mode is map_to_base",
         "nothing is arriving on /imu/data: set imu.topic to a topic that carries "
         "sensor_msgs/msg/Imu: /xsens/imu",

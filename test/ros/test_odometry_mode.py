@@ -162,7 +162,7 @@ def test_silence_is_an_error_within_a_second_of_the_nodes_clock_and_ends_with_th
         set_clock(observer, tenth / 10)
         observer.until(lambda: watchdog._checked_ns == clock.now().nanoseconds)
     probe.until(lambda: reports and reports[-1].status[0].level == DiagnosticStatus.ERROR)
-    assert reports[-1].status[0].message.startswith("no sensor drives the estimate")
+    assert reports[-1].status[0].message.startswith("no sensor is updating the estimate")
     observer.feed(readings(2.9, 3.2))
     observer.until(lambda: reports[-1].status[0].level != DiagnosticStatus.ERROR)
 
@@ -170,10 +170,10 @@ def test_silence_is_an_error_within_a_second_of_the_nodes_clock_and_ends_with_th
 @pytest.mark.parametrize(
     ("kind", "values", "problem"),
     [
-        (ObserverNode, {"wheel.topic": "/odometry/filtered"}, "feed on its own output"),
-        (ObserverNode, {"odometry.topic": "vo", "output.topic": "vo"}, "feed on its own output"),
-        (ObserverNode, {"tf.mode": "map_to_odom", "output.topic": "odom"}, "feed on its own"),
-        (ObserverNode, {"imu.topic": "imu/filtered"}, "feed on its own output"),
+        (ObserverNode, {"wheel.topic": "/odometry/filtered"}, "fuse its own output"),
+        (ObserverNode, {"odometry.topic": "vo", "output.topic": "vo"}, "fuse its own output"),
+        (ObserverNode, {"tf.mode": "map_to_odom", "output.topic": "odom"}, "fuse its own"),
+        (ObserverNode, {"imu.topic": "imu/filtered"}, "fuse its own output"),
         (ObserverNode, {"output.topic": "a b"}, "output.topic is 'a b'"),
         (ObserverNode, {"imu.topic": ""}, "set wheel.topic or odometry.topic"),
         (ObserverNode, {"tf.mode": "odom_to_base", "position.type": "pose"}, "uses no positions"),
@@ -205,7 +205,7 @@ def test_ekf_node_in_odom_uses_only_what_is_selected_and_offers_the_filters_serv
     values = {"initial_state": (1.0, 2.0, 0.0, 0.0, 0.0, 0.5, *[0.0] * 9), "sensor_timeout": 0.1}
     values |= {"disabled_at_startup": True, "publish_acceleration": True}
     observer = probe.observer(FILTER | GYRO | values, kind=EkfNode)
-    assert capfd.readouterr().err.count("ignoring sensor_timeout: tuning that is estimated") == 1
+    assert capfd.readouterr().err.count("ignoring sensor_timeout: this tuning is not needed") == 1
 
     def drive_on(start_s, end_s):
         observer.feed(readings(start_s, end_s), with_rubbish)

@@ -39,8 +39,9 @@ class MountedOnTf:
             self._on_notice(
                 Notice(
                     "tf_moving",
-                    f"{child!r:.60} moves on /tf, but carries a sensor, whose mounting is taken to "
-                    "be fixed as it first was: use a sensor that is fixed to the base",
+                    f"the frame {child!r:.60} moves on /tf, but a sensor is mounted on it. "
+                    "Mountings must be fixed, so its first pose is used: use a sensor that is "
+                    "fixed to the base",
                 )
             )
         _remember(self._on_tf, edge)

@@ -112,13 +112,16 @@ class Tree:
         parent, child, self._odometry_ns = parent.lstrip("/"), child.lstrip("/"), None
         if pose is None:
             self._raise_notice(
-                "odom_invalid", "a pose on odom.topic is not finite or has no orientation"
+                "odom_invalid",
+                "ignoring a pose on odom.topic that is not finite or has no orientation: check "
+                "the node that publishes it",
             )
             return []
         if parent not in (self.odom, ""):
             self._raise_notice(
                 "odom_frame",
-                f"the poses on odom.topic are in {parent}, not {self.odom}: set odom_frame",
+                f"the poses on odom.topic are in the frame {parent}, but odom_frame is "
+                f"{self.odom}: set odom_frame to {parent}",
             )
         if child not in (self.base, ""):
             if child_base := self._static(child, self.base):
@@ -126,8 +129,9 @@ class Tree:
             else:
                 self._raise_notice(
                     "odom_child",
-                    f"the poses on odom.topic are of {child}, which /tf_static does not join to "
-                    f"{self.base}, so they are taken to be one frame: set base_frame",
+                    f"the poses on odom.topic are of the frame {child}, and /tf_static does not "
+                    f"connect it to {self.base}, so the two are treated as one frame: set "
+                    "base_frame, or publish that transform",
                 )
         return self._map_to_odom(self._external.add_odometry(stamp_ns, pose))
 
@@ -148,8 +152,9 @@ class Tree:
         elif self._awaits_tf and stamp_ns - self._odometry_ns > _TF_WAIT_NS:
             self._raise_notice(
                 "odom_missing",
-                f"nothing publishes {self.odom} to {self.base} on /tf, so there is no transform "
-                f"from {self.map}: start the node that does, or set tf.mode to both",
+                f"no node publishes the transform from {self.odom} to {self.base} on /tf, so the "
+                f"transform from {self.map} cannot be computed: start the node that should "
+                "publish it, or set tf.mode to both",
             )
 
     def _map_to_odom(self, pair: PosePair | None) -> list[Edge]:
@@ -158,8 +163,9 @@ class Tree:
         if not pair.same_clock:
             self._raise_notice(
                 "odom_clock",
-                "the stamps on odom.topic are seconds away from the IMU's, so poses are paired "
-                "by arrival: stamp both from one clock, and check use_sim_time",
+                "the stamps on odom.topic differ from the IMU's by seconds, so poses are paired "
+                "in their order of arrival: make both drivers use the same clock, and check "
+                "use_sim_time",
             )
         map_odom = self.as_published(pair.map_base).then(
             self.as_published(pair.odom_base).inverse()
