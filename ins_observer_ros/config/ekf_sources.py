@@ -1,4 +1,4 @@
-"""A robot_localization filter's numbered inputs, and which of our inputs takes each."""
+"""Reads the numbered inputs of a robot_localization filter, and allocates our inputs to them."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,22 +7,22 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 
-NUMBERED = re.compile(r"(imu|odom|pose|twist)\d+")
+SOURCE_NAME = re.compile(r"(imu|odom|pose|twist)\d+")
 FIELDS = ("x", "y", "z", "roll", "pitch", "yaw", "vx", "vy", "vz",
           "vroll", "vpitch", "vyaw", "ax", "ay", "az")  # fmt: skip
-"""In the order of the switches in NAME_config."""
+"""The fields, in the order of the booleans in a parameter such as odom0_config."""
 POSE, RATES, ACCELERATIONS = FIELDS[:6], FIELDS[9:12], FIELDS[12:]
-_CARRIED = {
+_FIELDS_OF_KIND = {
     "odom": FIELDS[:12],
     "pose": POSE,
     "twist": FIELDS[6:12],
     "imu": (*FIELDS[3:6], *FIELDS[9:]),
 }
-# The parameters do not say what a sensor is, so its topic's name has to.
-_FROM_FIXES = re.compile(r"gps|gnss|navsat", re.IGNORECASE)
-_IN_MAP = re.compile(r"amcl|mocap|vicon|vrpn|uwb|global|(\b|_)map(\b|_)", re.IGNORECASE)
-_DOPPLER_LOG = re.compile(r"dvl|doppler", re.IGNORECASE)
-_NOT_WHEELS = re.compile(
+# The parameters do not say what kind of sensor an input is, so it is guessed from the topic's name.
+_GNSS_TOPIC = re.compile(r"gps|gnss|navsat", re.IGNORECASE)
+_MAP_POSE_TOPIC = re.compile(r"amcl|mocap|vicon|vrpn|uwb|global|(\b|_)map(\b|_)", re.IGNORECASE)
+_DOPPLER_LOG_TOPIC = re.compile(r"dvl|doppler", re.IGNORECASE)
+_NON_WHEEL_TOPIC = re.compile(
     r"vis(ual|ion)|camera|zed|t265|stereo|rgbd|lidar|laser|scan|icp|slam|rtab|kiss|rf2o|"
     r"(\b|_)(vo|vio|lio|legs?)(\b|_)",
     re.IGNORECASE,
@@ -36,11 +36,13 @@ _TOO_MANY = {
 
 
 class Source(NamedTuple):
+    """One numbered input of a robot_localization filter."""
+
     name: str
-    """Such as odom0."""
+    """The name of its parameter, such as odom0."""
     topic: str
     fields: frozenset[str]
-    """Those that are selected, and that its type of message has."""
+    """The selected fields that exist in its message type."""
     is_differential: bool = False
     is_relative: bool = False
 
@@ -57,15 +59,15 @@ class Source(NamedTuple):
 
     @property
     def is_from_fixes(self) -> bool:
-        return self.has("x", "y") and bool(_FROM_FIXES.search(self.topic))
+        return self.has("x", "y") and bool(_GNSS_TOPIC.search(self.topic))
 
     @property
     def may_be_wheels(self) -> bool:
-        return self.kind in ("odom", "twist") and not _NOT_WHEELS.search(self.topic)
+        return self.kind in ("odom", "twist") and not _NON_WHEEL_TOPIC.search(self.topic)
 
     @property
     def has_whole_accelerometer(self) -> bool:
-        """Gravity would pass for an acceleration if the tilt were not followed too."""
+        """Whether all three axes can be used. Gravity can only be removed if the tilt is known."""
         return self.has(*ACCELERATIONS) and (self.has(*RATES) or self.has("roll", "pitch"))
 
     def has(self, *names: str) -> bool:
@@ -75,19 +77,19 @@ class Source(NamedTuple):
         return not self.fields.isdisjoint(names)
 
 
-class Assignment(NamedTuple):
+class InputAllocation(NamedTuple):
     inputs: dict[str, Source]
-    """By the name of our input, such as wheel."""
+    """The sources that are used, by the name of our input, such as wheel."""
     needless: dict[str, str]
-    """The reason, for each source that adds nothing."""
+    """The reason for each source that adds no information."""
     refused: dict[str, str]
-    """The reason, for each source that cannot be used."""
+    """The reason for each source that cannot be used."""
 
 
 def read_sources(values: Mapping[str, Any]) -> list[Source]:
-    """As robot_localization finds them: each kind's numbers count from 0, up to the first gap."""
+    """Like robot_localization, counts each kind of input from 0 and stops at the first gap."""
     sources = []
-    for kind in _CARRIED:
+    for kind in _FIELDS_OF_KIND:
         for name in (f"{kind}{number}" for number in count()):
             if name not in values:
                 break
@@ -95,8 +97,8 @@ def read_sources(values: Mapping[str, Any]) -> list[Source]:
     return sources
 
 
-def assign(sources: Sequence[Source], is_in_map: bool, is_planar: bool) -> Assignment:
-    result = Assignment({}, {}, {})
+def allocate_inputs(sources: Sequence[Source], is_in_map: bool, is_planar: bool) -> InputAllocation:
+    result = InputAllocation({}, {}, {})
     merged = list(_merged(sources))
     positions = _positions(merged, is_in_map)
     has_depth = not is_planar and any(_is_depth(source) for source in merged)
@@ -127,12 +129,12 @@ def _source(name: str, values: Mapping[str, Any]) -> Source:
     selected = frozenset(field for field, is_on in zip(FIELDS, switches, strict=False) if is_on)
     is_differential = values.get(f"{name}_differential") is True
     is_relative = values.get(f"{name}_relative") is True and not is_differential
-    carried = _CARRIED[name.rstrip("0123456789")]
+    carried = _FIELDS_OF_KIND[name.rstrip("0123456789")]
     return Source(name, topic, selected.intersection(carried), is_differential, is_relative)
 
 
 def _merged(sources: Sequence[Source]) -> Iterator[Source]:
-    """A topic that is listed twice, to treat its fields differently, is still one sensor."""
+    """Merges the sources that have the same kind and topic, because they are one sensor."""
     topics: dict[tuple[str, str], list[Source]] = {}
     for source in sources:
         topics.setdefault((source.kind, source.topic), []).append(source)
@@ -142,7 +144,7 @@ def _merged(sources: Sequence[Source]) -> Iterator[Source]:
 
 
 def _rank(source: Source) -> tuple[bool, bool, bool, bool]:
-    """The likeliest wheels and the most complete IMU come first."""
+    """A sort key that puts the most likely wheel odometry and the most complete IMU first."""
     is_imu = source.kind == "imu"
     return (
         not (is_imu or source.may_be_wheels),
@@ -153,11 +155,13 @@ def _rank(source: Source) -> tuple[bool, bool, bool, bool]:
 
 
 def _positions(sources: Sequence[Source], is_in_map: bool) -> list[Source]:
-    """Those that say where the robot is, as against how it has moved."""
+    """The sources that measure an absolute position, and not only the motion."""
     placed = [s for s in sources if s.has("x", "y") and not s.is_differential]
     if not is_in_map:
         return [s for s in placed if s.is_from_fixes or (s.kind == "pose" and not s.has("yaw"))]
-    certain = [s for s in placed if s.kind == "pose" or s.is_from_fixes or _IN_MAP.search(s.topic)]
+    certain = [
+        s for s in placed if s.kind == "pose" or s.is_from_fixes or _MAP_POSE_TOPIC.search(s.topic)
+    ]
     return certain or [source for source in placed if not source.has("vx")][-1:]
 
 
@@ -166,7 +170,10 @@ def _is_depth(source: Source) -> bool:
 
 
 def _fits_wheel(source: Source, is_planar: bool) -> bool:
-    """The wheel input takes any motion in the plane, but a whole pose is better as odometry."""
+    """Whether the wheel input suits the source. It takes only motion in the plane.
+
+    A source with a full pose fits the odometry input better.
+    """
     if not source.has_any("vx") and not is_planar and source.has(*POSE):
         return False
     return source.may_be_wheels or (source.kind != "pose" and not source.has("x", "y", "yaw"))
@@ -174,21 +181,21 @@ def _fits_wheel(source: Source, is_planar: bool) -> bool:
 
 def _why_needless(source: Source, is_planar: bool) -> str | None:
     if not source.fields:
-        return "its _config selects nothing that its messages have"
+        return "its _config selects no field that its message type has"
     if source.has_any("x", "vx", "yaw", *RATES):
         return None
     if source.kind == "imu":
-        return "an IMU is used only with a rate or a yaw"
+        return "an IMU is used only if a rate or the yaw is selected"
     if source.fields <= {"vy", "vz"}:
         return "the non-holonomic constraint is built in"
     if is_planar and not source.has("y"):
-        return "two_d_mode leaves none of its fields"
+        return "two_d_mode disables all of its selected fields"
     return None
 
 
 def _why_refused(source: Source, has_depth: bool) -> str | None:
     is_submerged = has_depth and source.has("vx", "vz") and not source.has("vyaw")
-    if source.has("vx") and (is_submerged or _DOPPLER_LOG.search(source.topic)):
+    if source.has("vx") and (is_submerged or _DOPPLER_LOG_TOPIC.search(source.topic)):
         return "a Doppler log's velocity in three axes cannot be used"
     if has_depth and _is_depth(source):
         return "a depth or a height by itself cannot be used"

@@ -1,4 +1,4 @@
-"""Parameter files: the node's ROS YAML, or the same names without the wrapping."""
+"""Reads and writes parameter files: ROS's YAML format, or the same names without its headings."""
 
 import json
 import re
@@ -13,26 +13,26 @@ from ..errors import InputError
 from .text_file import open_text
 from .values import PARAMETERS, Config, describe_unknown
 
-_MAX_CHARACTERS = 1 << 20
+_MAX_CHARACTERS = 1 << 20  # only limits the cost
 _MAX_ENTRIES = 100_000
-"""Aliases let a small file stand for an endless one."""
+"""This only limits the cost: YAML aliases can expand a small file without end."""
 _SECTION = "ros__parameters"
 ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
 class _Entry(NamedTuple):
     node: str
-    """The ROS node whose section this is in; empty outside of any."""
+    """The ROS node whose section contains the entry, or "" outside of any section."""
     name: str
     value: Any
     line: int
 
 
 def read_values(path: str | Path) -> dict[str, object]:
-    """The parameters that the file sets, checked, by their dotted names."""
+    """The validated parameters that the file sets, by their dotted names."""
     path = Path(path)
     try:
-        entries = _ours(_parse(path))
+        entries = _observer_entries(_parse(path))
         config = _checked(entries)
     except _LineError as error:
         raise InputError(f"{path}, line {error.args[0]}: {error.args[1]}") from None
@@ -40,7 +40,7 @@ def read_values(path: str | Path) -> dict[str, object]:
 
 
 def read_sections(path: Path) -> dict[str, dict[str, Any]]:
-    """Any nodes' parameters, by node. What is no switch or number is text."""
+    """The parameters of all nodes in the file, by node. Values are booleans, floats or text."""
     try:
         entries = _parse(path)
     except _LineError as error:
@@ -63,7 +63,7 @@ def _scalar(tree: Any) -> object:
 
 
 def to_yaml(config: Config, *, changed_only: bool = False) -> str:
-    """A parameter file for the node, under any name and namespace."""
+    """The text of a parameter file that applies to a node of any name and namespace."""
     lines = [
         f"    {name}: {_to_text(value)}\n"
         for name, value in config.items()
@@ -75,7 +75,7 @@ def to_yaml(config: Config, *, changed_only: bool = False) -> str:
 
 
 def as_comment(name: str, value: object, remark: str) -> str:
-    """A further line for such a file. Taking out its first two characters sets the parameter."""
+    """A commented-out line for a parameter file. Removing the leading "# " sets the parameter."""
     return f"    # {name}: {_to_text(value)}  # {remark}\n"
 
 
@@ -83,7 +83,7 @@ def _to_text(value: object) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(map(_to_text, value))}]"
     if isinstance(value, float):
-        return np.format_float_positional(value, trim="0")  # YAML 1.1 takes 1e-06 for text
+        return np.format_float_positional(value, trim="0")  # YAML 1.1 reads 1e-06 as text
     return json.dumps(value, ensure_ascii=False)
 
 
@@ -99,13 +99,14 @@ def _parse(path: Path) -> list[_Entry]:
     with open_text(path) as file:
         text = file.read(_MAX_CHARACTERS + 1).replace("\N{NO-BREAK SPACE}", " ")
     if not text.strip():
-        raise InputError(f"{path} is empty")
+        raise InputError(f"{path} is empty: add parameters to it, or do not give the file")
     if len(text) > _MAX_CHARACTERS:
-        raise InputError(f"{path} is over 1 MB, too large for a parameter file")
+        raise InputError(f"{path} is over 1 MB, too large for a parameter file: check the path")
     text = re.sub(r"(?<=\S)[ \t]*\t", " ", text)  # YAML allows these tabs and PyYAML does not
     entries = []
     try:
-        # Nodes keep their text, so that 010 is not eight, 1:30 not ninety, and 1e-3 a number.
+        # Composing keeps each value as text. Loading would read 010 as 8, 1:30 as 90, and 1e-3 as a
+        # string.
         for document in yaml.compose_all(text, yaml.SafeLoader):
             for entry in _flatten(document, "", ""):
                 entries.append(entry)
@@ -113,10 +114,10 @@ def _parse(path: Path) -> list[_Entry]:
                     raise RecursionError
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        cure = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
-        raise _LineError(line, f"this is not valid YAML: {cure}") from None
+        advice = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
+        raise _LineError(line, f"this is not valid YAML: {advice}") from None
     except (yaml.YAMLError, RecursionError):
-        raise InputError(f"{path} is not a YAML parameter file") from None
+        raise InputError(f"{path} is not a YAML parameter file: check the path") from None
     return entries
 
 
@@ -139,8 +140,8 @@ def _flatten(tree: Any, node: str, name: str) -> Iterator[_Entry]:
             yield from _flatten(value, node, prefix + key.value)
 
 
-def _ours(entries: list[_Entry]) -> dict[str, _Entry]:
-    """The entries for every node, overridden by those of the observer's own section."""
+def _observer_entries(entries: list[_Entry]) -> dict[str, _Entry]:
+    """The entries that apply to all nodes, overridden by those of the observer's own section."""
     shared: list[_Entry] = []
     sections: dict[str, list[_Entry]] = {}
     for entry in entries:
@@ -158,7 +159,10 @@ def _ours(entries: list[_Entry]) -> dict[str, _Entry]:
     for entry in shared + (sections[nodes[0]] if nodes else []):
         earlier = ours.get(entry.name)
         if earlier and earlier.node == entry.node:
-            raise _LineError(entry.line, f"{entry.name!r:.80} is also set on line {earlier.line}")
+            raise _LineError(
+                entry.line,
+                f"{entry.name!r:.80} is also set on line {earlier.line}: remove one of the two",
+            )
         ours[entry.name] = entry
     return ours
 
@@ -168,7 +172,7 @@ def _is_mostly_known(entries: list[_Entry]) -> bool:
 
 
 def _is_empty_group(entry: _Entry) -> bool:
-    """A heading such as ``imu:`` whose lines are all commented out."""
+    """Whether the entry is a heading, such as ``imu:``, whose lines are all commented out."""
     is_group = not entry.name or any(name.startswith(f"{entry.name}.") for name in PARAMETERS)
     return is_group and not entry.value.value
 
@@ -197,5 +201,9 @@ def _value(entry: _Entry) -> object:
             raise _LineError(entry.line, f"{entry.name} has no value: give one, or remove the line")
         return ""
     if not tree.value.isascii():
-        raise _LineError(entry.line, f"{entry.name} is {tree.value!r:.80}: use plain ASCII")
+        raise _LineError(
+            entry.line,
+            f"{entry.name} is {tree.value!r:.80}, which has a special character such as a curly "
+            "quote: use plain ASCII",
+        )
     return tree.value

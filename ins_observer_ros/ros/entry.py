@@ -1,4 +1,7 @@
-"""The executables. ROS is imported late, so that its absence and an early Ctrl-C end tidily."""
+"""The entry points of the executables.
+
+ROS is imported late, so that a missing ROS or an early Ctrl-C ends without a traceback.
+"""
 
 import importlib
 import signal
@@ -25,7 +28,8 @@ def replay_node() -> int:
 
 
 def _run(name: str) -> int:
-    # A flag, unlike KeyboardInterrupt, survives the second Ctrl-C that `ros2 launch` passes on.
+    # `ros2 launch` forwards a second Ctrl-C. A KeyboardInterrupt would then break the shutdown, so
+    # the signals only set a flag.
     stop = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
@@ -36,8 +40,10 @@ def _run(name: str) -> int:
     except ModuleNotFoundError as error:
         missing = (error.name or "").partition(".")[0]
         is_ros = missing == "rclpy" or missing.endswith(("_msgs", "_srvs", "_interfaces"))
-        cure = "source the setup.bash of ROS 2" if is_ros else "run rosdep install in the workspace"
-        problem = f"there is no module {missing}: {cure}"
+        advice = (
+            "source the setup.bash of ROS 2" if is_ros else "run rosdep install in the workspace"
+        )
+        problem = f"the Python module {missing} was not found: {advice}"
     else:
         return 0
     finally:

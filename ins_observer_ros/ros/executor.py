@@ -1,9 +1,11 @@
-"""The observer's executor: one wait set, and a message's times of sending and receiving.
+"""A fast executor that also tells each callback when its message was sent and received.
 
-rclpy's default executor rebuilds its wait set from Python and makes a task for every message, which
-costs several times the navigator. Its events executor is not in Humble, and neither tells a
-callback when its message was sent on all distributions. This one uses the calls that both make.
-They are private, so ``executor_for`` checks that they exist.
+rclpy's default executor rebuilds its wait set in Python and creates a task for every message, which
+costs several times as much as the navigator. Its events executor does not exist in Humble. Neither
+passes the time of sending to the callback on all distributions.
+
+This executor makes the same low-level calls as those two. The calls are private, so
+``executor_for`` checks that they exist.
 """
 
 import inspect
@@ -17,10 +19,11 @@ import rclpy.impl.implementation_singleton
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
-# Each entity in a wait set costs, so those that seldom have anything to do are not always in it.
-_CHORES_EVERY_S = 0.04
-_SELDOM = ("/tf_static", "set_pose", "initialpose")
-_PROMPT_TIMER_NS = 100_000_000  # a timer with a shorter period is always in the wait set
+# Each entity in a wait set costs CPU time. Services, slow timers and rarely used topics are
+# therefore included only at this interval, which is an empirical trade of cost against latency.
+_FULL_WAIT_EVERY_S = 0.04
+_RARE_TOPICS = ("/tf_static", "set_pose", "initialpose")
+_FAST_TIMER_NS = 100_000_000  # a timer with a shorter period is always in the wait set
 _PRIVATE_CALLS = {
     "WaitSet": "add_service add_subscription add_timer clear_entities get_ready_entities wait",
     "Subscription": "pointer take_message",
@@ -41,7 +44,7 @@ class Executor:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._is_stale = True
-        self._chores_at_s = 0.0
+        self._next_full_wait_s = 0.0
         self._calls: list[tuple[Call, Any, Callable[[Any], None]]] = []
         """Each unanswered service call, the Future that it awaits, and how to answer it."""
         self._callbacks: dict[int, tuple[Callable[..., None], int]] = {}
@@ -50,7 +53,7 @@ class Executor:
         node.executor = self
 
     def add_node(self, _node: Node) -> None:
-        """rclpy calls this and the next two."""
+        """Does nothing. rclpy requires this method, ``remove_node`` and ``wake``."""
 
     def remove_node(self, _node: Node) -> None:
         self.wake()
@@ -60,18 +63,18 @@ class Executor:
 
     def spin_once(self, timeout_sec: float) -> None:
         if self._is_stale:
-            self._collect()
-        with_chores = time.monotonic() >= self._chores_at_s or not self._streams
-        wait_set = self._all if with_chores else self._streams_only
+            self._collect_entities()
+        is_full_wait = time.monotonic() >= self._next_full_wait_s or not self._streams
+        wait_set = self._full_wait_set if is_full_wait else self._stream_wait_set
         wait_set.clear_entities()
         for handle in self._streams:
             wait_set.add_subscription(handle)
-        for handle in self._prompt_timers:
+        for handle in self._fast_timers:
             wait_set.add_timer(handle)
-        if with_chores:
-            for add, handle in self._chores:
+        if is_full_wait:
+            for add, handle in self._rare_entities:
                 add(handle)
-        timeout_s = timeout_sec if with_chores else min(timeout_sec, _CHORES_EVERY_S)
+        timeout_s = timeout_sec if is_full_wait else min(timeout_sec, _FULL_WAIT_EVERY_S)
         taken = self._taken
         wait_set.wait(0 if taken else int(1e9 * timeout_s))
         for key in (ready := wait_set.get_ready_entities("subscription")):
@@ -81,11 +84,14 @@ class Executor:
             key = min(taken, key=self._received_ns) if len(taken) > 1 else next(iter(taken))
             callback, arguments = self._callbacks[key]
             callback(*taken.pop(key)[:arguments])
-        if with_chores or self._prompt_timers:
+        if is_full_wait or self._fast_timers:
             self._run_timers(wait_set)
-        if with_chores:
-            if not (self._seldom.intersection(ready) or wait_set.get_ready_entities("service")):
-                self._chores_at_s = time.monotonic() + _CHORES_EVERY_S  # no more are queued
+        if is_full_wait:
+            if not (
+                self._rare_pointers.intersection(ready) or wait_set.get_ready_entities("service")
+            ):
+                # No further request is queued, so the next full wait can be later.
+                self._next_full_wait_s = time.monotonic() + _FULL_WAIT_EVERY_S
             self._run_services(wait_set)
 
     def _received_ns(self, key: int) -> int:
@@ -93,7 +99,7 @@ class Executor:
         return int(info["received_timestamp"] or info["source_timestamp"])
 
     def _run_timers(self, wait_set: Any) -> None:
-        """A callback may destroy any entity, so none is touched until they are collected again."""
+        """Stops if a callback adds or destroys an entity, because the lists are then stale."""
         for key in wait_set.get_ready_entities("timer"):
             timer = self._timers[key]
             if not self._is_stale and timer.is_ready():
@@ -128,7 +134,7 @@ class Executor:
         if service in self._node.services:
             service.send_response(response, header)
 
-    def _collect(self) -> None:
+    def _collect_entities(self) -> None:
         node, self._is_stale = self._node, False
         self._takers = {
             each.handle.pointer: partial(each.handle.take_message, each.msg_type, each.raw)
@@ -150,27 +156,33 @@ class Executor:
         self._timers = {each.handle.pointer: each for each in node.timers}
         topics, timers, services = len(self._takers), len(self._timers), len(self._services)
         context, wait_set_class = node.context.handle, _private("WaitSet")
-        prompt = [each for each in node.timers if each.timer_period_ns < _PROMPT_TIMER_NS]
-        self._prompt_timers = [each.handle for each in prompt]
-        self._all = wait_set_class(topics, 0, timers, 0, services, 0, context)
-        seldom = [each.handle for each in node.subscriptions if each.topic in _SELDOM]
-        self._seldom = {handle.pointer for handle in seldom}
-        self._streams = [each.handle for each in node.subscriptions if each.topic not in _SELDOM]
-        self._streams_only = wait_set_class(topics, 0, len(prompt), 0, 0, 0, context)
-        self._chores = [
-            *((self._all.add_subscription, handle) for handle in seldom),
-            *((self._all.add_service, each.handle) for each in node.services),
-            *((self._all.add_timer, each.handle) for each in node.timers if each not in prompt),
+        fast = [each for each in node.timers if each.timer_period_ns < _FAST_TIMER_NS]
+        self._fast_timers = [each.handle for each in fast]
+        self._full_wait_set = wait_set_class(topics, 0, timers, 0, services, 0, context)
+        rare = [each.handle for each in node.subscriptions if each.topic in _RARE_TOPICS]
+        self._rare_pointers = {handle.pointer for handle in rare}
+        self._streams = [
+            each.handle for each in node.subscriptions if each.topic not in _RARE_TOPICS
+        ]
+        self._stream_wait_set = wait_set_class(topics, 0, len(fast), 0, 0, 0, context)
+        self._rare_entities = [
+            *((self._full_wait_set.add_subscription, handle) for handle in rare),
+            *((self._full_wait_set.add_service, each.handle) for each in node.services),
+            *(
+                (self._full_wait_set.add_timer, each.handle)
+                for each in node.timers
+                if each not in fast
+            ),
         ]
 
 
 def executor_for(node: Node) -> Any:
-    """Ours, or rclpy's own if this release lacks a private call that ours makes."""
+    """Returns an ``Executor``, or rclpy's own executor if a private call is missing."""
     try:
         for kind, names in _PRIVATE_CALLS.items():
             attrgetter(*names.split())(_private(kind))
         executor = Executor(node)
-        executor._collect()
+        executor._collect_entities()
     except (AttributeError, TypeError) as error:
         node.get_logger().info(
             "using rclpy's own executor, which costs more CPU time, because this rclpy has "
@@ -187,5 +199,5 @@ def _private(name: str) -> Any:
 
 
 def byte_writer(publisher: Any) -> Callable[[bytes], None]:
-    """What ``publish`` calls for bytes. It must not be used once the publisher is destroyed."""
+    """The function that publishes serialised bytes. It is valid only while the publisher is."""
     return getattr(publisher.handle, "publish_raw", publisher.publish)  # type: ignore[no-any-return]

@@ -1,4 +1,4 @@
-"""A subscription that hears any publisher, and says when it hears none."""
+"""A subscription that adapts its QoS to the publisher, and reports when no messages arrive."""
 
 import importlib
 from collections.abc import Callable
@@ -18,8 +18,8 @@ except ImportError:  # Humble
 
 QUEUE_DEPTH = 4000  # 20 s of an IMU at 200 Hz
 LATCHED = QoSProfile(depth=QUEUE_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_SILENT_CHECKS = 3
-_MAX_TOPICS_NAMED = 8
+_SILENT_CHECKS = 3  # empirical: longer than DDS discovery, which takes a second or two
+_MAX_TOPICS_NAMED = 8  # only limits the length of the warning
 
 
 def message_class(message_type: str) -> Any:
@@ -37,16 +37,17 @@ def message_class(message_type: str) -> Any:
 
 
 def other_publishers(node: Node, topic: str) -> list[Any]:
-    """Other than this node, whose outputs are no inputs."""
+    """The publishers of a topic, except this node."""
     me = (node.get_namespace(), node.get_name())
     infos = node.get_publishers_info_by_topic(topic)
     return [info for info in infos if (info.node_namespace, info.node_name) != me]
 
 
 class Listener:
-    """Reliable, so that nothing is lost, until a best-effort publisher turns up.
+    """Subscribes as reliable, to lose no messages, until a best-effort publisher appears.
 
-    A reliable subscription cannot hear such a publisher, while a best-effort one hears both kinds.
+    A reliable subscription receives nothing from such a publisher, while a best-effort subscription
+    receives from both kinds.
     """
 
     def __init__(
@@ -70,28 +71,31 @@ class Listener:
             self._refuse_a_second_type()
             self._reliable = not self._has_best_effort_publisher()
             self._subscription = self._subscribe()
-        except RuntimeError as error:  # it is no topic name, or one that the node publishes
-            raise InputError(f"{parameter} is {topic!r:.80}: {runtime.cause(error)}") from None
+        # The name is invalid, or the node publishes that topic with another type.
+        except RuntimeError as error:
+            raise InputError(
+                f"{parameter} is {topic!r:.80}: {runtime.short_message(error)}"
+            ) from None
 
-    def adapt(self) -> None:
-        """To be called from a timer: in a QoS event, destroying its subscription crashes rclpy."""
+    def match_publisher_qos(self) -> None:
+        """Call this from a timer. rclpy crashes if a QoS event destroys its own subscription."""
         if self._reliable and self._has_best_effort_publisher():
             self._reliable = False
             self._node.destroy_subscription(self._subscription)
             self._subscription = self._subscribe()
             self._node.get_logger().info(f"listening to {self.resolved} as best-effort")
 
-    def check(self, is_fine: bool) -> Notice | None:
-        """To be called every second. Gives a notice while nothing arrives."""
+    def count_silence(self, is_fine: bool) -> Notice | None:
+        """Call this once a second. It returns a notice while the topic has been silent too long."""
         self._silent_checks = 1 if is_fine else self._silent_checks + 1
         if self._silent_checks <= _SILENT_CHECKS:
             return None
         return Notice(
-            f"silent:{self._parameter}", f"nothing is arriving on {self.resolved}: {self._cure()}"
+            f"silent:{self._parameter}", f"nothing is arriving on {self.resolved}: {self._advice()}"
         )
 
     def _refuse_a_second_type(self) -> None:
-        """Some distributions' own refusal is a page long and names no cause."""
+        """On some distributions, rclpy's own error for this is very long and gives no cause."""
         for other in self._node.subscriptions:
             is_same_type = other.msg_type is message_class(self._message_type)
             if other.topic_name == self.resolved and not is_same_type:
@@ -115,14 +119,15 @@ class Listener:
             raw=self._raw,
         )
 
-    def _cure(self) -> str:
+    def _advice(self) -> str:
         types = self._types_on(self.resolved)
         if self._message_type in types:
             if self._message_type.startswith("px4_msgs"):
                 return (
-                    "its publisher is silent, or px4_msgs is of another version than the firmware"
+                    "its publisher sends nothing, or px4_msgs does not match the firmware: check "
+                    "the bridge and the version of px4_msgs"
                 )
-            return "it has a publisher, which is silent"
+            return "it has a publisher that sends nothing, so check the driver and the sensor"
         others = [
             topic
             for topic, topic_types in sorted(self._node.get_topic_names_and_types())

@@ -17,18 +17,19 @@ from ..parameter import Parameter
 from ..sensors.common.reporter import Notice
 
 
-def plain(parameters: Iterable[Any]) -> dict[str, object]:
-    """The values of rclpy's parameters by name."""
+def values_by_name(parameters: Iterable[Any]) -> dict[str, object]:
     return {
         p.name: p.value.tolist() if isinstance(p.value, array.array) else p.value
         for p in parameters
     }
 
 
-def given(node: Node, table: Mapping[str, Parameter]) -> dict[str, object]:
-    """The values that the user gave for the table's parameters, unchecked."""
+def given_values(node: Node, table: Mapping[str, Parameter]) -> dict[str, object]:
+    """The values that the user gave for the table's parameters, not yet validated."""
     any_type = ParameterDescriptor(dynamic_typing=True)
-    values = plain(node.declare_parameters("", [(name, None, copy(any_type)) for name in table]))
+    values = values_by_name(
+        node.declare_parameters("", [(name, None, copy(any_type)) for name in table])
+    )
     for name in table:
         node.undeclare_parameter(name)
     return {name: value for name, value in values.items() if value is not None}
@@ -50,11 +51,11 @@ def declare(
 def on_change(
     node: Node, table: Container[str], apply: Callable[[dict[str, object]], None]
 ) -> None:
-    """``apply`` refuses a change by raising InputError."""
+    """Calls ``apply`` with the changed parameters. It can refuse them by raising InputError."""
 
     def on_parameters(changes: list[Any]) -> SetParametersResult:
         try:
-            apply({name: value for name, value in plain(changes).items() if name in table})
+            apply({name: value for name, value in values_by_name(changes).items() if name in table})
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
@@ -62,8 +63,11 @@ def on_change(
     node.add_on_set_parameters_callback(on_parameters)
 
 
-def mistakes(node: Node, known: Iterable[str]) -> list[Notice]:
-    """They do not stop the node: a file may be for other nodes too."""
+def unused_parameter_notices(node: Node, known: Iterable[str]) -> list[Notice]:
+    """Reports unknown parameters, and parameter files that have no section for this node.
+
+    They are not errors, because a file may also be meant for other nodes.
+    """
     names, me = list(known), node.get_fully_qualified_name()
     given_names, unused_files = given_to(me, sys.argv)
     misspelt = [
@@ -79,7 +83,7 @@ def mistakes(node: Node, known: Iterable[str]) -> list[Notice]:
         Notice(
             f"unused_file:{path}",
             f"ignoring {path}: it has parameters for {', '.join(sections):.200}, but this node is "
-            f"{me}, so head them with that name or with /**",
+            f"{me}, so change the section's heading to that name or to /**",
         )
         for path, sections in unused_files.items()
     ]
@@ -89,7 +93,7 @@ def _descriptor(parameter: Parameter) -> ParameterDescriptor:
     descriptor = ParameterDescriptor(
         description=parameter.help,
         additional_constraints=parameter.expectation,
-        dynamic_typing=parameter.limits is not None,  # 30 for 30.0, and "auto"
+        dynamic_typing=parameter.limits is not None,  # also accepts 30 for 30.0, and "auto"
     )
     if parameter.limits and not parameter.length:
         low, high = parameter.limits

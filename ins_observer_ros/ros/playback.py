@@ -1,4 +1,4 @@
-"""What replay_node plays: a simulation or a recording, as samples with the time to send each."""
+"""The data for replay_node: samples of a simulation or a recording, with the time to send each."""
 
 import heapq
 import time
@@ -21,16 +21,16 @@ from ..navigation.estimate import Estimate, Status, Uncertainty
 from ..sensors import AIDS, SENSORS, Sample
 from ..sim import PERFECT, Rig, Truth, simulate
 
-_SIMULATED_S = 40.0
-_DATUM = (48.0, 11.0, 500.0)
+_SIMULATED_S = 40.0  # the default duration, an arbitrary choice
+_DATUM = (48.0, 11.0, 500.0)  # the default origin of a simulation, an arbitrary place
 
 Timed = tuple[int, Sample | Estimate]
-"""An Estimate here is the simulation's truth."""
+"""A time of sending and an item. An Estimate is the simulation's ground truth."""
 
 
 class Playback(NamedTuple):
     config: Config
-    """With the topics and types to publish on, which are those that the observer must be given."""
+    """It has the topics and types to publish. The observer must be given the same ones."""
     items: Iterator[Timed]
     log: Log | None = None
 
@@ -40,18 +40,20 @@ def open_playback(
     options: Mapping[str, Any], config: Config, params_files: Iterable[str] = ()
 ) -> Iterator[Playback]:
     if not options["path"]:
-        config = _playable(config)
+        config = _with_standard_topics(config)
         yield Playback(config, _simulated(options, config))
         return
     files = [options["columns_file"]] if options["columns_file"] else params_files
     columns = [column for file in files for column in read_columns(Path(file))]
     with open_log(options["path"], config, columns) as log:
-        yield Playback(_config_for(log, config), _timed(log.samples(), options["duration"]), log)
+        yield Playback(
+            _config_for(log, config), _with_send_times(log.samples(), options["duration"]), log
+        )
 
 
 def parameters_for(path: str, params_file: str) -> dict[str, object]:
-    """The file's parameters, with those that the observer needs besides to hear the recording."""
-    # A replay must not overwrite the vehicle's memory.
+    """The file's parameters, plus the topics and types on which the recording is played."""
+    # A replay must not overwrite the vehicle's state file.
     config = Config({**read_values(params_file), "state_file": ""})
     with open_log(path, config, read_columns(Path(params_file))) as log:
         config = _config_for(log, config)
@@ -59,20 +61,20 @@ def parameters_for(path: str, params_file: str) -> dict[str, object]:
 
 
 def _config_for(log: Log, config: Config) -> Config:
-    """The configuration with which the node takes from this log what ``ins-observer run`` does."""
+    """The configuration that makes the node use the same streams as ``ins-observer run``."""
     config = config.updated(log.suggested)
     used = {stream.used_as for stream in log.streams}
     unnamed = [aid for aid in AIDS if aid.input in used and not config[f"{aid.name}.topic"]]
     config = config.updated({f"{aid.name}.topic": aid.usual_topic for aid in unnamed})
     if config["velocity.topic"] == "none":
         config = config.updated({"velocity.topic": ""})
-    return _playable(config, names_are_topics=not isinstance(log, AutopilotLog))
+    return _with_standard_topics(config, names_are_topics=not isinstance(log, AutopilotLog))
 
 
-def _playable(config: Config, names_are_topics: bool = True) -> Config:
-    """Samples go out as ROS's standard types, and under names that can be topics.
+def _with_standard_topics(config: Config, names_are_topics: bool = True) -> Config:
+    """Changes the configuration to standard ROS types and valid topic names.
 
-    An autopilot's stream, such as ``sensor_combined[0]``, and a px4_msgs topic give way to the
+    A px4_msgs topic, or an autopilot's stream such as ``sensor_combined[0]``, is replaced by the
     sensor's usual topic.
     """
     changes = {}
@@ -86,7 +88,7 @@ def _playable(config: Config, names_are_topics: bool = True) -> Config:
     return config.updated(changes)
 
 
-def _timed(samples: Iterable[Sample], duration_s: float) -> Iterator[Timed]:
+def _with_send_times(samples: Iterable[Sample], duration_s: float) -> Iterator[Timed]:
     time_ns, end_ns = 0, None
     for sample in samples:
         if not isinstance(sample, StaticTransform):
@@ -99,7 +101,7 @@ def _timed(samples: Iterable[Sample], duration_s: float) -> Iterator[Timed]:
 
 
 def _simulated(options: Mapping[str, Any], config: Config) -> Iterator[Timed]:
-    """Stamped from the moment that the first item is taken."""
+    """Simulates a run. Its stamps start at the wall-clock time when the first item is taken."""
     errors = replace(
         PERFECT,
         gyro_noise_radps_rthz=options["sim.gyro_noise"],
@@ -122,7 +124,9 @@ def _simulated(options: Mapping[str, Any], config: Config) -> Iterator[Timed]:
         start_yaw_rad=options["sim.start_yaw"],
         start_ns=time.time_ns(),
     )
-    yield from heapq.merge(_timed(run.samples, 0.0), _truth(run.truth), key=lambda item: item[0])
+    yield from heapq.merge(
+        _with_send_times(run.samples, 0.0), _truth(run.truth), key=lambda item: item[0]
+    )
 
 
 def _truth(truth: Truth) -> Iterator[Timed]:

@@ -1,4 +1,4 @@
-"""The other end of the wire: a node that feeds the observer and records what comes back."""
+"""A test node that sends samples to the observer and records what it publishes."""
 
 import subprocess
 import tempfile
@@ -34,7 +34,6 @@ BEST_EFFORT = QoSProfile(depth=10_000, reliability=ReliabilityPolicy.BEST_EFFORT
 
 
 def edges(tf_messages):
-    """The transforms in these messages."""
     return [
         Edge(stamp_ns(t), s.parent, s.child, Pose(s.translation_m, s.q_parent_child))
         for message in tf_messages
@@ -223,6 +222,6 @@ class LocalObserver:
     def diagnostics(self):
         """A report made now, not at the next second: its entry, and its values by key."""
         reports = self._probe.record(DiagnosticArray, "/diagnostics")
-        self.until(lambda: reports or not self.node.observer._report())
+        self.until(lambda: reports or not self.node.bridge._report())
         (entry,) = reports[0].status
         return entry, {pair.key: pair.value for pair in entry.values}
