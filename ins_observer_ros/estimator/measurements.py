@@ -66,7 +66,7 @@ class Measurement(Snapshot):
     source: str = ""
     """The name under which the fault monitor and the filter keep its record."""
     repeats_within_m: float | None = None
-    """Set if it repeats the last position exactly: how far the vehicle may have moved since."""
+    """Set if it repeats the last position exactly: the distance from which that is wrong."""
     resolution_m = 0.0
     """The size of a step of its position. A repeat is correct while the vehicle moves less."""
     shift_s = 0.0

@@ -16,13 +16,14 @@ from ..sensors.common.reporter import InputReporter
 from .deferred_warnings import DeferredWarnings
 from .diagnosis.mounting import MountingTilt, TravelDirection, levelling, squared
 from .diagnosis.window import LONGEST_SPAN_S
-from .diagnosis.window_test import WindowTest
+from .diagnosis.window_test import PERIOD_S, SPAN_S, WindowTest
 from .intake.delay import DelayCorrection
 from .timeline import Timeline
 
 LONGEST_LOOK_S = 2.0
 STEEPEST_RAD = 0.6  # no wheeled vehicle is switched on at a slope of 35 degrees
 WRONG_YAW_RAD = 0.5  # the filter finds a smaller one
+NEAR_HALF_TURN_RAD = 0.75 * math.pi  # Beyond this, half a turn is the nearest right angle.
 ROLLING_MPS = 0.1  # a parked base shows one patch of ground only
 SCATTER = 15.0  # times their claimed deviation: beyond what a lively motion passes for
 
@@ -46,7 +47,7 @@ class InputDiagnosis:
         self._start_ns: int | None = None
         self._seen_ns, self._looked_s = 0, 0.0
         self._has_wheels = self.has_suspicion = False
-        self._restarts = 0
+        self._restarts, self._mounting_due_s = 0, 0.0
 
     def forget(self) -> None:
         """Time starts again. The evidence stays."""
@@ -57,6 +58,7 @@ class InputDiagnosis:
         if self.window_test.culprit:
             self._reporter.clear(self.window_test.culprit.code)
         self.window_test, self.has_suspicion, self._looked_s = WindowTest(self.config), False, 0.0
+        self._mounting_due_s = 0.0
 
     def see(self, time_ns: int, measurement: Measurement) -> None:
         if self._start_ns is None:
@@ -83,7 +85,8 @@ class InputDiagnosis:
             window.skip_to(window.now_s + LONGEST_SPAN_S)
             self._start_ns, self._seen_ns = now_ns - round(1e9 * window.now_s), now_ns
         now_s = 1e-9 * (now_ns - self._start_ns)
-        if own_steps == () or window.is_empty or test.due_s - now_s > LONGEST_SPAN_S:
+        is_idle = test.due_s - now_s > LONGEST_SPAN_S and not (self._has_wheels and self._seeks_yaw)
+        if own_steps == () or window.is_empty or is_idle:
             window.skip_to(now_s)
         elif now_ns > self._seen_ns:
             window.add_steps(own_steps or timeline.steps_between(self._seen_ns, now_ns), now_s)
@@ -95,13 +98,18 @@ class InputDiagnosis:
         h_s = test.window.now_s - self._looked_s
         self._looked_s, h_s = test.window.now_s, min(h_s, LONGEST_LOOK_S)
         is_on_wheels = self._has_wheels or self.config["vehicle"] == "wheeled"
-        seeks_yaw = is_on_wheels and not self._mounting.imu_is_placed and self._travel is not None
-        if seeks_yaw or estimator.restarts != self._restarts or estimator.best.gate.rejected > 1:
-            test.window.is_wide |= estimator.restarts > self._restarts
+        seeks_yaw = is_on_wheels and self._seeks_yaw
+        has_exclusion = bool(front_end.monitor.excluded - {NO_SIDE_SLIP})
+        if (
+            has_exclusion
+            or estimator.restarts != self._restarts
+            or estimator.best.gate.rejected > 1
+        ):
+            test.is_wide |= estimator.restarts > self._restarts
             self._restarts = estimator.restarts
             test.hurry()
         if test.window.now_s >= test.due_s:
-            data, before = test.window.gridded(), test.culprit
+            data, before = test.window.read(), test.culprit
             is_local, sd_m = (
                 self._earth.world_frame is None,
                 math.sqrt(front_end.observers.unaided.fix_variance_m2[0]),
@@ -114,11 +122,18 @@ class InputDiagnosis:
                 better_s := test.examine(data, is_local, sd_m, self._mounting.chassis, lag_s)
             ) is not None:
                 delay.move_to(better_s)
-            if data and seeks_yaw and self._travel:
-                self._travel.see_wheels(data, self._mounting.q_base_imu)
             if before and not test.culprit:
                 self._on_break()
-        is_troubled = estimator.has_failed or bool(front_end.monitor.excluded - {NO_SIDE_SLIP})
+        elif (
+            seeks_yaw
+            and self._travel
+            and self._has_wheels
+            and self._looked_s >= self._mounting_due_s
+        ):
+            self._mounting_due_s = self._looked_s + PERIOD_S
+            if data := test.window.read():
+                self._travel.see_wheels(data.last(SPAN_S), self._mounting.q_base_imu)
+        is_troubled = estimator.has_failed or has_exclusion
         self.has_suspicion = test.has_suspicion(is_troubled)
         makes_sense = bool(force_mps2) and not test.culprit
         waited_s = 0.0 if self.has_suspicion else h_s
@@ -128,11 +143,15 @@ class InputDiagnosis:
             self._reporter.cures.setdefault(culprit.code, culprit.cure)
         elif force_mps2:
             self._watch_scatter(estimator)
-            if seeks_yaw:
+            if seeks_yaw and not self.has_suspicion:
                 self._find_mounting(estimator, force_mps2, h_s)
             q, velocity_mps, _ = estimator.best.motion
             if is_on_wheels and estimator.filters and math.hypot(*velocity_mps) > ROLLING_MPS:
                 self.tilt.see(rot.multiply(q, self._mounting.chassis.q_imu_base), h_s)
+
+    @property
+    def _seeks_yaw(self) -> bool:
+        return not self._mounting.imu_is_placed and self._travel is not None
 
     def _watch_scatter(self, estimator: Cascade) -> None:
         if (ratio := estimator.fix_scatter) > SCATTER:
@@ -154,8 +173,8 @@ class InputDiagnosis:
         if (yaw_rad := self._travel.yaw_rad) is None:
             return
         self._travel, was_in_use = None, mounting.knows_forward
-        # Half a turn may as well be a reversing vehicle, or a speed of the wrong sign.
-        if not was_in_use or WRONG_YAW_RAD < abs(yaw_rad) < math.pi - WRONG_YAW_RAD:
+        # Half a turn may as well be a reversing vehicle, or a wrong sign of the speed or gyro.
+        if not was_in_use or WRONG_YAW_RAD < abs(yaw_rad) < NEAR_HALF_TURN_RAD:
             turn = rot.exp((0.0, 0.0, -yaw_rad))
             mounting.assume(squared(rot.multiply(turn, mounting.q_base_imu)), knows_forward=True)
             self.tilt = MountingTilt()

@@ -21,7 +21,7 @@ from ..states import (
     Block,
 )
 from .aid_fusion import AidFusion
-from .fix_fusion import FixFusion
+from .fix_fusion import STEP_SHARE, FixFusion
 
 SLOW_WORK_S = 1.0  # The slow adaptations are made only this often, to limit their cost.
 STEP_LIFE_S = 15.0  # An RTK float solution lasts about this long.
@@ -84,6 +84,8 @@ class KalmanFilter(FixFusion, AidFusion):
         covariance: Array = T.dot(self._covariance.total).dot(T.T)
         if self._step_m2 is not None:
             covariance[_PLACES, _PLACES] += self._step_m2
+        if self.gate.is_drift:  # The fixes that it keeps rejecting are as likely to be right.
+            covariance[_PLACES, _PLACES] += [(STEP_SHARE * m) ** 2 for m in self.gate.last_m]
         share = self.noise.possible_lasting_share
         for axis, variance_m2 in zip(_PLACES, self._fix_variance_m2, strict=True):
             covariance[axis, axis] += share * variance_m2

@@ -29,4 +29,4 @@ class FrozenCheck(Snapshot):
         moved_m = self._moved_m.get(measurement.source, 0.0) + speed_mps * h_s
         self._moved_m = {**self._moved_m, measurement.source: moved_m}
         has_moved = speed_mps > 0.0 and moved_m > RESOLUTION_STEPS * measurement.resolution_m
-        return has_moved or moved_m > (measurement.repeats_within_m or 0.0)
+        return has_moved or moved_m >= (measurement.repeats_within_m or 0.0)

@@ -1,1 +1,1 @@
-"""Signs, axes, units and mountings: what a few seconds of data say of them, with no estimator."""
+"""Finds wrong signs, axes, units, delays and mountings from windows of raw data, with no filter."""

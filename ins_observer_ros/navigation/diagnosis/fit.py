@@ -1,87 +1,128 @@
-"""How well the IMU explains a window of fixes, under each suspect's change.
+"""The window fit: how well the IMU's path P explains some seconds of fixes y.
 
-In a frame levelled by the mean force, with P the force integrated twice, the fixes are
+    y(t) = Q P(t - lag) + a cubic in t + small terms in the lever arm and the biases
 
-    y(t) = (a turn about the vertical) P(t) + a cubic in t + terms in the biases and the lever arm.
+The cubic absorbs gravity and the initial position and velocity. The rotation Q has to take the mean
+specific force of P to that of the fixes, so only the angle about it is searched for. The rest is
+linear least squares. No estimate of the attitude is needed, so a wrong one does no harm.
+Velocities are fitted by the derivative of the same model. On wheels the force shows little, so
+there P is also dead-reckoned from the speed and the gyro.
 
-The cubic takes up gravity and the starting position, velocity and tilt. The turn is searched for,
-and the rest is linear. So no estimate of the attitude is needed, and a failed one does no harm.
-On wheels the force shows little, so there P is also taken from the speed and the gyro.
+The node fits each suspect and each lag, and ``check`` fits each lag over a whole log.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...estimator.filter.gyro_bias import LEVEL_BIASES
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
-from ...geometry.rotation import FORWARD, UP, Array, Quaternion, to_matrix
-from .suspects import Suspect
-from .window import GRID_S, LEAST_POINTS, Series, WindowData, at_times, attitudes, integral, middle
+from ...geometry.rotation import FORWARD, Array, Vector
+from .imu_path import ImuPath, attitudes, integral, interpolated, running_sum, skew
+from .suspects import Suspects
+from .window import Series, WindowData
 
-# The deviations of the small terms.
-GYRO_BIAS_RADPS, ACCEL_BIAS_MPS2, LEVER_M, WHEEL_SCALE = 0.02, 0.2, 0.3, 0.05
-LEAST_NOISE_M = 0.005  # what the grid and the stamps leave
-SLIP_M = 0.03  # of wheels, in one manoeuvre
-MODEL_ERROR = 0.01  # of the signal's energy: a delay of 0.1 s in a turn of a radian a second
-EXPLAINED = 0.4  # a suspect that leaves more of the fixes unexplained is no explanation
-LINE, PARABOLA, CUBIC = 2, 3, 4  # terms
-FREEDOM = 15.0  # five for each axis, in a window
-FIXES_PER_TERM, TERMS_PER_S = 4, 1.0  # a curve that halves their noise; a vehicle's quickest change
-ONE_WAY_MPS = 3.0  # reversing from it takes seconds on tyres, so that curve cannot hide it
-LEAST_WAY_SD = 20.0  # then a wander of three deviations bends the path by under 20 degrees
+# These are the prior deviations of the small terms: those of uncalibrated parts on a small vehicle.
+LEVER_M, ACCEL_BIAS_MPS2, GYRO_BIAS_RADPS, WHEEL_SCALE = 0.3, 0.2, 0.02, 0.05
+LEAST_BIAS_RADPS = 0.002  # A calibrated gyro drifts by this much while it warms up.
+LEAST_NOISE_M = 0.005  # The grid and the stamps leave this error.
+SLIP_M = 0.03  # Wheels slip this far in one manoeuvre.
+MODEL_ERROR = 0.01  # A delay of 0.1 s, in a turn of 1 rad/s, leaves this share of the signal.
+NOISE_ERROR = 0.3  # Some tens of fixes give the variance of their noise to this share.
+EXPLAINED = 0.4  # Empirical: a fit that leaves a larger share of the signal explains nothing.
+LEAST_PATH_SHARE = 0.2  # A path needs twice this share of the fixes' size to explain them.
+LINE, PARABOLA, CUBIC = 2, 3, 4  # These are numbers of terms.
+FREEDOM = 15.0  # A misfit is smooth, and so is worth only about five samples on each axis.
+FIXES_PER_TERM, TERMS_PER_S = 4, 1.0  # Such a curve halves the noise, and follows any vehicle.
+ONE_WAY_MPS = 3.0  # Reversing from this speed takes seconds, so that curve cannot hide it.
+LEAST_WAY_SD = 20.0  # Over this distance, a wander of three deviations bends a path by under 20°.
+LEVEL_COSINE = 0.85  # No acceleration on tyres tilts the mean force by more than 30 degrees.
 
+_FORCE_PRIORS = np.repeat([1.0, LEVER_M, ACCEL_BIAS_MPS2, GYRO_BIAS_RADPS], [1, 3, 3, 3])
+_UP_MPS2 = np.array([0.0, 0.0, STANDARD_GRAVITY_MPS2])
 _ANGLES = np.radians(np.arange(0.0, 360.0, 0.5))
 _WEIGHTS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES), np.outer(_ANGLES**0, (1.0, -1.0))])
+_PRODUCTS = (_WEIGHTS[:, :, None] * _WEIGHTS[:, None]).reshape(-1, 16)
 
 
 class Fit(NamedTuple):
-    """For each suspect."""
+    """Sums of squares, for each suspect or lag."""
+
+    misfit: Array
+    signal: Array
+    """What the trend alone leaves."""
+    noise: Array
+    """What the measurements' white noise adds to both."""
+
+    def weighed(self, count: int, signal: Array) -> "Evidence":
+        """White noise is no evidence, but its own estimate is uncertain."""
+        noise = np.minimum(self.noise, self.misfit) * (1.0 - NOISE_ERROR)
+        misfit = self.misfit - noise + MODEL_ERROR * signal + 3 * count * LEAST_NOISE_M**2
+        return Evidence(misfit, misfit < EXPLAINED * (self.signal - noise))
+
+
+class Evidence(NamedTuple):
+    """For each suspect or lag. The misfit includes what noise and the model's errors leave."""
 
     misfit_m2: Array
     explains: NDArray[np.bool_]
 
 
-def fits(
-    data: WindowData, suspects: Sequence[Suspect], fix_sd_m: float, q_imu_base: Quaternion
-) -> list[Fit]:
-    """By the force; and by the wheels, if there are any."""
+def fit_lags(path: ImuPath, measured: Series, lags_s: Array, *, is_velocity: bool = False) -> Fit:
+    """The path has to cover the measurements' times less each lag."""
+    terms = np.gradient(path.terms(), path.t_s, axis=0) if is_velocity else path.terms()
+    terms = interpolated(measured.t_s[:, None] - lags_s, path.t_s, terms * _FORCE_PRIORS)
+    y = (measured.values - measured.values[0])[:, None]
+    return _fit_force(measured.t_s, y, terms, PARABOLA - is_velocity)
+
+
+def weigh_by_force(data: WindowData, suspects: Suspects) -> Evidence:
+    t_s, places_m = data.fixes
+    R = attitudes(_each(suspects.rates, data.turns_rad))
+    path = ImuPath.of_increments(data.t_s, R, _each(suspects.forces, data.changes_mps))
+    terms = interpolated(t_s, data.t_s, path.terms()) * _FORCE_PRIORS
+    fit = _fit_force(t_s, _each(suspects.places, places_m - places_m[0]), terms, PARABOLA)
+    misfit_m2, explains = fit.weighed(len(t_s), fit.signal)
+    return Evidence(misfit_m2 / suspects.scales**2, explains)
+
+
+def weigh_by_wheels(
+    data: WindowData, suspects: Suspects, fix_sd_m: float, up_imu: Vector
+) -> Evidence:
+    """Horizontal vectors are complex numbers here."""
     grid_s, turns_rad, changes_mps, (t_s, places_m), speeds = data
-    rate, force, place, scale = (np.array(each) for each in list(zip(*suspects, strict=True))[3:])
-    changes_mps = changes_mps @ force.transpose(0, 2, 1)
-    R = attitudes(turns_rad @ rate.transpose(0, 2, 1), changes_mps).swapaxes(0, 1)
-    # From here on the axes are time, suspect, world axis and term.
-    y = np.einsum("sij,tj->tsi", place * scale[:, None, None], places_m - places_m[0])
-    levers = LEVER_M * at_times(R, grid_s, t_s)
-    drifts = GYRO_BIAS_RADPS * GRID_S * integral(R)[:-1]
-
-    path = at_times(_force_path(R, changes_mps.swapaxes(0, 1), drifts), grid_s, t_s)
-    misfit, signal = _compare(t_s, y, np.concatenate([path, levers], -1), CUBIC)
-    misfit += MODEL_ERROR * signal + y[:, 0].size * LEAST_NOISE_M**2
-    found = [Fit(misfit / scale**2, misfit < EXPLAINED * signal)]
-
-    if len(speeds.t_s) >= LEAST_POINTS:
-        middles_s = grid_s[:-1] + 0.5 * GRID_S
-        base_mps = [np.interp(middles_s, speeds.t_s, axis_mps) for axis_mps in speeds.values.T]
-        imu_mps = np.transpose(base_mps) @ to_matrix(q_imu_base).T
-        ways = GRID_S * (R @ imu_mps[:, None, :, None])[..., 0]
-        veers = np.cross(UP, ways)[..., None] * drifts[:, :, 2:]
-        steps = np.concatenate([ways[..., None], WHEEL_SCALE * ways[..., None], veers], axis=-1)
-        terms = np.concatenate([at_times(integral(steps), grid_s, t_s), levers], axis=-1)
-        level = np.array([1.0, 1.0, 0.0])
-        misfit, _ = _compare(t_s, y * level, terms * level[:, None], 1)
-        # Here a fix's wander is not taken up by a trend, so it must not count as evidence.
-        allowed = 2.0 * len(t_s) * ((scale * fix_sd_m) ** 2 + SLIP_M**2)
-        by_chance = 1.0 + 2.0 / len(t_s) ** 0.5  # two deviations of that chi-square
-        found.append(Fit((misfit + allowed) / scale**2, misfit < by_chance * allowed))
-    return found
+    up = suspects.forces @ changes_mps.sum(axis=0)
+    up /= np.linalg.norm(up, axis=1, keepdims=True) + 1e-30
+    cosines = (up @ up_imu)[:, None]
+    up = np.where(np.abs(cosines) > LEVEL_COSINE, np.sign(cosines) * up_imu, up)
+    ahead = np.exp(1j * running_sum(turns_rad @ np.einsum("sij,si->js", suspects.rates, up)))
+    forward_mps, left_mps = (np.interp(grid_s, speeds.t_s, each) for each in speeds.values.T[:2])
+    velocity_mps = (forward_mps + 1j * left_mps)[:, None] * ahead
+    # On wheels, the mean rate about the level axes is bias, and the third axis's is like it.
+    level_radps = np.linalg.norm(skew(up[0]) @ turns_rad.sum(axis=0)) / np.ptp(grid_s)
+    bias_radps = min(LEAST_BIAS_RADPS + LEVEL_BIASES * level_radps, GYRO_BIAS_RADPS)
+    veer_mps = (1j * bias_radps * (grid_s - grid_s.mean()))[:, None] * velocity_mps
+    way_m, veer_m, lever_m = (
+        interpolated(t_s, grid_s, each)
+        for each in (integral(grid_s, velocity_mps), integral(grid_s, veer_mps), LEVER_M * ahead)
+    )
+    terms = np.stack([way_m, WHEEL_SCALE * way_m, veer_m, lever_m, 1j * lever_m], axis=-1)
+    terms = np.stack([terms.real, terms.imag], axis=2)
+    y = _each(suspects.places[:, :2], places_m - places_m[0])
+    # No trend absorbs the fixes' wander here, so it must not count as evidence.
+    allowed = 2.0 * len(t_s) * ((suspects.scales * fix_sd_m) ** 2 + SLIP_M**2)
+    misfit, _ = _fit_about_z(y - y.mean(axis=0), terms - terms.mean(axis=0), allowed)
+    by_chance = 1.0 + 2.0 / len(t_s) ** 0.5  # This is two deviations of that chi-square.
+    return Evidence((misfit + allowed) / suspects.scales**2, misfit < by_chance * allowed)
 
 
 def speeds_of_fixes(fixes: Series, fix_sd_m: float) -> Series | None:
     """For a vehicle on wheels that reports no speed. A slow one may reverse, so it gets none."""
     t_s, places_m = fixes
     span_s = t_s[-1] - t_s[0]
+    if np.hypot(*np.ptp(places_m[:, :2], axis=0)) < ONE_WAY_MPS * span_s / np.pi:
+        return None
     degree = min(len(t_s) // FIXES_PER_TERM, round(TERMS_PER_S * span_s))
     curves = (np.polynomial.Legendre.fit(t_s, axis_m, degree) for axis_m in places_m.T[:2])
     speeds_mps = np.hypot(*(curve.deriv()(t_s) for curve in curves))
@@ -91,70 +132,84 @@ def speeds_of_fixes(fixes: Series, fix_sd_m: float) -> Series | None:
     return Series(t_s, np.outer(speeds_mps, FORWARD))
 
 
-def fit_lags(data: WindowData, lags_s: Array) -> Fit | None:
-    """The same by the force, with the fixes taken to be older by each of these."""
-    grid_s, turns_rad, changes_mps, (t_s, places_m), _ = data
-    inside = (t_s - lags_s.max() >= grid_s[0]) & (t_s - lags_s.min() <= grid_s[-1])
-    t_s, places_m = t_s[inside], places_m[inside]
-    if len(t_s) < 3 * CUBIC:
-        return None
-    R = attitudes(turns_rad, changes_mps)[:, None]
-    path = _force_path(R, changes_mps[:, None], GYRO_BIAS_RADPS * GRID_S * integral(R)[:-1])
-    terms = np.concatenate([path[:-1], LEVER_M * R], -1)[:, 0]
-    terms = at_times(terms, grid_s, (t_s[:, None] - lags_s).ravel()).reshape(
-        len(t_s), len(lags_s), 3, -1
-    )
-    y = np.repeat((places_m - places_m[0])[:, None], len(lags_s), axis=1)
-    misfit, signal = _compare(t_s, y, terms, CUBIC)
-    misfit += MODEL_ERROR * signal.mean() + y[:, 0].size * LEAST_NOISE_M**2
-    return Fit(misfit, misfit < EXPLAINED * signal)
-
-
-def _force_path(R: Array, changes_mps: Array, drifts_rad: Array) -> Array:
-    """P, and its changes with the biases of the accelerometer and of the gyro."""
-    tilts = STANDARD_GRAVITY_MPS2 * np.cross(drifts_rad, UP, axisa=2, axisc=2)
-    pushes = (R @ changes_mps[..., None], GRID_S * ACCEL_BIAS_MPS2 * R, GRID_S * tilts)
-    velocity = integral(np.concatenate(pushes, axis=-1))
-    return integral(0.5 * GRID_S * (velocity[1:] + velocity[:-1]))
-
-
-def has_manoeuvre(data: WindowData, trend_terms: int) -> bool:
-    """Whether the fixes leave a trend by more than their noise: far cheaper than a fit."""
-    t_s, places_m = data.fixes
+def has_manoeuvre(fixes: Series, trend_terms: int) -> bool:
+    """Whether the fixes leave a trend by more than their noise. This is far cheaper than a fit."""
+    t_s, places_m = fixes
     noise_m2 = np.square(np.diff(places_m, 3, axis=0)).mean(axis=0) / 20.0 + LEAST_NOISE_M**2
     left_m2 = np.square(detrended(t_s, places_m, trend_terms)).mean(axis=0)
     return bool((left_m2 > 2.0 * noise_m2).any())
 
 
+def can_explain(path: ImuPath, fixes: Series) -> bool:
+    """Whether the IMU's path is large enough. No sign, axis or lag changes its size much."""
+    both = np.stack([interpolated(fixes.t_s, path.t_s, path.position_m), fixes.values], axis=1)
+    own_m2, fixes_m2 = np.square(detrended(fixes.t_s, both, CUBIC)).sum(axis=(0, 2))
+    return bool(own_m2 > LEAST_PATH_SHARE**2 * fixes_m2)
+
+
 def detrended(t_s: Array, values: Array, terms: int) -> Array:
-    trend, _ = np.linalg.qr(np.vander(t_s - t_s.mean(), terms))
-    left: Array = values - np.tensordot(trend, np.tensordot(trend.T, values, 1), 1)
-    return left
+    return _without(_polynomials(t_s, terms)[0], values)
 
 
-def _compare(t_s: Array, y: Array, terms: Array, trend_terms: int) -> tuple[Array, Array]:
-    """The first term is the path. Returns the energy of ``y`` that is left with it, and without."""
-    # The median of a third difference's square is 9.1 times white noise's variance.
-    noise_m2 = (
-        middle(np.concatenate(np.square(np.diff(y, 3, axis=0)).swapaxes(1, 2))) / 9.1
-        + LEAST_NOISE_M**2
-    )
-    y, terms = detrended(t_s, y, trend_terms), detrended(t_s, terms, trend_terms)
-    # The fixes turned back by an angle are cos * level + sin * across + upward.
-    level = y * (1.0, 1.0, 0.0)
-    columns = np.stack([level, np.cross(level, UP), y - level, terms[..., 0]], axis=-1)
-    columns, small = (
-        a.swapaxes(0, 1).reshape(a.shape[1], -1, a.shape[-1]) for a in (columns, terms[..., 1:])
-    )
-    # The misfit is smooth, and worth only a few samples. So is the price of a small term.
-    energy_m2 = y[:, 0].size * noise_m2 + MODEL_ERROR * np.square(y).sum(axis=(0, 2)) * (
-        trend_terms > 1
-    )
-    mixed = small.swapaxes(1, 2) @ columns
-    normal = small.swapaxes(1, 2) @ small + energy_m2[:, None, None] / FREEDOM * np.eye(
-        small.shape[-1]
-    )
-    gram = columns.swapaxes(1, 2) @ columns - mixed.swapaxes(1, 2) @ np.linalg.solve(normal, mixed)
-    costs = ((_WEIGHTS @ gram) * _WEIGHTS).sum(axis=-1)
+def median(values: Array) -> Array:
+    """Along the first axis. NumPy's own pauses for 20 ms on first use, to import a module."""
+    found: Array = np.partition(values, len(values) // 2, axis=0)[len(values) // 2]
+    return found
+
+
+def _each(matrices: Array, vectors: Array) -> Array:
+    """Every matrix times every vector, with the vectors' axis first."""
+    products: Array = vectors @ matrices.reshape(-1, 3).T
+    return products.reshape(len(vectors), len(matrices), -1)
+
+
+def _polynomials(t_s: Array, terms: int) -> tuple[Array, Array]:
+    """Orthonormal ones of rising degree, and the factor from each to its highest power of t."""
+    basis, triangle = np.linalg.qr(np.vander(t_s - t_s.mean(), terms, increasing=True))
+    return basis, 1.0 / triangle.diagonal()
+
+
+def _without(basis: Array, values: Array) -> Array:
+    flat = values.reshape(len(basis), -1)
+    left: Array = flat - basis @ (basis.T @ flat)
+    return left.reshape(values.shape)
+
+
+def _fit_force(t_s: Array, y: Array, terms: Array, gravity_terms: int) -> Fit:
+    """The axes are time, suspect or lag, x y z, and term. Gravity is a line or a parabola."""
+    basis, factors = _polynomials(t_s, gravity_terms + 1)
+    degree = gravity_terms - 1
+    to_force = degree * factors[degree] * basis[:, degree]
+    y_axes = axes_about(np.einsum("t,tsi->si", to_force, y) + _UP_MPS2)
+    own_axes = axes_about(np.einsum("t,tsi->si", to_force, terms[..., 0]))
+    # The median of a third difference's square is 9.1 times the variance of white noise.
+    noise_m2 = median(np.square(np.diff(y, 3, axis=0))).sum(axis=1) / 9.1
+    y, terms = np.einsum("sij,tsj->tsi", y_axes, _without(basis, y)), _without(basis, terms)
+    error = len(t_s) * (noise_m2 + 3.0 * LEAST_NOISE_M**2) + MODEL_ERROR * np.square(y).sum((0, 2))
+    misfit, signal = _fit_about_z(np.broadcast_to(y, terms.shape[:3]), own_axes @ terms, error)
+    return Fit(misfit, signal, (len(t_s) - gravity_terms - 1) * noise_m2)
+
+
+def axes_about(up: Array) -> Array:
+    """Rotations that take these vectors to z."""
+    up = up / (np.linalg.norm(up, axis=-1, keepdims=True) + 1e-30)
+    crosses = skew(up)
+    north = crosses[np.arange(len(up)), :, np.abs(up).argmin(axis=-1)]
+    north /= np.linalg.norm(north, axis=-1, keepdims=True) + 1e-30
+    return np.stack([-np.einsum("sij,sj->si", crosses, north), north, up], axis=1)
+
+
+def _fit_about_z(y: Array, terms: Array, error: Array) -> tuple[Array, Array]:
+    """The first term is the path. The expected misfit, ``error``, weighs the small terms."""
+    count, versions, axes, size = terms.shape
+    # The fixes turned back by an angle are cos * (x, y, 0) + sin * (y, -x, 0) + (0, 0, z).
+    X, y = np.zeros((versions, count, axes, 3 + size)), y.swapaxes(0, 1)
+    X[..., :2, 0], X[..., 0, 1], X[..., 1, 1] = y[..., :2], y[..., 1], -y[..., 0]
+    X[..., 2:, 2], X[..., 3:] = y[..., 2:], terms.swapaxes(0, 1)
+    X = X.reshape(versions, count * axes, -1)
+    sums = X.swapaxes(1, 2) @ X
+    normal = sums[:, 4:, 4:] + (error / FREEDOM)[:, None, None] * np.eye(size - 1)
+    gram = sums[:, :4, :4] - sums[:, :4, 4:] @ np.linalg.solve(normal, sums[:, 4:, :4])
+    costs = gram.reshape(-1, 16) @ _PRODUCTS.T
     best = _WEIGHTS[costs.argmin(axis=1)] * (1.0, 1.0, 1.0, 0.0)
     return np.maximum(costs.min(axis=1), 0.0), np.einsum("si,sij,sj->s", best, gram, best)

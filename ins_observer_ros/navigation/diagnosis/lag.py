@@ -1,14 +1,15 @@
-"""A delay of the fixes that is too large for the filter's linear model to find."""
+"""Searches for a delay of the fixes that is too large for the filter's linear model to find."""
 
 import numpy as np
 
-from .fit import fit_lags
-from .window import WindowData
+from .fit import CUBIC, fit_lags
+from .imu_path import ImuPath
+from .window import Series
 
-LAGS_S = np.arange(-0.4, 1.25, 0.05)
-FAR_S = 0.15  # the filter finds a smaller error by itself
-MOST_EVIDENCE, EVIDENCE_TO_MOVE = 2.0, 3.0  # logarithms of ratios of misfits: two windows at least
-KEPT = 0.8  # per window, so that a delay that changes is followed
+LAGS_S = np.arange(-0.4, 1.25, 0.05)  # Receivers are late by up to a second, and an IMU by less.
+FAR_S = 0.15  # The filter finds a smaller error by itself.
+MOST_EVIDENCE, EVIDENCE_TO_MOVE = 2.0, 3.0  # These are logarithms of misfits: two windows at least.
+KEPT = 0.8  # The evidence fades by this in each window, so that a changing delay is followed.
 
 
 class LagSearch:
@@ -16,12 +17,16 @@ class LagSearch:
         self._evidence = np.zeros(len(LAGS_S))
         self.is_in_doubt = False
 
-    def better_lag_s(self, data: WindowData, in_use_s: float) -> float | None:
-        """``data`` has the fixes at their times less the given delay."""
-        found = fit_lags(data, LAGS_S)
-        if found is None or not found.explains.any():
+    def add_window(self, path: ImuPath, fixes: Series, in_use_s: float) -> float | None:
+        """Returns a far better lag, if any. Only the given delay is off the fixes' times."""
+        fixes = fixes.between(path.t_s[0] + LAGS_S[-1], path.t_s[-1] + LAGS_S[0])
+        if len(fixes.t_s) < 3 * CUBIC:
             return None
-        costs = np.minimum(np.log(found.misfit_m2 / found.misfit_m2.min()), MOST_EVIDENCE)
+        fit = fit_lags(path, fixes, LAGS_S)
+        misfit, explains = fit.weighed(len(fixes.t_s), fit.signal.mean(keepdims=True))
+        if not explains.any():
+            return None
+        costs = np.minimum(np.log(misfit / misfit.min()), MOST_EVIDENCE)
         self._evidence = KEPT * self._evidence - costs
         best = int(self._evidence.argmax())
         lead = self._evidence[best] - np.interp(in_use_s, LAGS_S, self._evidence)

@@ -6,12 +6,14 @@ import numpy as np
 
 from ...geometry import rotation as rot
 from ...geometry.rotation import IDENTITY, UP, Array, Quaternion, Vector
-from .fit import ACCEL_BIAS_MPS2, LEVER_M, detrended
-from .window import GRID_S, LEAST_POINTS, WindowData, at_times, attitudes, integral
+from .fit import ACCEL_BIAS_MPS2, LEVER_M, axes_about, detrended
+from .imu_path import attitudes, integral, interpolated, running_sum, skew
+from .window import GRID_S, LEAST_POINTS, WindowData
 
 SQUARE_RAD = 0.26  # within 15 degrees of a right angle, the rest is the ground's slope
 KNOWN_YAW_RAD = 0.2  # half way to the next right angle is then four deviations
 LEAST_NOISE_MPS, ERROR_LIFE_S = 0.02, 0.5  # the wheels' slip, and how long it lasts
+LEAST_CHANGE_MPS = 0.1  # A smaller change of the velocity is lost in that slip.
 LEAST_SPEED_MPS, TRAVEL_S = 1.0, 5.0  # well above an unaided velocity's error, and outlasting it
 SECTORS, LEAST_SECTOR_S = 8, 4.0  # of the compass; a few vehicle lengths in each
 GROUND_RAD, GROUND_LIFE_S = 0.012, 10.0  # a road's camber, an accelerometer's bias; a bump's life
@@ -47,18 +49,25 @@ class TravelDirection:
     def see_wheels(self, data: WindowData, q_base_imu: Quaternion) -> None:
         """The integrated force is the speed times that direction, turned as the gyro says."""
         t_s, speeds = data.speeds
-        if len(t_s) < LEAST_POINTS:
+        turn_rad = np.ptp(data.turns_rad.cumsum(axis=0), axis=0).max()
+        if (
+            len(t_s) < LEAST_POINTS
+            or np.ptp(speeds[:, 0]) + turn_rad * np.abs(speeds).max() < LEAST_CHANGE_MPS
+        ):
             return
         to_base = rot.to_matrix(q_base_imu).T
         turns_rad, changes_mps = data.turns_rad @ to_base, data.changes_mps @ to_base
-        R = attitudes(turns_rad, changes_mps)
+        R = attitudes(turns_rad)
+        velocity_mps = running_sum(0.5 * (R[1:] + R[:-1]) @ changes_mps[..., None])
+        level = axes_about(velocity_mps[-1:, :, 0])[0, :2]
+        swing = skew(np.concatenate([turns_rad, turns_rad[-1:]]))
         parts = (
-            integral(R @ changes_mps[..., None])[:-1],
+            velocity_mps,
             R[..., :2],
-            LEVER_M / GRID_S * R @ np.cross(np.eye(3), turns_rad[:, None]),
-            ACCEL_BIAS_MPS2 * GRID_S * integral(R)[:-1],
+            LEVER_M / GRID_S * R @ swing,
+            ACCEL_BIAS_MPS2 * integral(data.t_s, R),
         )
-        terms = at_times(np.concatenate(parts, axis=-1)[:, :2], data.t_s, t_s)
+        terms = level @ interpolated(t_s, data.t_s, np.concatenate(parts, axis=-1))
         terms[..., 1:3] *= speeds[:, :1, None]
         terms = detrended(t_s, terms, 3)
         y, A = terms[..., 0].ravel(), terms[..., 1:].reshape(2 * len(t_s), -1)

@@ -24,8 +24,18 @@ class Suspect(NamedTuple):
     fix_scale: float = 1.0
 
 
-def suspects(config: Mapping[str, Any], is_local: bool) -> list[Suspect]:
-    """The first changes nothing."""
+class Suspects:
+    """All that may apply, with their matrices stacked. The first changes nothing."""
+
+    def __init__(self, config: Mapping[str, Any], is_local: bool) -> None:
+        self.all = _suspects(config, is_local)
+        self.rates = np.array([each.rate for each in self.all])
+        self.forces = np.array([each.force for each in self.all])
+        self.places = np.array([each.fix_scale * each.place for each in self.all])
+        self.scales = np.array([each.fix_scale for each in self.all])
+
+
+def _suspects(config: Mapping[str, Any], is_local: bool) -> list[Suspect]:
     found = [Suspect("", "", {})]
     found += [
         _axes(config, "gyro", "gyro", axes)._replace(rate=axes_matrix(axes)) for axes in _GYRO

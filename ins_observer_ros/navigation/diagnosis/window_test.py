@@ -1,4 +1,8 @@
-"""Weighs the suspects against the data as they are, window by window, and names one that wins."""
+"""The window test: it fits each suspect to window after window, and names one that keeps winning.
+
+The evidence for a suspect is the sum of the logarithms of the misfit without it over that with it.
+The noise is not white, so this is no likelihood.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,14 +10,17 @@ from typing import Any
 import numpy as np
 
 from ...estimator.states import Chassis
-from ...geometry.rotation import UP, rotate
-from .fit import LINE, PARABOLA, fits, has_manoeuvre, speeds_of_fixes
+from ...geometry.rotation import UP, Vector, rotate
+from . import fit
+from .imu_path import ImuPath, attitudes
 from .lag import LagSearch
-from .suspects import Suspect, suspects
-from .window import LEAST_POINTS, Series, Window, WindowData, middle
+from .suspects import Suspect, Suspects
+from .window import LEAST_POINTS, LONGEST_SPAN_S, Series, Window, WindowData
 
 PERIOD_S, LONGEST_PERIOD_S = 3.0, 300.0  # windows overlap; the second is for cost, once all is well
-# Evidence is the logarithm of a ratio of misfits. The noise is not white, so no likelihood.
+SPAN_S = 8.0  # A manoeuvre fits in this time, and the IMU has not drifted yet.
+WIDE_SPAN_S = 14.0  # Slow bends need this, so it is used once a filter has failed.
+LEAST_TURN_RAD = 0.15  # A path with less turn looks the same in a mirror.
 MOST_EVIDENCE = 2.0  # of one window
 WORSE, BETTER = 0.4, 1.1  # chance gives the first, and a receiver's smoothing up to the second
 EVIDENCE_TO_NAME, TIE = 3.5, 0.7  # two windows at least; a factor of two
@@ -30,10 +37,10 @@ class WindowTest:
         """Whether its unit has been seen to fit."""
         self.is_sound = False
         """Whether the data have fitted a turn as they are."""
-        self._is_accusing = False
+        self.is_wide = self._is_accusing = False
         self.due_s = PERIOD_S
         self._config, self._period_s = config, PERIOD_S
-        self._suspects: list[Suspect] = []
+        self._suspects: Suspects | None = None
         self._evidence = self._closeness = np.zeros(0)
         """The second has no limits, and only ranks those that the first accuses."""
         self._dead_evidence, self._lags = 0.0, LagSearch()
@@ -60,31 +67,67 @@ class WindowTest:
         lag_s: float | None,
     ) -> float | None:
         """Given the fixes' lag in use, unless that is to stay; returns a far better one."""
-        better_s, self._is_accusing = None, False
-        # A steady bend shows nothing against the force, but it does against a path on wheels.
-        trend = LINE if self._config["vehicle"] == "wheeled" else PARABOLA
-        if data and len(data.fixes.t_s) >= LEAST_POINTS and has_manoeuvre(data, trend):
-            if lag_s is not None and not self.culprit:
-                better_s = self._lags.better_lag_s(data, lag_s)
-            t_s, places_m = data.fixes
-            t_s = t_s - (better_s or lag_s or 0.0)
-            inside = (t_s >= data.t_s[0]) & (t_s <= data.t_s[-1])
-            data = data._replace(fixes=Series(t_s[inside], places_m[inside]))
-        else:
-            data = None
-        if data and len(data.fixes.t_s) >= LEAST_POINTS:
-            if not self._suspects:
-                self._suspects = suspects(self._config, is_local)
-                self._evidence = self._closeness = np.zeros(len(self._suspects))
-            self._weigh(data, fix_sd_m, chassis)
+        self.due_s, self._is_accusing = self.window.now_s + self._period_s, False
+        if data is None or len(data.fixes.t_s) < LEAST_POINTS:
+            return None
+        needed_s = 1.2 * (data.fixes.t_s[-1] - data.fixes.t_s[-LEAST_POINTS])
+        span_s = max(WIDE_SPAN_S if self.is_wide else SPAN_S, needed_s)
+        better_s, short = None, data.last(span_s)
+        is_lively = len(short.fixes.t_s) >= LEAST_POINTS and fit.has_manoeuvre(
+            short.fixes, fit.PARABOLA
+        )
+        if is_lively:
+            path = ImuPath.of_increments(short.t_s, attitudes(short.turns_rad), short.changes_mps)
+            is_lively = is_local or fit.can_explain(path, short.fixes)  # Their unit may be wrong.
+            if is_lively and lag_s is not None and not self.culprit:
+                better_s = self._lags.add_window(path, short.fixes, lag_s)
+        data = data._replace(
+            fixes=Series(data.fixes.t_s - (better_s or lag_s or 0.0), data.fixes.values)
+        )
+        if self._suspects is None:
+            self._suspects = Suspects(self._config, is_local)
+            self._evidence = self._closeness = np.zeros(len(self._suspects.all))
+        found, short = [], data.last(span_s)
+        if len(short.fixes.t_s) < LEAST_POINTS:
+            return better_s
+        if is_lively:
+            found.append(fit.weigh_by_force(short, self._suspects))
+        is_clear = is_lively and found[0].misfit_m2[0] > len(short.fixes.t_s) * fix_sd_m**2
+        up_imu = rotate(chassis.q_imu_base, UP)
+        if on_wheels := self._on_wheels(data, short, is_local, fix_sd_m):
+            found.append(fit.weigh_by_wheels(on_wheels, self._suspects, fix_sd_m, up_imu))
+        is_explained = self._add_evidence(found, self._suspects.all)
+        if found or fit.has_manoeuvre(short.fixes, fit.LINE):
+            self.culprit = self._winner(short, up_imu) or self._weigh_dead_axis(
+                short, is_explained, is_clear
+            )
         self.due_s = self.window.now_s + self._period_s
         return better_s
 
-    def _weigh(self, data: WindowData, fix_sd_m: float, chassis: Chassis) -> None:
-        if self._config["vehicle"] == "wheeled" and len(data.speeds.t_s) < LEAST_POINTS:
-            speeds = speeds_of_fixes(data.fixes, fix_sd_m)
-            data = data._replace(speeds=speeds or data.speeds)
-        found = fits(data, self._suspects, fix_sd_m, chassis.q_imu_base)
+    def _on_wheels(
+        self, data: WindowData, short: WindowData, is_local: bool, fix_sd_m: float
+    ) -> WindowData | None:
+        """The data for the fit on wheels, if it can show anything. A slow robot needs more."""
+        if len(short.speeds.t_s) < LEAST_POINTS:
+            is_wheeled = self._config["vehicle"] == "wheeled"
+            speeds = fit.speeds_of_fixes(short.fixes, fix_sd_m) if is_wheeled else None
+            if speeds is None:
+                return None
+            data = short._replace(speeds=speeds)
+        else:
+            speed_mps = np.abs(short.speeds.values).sum(axis=1).mean() + 1e-9
+            span_s = min(fit.LEAST_WAY_SD * fix_sd_m / speed_mps, data.t_s[-1] - data.speeds.t_s[0])
+            data = data.last(min(max(span_s, short.t_s[-1] - short.t_s[0]), LONGEST_SPAN_S))
+        has_turned = np.ptp(data.turns_rad.cumsum(axis=0), axis=0).max() > LEAST_TURN_RAD
+        may_have_unit = is_local or self._config["imu.gyro_unit"] != "rad/s"
+        return (
+            data
+            if has_turned or (may_have_unit and fit.has_manoeuvre(data.fixes, fit.LINE))
+            else None
+        )
+
+    def _add_evidence(self, found: list[fit.Evidence], suspects: list[Suspect]) -> bool:
+        """Returns whether the data fit as they are."""
         for misfit_m2, explains in found:
             gains = np.log(misfit_m2[0] / misfit_m2)
             self._closeness = self._closeness + gains * explains.any()
@@ -96,24 +139,25 @@ class WindowTest:
                 self._evidence + gains, -EVIDENCE_TO_NAME, 3.0 * EVIDENCE_TO_NAME
             )
         is_explained = any(each.explains[0] for each in found)
-        refuted = {s.code for s, e in zip(self._suspects, self._evidence, strict=True) if e < -TIE}
+        refuted = {s.code for s, e in zip(suspects, self._evidence, strict=True) if e < -TIE}
         self.has_confirmed_gyro |= "gyro_unit" in refuted
         self.is_sound |= bool(is_explained and self._evidence[1] < -TIE)
         self.is_sound &= bool(self._evidence.max() < TIE)
         if is_explained and self.is_sound and not self._lags.is_in_doubt:
             self._period_s = min(3.0 * self._period_s, LONGEST_PERIOD_S)
-        is_clear = found[0].misfit_m2[0] > len(data.fixes.t_s) * fix_sd_m**2
-        self.culprit = self._winner(data, chassis) or self._dead_axis(data, is_explained, is_clear)
+        return is_explained
 
-    def _winner(self, data: WindowData, chassis: Chassis) -> Suspect | None:
+    def _winner(self, data: WindowData, up: Vector) -> Suspect | None:
         """Level motion cannot tell some apart. Then the base is taken to be upright."""
-        if self._evidence.max() < EVIDENCE_TO_NAME:
+        if self._suspects is None or self._evidence.max() < EVIDENCE_TO_NAME:
             return None
         closeness = np.where(self._evidence > self._evidence.max() - TIE, self._closeness, -np.inf)
         tied = [
-            s for s, c in zip(self._suspects, closeness, strict=True) if c > closeness.max() - TIE
+            s
+            for s, c in zip(self._suspects.all, closeness, strict=True)
+            if c > closeness.max() - TIE
         ]
-        force, up = data.changes_mps.sum(axis=0), rotate(chassis.q_imu_base, UP)
+        force = data.changes_mps.sum(axis=0)
         first, *rest = [suspect for suspect in tied if suspect.force @ force @ up > 0.0] or tied
         if others := [
             f'"{v}"' for s in rest for k, v in s.cure.items() if first.cure.get(k, v) != v
@@ -123,10 +167,12 @@ class WindowTest:
             )
         return first
 
-    def _dead_axis(self, data: WindowData, is_explained: bool, is_clear: bool) -> Suspect | None:
+    def _weigh_dead_axis(
+        self, data: WindowData, is_explained: bool, is_clear: bool
+    ) -> Suspect | None:
         """A simulator leaves axes at zero too, but then it has no noise, or the rest fits."""
         signals = np.hstack([data.turns_rad, data.changes_mps])
-        bends, slopes = (middle(np.abs(np.diff(signals, n, 0))) for n in (4, 3))
+        bends, slopes = (fit.median(np.abs(np.diff(signals, n, 0))) for n in (4, 3))
         has_noise = (bends > slopes) & (bends > ROUNDING)
         is_flat = (np.ptp(signals, axis=0) < ROUNDING) & has_noise.any()
         others_have_noise = has_noise[:3][~is_flat[:3]].all()

@@ -12,7 +12,7 @@ from ...sensors.common.reporter import Notice
 from .clock_offset import likely_offsets_s
 from .delay import FittedDelay, estimate_delay
 from .heading import WHEELED, HeadingTrialResult, try_heading_sources
-from .imu_path import ImuPath
+from .logged_path import LoggedPath
 from .suggestions import Suggestion, from_calibration
 from .survey import Survey
 
@@ -125,7 +125,7 @@ def _survey_and_correct(
         config = config.updated(corrections[correctable.code])
 
 
-def _fix_lag(path: ImuPath, fixes: Array) -> FittedDelay | None:
+def _fix_lag(path: LoggedPath, fixes: Array) -> FittedDelay | None:
     """How much later the fixes' times are than the IMU's, from a delay or a clock offset."""
     if not len(path.t_s):
         return None

@@ -8,8 +8,9 @@ delay estimate then tests each candidate.
 import numpy as np
 
 from ...geometry.rotation import Array
+from ...navigation.diagnosis.imu_path import interpolated
 from .delay import LAGS_S
-from .imu_path import ImuPath, interpolated
+from .logged_path import LoggedPath
 
 _STEP_S = 0.5  # finer than the range of lags that the delay estimate then searches
 _STEPS_PER_DIFFERENCE = 4  # empirical: a longer difference amplifies the fixes' noise less
@@ -18,7 +19,7 @@ _MAX_STEPS = 30_000
 _CANDIDATES = 3
 
 
-def likely_offsets_s(path: ImuPath, fixes: Array) -> list[float]:
+def likely_offsets_s(path: LoggedPath, fixes: Array) -> list[float]:
     """Candidates for how far the fixes' clock is ahead.
 
     Offsets near zero are left out, because the delay estimate always searches there.

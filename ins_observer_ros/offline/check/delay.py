@@ -1,14 +1,7 @@
 """Estimates the GNSS delay: how much older the measurements are than their stamps.
 
-Let y be the fixes, and P the twice-integrated specific force (see ``imu_path``). Over a window of a
-few seconds,
-
-    y(t) = Q P(t - delay) + a cubic in t + small terms in the lever arm and the biases
-
-for one rotation Q. The cubic absorbs the initial position, the initial velocity and gravity, so
-neither the attitude nor the mounting has to be known. Each window is fitted at every lag, and the
-delay is the lag with the best fit over all windows. For GNSS velocities, the time derivative of the
-same model is used.
+The node's window fit is made at every lag, for windows from the whole log. The delay is the lag
+with the best fit over all of them.
 """
 
 import math
@@ -18,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.rotation import Array
-from .imu_path import ImuPath
+from ...navigation.diagnosis.fit import CUBIC, PARABOLA, fit_lags
+from ...navigation.diagnosis.window import Series
+from .logged_path import LoggedPath
 
 # Empirical. Short windows are least affected by IMU drift, and long ones by GNSS noise.
 _WINDOWS_S = (6.0, 12.0, 24.0)
@@ -26,9 +21,6 @@ LAGS_S = np.linspace(-1.0, 1.5, 101)  # empirical: wider than the delays of usua
 _MIN_WINDOWS = 4  # empirical: with fewer, their spread is a poor measure of the uncertainty
 _MAX_WINDOWS = 120  # only limits the cost
 _MIN_POINTS = 10  # empirical: well above the four coefficients of the cubic
-# Loose, empirical priors on the rotation of Q, the lever arm, the accelerometer bias and the gyro
-# bias, in SI units.
-_PRIOR_SD = np.repeat([1.0, 1.0, 0.2, 0.01], 3)
 _MAX_PRECISE_SD_S = 0.04  # empirical
 
 
@@ -49,7 +41,10 @@ class _WindowFit(NamedTuple):
 
 
 def estimate_delay(
-    path: ImuPath, measured: Array, offsets_s: Sequence[float] = (0.0,), is_velocity: bool = False
+    path: LoggedPath,
+    measured: Array,
+    offsets_s: Sequence[float] = (0.0,),
+    is_velocity: bool = False,
 ) -> FittedDelay | None:
     """Searches around each of ``offsets_s``. ``measured`` has rows of time and three values.
 
@@ -74,7 +69,7 @@ def estimate_delay(
 
 
 def _fit_windows(
-    path: ImuPath, measured: Array, window_s: float, is_velocity: bool
+    path: LoggedPath, measured: Array, window_s: float, is_velocity: bool
 ) -> list[_WindowFit]:
     fits = [_fit_window(path, window, is_velocity) for window in _windows(path, measured, window_s)]
     # If the IMU explains less than half of the variance, the window is mostly noise or has a
@@ -82,7 +77,7 @@ def _fit_windows(
     return [fit for fit in fits if fit.unexplained.min() < 0.5]
 
 
-def _windows(path: ImuPath, measured: Array, window_s: float) -> list[Array]:
+def _windows(path: LoggedPath, measured: Array, window_s: float) -> list[Array]:
     """Windows from the whole log that overlap by half, and that the IMU covers at every lag."""
     t_s = measured[:, 0]
     starts_s = np.unique(np.floor(2.0 * t_s / window_s)) * 0.5 * window_s
@@ -96,32 +91,12 @@ def _windows(path: ImuPath, measured: Array, window_s: float) -> list[Array]:
     return windows[:: max(1, math.ceil(len(windows) / _MAX_WINDOWS))]
 
 
-def _fit_window(path: ImuPath, window: Array, is_velocity: bool) -> _WindowFit:
-    t_s, terms = window[:, 0], 3 if is_velocity else 4
-    degrees_of_freedom = 3 * (len(t_s) - terms)
-    trend, _ = np.linalg.qr(np.vander(t_s - t_s.mean(), terms))
-
-    def detrended(values: Array) -> Array:
-        result: Array = values - trend @ (trend.T @ values)
-        return result
-
-    # Here and below, the first axis is the lag.
-    model = path.linearised(t_s - LAGS_S[:, None], as_velocity=is_velocity)
-    model = detrended(model.reshape(*model.shape[:2], -1)).reshape(model.shape)
-    x, y = model[..., 0], detrended(window[:, 1:])
-    # The best rotation Q at each lag is the solution of Wahba's problem.
-    u, _, vt = np.linalg.svd(y.T @ x)
-    u[:, :, 2] *= np.linalg.det(u @ vt)[:, None]
-    residual = (y @ u @ vt - x).reshape(len(LAGS_S), -1, 1)
-    squares = np.square(residual).sum(axis=(1, 2)) + 1e-12
-
-    # One Gauss-Newton step on Q and the small terms, since an error in these can look like a lag.
-    by_rotation = np.cross(x[:, :, None, :], np.eye(3))
-    jacobian = np.concatenate([by_rotation, model[..., 1:]], axis=3).reshape(len(LAGS_S), -1, 12)
-    normal, gradient = (jacobian.transpose(0, 2, 1) @ a for a in (jacobian, residual))
-    prior = np.diag(squares.min() / degrees_of_freedom / _PRIOR_SD**2)
-    squares -= (gradient * np.linalg.solve(normal + prior, gradient)).sum(axis=(1, 2))
-    return _WindowFit(np.maximum(squares / (np.square(y).sum() + 1e-12), 1e-9), degrees_of_freedom)
+def _fit_window(path: LoggedPath, window: Array, is_velocity: bool) -> _WindowFit:
+    t_s, trend_terms = window[:, 0], PARABOLA if is_velocity else CUBIC
+    part = path.between(t_s[0] - LAGS_S[-1], t_s[-1] - LAGS_S[0])
+    misfit, signal, _ = fit_lags(part, Series(t_s, window[:, 1:]), LAGS_S, is_velocity=is_velocity)
+    unexplained = np.maximum((misfit + 1e-12) / (signal.max() + 1e-12), 1e-9)
+    return _WindowFit(unexplained, 3 * (len(t_s) - trend_terms))
 
 
 def _best_lag(fits: list[_WindowFit]) -> FittedDelay | None:

@@ -21,7 +21,7 @@ from ...sensors.position import PositionFix
 from ...sensors.velocity import GnssVelocity
 from ..rows import add_sample
 from ..series import DecimatedSeries
-from .imu_path import ImuIntegrator
+from .logged_path import ImuIntegrator
 from .timing import TimingMeter
 
 _GNSS_STEP_S = 0.09  # only limits the cost; just under 0.1 s, so that fixes at 10 Hz are all kept

@@ -1,5 +1,6 @@
 """What GNSS and local positions share: deviations and the antenna."""
 
+import math
 from typing import Any
 
 from ...estimator.measurements import Aid, Position
@@ -10,6 +11,7 @@ from .sensor import FROZEN, Context, Sensor
 MAX_DISTANCE_M = 500e3  # the ground there is 20 km below the map's plane
 MAX_SD_M = 1000.0  # drivers say "no fix" with a larger one
 HELD_SD, HELD_M = 3.0, 0.1  # a held position is as good as any, and a stop takes a little way
+RENEWAL_NS = 2_000_000_000  # A driver that repeats its last fix gets a new one at 1 Hz or more.
 FIXES_TO_NAME = 10  # fewer are a passing matter
 
 
@@ -21,7 +23,9 @@ class FixSource(Sensor):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._reporter, self._earth = context.reporter, context.earth
-        self._last_m: Vector | None = None
+        self._last_m: Vector = (math.nan,) * 3
+        self._was_repeat, self._renewed_ns = False, -math.inf
+        """The time at which a repeated position last jumped, and so proved to have been stale."""
         self._without_altitude, self._is_assumed, self._resolution_m = 0, False, 0.0
 
     @property
@@ -49,9 +53,15 @@ class FixSource(Sensor):
         fix = Position(position_m, variance_m2, lever_m, gravity_mps2, is_placed, has_altitude)
         fix.resolution_m = self._resolution_m
         fix.companion, fix.assumed_m2 = self._heading(sample), self._is_assumed * variance_m2[0]
+        held_m = HELD_SD * max(east, north) + HELD_M
         if position_m == self._last_m:
-            fix.repeats_within_m = HELD_SD * max(east, north) + HELD_M
-        self._last_m = position_m
+            fix.repeats_within_m = 0.0 if 0 < time_ns - self._renewed_ns < RENEWAL_NS else held_m
+        elif (
+            self._was_repeat
+            and math.dist(position_m, self._last_m) > held_m + 2.0 * fix.resolution_m
+        ):
+            self._renewed_ns = time_ns
+        self._was_repeat, self._last_m = position_m == self._last_m, position_m
         return fix
 
     def _heading(self, fix: Any) -> Aid | None:
