@@ -13,7 +13,7 @@ from ..geometry.rotation import UP, Vector
 from ..geometry.strapdown import Step
 from ..sensors.common.mounting import Mounting
 from ..sensors.common.reporter import InputReporter
-from .deferred_warnings import DeferredWarnings
+from .deferred_warnings import WAIT_S, DeferredWarnings
 from .diagnosis.mounting import MountingTilt, TravelDirection, levelling, squared
 from .diagnosis.window import LONGEST_SPAN_S
 from .diagnosis.window_test import PERIOD_S, SPAN_S, WindowTest
@@ -46,7 +46,8 @@ class InputDiagnosis:
         self._travel: TravelDirection | None = TravelDirection()
         self._start_ns: int | None = None
         self._seen_ns, self._looked_s = 0, 0.0
-        self._has_wheels = self.has_suspicion = False
+        self._has_wheels = self.has_suspicion = self.doubts_heading = False
+        self._conflict_s = 0.0
         self._restarts, self._mounting_due_s = 0, 0.0
 
     def forget(self) -> None:
@@ -58,7 +59,7 @@ class InputDiagnosis:
         if self.window_test.culprit:
             self._reporter.clear(self.window_test.culprit.code)
         self.window_test, self.has_suspicion, self._looked_s = WindowTest(self.config), False, 0.0
-        self._mounting_due_s = 0.0
+        self._mounting_due_s, self.doubts_heading = 0.0, False
 
     def see(self, time_ns: int, measurement: Measurement) -> None:
         if self._start_ns is None:
@@ -105,7 +106,7 @@ class InputDiagnosis:
             or estimator.restarts != self._restarts
             or estimator.best.gate.rejected > 1
         ):
-            test.is_wide |= estimator.restarts > self._restarts
+            test.has_seen_failure |= estimator.restarts > self._restarts
             self._restarts = estimator.restarts
             test.hurry()
         if test.window.now_s >= test.due_s:
@@ -138,6 +139,12 @@ class InputDiagnosis:
         makes_sense = bool(force_mps2) and not test.culprit
         waited_s = 0.0 if self.has_suspicion else h_s
         self._deferred_warnings.review(waited_s, makes_sense=makes_sense, is_sound=test.is_sound)
+        # While a conflict of two headings may be the IMU's fault, neither is known to be right.
+        in_conflict = front_end.monitor.excluded & front_end.checks.bearing_errors_rad.keys()
+        self._conflict_s = self._conflict_s + h_s if in_conflict else 0.0
+        self.doubts_heading = self.has_suspicion or (
+            0.0 < self._conflict_s < WAIT_S and not test.is_sound
+        )
         if force_mps2 and (culprit := test.culprit):
             self._reporter.warn(culprit.code, culprit.message)
             self._reporter.cures.setdefault(culprit.code, culprit.cure)

@@ -178,7 +178,7 @@ class Navigator:
                 self._output,
                 self._config["max_position_sd"],
                 trim(timeline.estimator, diagnosis.tilt),
-                diagnosis.has_suspicion and imu.own_steps is None,
+                diagnosis.doubts_heading and imu.own_steps is None,
             )
         except (ArithmeticError, ValueError):
             self._reporter.warn(

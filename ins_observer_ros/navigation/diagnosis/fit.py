@@ -34,8 +34,10 @@ EXPLAINED = 0.4  # Empirical: a fit that leaves a larger share of the signal exp
 LEAST_PATH_SHARE = 0.2  # A path needs twice this share of the fixes' size to explain them.
 LINE, PARABOLA, CUBIC = 2, 3, 4  # These are numbers of terms.
 FREEDOM = 15.0  # A misfit is smooth, and so is worth only about five samples on each axis.
-FIXES_PER_TERM, TERMS_PER_S = 4, 1.0  # Such a curve halves the noise, and follows any vehicle.
-ONE_WAY_MPS = 3.0  # Reversing from this speed takes seconds, so that curve cannot hide it.
+# A curve through the fixes with this many terms halves their noise, and follows any vehicle.
+FIXES_PER_TERM, TERMS_PER_S, SD_PER_TERM = 4, 1.0, 4.0
+# That curve cannot hide a stop from this speed, nor keep this share of its mean speed through one.
+ONE_WAY_MPS, ONE_WAY_SHARE = 3.0, 0.6
 LEAST_WAY_SD = 20.0  # Over this distance, a wander of three deviations bends a path by under 20°.
 LEVEL_COSINE = 0.85  # No acceleration on tyres tilts the mean force by more than 30 degrees.
 
@@ -51,7 +53,7 @@ class Fit(NamedTuple):
 
     misfit: Array
     signal: Array
-    """What the trend alone leaves."""
+    """What the trend and the small terms leave without the path."""
     noise: Array
     """What the measurements' white noise adds to both."""
 
@@ -118,16 +120,20 @@ def weigh_by_wheels(
 
 
 def speeds_of_fixes(fixes: Series, fix_sd_m: float) -> Series | None:
-    """For a vehicle on wheels that reports no speed. A slow one may reverse, so it gets none."""
+    """For a vehicle on wheels that reports no speed; None if it may have stopped and reversed."""
     t_s, places_m = fixes
-    span_s = t_s[-1] - t_s[0]
-    if np.hypot(*np.ptp(places_m[:, :2], axis=0)) < ONE_WAY_MPS * span_s / np.pi:
+    way_sd = np.hypot(*np.ptp(places_m[:, :2], axis=0)) / (fix_sd_m + 1e-9)
+    if way_sd < 0.5 * LEAST_WAY_SD:
         return None
-    degree = min(len(t_s) // FIXES_PER_TERM, round(TERMS_PER_S * span_s))
-    curves = (np.polynomial.Legendre.fit(t_s, axis_m, degree) for axis_m in places_m.T[:2])
+    degree = min(
+        len(t_s) // FIXES_PER_TERM, round(min(TERMS_PER_S * np.ptp(t_s), way_sd / SD_PER_TERM))
+    )
+    curves = (
+        np.polynomial.Legendre.fit(t_s, axis_m, max(degree, CUBIC)) for axis_m in places_m.T[:2]
+    )
     speeds_mps = np.hypot(*(curve.deriv()(t_s) for curve in curves))
     slowest_mps = speeds_mps[FIXES_PER_TERM:-FIXES_PER_TERM].min()
-    if slowest_mps < ONE_WAY_MPS or speeds_mps.mean() * span_s < LEAST_WAY_SD * fix_sd_m:
+    if slowest_mps < min(ONE_WAY_MPS, ONE_WAY_SHARE * speeds_mps.mean()):
         return None
     return Series(t_s, np.outer(speeds_mps, FORWARD))
 

@@ -15,11 +15,12 @@ from . import fit
 from .imu_path import ImuPath, attitudes
 from .lag import LagSearch
 from .suspects import Suspect, Suspects
-from .window import LEAST_POINTS, LONGEST_SPAN_S, Series, Window, WindowData
+from .window import LEAST_POINTS, Series, Window, WindowData
 
 PERIOD_S, LONGEST_PERIOD_S = 3.0, 300.0  # windows overlap; the second is for cost, once all is well
 SPAN_S = 8.0  # A manoeuvre fits in this time, and the IMU has not drifted yet.
-WIDE_SPAN_S = 14.0  # Slow bends need this, so it is used once a filter has failed.
+# Slow bends need a longer time. So do coarse fixes, since a path grows with the square of the time.
+WIDE_SPAN_S, COARSE_FIX_M = 14.0, 0.7
 LEAST_TURN_RAD = 0.15  # A path with less turn looks the same in a mirror.
 MOST_EVIDENCE = 2.0  # of one window
 WORSE, BETTER = 0.4, 1.1  # chance gives the first, and a receiver's smoothing up to the second
@@ -37,7 +38,7 @@ class WindowTest:
         """Whether its unit has been seen to fit."""
         self.is_sound = False
         """Whether the data have fitted a turn as they are."""
-        self.is_wide = self._is_accusing = False
+        self.has_seen_failure = self._is_accusing = False
         self.due_s = PERIOD_S
         self._config, self._period_s = config, PERIOD_S
         self._suspects: Suspects | None = None
@@ -66,65 +67,61 @@ class WindowTest:
         chassis: Chassis,
         lag_s: float | None,
     ) -> float | None:
-        """Given the fixes' lag in use, unless that is to stay; returns a far better one."""
-        self.due_s, self._is_accusing = self.window.now_s + self._period_s, False
+        """Weighs one window. Returns a far better lag than ``lag_s``; None there keeps it fixed."""
         if data is None or len(data.fixes.t_s) < LEAST_POINTS:
             return None
-        needed_s = 1.2 * (data.fixes.t_s[-1] - data.fixes.t_s[-LEAST_POINTS])
-        span_s = max(WIDE_SPAN_S if self.is_wide else SPAN_S, needed_s)
-        better_s, short = None, data.last(span_s)
-        is_lively = len(short.fixes.t_s) >= LEAST_POINTS and fit.has_manoeuvre(
-            short.fixes, fit.PARABOLA
-        )
-        if is_lively:
-            path = ImuPath.of_increments(short.t_s, attitudes(short.turns_rad), short.changes_mps)
-            is_lively = is_local or fit.can_explain(path, short.fixes)  # Their unit may be wrong.
-            if is_lively and lag_s is not None and not self.culprit:
-                better_s = self._lags.add_window(path, short.fixes, lag_s)
-        data = data._replace(
-            fixes=Series(data.fixes.t_s - (better_s or lag_s or 0.0), data.fixes.values)
-        )
+        self._is_accusing = False
+        span_s = WIDE_SPAN_S if self.has_seen_failure or fix_sd_m > COARSE_FIX_M else SPAN_S
+        span_s = max(span_s, 1.2 * (data.fixes.t_s[-1] - data.fixes.t_s[-LEAST_POINTS]))
+        short, better_s = data.last(span_s), None
+        path = _telling_path(short, is_local)
+        if path and lag_s is not None and not self.culprit:
+            better_s = self._lags.add_window(path, short.fixes, lag_s)
+        t_s, places_m = data.fixes
+        data = data._replace(fixes=Series(t_s - (better_s or lag_s or 0.0), places_m))
+        if len((short := data.last(span_s)).fixes.t_s) >= LEAST_POINTS:
+            self._weigh(data, short, is_local, fix_sd_m, rotate(chassis.q_imu_base, UP), bool(path))
+        self.due_s = self.window.now_s + self._period_s
+        return better_s
+
+    def _weigh(
+        self,
+        data: WindowData,
+        short: WindowData,
+        is_local: bool,
+        fix_sd_m: float,
+        up_imu: Vector,
+        by_force: bool,
+    ) -> None:
         if self._suspects is None:
             self._suspects = Suspects(self._config, is_local)
             self._evidence = self._closeness = np.zeros(len(self._suspects.all))
-        found, short = [], data.last(span_s)
-        if len(short.fixes.t_s) < LEAST_POINTS:
-            return better_s
-        if is_lively:
-            found.append(fit.weigh_by_force(short, self._suspects))
-        is_clear = is_lively and found[0].misfit_m2[0] > len(short.fixes.t_s) * fix_sd_m**2
-        up_imu = rotate(chassis.q_imu_base, UP)
+        found = [fit.weigh_by_force(short, self._suspects)] if by_force else []
+        is_clear = by_force and found[0].misfit_m2[0] > len(short.fixes.t_s) * fix_sd_m**2
         if on_wheels := self._on_wheels(data, short, is_local, fix_sd_m):
             found.append(fit.weigh_by_wheels(on_wheels, self._suspects, fix_sd_m, up_imu))
         is_explained = self._add_evidence(found, self._suspects.all)
         if found or fit.has_manoeuvre(short.fixes, fit.LINE):
-            self.culprit = self._winner(short, up_imu) or self._weigh_dead_axis(
-                short, is_explained, is_clear
-            )
-        self.due_s = self.window.now_s + self._period_s
-        return better_s
+            winner = self._winner(short, up_imu)
+            self.culprit = winner or self._weigh_dead_axis(short, is_explained, is_clear)
 
     def _on_wheels(
         self, data: WindowData, short: WindowData, is_local: bool, fix_sd_m: float
     ) -> WindowData | None:
         """The data for the fit on wheels, if it can show anything. A slow robot needs more."""
-        if len(short.speeds.t_s) < LEAST_POINTS:
-            is_wheeled = self._config["vehicle"] == "wheeled"
-            speeds = fit.speeds_of_fixes(short.fixes, fix_sd_m) if is_wheeled else None
-            if speeds is None:
-                return None
-            data = short._replace(speeds=speeds)
-        else:
-            speed_mps = np.abs(short.speeds.values).sum(axis=1).mean() + 1e-9
-            span_s = min(fit.LEAST_WAY_SD * fix_sd_m / speed_mps, data.t_s[-1] - data.speeds.t_s[0])
-            data = data.last(min(max(span_s, short.t_s[-1] - short.t_s[0]), LONGEST_SPAN_S))
+        has_speeds = len(short.speeds.t_s) >= LEAST_POINTS
+        if not (has_speeds or self._config["vehicle"] == "wheeled"):
+            return None
+        way_m = np.hypot(*np.ptp(short.fixes.values[:, :2], axis=0)) + 1e-9
+        span_s = np.ptp(short.t_s) * max(fit.LEAST_WAY_SD * fix_sd_m / way_m, 1.0)
+        first_s = data.speeds.t_s[0] if has_speeds else data.t_s[0]
+        data = data.last(max(min(span_s, data.t_s[-1] - first_s), np.ptp(short.t_s)))
         has_turned = np.ptp(data.turns_rad.cumsum(axis=0), axis=0).max() > LEAST_TURN_RAD
         may_have_unit = is_local or self._config["imu.gyro_unit"] != "rad/s"
-        return (
-            data
-            if has_turned or (may_have_unit and fit.has_manoeuvre(data.fixes, fit.LINE))
-            else None
-        )
+        if not (has_turned or (may_have_unit and fit.has_manoeuvre(data.fixes, fit.LINE))):
+            return None
+        speeds = data.speeds if has_speeds else fit.speeds_of_fixes(data.fixes, fix_sd_m)
+        return data._replace(speeds=speeds) if speeds else None
 
     def _add_evidence(self, found: list[fit.Evidence], suspects: list[Suspect]) -> bool:
         """Returns whether the data fit as they are."""
@@ -190,3 +187,12 @@ class WindowTest:
             "vehicle is moving. Make the driver fill in all three, or replace the IMU."
         )
         return Suspect("imu_dead_axis", message, {})
+
+
+def _telling_path(data: WindowData, is_local: bool) -> ImuPath | None:
+    """The IMU's path, unless a fit by the force cannot show anything."""
+    if len(data.fixes.t_s) < LEAST_POINTS or not fit.has_manoeuvre(data.fixes, fit.PARABOLA):
+        return None
+    path = ImuPath.of_increments(data.t_s, attitudes(data.turns_rad), data.changes_mps)
+    # Local positions may be too large because of their unit.
+    return path if is_local or fit.can_explain(path, data.fixes) else None
