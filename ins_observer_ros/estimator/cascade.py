@@ -98,7 +98,7 @@ class Cascade(Snapshot):
 
         # 4. It restarts if it has fused a source that is now excluded, or if it is far off.
         if self._was_misled(front.monitor.excluded - excluded - NO_AIDS):
-            self._fail(front.reference_attitude())
+            self._fail(None if self._heading_is_confirmed else front.reference_attitude())
         elif innovation and was_drifting and innovation.verdict is Verdict.FOLLOW:
             self._give_up_heading()
         elif innovation:
@@ -118,8 +118,7 @@ class Cascade(Snapshot):
         """Whether a filter has run for a while, and the fixes and the motion confirm it."""
         if not self.filters or self.filters[0].age_s < SETTLED_S or self.filters[0].gate.rejected:
             return False
-        reference = self.front_end.reference_attitude()
-        return not reference or reference.angle_to_rad(self.filters[0].motion.q) < reference.sd_rad
+        return self._heading_is_confirmed or not self.front_end.reference_attitude()
 
     @property
     def fix_scatter(self) -> float:
@@ -238,8 +237,6 @@ class Cascade(Snapshot):
         if sources - self._ever_excluded:  # They explain its failures so far, but only once.
             self._ever_excluded |= sources
             front.monitor.clear(IMU)
-        reference = front.reference_attitude()
-        is_off = not reference or reference.angle_to_rad(kalman.motion.q) > reference.sd_rad
         for source in sources:
             last = kalman.last_aids.get(source)
             # The heading shows whether a wrong bearing did harm. Nothing shows it for a speed.
@@ -247,7 +244,7 @@ class Cascade(Snapshot):
                 last.innovation.aid.observation, BodyVelocity
             )
             was_rejected = last is not None and SETTLED_S <= last.rejected_at_s < math.inf
-            if (is_off or is_speed) and not was_rejected:
+            if (is_speed or not self._heading_is_confirmed) and not was_rejected:
                 return True
         return False
 
@@ -274,6 +271,11 @@ class Cascade(Snapshot):
             tilt_variance_rad2 = float(kalman.covariance().diagonal()[:HEADING].max())
             unaided.inherit(kalman.motion.q, tilt_variance_rad2, kalman.gyro_bias_radps)
             self._stop_filter()
+
+    @property
+    def _heading_is_confirmed(self) -> bool:
+        reference, q = self.front_end.reference_attitude(), self.filters[0].motion.q
+        return reference is not None and reference.angle_to_rad(q) < reference.sd_rad
 
     @property
     def _has_lost_heading(self) -> bool:

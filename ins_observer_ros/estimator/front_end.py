@@ -324,7 +324,9 @@ class FrontEnd(Snapshot):
         completed, (east, north, up) = fix.copy(), fix.variance_m2
         completed.variance_m2 = share * east, share * north, share * up if fix.has_altitude else up
         if takes_height:
-            up_m = self._height.up_m + rot.rotate(self._best_motion.q, fix.lever_m)[2]
+            q, (_, _, climb_mps), _ = self._best_motion
+            up_m = self._height.up_m + climb_mps * self.timers.since_s(_HEIGHT)
+            up_m += rot.rotate(q, fix.lever_m)[2]
             completed.position_m = (*fix.position_m[:2], up_m)
             completed.variance_m2 = (*completed.variance_m2[:2], self._height.variance_m2)
         return completed

@@ -34,7 +34,7 @@ Outcome = Innovation | str | None
 """What became of a measurement: a fix's innovation, why an aid was dropped, or None if used."""
 
 EYE = np.eye(3)
-AID_PERIOD_S = 0.09  # Faster aids repeat their errors, and only cost time.
+AID_PERIOD_S = 0.19  # Aids are fused at 5 Hz. Faster ones repeat their errors, and only cost time.
 REST_SD_MPS = 0.01  # A parked vehicle rocks this fast.
 
 
@@ -71,6 +71,8 @@ class Measurement(Snapshot):
     """The size of a step of its position. A repeat is correct while the vehicle moves less."""
     shift_s = 0.0
     """The estimated part of its delay that has been taken off its time already."""
+    delay_s = 0.0
+    """That and the given delay together."""
     restarts_filter = False
     """Set if that part has just been found to be far from what the filter assumed."""
     companion: "Aid | None" = None

@@ -71,13 +71,14 @@ class PressureHeight(Aid):
         noise, smooth_m, offset_m, age_s = history or _History(
             WhiteNoise(FIRST_SD_M**2), height_m, seen_m
         )
-        if conditions.fixes_have_altitude and conditions.fix_sd_m < math.inf:
+        is_new = age_s < ERROR_LIFE_S  # One sample would give a noisy offset.
+        if is_new or (conditions.fixes_have_altitude and conditions.fix_sd_m < math.inf):
             age_s = min(age_s + h_s, OBSERVER_MEMORY_S)
             offset_m += (seen_m - offset_m) * h_s / age_s
         aid = PressureHeight(height_m, smooth_m, noise.variance)
-        aid.observation = Height(
-            position_m[2] + seen_m - offset_m, max(noise.variance, FIRST_SD_M**2)
-        )
+        if not is_new:
+            up_m = position_m[2] + seen_m - offset_m
+            aid.observation = Height(up_m, max(noise.variance, FIRST_SD_M**2))
         smooth_m += (height_m - smooth_m) * h_s / ERROR_LIFE_S
         return aid, _History(noise.after(height_m, LEAST_SD_M**2), smooth_m, offset_m, age_s)
 

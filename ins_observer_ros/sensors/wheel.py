@@ -36,7 +36,6 @@ LEAST_SD_MPS, FIRST_SD_MPS = 0.005, 0.02  # wheels that stand count nothing; a u
 SIDE_NOISE_MPS_RTHZ = 0.01  # sideways and upward: the suspension
 ROLLER_SLIP_RTHZ = 0.05  # of the sideways speed: rollers slip more than tyres
 STILL_MPS, STILL_RADPS = 1e-4, 1e-4  # rounding errors; no encoder resolves so little
-PERIOD_S = 0.19  # 5 Hz loses nothing, since the samples in between are averaged
 MOST_AVERAGED, LONGEST_MEAN_NS = 200, 300_000_000  # a period at 1 kHz; one and a half
 TURN_PERIOD_S = 1.0  # averages the gyro's vibration, and a delay between the two
 LEAST_TURN_SD_RADPS, FIRST_TURN_SD_RADPS = 0.002, 0.02  # a gyro at rest; one on a rough road
@@ -198,7 +197,7 @@ class Wheel(Sensor):
     sample = WheelSpeed
     cure = "It must be m/s along the base's x axis; check the IMU's mounting too."
     reasons = {"not_upright": "assume that the base is upright, but it seems to lie on its side"}
-    gives_heading, period_s, stands_in = "in motion", PERIOD_S, "by wheels"
+    gives_heading, stands_in = "in motion", "by wheels"
     messages = {
         "odometry": (fields.ODOMETRY, _from_twist),
         "twist": ("geometry_msgs/msg/Twist", _from_twist),

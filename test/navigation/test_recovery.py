@@ -110,7 +110,7 @@ def test_setting_the_delay_to_its_learnt_value_does_not_double_it():
             navigator.reconfigure({"gnss.delay": 0.3})
         estimates.append(navigator.add(sample))
     assert navigator.health().calibration["fix_delay_s"].value == pytest.approx([0.3], abs=0.02)
-    assert np.abs(run.truth.errors(estimates).between(43.0).position_m).max() < 0.3
+    assert np.abs(run.truth.errors(estimates).between(40.0).position_m).max() < 0.3
 
 
 def test_a_window_that_late_fixes_leave_too_few_points_is_passed_over():

@@ -70,7 +70,7 @@ def test_two_work_beside_the_wheels_and_one_may_stop():
     navigator, errors = navigate(run, samples=samples)
     assert any(type(sample) is SecondOdometryPose for sample in samples)
     inputs = navigator.health().inputs
-    assert min(2 * inputs["wheel"].used, inputs["odometry"].used, inputs["odometry2"].used) > 300
+    assert min(inputs[name].used for name in ("wheel", "odometry", "odometry2")) > 150  # at 5 Hz
     assert end_error_m(errors) < 0.5
     assert codes(navigator) == {"fix_outage"}
 

@@ -38,7 +38,7 @@ from ..states import (
 )
 from . import noise
 from . import process_model as model
-from .covariance import Update, inverse
+from .covariance import Update, determinant, inverse
 from .inertial import MAX_NIS, InertialFilter
 
 MISSED_MPS = 1.0  # An IMU at 100 Hz misses this much of a shock of 10 g between two samples.
@@ -128,8 +128,8 @@ class AidFusion(InertialFilter):
         residual, variances = np.array(linearised.residual), np.array(linearised.variances)
         H = self._matrix(jacobian, len(residual), age_s, aid.measured_block is VELOCITY)
         rows = _Rows(aid.source, H, residual, variances)
-        nis, S, determinant = self._nis(rows)
-        self.log_likelihood -= 0.5 * (min(nis, MAX_NIS) + math.log(determinant))
+        nis, S = self._nis(rows)
+        self.log_likelihood -= 0.5 * (min(nis, MAX_NIS) + math.log(determinant(S)))
         is_fused = nis < MAX_NIS or (
             self._widen_for_jump(aid, linearised, h_s, rejected_for_s)
             and self._nis(rows)[0] < MAX_NIS
@@ -149,12 +149,11 @@ class AidFusion(InertialFilter):
             rows = rows._replace(variances=linearised.repeats * variances)
         return innovation, rows
 
-    def _nis(self, rows: _Rows) -> tuple[float, Array, float]:
-        """The NIS, the innovation's covariance, and the determinant of that."""
+    def _nis(self, rows: _Rows) -> tuple[float, Array]:
+        """The NIS, and the innovation's covariance."""
         S = rows.H.dot(self._covariance.total).dot(rows.H.T)
         S.flat[:: len(S) + 1] += rows.variances
-        S_inverse, determinant = inverse(S)
-        return float(rows.residual.dot(S_inverse).dot(rows.residual)), S, determinant
+        return float(rows.residual.dot(inverse(S)).dot(rows.residual)), S
 
     def _fuse(self, stack: Sequence[_Rows]) -> None:
         self._correct_and_watch_bias(self._stacked(stack))

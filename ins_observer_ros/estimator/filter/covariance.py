@@ -115,14 +115,14 @@ class Update:
         self._S_parts = H @ self._PHt
         _add_to_diagonals(self._S_parts, variances)
         self.S: Array = _sum(self._S_parts)
-        self._S_inverse, self._determinant = inverse(self.S)
+        self._S_inverse = inverse(self.S)
         self._weighted = self._S_inverse.dot(residual)
         self.square = float(residual.dot(self._weighted))
         self._moved = covariance.shifts.dot(H.T)
         self._S_weighted = self._S_parts.dot(self._weighted)
 
     def log_likelihood(self, max_square: float) -> float:
-        return -0.5 * (min(self.square, max_square) + math.log(self._determinant))
+        return -0.5 * (min(self.square, max_square) + math.log(determinant(self.S)))
 
     def score_and_information(self) -> tuple[Array, Array]:
         """The log-likelihood's gradient by the log-variances, and its Fisher information."""
@@ -167,12 +167,22 @@ def _identity(n: int) -> Array:
     return np.eye(n)
 
 
-def inverse(S: Array) -> tuple[Array, float]:
-    """The inverse and determinant of a covariance; written out for the usual 3 x 3."""
+def inverse(S: Array) -> Array:
+    """Of a covariance. The usual sizes are written out, since NumPy's overhead exceeds the work."""
+    match S.tolist():
+        case [[a]]:
+            return np.array([[1.0 / a]])
+        case [[a, b], [_, d]]:
+            return np.array(((d, -b), (-b, a)), np.float64) * (1.0 / float(a * d - b * b))
+        case [[a, b, c], [_, d, e], [_, _, f]]:
+            A, B, C, E = d * f - e * e, c * e - b * f, b * e - c * d, b * c - a * e
+            adjugate = np.array((A, B, C, B, a * f - c * c, E, C, E, a * d - b * b), np.float64)
+            return adjugate.reshape(3, 3) * (1.0 / float(a * A + b * B + c * C))
+    return np.asarray(np.linalg.inv(S), np.float64)
+
+
+def determinant(S: Array) -> float:
     if len(S) != 3:
-        return np.asarray(np.linalg.inv(S), np.float64), float(np.linalg.det(S))
+        return float(np.linalg.det(S))
     (a, b, c), (_, d, e), (_, _, f) = S.tolist()
-    A, B, C = d * f - e * e, c * e - b * f, b * e - c * d
-    determinant, E = a * A + b * B + c * C, b * c - a * e
-    adjugate = np.array((A, B, C, B, a * f - c * c, E, C, E, a * d - b * b)).reshape(3, 3)
-    return adjugate / determinant, determinant
+    return float(a * (d * f - e * e) + b * (c * e - b * f) + c * (b * e - c * d))

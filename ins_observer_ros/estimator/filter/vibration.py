@@ -8,6 +8,7 @@ import numpy as np
 
 from ...geometry.rotation import Array
 from ...geometry.strapdown import Step
+from .covariance import determinant
 
 # Squared densities, from a quiet MEMS sensor's to those on a badly balanced multirotor.
 GYRO_LIMITS = (5e-4**2, 0.03**2)
@@ -41,7 +42,5 @@ class Vibration(NamedTuple):
         return Vibration(gyro, self._smoothed(self.accel, densities[3:, 3:], ACCEL_LIMITS), False)
 
     def _smoothed(self, old: float, densities: Array, limits: tuple[float, float]) -> float:
-        (a, b, c), (_, d, e), (_, _, f) = densities.tolist()
-        determinant = a * (d * f - e * e) + b * (c * e - b * f) + c * (b * e - c * d)
-        new: float = min(limits[0] + abs(determinant) ** (1 / 3), limits[1])
+        new: float = min(limits[0] + abs(determinant(densities)) ** (1 / 3), limits[1])
         return new if self.is_guess else old + (new - old) * (RISE if new > old else FALL)

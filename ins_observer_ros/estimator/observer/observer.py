@@ -45,6 +45,7 @@ BIAS_TIME_S = 20.0  # over twice the pairs' memory, or the loop rings
 SMALL_TURN_RAD = 0.1  # the heading's floor: a larger correction is convergence, not drift
 STRAIGHT_RADPS = 0.15  # a radian within the pairs' memory
 FIRST_YAW_RATE_RADPS = 3.0 * STRAIGHT_RADPS  # it counts as turning for the first two seconds
+AIDED_TURN_S = 0.21  # Between fixes at 5 Hz or more, a velocity only adds its pair.
 WATCHING_TURN_S = 1.9  # cost only: four turns per memory
 FIX_WANDER_S = 4.0  # fixes can drift by their deviation in this time
 LATE_START_MPS = 0.1  # what a vehicle gains before its standstill is seen to end
@@ -182,7 +183,7 @@ class Observer(Snapshot):
             self.turn(sampled.paper_turn(paper, h_s, y, y_hat))
             variances = laws.paper_variances(self.pairs, self.heading_variance_rad2)
             self.tilt_variance_rad2, self.heading_variance_rad2 = variances
-        else:
+        elif column == POSITION or self._since_turn_s > AIDED_TURN_S:
             self._turn_to_best_fit()
 
     def _turn_to_best_fit(self) -> None:

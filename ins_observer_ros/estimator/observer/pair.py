@@ -42,7 +42,7 @@ class ObserverPair(Snapshot):
         """The two are one object until an aid is applied."""
         self.fix_shift_s, self.antenna_shift_m = 0.0, ZERO
         """The parts of the filter's fix delay and antenna offset that they have taken over."""
-        self._steadiness = _UNSTEADY
+        self._fix_delay_s, self._steadiness = 0.0, _UNSTEADY
 
     def copy(self) -> "ObserverPair":
         twin = super().copy()
@@ -101,7 +101,7 @@ class ObserverPair(Snapshot):
 
     def shift_fix(self, fix: Position, antenna_shift_m: Vector) -> Position:
         """Moves both to the learnt delay and antenna offset, and adds that offset to the fix."""
-        later_s = fix.shift_s - self.fix_shift_s
+        later_s, self._fix_delay_s = fix.delay_s - self._fix_delay_s, fix.delay_s
         moved_m = rot.subtract(self.antenna_shift_m, antenna_shift_m)
         self.fix_shift_s, self.antenna_shift_m = fix.shift_s, antenna_shift_m
         if later_s or moved_m != ZERO:

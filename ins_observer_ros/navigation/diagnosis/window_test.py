@@ -68,9 +68,11 @@ class WindowTest:
         lag_s: float | None,
     ) -> float | None:
         """Weighs one window. Returns a far better lag than ``lag_s``; None there keeps it fixed."""
-        if data is None or len(data.fixes.t_s) < LEAST_POINTS:
+        if data is None:
+            return None  # It stays due, so that the first window is not late.
+        self.due_s, self._is_accusing = self.window.now_s + self._period_s, False
+        if len(data.fixes.t_s) < LEAST_POINTS:
             return None
-        self._is_accusing = False
         span_s = WIDE_SPAN_S if self.has_seen_failure or fix_sd_m > COARSE_FIX_M else SPAN_S
         span_s = max(span_s, 1.2 * (data.fixes.t_s[-1] - data.fixes.t_s[-LEAST_POINTS]))
         short, better_s = data.last(span_s), None

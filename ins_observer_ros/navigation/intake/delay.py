@@ -23,7 +23,7 @@ class DelayCorrection:
         self.given_s = self.shift_s = self._goal_s = self._searched_s = self._began_s = 0.0
         self._last_ns: int | None = None
         self.total_ns = 0
-        self.is_moving = False
+        self.is_moving = self.was_given_anew = False
 
     def configure(self) -> None:
         given_s = self.sensor.delay_s
@@ -31,6 +31,7 @@ class DelayCorrection:
             # What was learnt is relative to the old value, so learning starts again from the new.
             self.shift_s += self.given_s - given_s
             self.move_to(0.0)
+            self.was_given_anew = True
         self.given_s = given_s
         self.total_ns = round(1e9 * (self.given_s + self.shift_s))
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from ...config.values import Config
 from ...estimator.cascade import Cascade
-from ...estimator.measurements import Measurement
+from ...estimator.measurements import AID_PERIOD_S, Measurement
 from ...geometry.earth import Earth
 from ...geometry.rotation import Vector
 from ...sensors import AIDS, SENSORS, Reading
@@ -18,6 +18,7 @@ from .imu import ImuIntake
 from .second_imu import SecondImuIntake
 from .sensor_clock import MAX_AHEAD_NS, SensorClock
 
+AID_PERIOD_NS = round(1e9 * AID_PERIOD_S)
 SAME_TIME_NS = 100_000_000  # of two IMUs' samples: the period of the slowest
 REMEMBERED_TIMES = 32  # three seconds of an aid, or more
 
@@ -117,6 +118,9 @@ class Intake:
         delay.step(time_ns)
         if delay.is_moving and delay.has_arrived:
             delay.is_moving, measurement.restarts_filter = False, True
+        if delay.was_given_anew:
+            delay.was_given_anew, measurement.restarts_filter = False, True
+        measurement.delay_s = delay.given_s + delay.shift_s
         if delay.shift_s:
             measurement.shift_s = delay.shift_s
             self._measure_reach()
@@ -138,7 +142,7 @@ class Intake:
             self.stand_in_ns = time_ns - self.delays[source].total_ns
             self.imu.stand_in.hear_body(self.stand_in_ns, sensor, sample)
         is_aid = type(sensor) in AIDS
-        slot = time_ns // round(1e9 * sensor.period_s) if is_aid else time_ns
+        slot = time_ns // AID_PERIOD_NS if is_aid else time_ns
         if slot in self._slots[source]:
             sensor.skip(sample, time_ns)
             return "thinned" if is_aid else "repeated"

@@ -75,7 +75,13 @@ def _joined(adjoint: Adjoint, knot: Knot, rows: Array, later: Knot, with_attitud
     if not (with_attitude and agrees and not later.is_blind):
         residual[_ATTITUDE] = R[_ATTITUDE] = R[:, _ATTITUDE] = 0.0
         R[_ATTITUDE, _ATTITUDE] = OUT_OF_RANGE * np.eye(ATTITUDE.size)
-    return adjoint.observing(rows[MOTION], residual, R, JOIN_SQUARE)
+    joined = adjoint.observing(rows[MOTION], residual, R, JOIN_SQUARE)
+    if not with_attitude or agrees:
+        return joined
+    # A fault of the IMU lies between the two. The later position will not move, so this meets it.
+    left = later.state.minus(_smoothed(knot, rows, joined).state)[MOTION]
+    R = np.diag(np.repeat([OUT_OF_RANGE, OUT_OF_RANGE, 0.0], 3))
+    return joined._replace(gradient=joined.observing(rows[MOTION], left, R, JOIN_SQUARE).gradient)
 
 
 def _marked(knot: Knot) -> Knot:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
-from ...estimator.measurements import AID_PERIOD_S, Measurement
+from ...estimator.measurements import Measurement
 from ...estimator.states import Block
 from ...geometry.earth import Earth
 from ...geometry.rotation import ZERO, Vector
@@ -73,8 +73,6 @@ class Sensor:
     reasons: ClassVar[Mapping[str, str]] = {}
     """Its measurement's own reasons for dropping a sample, each to follow "they"."""
     gives_heading: ClassVar[Literal["", "in motion", "at rest"]] = ""
-    period_s: ClassVar[float] = AID_PERIOD_S
-    """For an aid: one sample in this time is fused."""
     stands_in: ClassVar[Literal["", "by wheels", "by poses"]] = ""
     """Whether it has a ``body_motion``, and so can stand in for the IMU."""
 
