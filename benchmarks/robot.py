@@ -5,6 +5,7 @@ from ins_observer_ros.sim import Rig, simulate
 
 FULL_ROBOT = {"vehicle": "wheeled", "wheel.topic": "odom", "odometry.topic": "odometry/visual"}
 FIX_RATE_HZ, AID_RATES_HZ = 10.0, {"wheel": 50.0, "odometry": 30.0}
+LATENCIES_NS = {"fix": 200_000_000, "odometry": 100_000_000}
 
 
 def full_robot(imu_rate_hz: float, duration_s: float) -> list[Reading]:
@@ -17,4 +18,8 @@ def full_robot(imu_rate_hz: float, duration_s: float) -> list[Reading]:
         for sample in simulate("car", duration_s=duration_s, rig=rig).samples
         if INPUTS.get(type(sample)) in inputs
     ]
-    return sorted(samples, key=lambda sample: sample.arrival_ns)
+    late = [
+        sample._replace(arrival_ns=sample.arrival_ns + LATENCIES_NS.get(INPUTS[type(sample)], 0))
+        for sample in samples
+    ]
+    return sorted(late, key=lambda sample: sample.arrival_ns)

@@ -10,7 +10,7 @@ from .filter.inertial import SETTLED_S
 from .filter.kalman import KalmanFilter
 from .filter.noise import WHITE
 from .filter.process_model import SLOPE_RAD
-from .front_end import FrontEnd
+from .front_end.step import FrontEnd
 from .gate import Innovation, Verdict
 from .handover import start_filters
 from .heading.direction import CERTAIN, DirectionOdds

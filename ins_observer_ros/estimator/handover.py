@@ -17,7 +17,7 @@ from ..geometry.strapdown import Motion, integrate
 from .filter.gyro_bias import BEST_BIAS_RADPS, LEVEL_BIASES
 from .filter.kalman import KalmanFilter
 from .filter.noise import NoiseLevels
-from .front_end import FrontEnd
+from .front_end.step import FrontEnd
 from .interval import Interval
 from .measurements import Position
 from .observer.observer import DRIFT_RADPS

@@ -64,7 +64,10 @@ class Conditions(NamedTuple):
 
 class Measurement(Snapshot):
     source: str = ""
-    """The name under which the fault monitor and the filter keep its record."""
+    """The name under which the fault monitor and the filter keep its record.
+
+    For a sensor's sample, the navigator sets it to the name of that input.
+    """
     repeats_within_m: float | None = None
     """Set if it repeats the last position exactly: the distance from which that is wrong."""
     resolution_m = 0.0
@@ -128,8 +131,6 @@ class Aid(Measurement):
 @dataclass
 class Position(Measurement):
     """A fix: p + R lever. An infinite vertical variance means that it has no altitude."""
-
-    source = "fix"
 
     position_m: Vector
     variance_m2: Vector

@@ -31,6 +31,8 @@ class VehicleModel(Snapshot, ABC):
     """How a kind of vehicle moves, as measurements that need no sensor."""
 
     name: ClassVar[str]
+    aid_source: ClassVar[str]
+    """The ``source`` of the measurements that it adds."""
     cure: ClassVar[str]
     """What the user should check if the motion contradicts the model."""
 

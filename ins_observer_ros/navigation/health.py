@@ -18,6 +18,18 @@ class FixOutcome(NamedTuple):
     used: bool
 
 
+class SourceHealth(NamedTuple):
+    """What the fault monitor and the filter make of one source."""
+
+    is_excluded: bool
+    fault_level: float
+    """The recent share of its tests that have failed, from 0 to 1."""
+    innovation: tuple[float, ...] = ()
+    """The last measurement less its prediction, in SI units. It is empty if there is none."""
+    nis: float | None = None
+    """The normalised innovation squared. For a sound source it is at most about the length."""
+
+
 class Calibration(NamedTuple):
     """A quantity that the filter estimates, and its standard deviation: a number for each axis."""
 
@@ -51,3 +63,5 @@ class Health:
     """What the running filter has learnt about the sensors in use, by name and unit."""
     cures: dict[str, dict[str, object]] = field(default_factory=dict)
     """By a notice's code: the parameters that would cure it, where the data show them."""
+    sources: dict[str, SourceHealth] = field(default_factory=dict)
+    """The IMU, the fixes, each aid that has reached the estimator, and the vehicle's model."""

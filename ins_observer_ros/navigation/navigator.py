@@ -34,6 +34,7 @@ from .intake.silence import Silence
 from .outcomes import Outcomes
 from .predictor import OutputPredictor
 from .sequencer import Sequencer
+from .source_health import source_health
 from .state_file.store import StateStore
 from .timeline import Timeline
 
@@ -251,6 +252,10 @@ class Navigator:
         return imu.is_plausible and (self._diagnosis.window_test.culprit is None or is_left_out)
 
     @property
+    def _imu_is_used(self) -> bool:
+        return self._inputs_make_sense and not self._intake.imu.is_altered
+
+    @property
     def _status(self) -> Status:
         return self._output.status if self._output else Status.WAITING
 
@@ -367,5 +372,6 @@ class Navigator:
             notices=tuple(notices.values()),
             active_notices=tuple(n for code, n in notices.items() if code in self._reporter.active),
             calibration=learnt,
+            sources=source_health(estimator, self._imu_is_used) if estimator else {},
             cures={code: dict(cure) for code, cure in self._reporter.cures.items()},
         )

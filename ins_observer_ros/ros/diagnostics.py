@@ -124,6 +124,12 @@ def _values(health: Health) -> dict[str, str]:
         values[f"{name}.received"] = str(source.received)
         values[f"{name}.used"] = str(source.used)
         values.update({f"{name}.dropped.{why}": str(n) for why, n in source.dropped.items()})
+    for name, (is_excluded, fault_level, innovation, nis) in health.sources.items():
+        values[f"{name}.excluded"] = str(is_excluded).lower()
+        values[f"{name}.fault_level"] = f"{fault_level:.2f}"
+        if nis is not None:
+            values[f"{name}.innovation"] = " ".join(f"{number:.3g}" for number in innovation)
+            values[f"{name}.nis"] = f"{nis:.2f}"
     return values
 
 

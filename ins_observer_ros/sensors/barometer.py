@@ -54,7 +54,6 @@ class _History(NamedTuple):
 
 @dataclass
 class PressureHeight(Aid):
-    source = "baro"
     patience_s = 5.0  # a door or a take-off is over by then; a ventilation fan is not
 
     height_m: float
@@ -75,7 +74,8 @@ class PressureHeight(Aid):
         if is_new or (conditions.fixes_have_altitude and conditions.fix_sd_m < math.inf):
             age_s = min(age_s + h_s, OBSERVER_MEMORY_S)
             offset_m += (seen_m - offset_m) * h_s / age_s
-        aid = PressureHeight(height_m, smooth_m, noise.variance)
+        aid = self.copy()
+        aid.earlier_m, aid.variance_m2 = smooth_m, noise.variance
         if not is_new:
             up_m = position_m[2] + seen_m - offset_m
             aid.observation = Height(up_m, max(noise.variance, FIRST_SD_M**2))

@@ -39,7 +39,7 @@ class Yaw(Aid):
     is_absolute = True
 
     observation: Bearing = field()
-    source: str = "heading"
+    source: str = ""
 
     def linearise(self, state: State, h_s: float) -> Linearisation | None:
         is_mounted = MOUNTING_YAW in state.layout.at

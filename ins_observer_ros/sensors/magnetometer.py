@@ -45,7 +45,7 @@ class MagneticField(NamedTuple):
 
 @dataclass
 class FieldBearing(Aid):
-    source, is_absolute = "mag", True
+    is_absolute = True
 
     field_imu_tesla: Vector
     north_yaw_rad: float

@@ -45,7 +45,7 @@ class GnssVelocity(NamedTuple):
 
 @dataclass
 class AntennaVelocity(Aid):
-    source, is_absolute = "velocity", True
+    is_absolute = True
 
     velocity_mps: Vector
     variance_m2ps2: Vector

@@ -113,8 +113,6 @@ class _Turning(NamedTuple):
 class BaseVelocity(NonHolonomic):
     """The mean of the samples since the last one."""
 
-    source = "wheel"
-
     is_declared: bool = False
     speed_mps: float = 0.0
     left_mps: float | None = None

@@ -4,7 +4,6 @@ No faulty aid can mislead that reference. Each test returns a test ratio for the
 Horizontal vectors are complex numbers.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
@@ -121,6 +120,7 @@ class CrossChecks(Snapshot):
         *,
         is_confirmed: bool,
         is_standing: bool,
+        is_reversing: bool,
     ) -> tuple[float, bool]:
         """The test ratio, and whether the test had the power to show a fault.
 
@@ -146,15 +146,26 @@ class CrossChecks(Snapshot):
         tolerance_m = factor * noise_m + since_fix_m + SCALE_SHARE * long_m
         ratio, has_power = max(speed_ratio, (long_m - short_m) / tolerance_m), short_m > noise_m
 
-        # Without a heading, a sign is known only from the past: the gyro would show a half-turn.
         if has_power and ratio < 1.0:
-            turn = cmath.rect(1.0, cmath.phase(seen_m / said_m))
-            if now_s - self._turn_s > SIGN_MEMORY_S:
-                self._turn = turn
-            elif (turn * self._turn.conjugate()).real < 0.0:
-                return math.inf, True
-            self._turn, self._turn_s = self._turn + (turn - self._turn) * h_s / TURN_MEMORY_S, now_s
+            may_flip = is_reversing and not reference.knows_heading
+            return max(ratio, self._test_sign(seen_m / said_m, now_s, h_s, may_flip)), True
         return ratio, has_power
+
+    def _test_sign(self, rotation: complex, now_s: float, h_s: float, may_flip: bool) -> float:
+        """Without a heading, the sign of a speed is known only from the past.
+
+        The rotation from the measured way to the fixes' is constant but for the gyro's drift. If it
+        flips, either the gyro or the sign is wrong. Most driving is forward, so the sign is blamed
+        only if the source reports reversing.
+        """
+        turn = rotation / abs(rotation)
+        is_flipped = (turn * self._turn.conjugate()).real < 0.0
+        if now_s - self._turn_s > SIGN_MEMORY_S or (is_flipped and not may_flip):
+            self._turn = turn
+        elif is_flipped:
+            return math.inf
+        self._turn, self._turn_s = self._turn + (turn - self._turn) * h_s / TURN_MEMORY_S, now_s
+        return 0.0
 
     def test_against_wheels(
         self, source: str, wheels: str, velocity_imu_mps: Vector, rate_radps: Vector, now_s: float

@@ -149,6 +149,7 @@ class Intake:
         measurement = sensor.admit(sample, time_ns)
         if isinstance(measurement, str):
             return measurement
+        measurement.source = source
         self._slots[source].append(slot)
         return time_ns, measurement
 

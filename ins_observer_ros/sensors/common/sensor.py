@@ -8,7 +8,7 @@ stands in when the stamps are unusable. A deviation of None means "not reported"
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, runtime_checkable
 
 from ...estimator.measurements import Measurement
 from ...estimator.states import Block
@@ -26,6 +26,20 @@ ReadRow = Callable[[int, list[float], int | None], Any]
 
 FROZEN = "repeat one position although the vehicle moves, as from a driver that has lost track"
 MAX_SPEED_MPS = 1000.0  # three times the speed of sound
+
+
+@runtime_checkable
+class Reading(Protocol):
+    """A sample of any sensor. Each kind is a named tuple."""
+
+    @property
+    def stamp_ns(self) -> int: ...
+
+    @property
+    def arrival_ns(self) -> int | None: ...
+
+    @property
+    def _replace(self) -> Callable[..., Any]: ...
 
 
 class BodyMotion(NamedTuple):

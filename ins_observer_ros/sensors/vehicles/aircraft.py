@@ -64,6 +64,8 @@ def air_velocity(state: State) -> tuple[Vector, dict[Block, Array]]:
 class Aircraft(VehicleModel):
     """Gives the filter the airflow while the aircraft flies, and finds out a wrong model."""
 
+    aid_source = Airflow.source
+
     def __init__(self) -> None:
         self._is_flying = False
         self._steps: tuple[Step, ...] = ()

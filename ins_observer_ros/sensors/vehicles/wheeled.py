@@ -88,7 +88,7 @@ class NonHolonomic(Aid):
 
 
 class Wheeled(VehicleModel):
-    name = "wheeled"
+    name, aid_source = "wheeled", NonHolonomic.source
     cure = "Check the IMU's mounting, or set vehicle to any if the vehicle does slip."
 
     _rolls_along: bool | None = None

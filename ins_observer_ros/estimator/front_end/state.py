@@ -1,0 +1,201 @@
+"""What the front end knows: the observers, the track, the monitor and the recent events."""
+
+import math
+from enum import IntEnum, auto
+from typing import Any, TypeVar
+
+from ...geometry import rotation as rot
+from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
+from ...geometry.rotation import ZERO, Vector
+from ...geometry.strapdown import Motion
+from ..filter.kalman import KalmanFilter
+from ..gate import Innovation
+from ..heading.track_heading import TrackHeading
+from ..integrity.cross_checks import CrossChecks, ReferenceAttitude
+from ..integrity.frozen import FrozenCheck
+from ..integrity.monitor import (
+    NO_SIDE_SLIP,
+    TRACK,
+    FaultMonitor,
+)
+from ..measurements import (
+    Aid,
+    Conditions,
+)
+from ..observations import Height
+from ..observer.pair import ObserverPair
+from ..observer.wahba import MEMORY_S
+from ..settings import Settings
+from ..snapshot import Snapshot
+from ..standstill import Standstill
+from ..states import COMPLETE
+from ..timers import Timers
+
+RECENT_S = 2.0  # This is two periods of the slowest aid.
+
+
+_Self = TypeVar("_Self", bound="FrontEndState")
+
+
+class Event(IntEnum):
+    """The timers of these are kept beside those of the sources."""
+
+    SIGNED = auto()  # A source has told forward from backward.
+    UNSIGNED = auto()  # The track has given a heading, up to half a turn.
+    ABSOLUTE = auto()  # An aid that is measured along east and north has been used.
+    HEIGHT = auto()
+    SPEED = auto()
+    ODOMETRY = auto()
+    COURSE = auto()
+    JUMP = auto()  # The fixes have jumped.
+    CARRIED = auto()  # The wheels stood while the fixes moved.
+
+
+class FrontEndState(Snapshot):
+    def __init__(self, force_mps2: Vector, settings: Settings) -> None:
+        self.settings, self.observers = settings, ObserverPair(force_mps2, settings)
+        self.monitor, self.checks, self._frozen = FaultMonitor(), CrossChecks(), FrozenCheck()
+        self.track, self.standstill, self.timers = TrackHeading(), Standstill(), Timers()
+        self._vehicle = settings.vehicle() if settings.vehicle else None
+        self.gravity_mps2: Vector = (0.0, 0.0, -STANDARD_GRAVITY_MPS2)
+        self.missing = COMPLETE
+        self.has_position = self.has_rested = self.is_resting = self.lever_is_given = False
+        self.is_dead_reckoning = False
+        """There has been no fix and no pose, so the position counts from switch-on."""
+        self.origins = 0
+        """How often the position has started again."""
+        self.forward_m = 0.0
+        """The track's length. It is negative if the track seems to have been driven backward."""
+        self.learnt_antenna_m = ZERO
+        self.unaided_innovation: Innovation | None = None
+        self.fix_period_s = 0.0
+        self._wheels, self._is_holonomic, self._has_direction = "", False, False
+        self._fixes_have_altitude, self._gyro_radps = True, ZERO
+        self._height, self._speed = Height(0.0, 0.0), (0.0, 0.0)
+        self._histories: dict[str, Any] = {}
+        # These hold during one call of `advance`.
+        self._kalman: KalmanFilter | None = None
+        self._motion, self._filter_predicts_well = self.observers.aided.motion, False
+        self._accepted: list[tuple[Aid, float]] = []
+
+    def copy(self: _Self) -> _Self:
+        twin = Snapshot.copy(self)
+        twin.observers, twin.monitor = self.observers.copy(), self.monitor.copy()
+        twin.checks, twin._frozen = self.checks.copy(), self._frozen.copy()
+        twin.track, twin.standstill = self.track.copy(), self.standstill.copy()
+        twin.timers, twin._vehicle = self.timers.copy(), self._vehicle and self._vehicle.copy()
+        return twin
+
+    @property
+    def may_be_reversed(self) -> bool:
+        """Whether the heading rests on the track alone, which is the same if driven backward."""
+        is_unsigned = (
+            self.timers.since_s(Event.UNSIGNED) < RECENT_S <= self.timers.since_s(Event.SIGNED)
+        )
+        return is_unsigned and not self.observers.unaided.knows_heading
+
+    @property
+    def is_slipping(self) -> bool:
+        """Whether the base moves sideways, although its wheels do not report that."""
+        return NO_SIDE_SLIP in self.monitor.excluded
+
+    @property
+    def has_reference(self) -> bool:
+        """Whether the unaided observer has recent fixes, and has not just absorbed a jump."""
+        return self.observers.unaided.has_recent_fix and self.timers.since_s(Event.JUMP) > MEMORY_S
+
+    def has_heard(self, source: str) -> bool:
+        return self.timers.since_s(source) < math.inf
+
+    def reference_attitude(self, *, with_track: bool = True) -> ReferenceAttitude | None:
+        """The attitude that the accelerations show; or the track's, if that is far sharper."""
+        if not self.has_reference:
+            return None
+        unaided, track = self.observers.unaided, None
+        is_usable = not self.monitor.excluded & {TRACK, self.track.source}
+        if with_track and is_usable and (self.track.is_signed or not self._is_carried):
+            track = self.track.reference(unaided, self.timers.now_s)
+        if not unaided.knows_heading:
+            return track
+        sd_rad = unaided.reference_heading_sd_rad
+        if track and track.is_signed and 2.0 * track.sd_rad < sd_rad:
+            return track
+        return ReferenceAttitude(unaided.motion.q, sd_rad)
+
+    def adopt_heading(self, reference: ReferenceAttitude) -> None:
+        self.observers.split().adopt(reference.q, reference.sd_rad**2)
+        if not reference.is_signed:
+            self.timers.forget(Event.SIGNED)
+            self.timers.restart(Event.UNSIGNED)
+
+    def record_jump(self, is_jump: bool, is_confirmed: bool = True) -> None:
+        """The IMU and a velocity in the body agree that the fixes have jumped; or no longer do."""
+        if is_jump:
+            self.timers.restart(Event.JUMP)
+        else:
+            self.timers.forget(Event.JUMP)
+        if is_jump and is_confirmed:
+            self.forget_track()
+
+    def forget_track(self) -> None:
+        self.track.forget()
+        self.checks.forget_position()
+
+    @property
+    def _is_carried(self) -> bool:
+        return self.timers.since_s(Event.CARRIED) < RECENT_S
+
+    @property
+    def _aided_speed(self) -> tuple[float, float]:
+        """The last speed that an aid gave, and its deviation."""
+        return self._speed if self.timers.since_s(Event.SPEED) < RECENT_S else (0.0, math.inf)
+
+    @property
+    def _rate_radps(self) -> Vector:
+        return rot.subtract(
+            self._gyro_radps, (self._kalman or self.observers.aided).gyro_bias_radps
+        )
+
+    @property
+    def _best_motion(self) -> Motion:
+        return self._motion if self._kalman else self.observers.aided.motion
+
+    def _conditions(self) -> Conditions:
+        unaided = self.observers.unaided
+        return Conditions(
+            self.timers.now_s,
+            self._best_motion,
+            None if self.missing.gyro else self._gyro_radps,
+            self._rate_radps,
+            unaided.tilt_variance_rad2,
+            unaided.fix_sd_m if unaided.has_recent_fix else math.inf,
+            self._fixes_have_altitude,
+            self.settings.chassis,
+            self.settings.knows_forward,
+            self.is_resting,
+            self._is_carried,
+            self._is_holonomic or self.is_slipping,
+        )
+
+    def _limit_heading(self) -> None:
+        """A velocity in the body turns the fixes' wander into a heading. The track does not."""
+        aided, unaided = self.observers.aided, self.observers.unaided
+        if aided is not unaided:
+            least_rad2 = 0.0
+            if (
+                self.track.is_active(self.timers.now_s)
+                and self.timers.since_s(Event.ABSOLUTE) > RECENT_S
+            ):
+                least_rad2 = min(self.track.variance_rad2, unaided.heading_variance_rad2)
+            aided.least_heading_rad2 = least_rad2
+
+    def _restart_position(self) -> None:
+        """Only the attitude and the gyro's bias are kept. A running filter is about to stop."""
+        self.observers.restart(self._best_motion, self.observers.aided.gyro_bias_radps)
+        self.has_position, self.is_dead_reckoning, self.origins = True, False, self.origins + 1
+        self.track, self.checks, self._histories, self._kalman = (
+            TrackHeading(),
+            CrossChecks(),
+            {},
+            None,
+        )

@@ -1,0 +1,177 @@
+"""The front end's part of a fusion step: it follows the IMU from measurement to measurement."""
+
+import math
+from collections.abc import Sequence
+
+from ...geometry.strapdown import Motion, Step, averaged, integrate
+from ..filter.kalman import KalmanFilter
+from ..integrity.frozen import FrozenCheck
+from ..integrity.monitor import (
+    AIRCRAFT,
+    NO_SIDE_SLIP,
+    SIDE_SLIP,
+)
+from ..interval import FusionStep, Interval, TimedAid
+from ..measurements import (
+    Aid,
+    CovarianceInflation,
+    ImuChange,
+    Measurement,
+    Outcome,
+    PoseReset,
+    Position,
+)
+from ..observations import WheelMotion
+from ..observer.observer import LONGEST_INTERVAL_S, SMALL_TURN_RAD
+from ..settings import Settings
+from ..standstill import MOVING_SD
+from ..states import GYRO_BIAS, INERTIAL, VELOCITY
+from .fixes import FixScreening
+from .state import Event
+
+BACKGROUND_STEP_S = 0.055  # While a filter gives the output, the observer needs only 20 Hz.
+
+
+class FrontEnd(FixScreening):
+    def advance(
+        self,
+        step: FusionStep,
+        settings: Settings,
+        kalman: KalmanFilter | None,
+        filter_predicts_well: bool,
+    ) -> tuple[list[Outcome], Interval]:
+        """Returns each segment's outcome so far, and the interval for the filter."""
+        if settings.vehicle is not self.settings.vehicle:
+            self._vehicle = settings.vehicle() if settings.vehicle else None
+        self.settings, self._kalman = settings, kalman
+        self._filter_predicts_well = filter_predicts_well
+        self.observers.unaided.is_background = kalman is not None
+        if kalman:
+            self._motion = kalman.motion
+        gravity_mps2, missing, is_resting = self.gravity_mps2, self.missing, bool(step.steps)
+        outcomes, aids = list[Outcome](), list[tuple[Aid, float, float]]()
+        event: Measurement | None = None
+        for steps, duration_s, measurement in step.segments:
+            self.timers.now_s += duration_s
+            self._accepted = []
+            if measurement and (wheels := measurement.wheels) and not settings.paper_gains:
+                self._note_wheels(measurement.source, wheels)
+            if steps:
+                self._propagate(steps, duration_s)
+                is_resting = is_resting and self.is_resting
+            outcome, measurement = self._take(measurement) if measurement else (None, None)
+            outcomes.append(outcome)
+            event = measurement or event
+            aids += [(aid, period_s, self.timers.now_s) for aid, period_s in self._accepted]
+        timed = tuple([TimedAid(aid, h_s, self.timers.now_s - t_s) for aid, h_s, t_s in aids])
+        interval = Interval(*step[:2], gravity_mps2, is_resting, event, timed, missing)
+        if self._vehicle:
+            if self.observers.unaided.slowness > 1.0:  # The track has to follow the turns.
+                self._assume_travel_along_x()
+            is_excluded = self._vehicle.name in self.monitor.excluded
+            interval = self._vehicle.constrain(interval, self._conditions(), is_excluded)
+        self._kalman = None
+        return outcomes, interval
+
+    def review(self, kalman: KalmanFilter) -> None:
+        """Reads the filter after it has taken an interval."""
+        self._kalman, self._motion = kalman, kalman.motion
+        if self.is_dead_reckoning:
+            observer = self.observers.unaided
+            observer.motion, observer.gyro_bias_radps = kalman.motion, kalman.gyro_bias_radps
+        for aid, period_s, _, residual, variances, _ in kalman.innovations:
+            if residual and aid.wheels:
+                ratio = float(aid.shows_side_slip(residual, variances))
+                self.monitor.record_test(NO_SIDE_SLIP, ratio, period_s, SIDE_SLIP)
+                if ratio and self.is_slipping:
+                    self.track.interrupt()
+        self.standstill.set_bias(kalman.gyro_bias_radps, kalman.variance(GYRO_BIAS))
+        if not self.lever_is_given and not kalman.since_fix_s:
+            self.learnt_antenna_m = kalman.significant_lever_m()
+        if vehicle := self._vehicle:
+            is_excluded = vehicle.name in self.monitor.excluded
+            if test := vehicle.review(kalman, self._conditions(), is_excluded):
+                self.monitor.record_test(vehicle.name, *test, AIRCRAFT, has_power=False)
+        self._kalman = None
+
+    def _note_wheels(self, source: str, wheels: WheelMotion) -> None:
+        self._wheels, self._is_holonomic = source, wheels.left_mps is not None
+        is_doubtful = source in self.monitor.excluded or self._is_carried or self.is_slipping
+        has_turn_rate = wheels.yaw_rate_radps is not None
+        self.standstill.record_wheels(wheels.is_still and not is_doubtful, has_turn_rate)
+
+    def _propagate(self, steps: Sequence[Step], h_s: float) -> None:
+        observers, kalman, gravity_mps2 = self.observers, self._kalman, self.gravity_mps2
+        self._gyro_radps = steps[-1][1:4]
+        rest_radps, zero_rate = self.standstill.advance(
+            steps, h_s, self.settings.detects_standstill
+        )
+        self.is_resting = rest_radps is not None
+        speed_mps, sd_mps = self._aided_speed
+        is_moving = kalman is not None or speed_mps > MOVING_SD * sd_mps
+        observers.watch_steadiness(steps, h_s, self.timers.now_s, is_moving)
+        if zero_rate and not self.missing.gyro:
+            self.has_rested = True
+            self._accepted.append((zero_rate, h_s))
+            for observer in observers.both:
+                observer.gyro_bias_radps = self.standstill.bias_radps
+        if kalman:
+            steps = averaged(steps, BACKGROUND_STEP_S)
+        if self.is_resting:
+            steps = [(step[0], *observers.aided.gyro_bias_radps, *step[4:]) for step in steps]
+        if kalman is None:
+            observers.propagate(
+                steps, h_s, gravity_mps2, is_resting=self.is_resting, has_position=self.has_position
+            )
+            return
+        biases = kalman.gyro_bias_radps, kalman.accel_bias_mps2
+        self._motion = Motion(*integrate(self._motion, steps, *biases, gravity_mps2))
+        if not self.is_dead_reckoning:
+            observers.unaided.propagate(steps, h_s, gravity_mps2)
+
+    def _take(self, measurement: Measurement) -> tuple[Outcome, Measurement | None]:
+        """Returns the outcome, and the event for the interval unless it is an aid or is dropped."""
+        if self._is_frozen(measurement):
+            return "frozen", None
+        observers, excluded = self.observers, self.monitor.excluded
+        outcome: Outcome = None
+        self._limit_heading()
+        if isinstance(measurement, Aid):
+            outcome = self._take_aid(measurement)
+        elif isinstance(measurement, Position):
+            measurement = self._completed(measurement)
+            outcome = self._take_fix(measurement)
+        elif isinstance(measurement, PoseReset):
+            self._reset_pose(measurement)
+        elif isinstance(measurement, CovarianceInflation):
+            for observer in observers.both:
+                observer.inflate(measurement.attitude_rad, measurement.velocity_mps)
+            if measurement.attitude_rad > SMALL_TURN_RAD:
+                self.forget_track()
+        elif isinstance(measurement, ImuChange):
+            self.missing = measurement.missing
+        is_behind = observers.unaided.knows_heading and not observers.aided.knows_heading
+        if is_behind or self.monitor.excluded - excluded:
+            observers.drop_aided()
+        if self.track.source in self.monitor.excluded - excluded:
+            self.track.forget()
+        return outcome, None if isinstance(measurement, Aid) else measurement
+
+    def _is_frozen(self, measurement: Measurement) -> bool:
+        h_s = self.timers.restart((FrozenCheck, measurement.source))
+        if measurement.repeats_within_m is None:
+            self._frozen.record_change(measurement.source)
+            return False
+        variances = (self._kalman or self.observers.aided).covariance().diagonal()
+        own = math.hypot(*self._best_motion[1]), math.sqrt(variances[INERTIAL.at[VELOCITY]].max())
+        return self._frozen.record_repeat(measurement, [own, self._aided_speed], h_s)
+
+    def _reset_pose(self, pose: PoseReset) -> None:
+        """The heading is the user's word, so the unaided observer gets no variance for it."""
+        is_tracking = self.observers.aided.since_used_fix_s < LONGEST_INTERVAL_S
+        has_tilt = self.has_position
+        self._restart_position()
+        self.observers.aided.assume(pose, keep_tilt=has_tilt, keep_velocity=is_tracking)
+        self.observers.split().heading_variance_rad2 = pose.heading_variance_rad2
+        self._has_direction = True
+        self.timers.restart(Event.SIGNED)
