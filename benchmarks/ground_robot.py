@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_observer_ros import Config, Estimate, Navigator
-from ins_observer_ros.navigation.frames.tree import Tree
+from ins_observer_ros.navigation.frames.tree import FrameTree
 from ins_observer_ros.sim import Rig, SensorErrors, Simulation, simulate, steady
 
 IMU_RATE_HZ, SLOW_MPS, WAY_M, FOUND_WITHIN_M = 25.0, 0.3, 45.0, 15.0
@@ -63,7 +63,7 @@ def shed(seed: int, aids: tuple[str, ...]) -> Shed:
     noise = SensorErrors(fix_sd_m=0.1, fix_wander_m=0.3, gyro_bias_radps=0.001, outages_s=indoors_s)
     run = _simulate("slow_robot", BACK_S, aids, noise, seed)
     navigator = Navigator(Config({**run.parameters, "vehicle": "wheeled", "tf.mode": "both"}))
-    tree = Tree(navigator.config, navigator.transform, print)
+    tree = FrameTree(navigator.config, navigator.transform, print)
     estimates: list[Estimate] = []
     odom_m = []
     for sample in run.samples:

@@ -12,8 +12,8 @@ from ..config.values import Config
 from ..config.yaml_file import to_yaml
 from ..errors import InputError
 from ..io.logs import Log
-from ..io.logs.csv.source import Clock
-from ..io.logs.csv.truth import Truth
+from ..io.logs.csv.source import TableClock
+from ..io.logs.csv.truth import ReferenceTrajectory
 from ..navigation.estimate import Estimate
 from ..navigation.navigator import Navigator
 from ..offline.report.history import History
@@ -107,11 +107,15 @@ def _run_and_write(
     return result
 
 
-def _open_truth(given: Path | None, log: Log) -> Truth | None:
+def _open_truth(given: Path | None, log: Log) -> ReferenceTrajectory | None:
     """Opens the true trajectory. An error in it stops the run only if --reference named it."""
     try:
         path = given or log.truth_path
-        return Truth(path, log.warn, Clock() if given else log.clock) if path else None
+        return (
+            ReferenceTrajectory(path, log.warn, TableClock() if given else log.clock)
+            if path
+            else None
+        )
     except InputError as error:
         if given:
             raise

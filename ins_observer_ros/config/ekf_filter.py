@@ -13,7 +13,7 @@ from .ekf_sources import (
     FIELDS,
     RATES,
     SOURCE_NAME,
-    Source,
+    EkfSource,
     allocate_inputs,
     read_sources,
 )
@@ -68,7 +68,9 @@ class EkfTranslation:
     If ``sources`` is given, it replaces the inputs that the parameters name.
     """
 
-    def __init__(self, given: Mapping[str, Any], sources: Sequence[Source] | None = None) -> None:
+    def __init__(
+        self, given: Mapping[str, Any], sources: Sequence[EkfSource] | None = None
+    ) -> None:
         self.values: dict[str, object] = {}
         """The equivalent parameters of this package."""
         self.ignored = Reasons()
@@ -121,8 +123,8 @@ class EkfTranslation:
         return Pose((x_m, y_m, z_m), from_rpy(0.0, 0.0, yaw_rad)) if is_given else None
 
     def _translate_inputs(
-        self, own: list[Source], sources: Sequence[Source] | None
-    ) -> dict[str, Source]:
+        self, own: list[EkfSource], sources: Sequence[EkfSource] | None
+    ) -> dict[str, EkfSource]:
         for source in own:
             for ending in ("", "_config", "_differential", "_relative"):
                 self._untranslated.pop(source.name + ending, None)
@@ -196,7 +198,7 @@ class EkfTranslation:
             self.values |= {"map_frame": odom_frame, "odom_frame": f"{odom_frame}_unused"}
 
 
-def _unused_fields(name: str, source: Source, lacks_yaw: bool) -> dict[str, Sequence[str]]:
+def _unused_fields(name: str, source: EkfSource, lacks_yaw: bool) -> dict[str, Sequence[str]]:
     if name.startswith("imu"):
         if lacks_yaw:
             return {"accelerations cannot be used with positions that lack a yaw": ACCELERATIONS}

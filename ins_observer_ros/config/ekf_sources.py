@@ -35,7 +35,7 @@ _TOO_MANY = {
 }
 
 
-class Source(NamedTuple):
+class EkfSource(NamedTuple):
     """One numbered input of a robot_localization filter."""
 
     name: str
@@ -78,7 +78,7 @@ class Source(NamedTuple):
 
 
 class InputAllocation(NamedTuple):
-    inputs: dict[str, Source]
+    inputs: dict[str, EkfSource]
     """The sources that are used, by the name of our input, such as wheel."""
     needless: dict[str, str]
     """The reason for each source that adds no information."""
@@ -86,7 +86,7 @@ class InputAllocation(NamedTuple):
     """The reason for each source that cannot be used."""
 
 
-def read_sources(values: Mapping[str, Any]) -> list[Source]:
+def read_sources(values: Mapping[str, Any]) -> list[EkfSource]:
     """Like robot_localization, counts each kind of input from 0 and stops at the first gap."""
     sources = []
     for kind in _FIELDS_OF_KIND:
@@ -97,7 +97,9 @@ def read_sources(values: Mapping[str, Any]) -> list[Source]:
     return sources
 
 
-def allocate_inputs(sources: Sequence[Source], is_in_map: bool, is_planar: bool) -> InputAllocation:
+def allocate_inputs(
+    sources: Sequence[EkfSource], is_in_map: bool, is_planar: bool
+) -> InputAllocation:
     result = InputAllocation({}, {}, {})
     merged = list(_merged(sources))
     positions = _positions(merged, is_in_map)
@@ -120,7 +122,7 @@ def allocate_inputs(sources: Sequence[Source], is_in_map: bool, is_planar: bool)
     return result
 
 
-def _source(name: str, values: Mapping[str, Any]) -> Source:
+def _source(name: str, values: Mapping[str, Any]) -> EkfSource:
     topic, switches = values[name], values.get(f"{name}_config", [])
     if not (isinstance(topic, str) and topic):
         raise InputError(f"{name} is {topic!r:.80}, but must be a topic's name")
@@ -130,12 +132,12 @@ def _source(name: str, values: Mapping[str, Any]) -> Source:
     is_differential = values.get(f"{name}_differential") is True
     is_relative = values.get(f"{name}_relative") is True and not is_differential
     carried = _FIELDS_OF_KIND[name.rstrip("0123456789")]
-    return Source(name, topic, selected.intersection(carried), is_differential, is_relative)
+    return EkfSource(name, topic, selected.intersection(carried), is_differential, is_relative)
 
 
-def _merged(sources: Sequence[Source]) -> Iterator[Source]:
+def _merged(sources: Sequence[EkfSource]) -> Iterator[EkfSource]:
     """Merges the sources that have the same kind and topic, because they are one sensor."""
-    topics: dict[tuple[str, str], list[Source]] = {}
+    topics: dict[tuple[str, str], list[EkfSource]] = {}
     for source in sources:
         topics.setdefault((source.kind, source.topic), []).append(source)
     for same in topics.values():
@@ -143,7 +145,7 @@ def _merged(sources: Sequence[Source]) -> Iterator[Source]:
         yield first._replace(fields=first.fields.union(*(source.fields for source in same)))
 
 
-def _rank(source: Source) -> tuple[bool, bool, bool, bool]:
+def _rank(source: EkfSource) -> tuple[bool, bool, bool, bool]:
     """A sort key that puts the most likely wheel odometry and the most complete IMU first."""
     is_imu = source.kind == "imu"
     return (
@@ -154,7 +156,7 @@ def _rank(source: Source) -> tuple[bool, bool, bool, bool]:
     )
 
 
-def _positions(sources: Sequence[Source], is_in_map: bool) -> list[Source]:
+def _positions(sources: Sequence[EkfSource], is_in_map: bool) -> list[EkfSource]:
     """The sources that measure an absolute position, and not only the motion."""
     placed = [s for s in sources if s.has("x", "y") and not s.is_differential]
     if not is_in_map:
@@ -165,11 +167,11 @@ def _positions(sources: Sequence[Source], is_in_map: bool) -> list[Source]:
     return certain or [source for source in placed if not source.has("vx")][-1:]
 
 
-def _is_depth(source: Source) -> bool:
+def _is_depth(source: EkfSource) -> bool:
     return source.has("z") and not source.has_any("x", "vx")
 
 
-def _fits_wheel(source: Source, is_planar: bool) -> bool:
+def _fits_wheel(source: EkfSource, is_planar: bool) -> bool:
     """Whether the wheel input suits the source. It takes only motion in the plane.
 
     A source with a full pose fits the odometry input better.
@@ -179,7 +181,7 @@ def _fits_wheel(source: Source, is_planar: bool) -> bool:
     return source.may_be_wheels or (source.kind != "pose" and not source.has("x", "y", "yaw"))
 
 
-def _why_needless(source: Source, is_planar: bool) -> str | None:
+def _why_needless(source: EkfSource, is_planar: bool) -> str | None:
     if not source.fields:
         return "its _config selects no field that its message type has"
     if source.has_any("x", "vx", "yaw", *RATES):
@@ -193,7 +195,7 @@ def _why_needless(source: Source, is_planar: bool) -> str | None:
     return None
 
 
-def _why_refused(source: Source, has_depth: bool) -> str | None:
+def _why_refused(source: EkfSource, has_depth: bool) -> str | None:
     is_submerged = has_depth and source.has("vx", "vz") and not source.has("vyaw")
     if source.has("vx") and (is_submerged or _DOPPLER_LOG_TOPIC.search(source.topic)):
         return "a Doppler log's velocity in three axes cannot be used"

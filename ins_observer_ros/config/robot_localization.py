@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from .ekf_filter import EkfTranslation, Reasons, is_in_map, read_number
-from .ekf_sources import ACCELERATIONS, RATES, SOURCE_NAME, Source, read_sources
+from .ekf_sources import ACCELERATIONS, RATES, SOURCE_NAME, EkfSource, read_sources
 from .values import PARAMETERS, Config
 from .yaml_file import read_sections
 
@@ -75,7 +75,7 @@ class _Converter:
     def left_out(self) -> list[str]:
         return [*self._filter.refused.lines(), *self.omitted.lines(), *self._filter.ignored.lines()]
 
-    def _sources(self, main: dict[str, Any], local: dict[str, Any] | None) -> list[Source]:
+    def _sources(self, main: dict[str, Any], local: dict[str, Any] | None) -> list[EkfSource]:
         """One node does the work of both filters, so it reads the sensors of both."""
         sources = read_sources(main)
         if local is None:
@@ -113,7 +113,7 @@ class _Converter:
             why = (why for why, names in _NAVSAT_NEEDLESS.items() if re.fullmatch(names, name))
             self.omitted.add(name, next(why, "this package has no such setting"))
 
-    def _use_fixes(self, source: Source) -> None:
+    def _use_fixes(self, source: EkfSource) -> None:
         for name in ("position.topic", "position.type", "position.use_orientation"):
             self.values.pop(name, None)
         self.omitted.add(str(source), "the fixes are read directly from gnss.topic")
@@ -178,7 +178,7 @@ class _Converter:
             )
 
 
-def _advice(name: str, source: Source, is_in_map: bool) -> str | None:
+def _advice(name: str, source: EkfSource, is_in_map: bool) -> str | None:
     topic = source.topic
     if name == "wheel":
         twist = (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..geometry.rotation import Vector
 from ..geometry.strapdown import Step
 from .measurements import Aid, Measurement
-from .states import COMPLETE, Missing
+from .states import COMPLETE, MissingImuParts
 
 
 class Segment(NamedTuple):
@@ -43,7 +43,7 @@ class Interval(NamedTuple):
     measurement: Measurement | None = None
     """A fix or another event at the end of the interval. It is never an aid."""
     aids: tuple[TimedAid, ...] = ()
-    missing: Missing = COMPLETE
+    missing: MissingImuParts = COMPLETE
 
 
 class AidInnovation(NamedTuple):

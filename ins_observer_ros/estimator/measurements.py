@@ -26,7 +26,7 @@ from .states import (
     Block,
     Chassis,
     Linearisation,
-    Missing,
+    MissingImuParts,
     State,
 )
 
@@ -171,7 +171,7 @@ class CovarianceInflation(Measurement):
 class ImuChange(Measurement):
     """From now on, wheels or odometry stand in for these parts of the IMU."""
 
-    missing: Missing
+    missing: MissingImuParts
 
 
 class ZeroVelocity(Aid):

@@ -102,7 +102,7 @@ EAST, NORTH, UP = range(3)
 HEADING = INERTIAL.indices(ATTITUDE)[UP]
 
 
-class Missing(NamedTuple):
+class MissingImuParts(NamedTuple):
     """The parts of the IMU for which wheels or odometry stand in."""
 
     gyro: bool = False
@@ -113,7 +113,7 @@ class Missing(NamedTuple):
     """If the wheels give the turn rate: what it has been multiplied by."""
 
 
-COMPLETE = Missing()
+COMPLETE = MissingImuParts()
 
 
 class Chassis(NamedTuple):

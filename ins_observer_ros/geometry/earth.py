@@ -48,7 +48,7 @@ class Earth:
             self.world_frame = self.map_frame
         self._update_map_from_world()
 
-    def visit(self, place: Vector) -> Vector:
+    def move_to(self, place: Vector) -> Vector:
         """Updates ``place``, gravity and the local axes to a fix. Returns the fix in ``world``."""
         assert self.world_frame is not None
         latitude_deg, longitude_deg, altitude_m = self.place = place

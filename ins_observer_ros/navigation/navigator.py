@@ -31,7 +31,7 @@ from .input_diagnosis import InputDiagnosis
 from .intake.imu_overload import after_gap
 from .intake.intake import Intake
 from .intake.silence import Silence
-from .outcomes import Outcomes
+from .outcomes import OutcomeRecorder
 from .predictor import OutputPredictor
 from .sequencer import Sequencer
 from .source_health import source_health
@@ -60,7 +60,7 @@ class Navigator:
         self._reporter = InputReporter(on_notice)
         datum = self._config["datum"]
         self._earth = Earth(None if datum == AUTO else (*datum, self._config["datum_altitude"]))
-        self._outcomes = Outcomes(self._reporter, self._earth, on_fix)
+        self._outcomes = OutcomeRecorder(self._reporter, self._earth, on_fix)
         self._intake = Intake(self._config, self._reporter, self._earth, self._restart, self._void)
         self._diagnosis = InputDiagnosis(
             self._config,

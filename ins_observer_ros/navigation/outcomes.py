@@ -27,7 +27,7 @@ _REASONS = {"outlier": "are far from the estimate"}
 _REASONS |= {reason: words for sensor in SENSORS for reason, words in sensor.reasons.items()}
 
 
-class Outcomes:
+class OutcomeRecorder:
     def __init__(
         self, reporter: InputReporter, earth: Earth, on_fix: Callable[[FixOutcome], None] | None
     ) -> None:

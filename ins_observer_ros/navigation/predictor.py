@@ -202,6 +202,6 @@ def _status(estimator: Cascade, has_heading: bool, ahead_s: float, is_vague: boo
     if is_vague:
         return Status.LOST
     since_fix_s = estimator.best.since_used_fix_s + ahead_s
-    if since_fix_s > COASTING_AFTER_S * estimator.front_end.observers.unaided.slowness:
+    if since_fix_s > COASTING_AFTER_S * estimator.front_end.observers.unaided.usual_fix_period_s:
         return Status.COASTING
     return Status.NAVIGATING if has_heading else Status.HEADING_UNKNOWN

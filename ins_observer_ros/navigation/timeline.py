@@ -14,7 +14,7 @@ from ..estimator.cascade import Cascade
 from ..estimator.interval import FusionStep, Segment
 from ..estimator.measurements import Aid, ImuChange, Measurement, Outcome
 from ..estimator.settings import Settings
-from ..estimator.states import Missing
+from ..estimator.states import MissingImuParts
 from ..geometry.strapdown import Step
 from .horizon import Horizon
 
@@ -64,7 +64,7 @@ class Timeline:
         return self._snapshots[-1][0]
 
     @property
-    def missing(self) -> Missing:
+    def missing(self) -> MissingImuParts:
         """What the IMU lacks, after all that is scheduled."""
         changes = [e.measurement for e in self._events if isinstance(e.measurement, ImuChange)]
         return changes[-1].missing if changes else self.estimator.front_end.missing

@@ -12,11 +12,11 @@ import numpy as np
 from ..geometry.rotation import Vector, exp, from_matrix, log, to_matrix
 from . import theorem
 from .gains import PaperGains
-from .theorem import ObserverState, Pose, SystemInputs
+from .theorem import ExtendedPose, ObserverState, SystemInputs
 
 GRAVITY_MPS2: Vector = (0.0, 0.0, 9.81)
 GAINS = PaperGains(l_p=20.0, l_v=24.0, c=4.0)
-INITIAL_ESTIMATE = Pose(
+INITIAL_ESTIMATE = ExtendedPose(
     to_matrix(exp((0.99 * math.pi, 0.0, 0.0))), np.array([[0.2, 3.0], [0.4, -2.0], [-1.1, 2.0]])
 )
 
@@ -33,7 +33,7 @@ class StepErrors(NamedTuple):
 
 class ExperimentStep(NamedTuple):
     t_s: float
-    truth: Pose
+    truth: ExtendedPose
     observer: ObserverState
 
     def errors(self, gains: PaperGains = GAINS) -> StepErrors:
@@ -45,7 +45,7 @@ class ExperimentStep(NamedTuple):
         return StepErrors(self.t_s, math.degrees(angle_rad), velocity, position, lyapunov)
 
 
-def paper_inputs(truth: Pose) -> SystemInputs:
+def paper_inputs(truth: ExtendedPose) -> SystemInputs:
     """The paper's IMU readings: Ω = e3 and a = 2 e1 - Rᵀ (0.75 p + g)."""
     x, y, z = (truth.R.T @ (0.75 * truth.V[:, 1] + GRAVITY_MPS2)).tolist()
     return SystemInputs((0.0, 0.0, 1.0), (2.0 - x, -y, -z), GRAVITY_MPS2)
@@ -53,9 +53,9 @@ def paper_inputs(truth: Pose) -> SystemInputs:
 
 def run_experiment(
     *,
-    estimate: Pose = INITIAL_ESTIMATE,
+    estimate: ExtendedPose = INITIAL_ESTIMATE,
     gains: PaperGains = GAINS,
-    inputs_at: Callable[[Pose], SystemInputs] = paper_inputs,
+    inputs_at: Callable[[ExtendedPose], SystemInputs] = paper_inputs,
     duration_s: float = 40.0,
     rate_hz: float = 100.0,
 ) -> Iterator[ExperimentStep]:
@@ -64,7 +64,7 @@ def run_experiment(
     The true state starts at the identity. The paper gives no initial value for the auxiliary state
     Z, so Z starts at the identity too.
     """
-    truth = Pose(np.eye(3), np.zeros((3, 2)))
+    truth = ExtendedPose(np.eye(3), np.zeros((3, 2)))
     observer = ObserverState(estimate, np.zeros((3, 2)))
     for k in range(round(duration_s * rate_hz) + 1):
         yield ExperimentStep(k / rate_hz, truth, observer)

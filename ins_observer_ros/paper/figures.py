@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..geometry.rotation import Array, from_matrix, to_rpy
 from .experiment import ExperimentStep, StepErrors, run_experiment
-from .theorem import Pose
+from .theorem import ExtendedPose
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,7 +73,7 @@ def _draw_estimates(figure: "Figure", steps: Sequence[ExperimentStep]) -> None:
     figure.suptitle("Attitude, position and velocity in the paper's frame (z down)")
 
 
-def _state_table(poses: Sequence[Pose]) -> Array:
+def _state_table(poses: Sequence[ExtendedPose]) -> Array:
     """One row for each pose. The columns are in the order of ``_STATE_LABELS``."""
     angles_deg = np.degrees([to_rpy(from_matrix(pose.R)) for pose in poses])
     # Break the line where an angle wraps.

@@ -37,7 +37,7 @@ class SystemInputs(NamedTuple):
         return algebra(ZERO, np.column_stack([self.g, ZERO]))
 
 
-class Pose(NamedTuple):
+class ExtendedPose(NamedTuple):
     """An extended pose: the attitude R, and the velocity and position as the columns of V."""
 
     R: Array
@@ -51,7 +51,7 @@ class Pose(NamedTuple):
 class ObserverState(NamedTuple):
     """The estimate and the block V_Z of the auxiliary state Z. The rest of Z is constant."""
 
-    estimate: Pose
+    estimate: ExtendedPose
     V_Z: Array
 
     @property
@@ -94,11 +94,11 @@ def observer_rates(
     return X_hat_rate, (inputs.G - D) @ Z + Z @ Gamma
 
 
-def step_system(pose: Pose, inputs: SystemInputs, dt_s: float) -> Pose:
+def step_system(pose: ExtendedPose, inputs: SystemInputs, dt_s: float) -> ExtendedPose:
     """One step: forward Euler for velocity and position, the exponential map for attitude."""
     R, V = pose
     V_rate = _V_rate(V, R @ inputs.a + inputs.g)
-    return Pose(R @ _rotation_over(inputs.omega, dt_s), V + dt_s * V_rate)
+    return ExtendedPose(R @ _rotation_over(inputs.omega, dt_s), V + dt_s * V_rate)
 
 
 def step_observer(
@@ -108,7 +108,7 @@ def step_observer(
     R, V = step_system(state.estimate, inputs, dt_s)
     V_correction = terms.W_delta + skew(terms.omega_delta) @ (state.estimate.V - state.V_Z)
     V_Z_rate = _V_rate(state.V_Z, inputs.g) + terms.W_gamma
-    estimate = Pose(_rotation_over(terms.omega_delta, dt_s) @ R, V + dt_s * V_correction)
+    estimate = ExtendedPose(_rotation_over(terms.omega_delta, dt_s) @ R, V + dt_s * V_correction)
     return ObserverState(estimate, state.V_Z + dt_s * V_Z_rate)
 
 

@@ -11,7 +11,7 @@ from std_srvs.srv import Empty
 from ..errors import InputError
 from ..geometry.pose import Pose
 from ..navigation.estimate import Estimate
-from ..navigation.frames.tree import Tree
+from ..navigation.frames.tree import FrameTree
 from ..navigation.navigator import Navigator
 from ..sensors.common.fields import deviation
 from . import typed
@@ -34,7 +34,7 @@ class PoseCommands:
         self,
         node: Node,
         navigator: Navigator,
-        tree: Tree,
+        tree: FrameTree,
         latest: Callable[[], Estimate | None],
         on_pose_set: Callable[[], None],
         on_reset: Callable[[], None],

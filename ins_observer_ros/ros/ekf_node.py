@@ -11,7 +11,7 @@ from rclpy.node import Node
 from std_srvs.srv import Empty
 
 from ..config.ekf_filter import EkfTranslation
-from ..config.ekf_sources import SOURCE_NAME, Source
+from ..config.ekf_sources import SOURCE_NAME, EkfSource
 from ..config.ros_arguments import given_to
 from ..config.values import PARAMETERS, Config
 from ..config.yaml_file import ROS_OWN
@@ -243,7 +243,7 @@ class EkfBridge(NavigatorBridge):
         return response
 
 
-def _input(source: Source, handle: Any) -> InputTopic:
+def _input(source: EkfSource, handle: Any) -> InputTopic:
     kind = source.kind
     return InputTopic(
         source.name, source.topic, MESSAGE_TYPES[kind], handle, may_pause=kind == "pose"

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from rclpy.node import Node
 
 from ..errors import InputError
-from ..io.messages.cdr_message import Decoder
+from ..io.messages.cdr_message import CdrDecoder
 from ..io.messages.inbox import Inbox, Queue
 from ..sensors.common import px4
 from ..sensors.common.reporter import Notice
@@ -131,7 +131,7 @@ class InputSubscriptions:
             handlers = [first.handle_bytes]
         elif self._fast and not decode:
             with suppress(NotImplementedError):
-                decode = Decoder(first.message_type, _fields_of)
+                decode = CdrDecoder(first.message_type, _fields_of)
 
         def deliver(message: Any, arrival_ns: int) -> None:
             if self._is_simulated:

@@ -14,7 +14,7 @@ from ..io.messages.cdr_input import decode_imu
 from ..io.messages.subscriptions import TF_STATIC, subscriptions
 from ..navigation.estimate import Estimate
 from ..navigation.frames.local_odom import ORIGIN
-from ..navigation.frames.tree import Tree, checked_pose
+from ..navigation.frames.tree import FrameTree, checked_pose
 from ..navigation.health import Health
 from ..navigation.navigator import Navigator
 from ..sensors import Reading
@@ -44,7 +44,7 @@ class NavigatorBridge:
         for notice in startup_notices:
             self.diagnostics.raise_notice(notice)
         self.navigator = Navigator(config, on_notice=self.diagnostics.log)
-        self._tree = Tree(config, self.navigator.transform, self.diagnostics.raise_notice)
+        self._tree = FrameTree(config, self.navigator.transform, self.diagnostics.raise_notice)
         self.outputs = Outputs(node, config, self._tree, self._optional_topics())
         self.outputs.is_active = is_active
         self._latest: Estimate | None = None

@@ -23,7 +23,7 @@ from ..io.messages import cdr_output
 from ..navigation.estimate import Estimate, Status
 from ..navigation.frames.planar import Flattener
 from ..navigation.frames.prediction import moved, pose_of, predicted
-from ..navigation.frames.tree import Tree
+from ..navigation.frames.tree import FrameTree
 from ..navigation.health import Health
 from . import runtime, typed
 from .executor import byte_writer
@@ -61,7 +61,9 @@ class _PathPose:
 class Outputs:
     """Publishes Odometry, TF and the requested ``OPTIONAL_TOPICS``."""
 
-    def __init__(self, node: Node, config: Config, tree: Tree, topics: Collection[str]) -> None:
+    def __init__(
+        self, node: Node, config: Config, tree: FrameTree, topics: Collection[str]
+    ) -> None:
         self.is_active = True
         """Whether messages are published. The estimate is tracked in either case."""
         self._node, self._tree, self._clock = node, tree, node.get_clock()

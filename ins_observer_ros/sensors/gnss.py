@@ -179,7 +179,11 @@ class Gnss(FixSource):
         if earth.world_frame is None:
             earth.anchor(place)
         self._without_altitude = 0 if has_altitude else self._without_altitude + 1
-        return earth.visit(place), (east, north, up if has_altitude else self._held_altitude_sd_m())
+        return earth.move_to(place), (
+            east,
+            north,
+            up if has_altitude else self._held_altitude_sd_m(),
+        )
 
     def _take_first_altitude(self, altitude_m: float) -> None:
         """Until now the height was a guess, and so was that of a datum taken from the fixes."""

@@ -5,9 +5,9 @@
 1001
 """
 
-from .motion import TRAJECTORIES, Trajectory, car, crabbing, drive, steady
 from .sensors import PERFECT, Rig, SensorErrors
 from .simulation import Simulation, simulate
+from .trajectories import TRAJECTORIES, Trajectory, car, crabbing, drive, steady
 from .truth import EstimateErrors, Truth
 
 __all__ = [

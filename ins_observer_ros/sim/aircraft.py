@@ -12,7 +12,7 @@ import numpy as np
 from ..geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ..geometry.rotation import Array
 from .columns import about, inverse, multiply, rotate, stack
-from .motion import LegProfile, Trajectory
+from .trajectories import LegProfile, Trajectory
 
 Legs = Sequence[Sequence[float]]
 

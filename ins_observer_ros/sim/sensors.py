@@ -41,7 +41,7 @@ class Rig:
     aid_rate_hz: float = 20.0
     """The rate of all other aids."""
     aids: tuple[str, ...] = ()
-    """Keys of ``AIDS``."""
+    """Keys of ``SIMULATED_AIDS``."""
     imu_rpy_rad: Vector = ZERO
     imu_offset_m: Vector = ZERO
     antenna_offset_m: Vector = ZERO
@@ -304,7 +304,7 @@ class SensorSimulator:
         return wander_m
 
 
-AIDS: dict[str, tuple[Callable[[SensorSimulator, Array], Sequence[Reading]], bool]] = {
+SIMULATED_AIDS: dict[str, tuple[Callable[[SensorSimulator, Array], Sequence[Reading]], bool]] = {
     "velocity": (SensorSimulator.velocities, True),
     "heading": (SensorSimulator.headings, True),
     "wheel": (SensorSimulator.wheel_speeds, False),

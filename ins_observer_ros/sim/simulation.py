@@ -8,8 +8,8 @@ from ..errors import InputError
 from ..geometry.geodesy import LocalFrame
 from ..geometry.rotation import ZERO, Array, Vector
 from ..sensors import Reading, Sample
-from .motion import TRAJECTORIES, Trajectory
-from .sensors import AIDS, Rig, SensorErrors, SensorSimulator
+from .sensors import SIMULATED_AIDS, Rig, SensorErrors, SensorSimulator
+from .trajectories import TRAJECTORIES, Trajectory
 from .truth import Truth
 from .world import World
 
@@ -44,8 +44,8 @@ def simulate(
     """
     if isinstance(trajectory, str) and trajectory not in TRAJECTORIES:
         raise InputError(f"unknown trajectory {trajectory!r}: use one of {', '.join(TRAJECTORIES)}")
-    if unknown := set(rig.aids) - set(AIDS):
-        raise InputError(f"unknown aid {min(unknown)!r}: use one of {', '.join(AIDS)}")
+    if unknown := set(rig.aids) - set(SIMULATED_AIDS):
+        raise InputError(f"unknown aid {min(unknown)!r}: use one of {', '.join(SIMULATED_AIDS)}")
     motion = TRAJECTORIES[trajectory] if isinstance(trajectory, str) else trajectory
     world = World(motion, LocalFrame(*datum) if datum else None, start_m, start_yaw_rad)
     sensors = SensorSimulator(world, rig, errors, seed, start_ns)
@@ -56,7 +56,7 @@ def simulate(
     t_s, fix_s, aid_s = times_s(rig.imu_rate_hz), times_s(rig.fix_rate_hz), times_s(rig.aid_rate_hz)
     position_m = world.position_m(t_s)
     readings: list[Reading] = [*sensors.imu(t_s, position_m), *sensors.fixes(fix_s)]
-    for name, (make, comes_with_fixes) in AIDS.items():
+    for name, (make, comes_with_fixes) in SIMULATED_AIDS.items():
         if name in rig.aids:
             readings += make(sensors, fix_s if comes_with_fixes else aid_s)
     readings.sort(key=lambda sample: sample.arrival_ns or 0)

@@ -8,7 +8,7 @@ from ..geometry import rotation
 from ..geometry.geodesy import STANDARD_GRAVITY_MPS2, LocalFrame, normal_gravity_mps2
 from ..geometry.rotation import IDENTITY, UP, ZERO, Array, Vector
 from .columns import about, cross, inverse, log, multiply, rotate, stack
-from .motion import Trajectory
+from .trajectories import Trajectory
 
 # The steps of numerical differentiation and integration. Both are much shorter than a manoeuvre.
 _DIFFERENCE_S = 1e-4

@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 import numpy as np
 
 from ins_observer_ros import GnssFix, Navigator
-from ins_observer_ros.io.logs import Reference, Stream
+from ins_observer_ros.io.logs import OnboardEstimate, Stream
 from ins_observer_ros.navigation.health import FixOutcome
 from ins_observer_ros.offline.report.history import History
 from ins_observer_ros.offline.report.page import write_report
@@ -100,7 +100,7 @@ def test_ten_hours_stay_small(flight_out, tmp_path):
             yield last._replace(stamp_ns=stamp_ns, **state)
 
     filled(history, estimates())
-    history.add_onboard(Reference(2 * k * 10**9, n, None, n[:3]) for k, n in enumerate(noise))
+    history.add_onboard(OnboardEstimate(2 * k * 10**9, n, None, n[:3]) for k, n in enumerate(noise))
     summary = json.loads((flight_out / "summary.json").read_text())
     write_report(tmp_path / "r.html", summary, history, [], "")
     assert ">9 h<" in ReportPlots(history).status()

@@ -18,7 +18,7 @@ from ins_observer_ros.geometry.strapdown import Motion, averaged
 from ins_observer_ros.paper import experiment as paper
 from ins_observer_ros.paper import sampled
 from ins_observer_ros.paper.gains import PaperGains
-from ins_observer_ros.paper.theorem import Pose
+from ins_observer_ros.paper.theorem import ExtendedPose
 from ins_observer_ros.sim import PERFECT, Rig, simulate
 
 GRAVITY = (0.0, 0.0, -9.81)
@@ -201,7 +201,7 @@ def test_the_papers_experiment_with_sampled_fixes(rate_hz, expected_deg):
     truth, observer = Motion(IDENTITY, ZERO, ZERO), Observer(start, paper.GAINS)
     observer.auxiliary, observer.since_fix_s, observer.since_used_fix_s = (ZERO, ZERO), 0.0, 0.0
     for k in range(1, 4001):
-        pose = Pose(Rotation.from_quat(truth.q).as_matrix(), np.array(truth[1:]).T)
+        pose = ExtendedPose(Rotation.from_quat(truth.q).as_matrix(), np.array(truth[1:]).T)
         rate, force, _ = paper.paper_inputs(pose)
         truth = integrate(truth, [(0.01, *rate, *force)], ZERO, ZERO, gravity)
         observer.propagate([(0.01, *rate, *force)], 0.01, gravity)

@@ -9,7 +9,7 @@ from driving import altered, codes, heading_deg, navigate, seconds
 
 from ins_observer_ros import Config, GnssFix, Navigator, PositionFix, WheelSpeed
 from ins_observer_ros.geometry import rotation as rot
-from ins_observer_ros.navigation.frames.tree import Tree
+from ins_observer_ros.navigation.frames.tree import FrameTree
 from ins_observer_ros.sim import Rig, SensorErrors, drive, simulate, steady
 
 RIG = Rig(25.0, 2.0, 10.0, ("wheel",))
@@ -67,7 +67,7 @@ def test_out_of_a_shed_and_back(aid):
         "slow_robot", duration_s=80.0, rig=rig, errors=errors, start_m=(40, 0, 0), start_yaw_rad=2.0
     )
     navigator = Navigator(Config({**run.parameters, **WHEELED, "tf.mode": "both"}))
-    tree, estimates, edges = Tree(navigator.config, navigator.transform, print), [], []
+    tree, estimates, edges = FrameTree(navigator.config, navigator.transform, print), [], []
     for sample in run.samples:
         tree.hear(sample)
         if estimate := navigator.add(sample):

@@ -12,13 +12,15 @@ from ins_observer_ros.paper import theorem
 from ins_observer_ros.paper.experiment import GAINS, GRAVITY_MPS2, run_experiment
 from ins_observer_ros.paper.gains import PaperGains
 from ins_observer_ros.paper.groups import commutator, element, parts
-from ins_observer_ros.paper.theorem import ObserverState, Pose, SystemInputs
+from ins_observer_ros.paper.theorem import ExtendedPose, ObserverState, SystemInputs
 
 AT_REST = np.zeros((3, 2))
 
 
 def random_pose(random):
-    return Pose(Rotation.from_quat(random.normal(size=4)).as_matrix(), random.normal(size=(3, 2)))
+    return ExtendedPose(
+        Rotation.from_quat(random.normal(size=4)).as_matrix(), random.normal(size=(3, 2))
+    )
 
 
 def random_gains(random):
@@ -99,7 +101,7 @@ def test_random_starts_and_admissible_gains_converge(seed):
     random = np.random.default_rng(seed)
     R, V = random_pose(random)
     gains = random_gains(random)
-    *_, last = run_experiment(estimate=Pose(R, 3.0 * V), gains=gains, duration_s=60.0)
+    *_, last = run_experiment(estimate=ExtendedPose(R, 3.0 * V), gains=gains, duration_s=60.0)
     errors = last.errors(gains)
     assert errors.attitude_deg < 0.5
     assert errors.velocity < 0.05
@@ -110,7 +112,7 @@ def test_random_starts_and_admissible_gains_converge(seed):
 def test_every_half_turn_is_an_equilibrium(axis):
     truth, state, inputs, gains = random_situation(1)
     Q = Rotation.from_rotvec(math.pi * np.array(axis)).as_matrix()
-    estimate = Pose(Q @ truth.R, state.V_Z + Q @ (truth.V - state.V_Z))
+    estimate = ExtendedPose(Q @ truth.R, state.V_Z + Q @ (truth.V - state.V_Z))
     E, rate, terms = error_rate(truth, ObserverState(estimate, state.V_Z), inputs, gains)
     assert pytest.approx(element(Q, AT_REST), abs=1e-12) == E
     # The axis may wander, but the error stays a half-turn with V_E = 0.
@@ -121,7 +123,7 @@ def test_every_half_turn_is_an_equilibrium(axis):
 
 @pytest.mark.parametrize("axis", np.eye(3))
 def test_the_half_turn_is_unstable(axis):
-    start = Pose(Rotation.from_rotvec(179.0 * axis, degrees=True).as_matrix(), AT_REST)
+    start = ExtendedPose(Rotation.from_rotvec(179.0 * axis, degrees=True).as_matrix(), AT_REST)
     *_, last = run_experiment(estimate=start, duration_s=30.0)
     assert last.errors().attitude_deg < 45.0
 
@@ -130,7 +132,7 @@ def test_without_excitation_the_tilt_converges_and_the_heading_does_not():
     def hovering(truth):
         return SystemInputs((0.0, 0.0, 1.0), (0.0, 0.0, -9.81), GRAVITY_MPS2)
 
-    start = Pose(Rotation.from_euler("zx", (60.0, 10.0), degrees=True).as_matrix(), AT_REST)
+    start = ExtendedPose(Rotation.from_euler("zx", (60.0, 10.0), degrees=True).as_matrix(), AT_REST)
     *_, last = run_experiment(estimate=start, inputs_at=hovering, duration_s=30.0)
     left = Rotation.from_matrix(last.observer.estimate.R @ last.truth.R.T).as_rotvec(degrees=True)
     assert left == pytest.approx((0.0, 0.0, 60.0), abs=1e-3)

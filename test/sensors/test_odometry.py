@@ -11,7 +11,7 @@ from driving import altered, codes, heading_deg, navigate, seconds
 from ins_observer_ros import OdometryPose, SecondOdometryPose
 from ins_observer_ros.geometry import rotation as rot
 from ins_observer_ros.sim import Rig, SensorErrors, crabbing, simulate, steady
-from ins_observer_ros.sim.motion import slow_robot
+from ins_observer_ros.sim.trajectories import slow_robot
 
 OPTICAL = (-math.pi / 2, 0.0, -math.pi / 2)
 RIG = Rig(

@@ -12,7 +12,7 @@ from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import Array, Vector, add, subtract
 from ...geometry.strapdown import Motion
 from .. import states
-from ..states import HEADING, INERTIAL, MOTION, UP, Layout, Missing
+from ..states import HEADING, INERTIAL, MOTION, UP, Layout, MissingImuParts
 from . import noise
 
 DRIFT_MEMORY_S = 4.0  # empirical: how long a receiver's error keeps drifting one way
@@ -57,7 +57,7 @@ class Propagation(NamedTuple):
     resting: bool
     uncorrected_mps: Vector | None
     """While an aid gives the body's velocity: the velocity before the last corrections."""
-    missing: Missing
+    missing: MissingImuParts
 
 
 def transition(layout: Layout, propagation: Propagation, corrected_rad: Vector) -> Array:

@@ -5,17 +5,11 @@ import math
 from ...geometry import rotation as rot
 from ...geometry.rotation import Vector
 from ..integrity.cross_checks import ReferenceAttitude, test_world_velocity
-from ..integrity.monitor import (
-    SAME_DISTANCE,
-)
-from ..measurements import (
-    AID_PERIOD_S,
-    Aid,
-    PoseReset,
-)
+from ..integrity.monitor import SAME_DISTANCE
+from ..measurements import AID_PERIOD_S, Aid, PoseReset
 from ..observations import Bearing, BodyVelocity, Height, WorldVelocity
 from ..observer.gain_laws import HEADING_FLOOR_RAD
-from .state import RECENT_S, Event, FrontEndState
+from .state import RECENT_S, FrontEndState, Timer
 
 
 class AidScreening(FrontEndState):
@@ -44,16 +38,16 @@ class AidScreening(FrontEndState):
                 )
             case Height() as measured:
                 self._height, is_accepted = measured, True
-                self.timers.restart(Event.HEIGHT)
+                self.timers.restart(Timer.HEIGHT)
             case _:
                 is_accepted = aid.source not in self.monitor.excluded
         if not is_accepted:
             return "contradicted"
         if aid.is_absolute or aid.is_body_velocity:
             self._has_direction = True
-            self.timers.restart(Event.SIGNED)
+            self.timers.restart(Timer.SIGNED)
         if aid.is_absolute:
-            self.timers.restart(Event.ABSOLUTE)
+            self.timers.restart(Timer.ABSOLUTE)
         self._accepted.append((aid, h_s))
         if aid.companion:
             self._take_companion(aid.companion)
@@ -114,7 +108,7 @@ class AidScreening(FrontEndState):
         speed_mps = math.hypot(*point_mps)
         if not is_accepted:
             if speed_mps < sd_mps:
-                self.timers.restart(Event.CARRIED)
+                self.timers.restart(Timer.CARRIED)
                 self.standstill.has_stopped = False
             return False
         self._record_speed(speed_mps, sd_mps)
@@ -131,8 +125,8 @@ class AidScreening(FrontEndState):
     def _compare_with_wheels(self, source: str, velocity_imu_mps: Vector, h_s: float) -> None:
         """Nothing shows which of the two is wrong, so both stay in use, and the user is told."""
         if source != self._wheels:
-            self.timers.restart(Event.ODOMETRY)
-        if self._wheels and self.timers.since_s(Event.ODOMETRY) < RECENT_S:
+            self.timers.restart(Timer.ODOMETRY)
+        if self._wheels and self.timers.since_s(Timer.ODOMETRY) < RECENT_S:
             ratio = self.checks.test_against_wheels(
                 source, self._wheels, velocity_imu_mps, self._rate_radps, self.timers.now_s
             )
@@ -141,7 +135,7 @@ class AidScreening(FrontEndState):
 
     def _record_speed(self, speed_mps: float, sd_mps: float) -> None:
         self._speed = (speed_mps, sd_mps)
-        self.timers.restart(Event.SPEED)
+        self.timers.restart(Timer.SPEED)
 
     def _start_dead_reckoning(self) -> None:
         """The frame is the vehicle's own at this moment, so the pose in it is known."""

@@ -4,17 +4,13 @@ import math
 
 from ...geometry import rotation as rot
 from ..gate import Innovation, Verdict
-from ..integrity.monitor import (
-    TRACK,
-)
-from ..measurements import (
-    Position,
-)
+from ..integrity.monitor import TRACK
+from ..measurements import Position
 from ..observations import Bearing
 from ..observer.gain_laws import VAGUE_HEADING_RAD2
 from ..observer.observer import KNOWN_HEADING_RAD2
 from .aids import AidScreening
-from .state import RECENT_S, Event
+from .state import RECENT_S, Timer
 
 SHARPER = 5.0  # Fixes that become this much better will have jumped, as from plain to RTK.
 
@@ -23,7 +19,7 @@ class FixScreening(AidScreening):
     def _completed(self, fix: Position) -> Position:
         """The fix with an aid's height if it has none, and with its estimated variance."""
         self._fixes_have_altitude = fix.has_altitude
-        takes_height = not fix.has_altitude and self.timers.since_s(Event.HEIGHT) < RECENT_S
+        takes_height = not fix.has_altitude and self.timers.since_s(Timer.HEIGHT) < RECENT_S
         share = self.track.fix_deviation.share if fix.assumed_m2 else 1.0
         if not takes_height and share == 1.0:
             return fix
@@ -31,7 +27,7 @@ class FixScreening(AidScreening):
         completed.variance_m2 = share * east, share * north, share * up if fix.has_altitude else up
         if takes_height:
             q, (_, _, climb_mps), _ = self._best_motion
-            up_m = self._height.up_m + climb_mps * self.timers.since_s(Event.HEIGHT)
+            up_m = self._height.up_m + climb_mps * self.timers.since_s(Timer.HEIGHT)
             up_m += rot.rotate(q, fix.lever_m)[2]
             completed.position_m = (*fix.position_m[:2], up_m)
             completed.variance_m2 = (*completed.variance_m2[:2], self._height.variance_m2)
@@ -81,9 +77,9 @@ class FixScreening(AidScreening):
         else:
             self._has_direction |= course.variance_rad2 < KNOWN_HEADING_RAD2
         # Only the accelerations can contradict the track.
-        source, h_s = TRACK if track.is_signed else track.source, self.timers.restart(Event.COURSE)
+        source, h_s = TRACK if track.is_signed else track.source, self.timers.restart(Timer.COURSE)
         if self._take_bearing(source, course, h_s, self.reference_attitude(with_track=False)):
-            self.timers.restart(Event.SIGNED if track.is_signed else Event.UNSIGNED)
+            self.timers.restart(Timer.SIGNED if track.is_signed else Timer.UNSIGNED)
 
     def _seems_backward(self, course: Bearing) -> bool:
         """Whether the heading so far says so. One that rests on this very guess does not count."""

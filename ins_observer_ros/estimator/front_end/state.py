@@ -13,15 +13,8 @@ from ..gate import Innovation
 from ..heading.track_heading import TrackHeading
 from ..integrity.cross_checks import CrossChecks, ReferenceAttitude
 from ..integrity.frozen import FrozenCheck
-from ..integrity.monitor import (
-    NO_SIDE_SLIP,
-    TRACK,
-    FaultMonitor,
-)
-from ..measurements import (
-    Aid,
-    Conditions,
-)
+from ..integrity.monitor import NO_SIDE_SLIP, TRACK, FaultMonitor
+from ..measurements import Aid, Conditions
 from ..observations import Height
 from ..observer.pair import ObserverPair
 from ..observer.wahba import MEMORY_S
@@ -37,7 +30,7 @@ RECENT_S = 2.0  # This is two periods of the slowest aid.
 _Self = TypeVar("_Self", bound="FrontEndState")
 
 
-class Event(IntEnum):
+class Timer(IntEnum):
     """The timers of these are kept beside those of the sources."""
 
     SIGNED = auto()  # A source has told forward from backward.
@@ -90,7 +83,7 @@ class FrontEndState(Snapshot):
     def may_be_reversed(self) -> bool:
         """Whether the heading rests on the track alone, which is the same if driven backward."""
         is_unsigned = (
-            self.timers.since_s(Event.UNSIGNED) < RECENT_S <= self.timers.since_s(Event.SIGNED)
+            self.timers.since_s(Timer.UNSIGNED) < RECENT_S <= self.timers.since_s(Timer.SIGNED)
         )
         return is_unsigned and not self.observers.unaided.knows_heading
 
@@ -102,7 +95,7 @@ class FrontEndState(Snapshot):
     @property
     def has_reference(self) -> bool:
         """Whether the unaided observer has recent fixes, and has not just absorbed a jump."""
-        return self.observers.unaided.has_recent_fix and self.timers.since_s(Event.JUMP) > MEMORY_S
+        return self.observers.unaided.has_recent_fix and self.timers.since_s(Timer.JUMP) > MEMORY_S
 
     def has_heard(self, source: str) -> bool:
         return self.timers.since_s(source) < math.inf
@@ -125,15 +118,15 @@ class FrontEndState(Snapshot):
     def adopt_heading(self, reference: ReferenceAttitude) -> None:
         self.observers.split().adopt(reference.q, reference.sd_rad**2)
         if not reference.is_signed:
-            self.timers.forget(Event.SIGNED)
-            self.timers.restart(Event.UNSIGNED)
+            self.timers.forget(Timer.SIGNED)
+            self.timers.restart(Timer.UNSIGNED)
 
     def record_jump(self, is_jump: bool, is_confirmed: bool = True) -> None:
         """The IMU and a velocity in the body agree that the fixes have jumped; or no longer do."""
         if is_jump:
-            self.timers.restart(Event.JUMP)
+            self.timers.restart(Timer.JUMP)
         else:
-            self.timers.forget(Event.JUMP)
+            self.timers.forget(Timer.JUMP)
         if is_jump and is_confirmed:
             self.forget_track()
 
@@ -143,12 +136,12 @@ class FrontEndState(Snapshot):
 
     @property
     def _is_carried(self) -> bool:
-        return self.timers.since_s(Event.CARRIED) < RECENT_S
+        return self.timers.since_s(Timer.CARRIED) < RECENT_S
 
     @property
     def _aided_speed(self) -> tuple[float, float]:
         """The last speed that an aid gave, and its deviation."""
-        return self._speed if self.timers.since_s(Event.SPEED) < RECENT_S else (0.0, math.inf)
+        return self._speed if self.timers.since_s(Timer.SPEED) < RECENT_S else (0.0, math.inf)
 
     @property
     def _rate_radps(self) -> Vector:
@@ -184,7 +177,7 @@ class FrontEndState(Snapshot):
             least_rad2 = 0.0
             if (
                 self.track.is_active(self.timers.now_s)
-                and self.timers.since_s(Event.ABSOLUTE) > RECENT_S
+                and self.timers.since_s(Timer.ABSOLUTE) > RECENT_S
             ):
                 least_rad2 = min(self.track.variance_rad2, unaided.heading_variance_rad2)
             aided.least_heading_rad2 = least_rad2

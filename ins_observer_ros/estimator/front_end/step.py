@@ -6,11 +6,7 @@ from collections.abc import Sequence
 from ...geometry.strapdown import Motion, Step, averaged, integrate
 from ..filter.kalman import KalmanFilter
 from ..integrity.frozen import FrozenCheck
-from ..integrity.monitor import (
-    AIRCRAFT,
-    NO_SIDE_SLIP,
-    SIDE_SLIP,
-)
+from ..integrity.monitor import AIRCRAFT, NO_SIDE_SLIP, SIDE_SLIP
 from ..interval import FusionStep, Interval, TimedAid
 from ..measurements import (
     Aid,
@@ -27,7 +23,7 @@ from ..settings import Settings
 from ..standstill import MOVING_SD
 from ..states import GYRO_BIAS, INERTIAL, VELOCITY
 from .fixes import FixScreening
-from .state import Event
+from .state import Timer
 
 BACKGROUND_STEP_S = 0.055  # While a filter gives the output, the observer needs only 20 Hz.
 
@@ -66,7 +62,9 @@ class FrontEnd(FixScreening):
         timed = tuple([TimedAid(aid, h_s, self.timers.now_s - t_s) for aid, h_s, t_s in aids])
         interval = Interval(*step[:2], gravity_mps2, is_resting, event, timed, missing)
         if self._vehicle:
-            if self.observers.unaided.slowness > 1.0:  # The track has to follow the turns.
+            if (
+                self.observers.unaided.usual_fix_period_s > 1.0
+            ):  # The track has to follow the turns.
                 self._assume_travel_along_x()
             is_excluded = self._vehicle.name in self.monitor.excluded
             interval = self._vehicle.constrain(interval, self._conditions(), is_excluded)
@@ -174,4 +172,4 @@ class FrontEnd(FixScreening):
         self.observers.aided.assume(pose, keep_tilt=has_tilt, keep_velocity=is_tracking)
         self.observers.split().heading_variance_rad2 = pose.heading_variance_rad2
         self._has_direction = True
-        self.timers.restart(Event.SIGNED)
+        self.timers.restart(Timer.SIGNED)

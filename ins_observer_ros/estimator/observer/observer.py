@@ -282,14 +282,14 @@ class Observer(Snapshot):
                 self.pairs.add(UP, UP, max(tilt_variance_rad2, SMALL_TURN_RAD**2))
 
     @property
-    def slowness(self) -> float:
+    def usual_fix_period_s(self) -> float:
         """The fixes' period in seconds, but at least 1. One outage does not lengthen it."""
         period_s = min(self._periods_s)
         return max(period_s, 1.0) if period_s < LONGEST_INTERVAL_S else 1.0
 
     @property
     def has_recent_fix(self) -> bool:
-        return self.since_used_fix_s < FRESH_S * self.slowness and not self.gate.rejected
+        return self.since_used_fix_s < FRESH_S * self.usual_fix_period_s and not self.gate.rejected
 
     @property
     def may_have_slow_fixes(self) -> bool:

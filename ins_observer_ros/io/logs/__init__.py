@@ -14,9 +14,9 @@ from .csv.folder import CsvFolder
 from .csv.ros_export import RosExport
 from .formats import format_of, recording_in
 from .kitti import KittiOxts
-from .log import Log, Reference, Stream
+from .log import Log, OnboardEstimate, Stream
 
-__all__ = ["Log", "Reference", "Stream", "open_log"]
+__all__ = ["Log", "OnboardEstimate", "Stream", "open_log"]
 
 _PACKAGES = {"bag": "rosbags mcap pyyaml", "ulog": "pyulog", "dataflash": "pymavlink"}
 

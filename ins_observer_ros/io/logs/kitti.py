@@ -13,7 +13,7 @@ from ...sensors.imu import ImuSample
 from ...sensors.velocity import GnssVelocity
 from .csv.cells import date_ns
 from .csv.lines import MAX_LINE_CHARACTERS, line_error, numbered_lines
-from .log import Log, Reference, Stream
+from .log import Log, OnboardEstimate, Stream
 
 _TIMES, _DATA = "timestamps.txt", "data"
 _FIELDS = "lat lon alt roll pitch yaw vn ve vf vl vu ax ay az af al au wx wy wz wf wl wu sd sd_v"
@@ -60,11 +60,11 @@ class KittiOxts(Log):
     def progress(self) -> float:
         return self._done / len(self._files)
 
-    def reference(self) -> Iterator[Reference]:
+    def reference(self) -> Iterator[OnboardEstimate]:
         for stamp_ns, v in self._records():
             rpy_rad = v["roll"], v["pitch"], v["yaw"]
             if 0.0 < sum(map(abs, rpy_rad)) < 20.0:
-                yield Reference(stamp_ns, rot.from_rpy(*rpy_rad))
+                yield OnboardEstimate(stamp_ns, rot.from_rpy(*rpy_rad))
 
     def _times_ns(self) -> Iterator[int]:
         path = self.path / _TIMES

@@ -10,7 +10,7 @@ from ...config.values import Config
 from ...errors import InputError
 from ...geometry.rotation import Quaternion, Vector
 from ...sensors import Sample
-from .csv.source import Clock
+from .csv.source import TableClock
 
 Airframe = Literal["multirotor", "fixed_wing", "wheeled"]
 
@@ -26,7 +26,7 @@ class Stream(NamedTuple):
     """The navigator's input that it feeds: imu, fix, an aid or tf_static."""
 
 
-class Reference(NamedTuple):
+class OnboardEstimate(NamedTuple):
     """A part of the on-board estimate in a log. It is only for comparison, never an input."""
 
     stamp_ns: int
@@ -54,7 +54,7 @@ class Log(ABC):
     """Whether its altitudes are above sea level, because it does not give the geoid height."""
     truth_path: Path | None = None
     """The file with the true trajectory, if the recording includes one."""
-    clock = Clock()
+    clock = TableClock()
     columns: Sequence[str] = ()
     """The ``--column`` assignments with which it was opened."""
 
@@ -92,7 +92,7 @@ class Log(ABC):
     def progress(self) -> float:
         """How much of the log the latest ``samples()`` has read, from 0 to 1."""
 
-    def reference(self) -> Iterator[Reference]:
+    def reference(self) -> Iterator[OnboardEstimate]:
         """The on-board estimate, if there is one."""
         return iter(())
 

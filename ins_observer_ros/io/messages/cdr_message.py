@@ -27,7 +27,7 @@ _NUMBERS = re.compile(rf"({'|'.join(_CODES)})(?:\[(\d+)\])?")
 _NESTED = re.compile(r"\w+/\w+")
 
 
-class Decoder:
+class CdrDecoder:
     """Decodes one type. Raises NotImplementedError for an unsupported field, such as a sequence."""
 
     def __init__(self, message_type: str, fields_of: FieldsOf) -> None:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ...config.ekf_sources import RATES, Source
+from ...config.ekf_sources import RATES, EkfSource
 from ...geometry import rotation as rot
 from ...geometry.pose import Pose
 from ...geometry.rotation import IDENTITY, UP, ZERO, Quaternion, Vector
@@ -50,7 +50,7 @@ class Robot(NamedTuple):
     on_notice: Callable[[Notice], None]
 
 
-def converter(name: str, source: Source, robot: Robot) -> Convert:
+def converter(name: str, source: EkfSource, robot: Robot) -> Convert:
     """Return the function that converts the source's messages for the input called ``name``."""
     selection = Selection(source, robot)
     if name.startswith("imu"):
@@ -64,7 +64,7 @@ def converter(name: str, source: Source, robot: Robot) -> Convert:
 
 
 class Selection:
-    def __init__(self, source: Source, robot: Robot) -> None:
+    def __init__(self, source: EkfSource, robot: Robot) -> None:
         self._source, self._robot = source, robot
         self._last: tuple[int, Pose] | None = None
         self._first: Pose | None = None

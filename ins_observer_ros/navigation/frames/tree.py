@@ -30,7 +30,7 @@ def checked_pose(position_m: Vector, q: Quaternion) -> Pose | None:
     return None
 
 
-class Tree:
+class FrameTree:
     """No transform from ``map`` is given without a position, because TF cannot say "unknown"."""
 
     def __init__(

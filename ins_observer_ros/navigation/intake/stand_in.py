@@ -13,7 +13,7 @@ import math
 from collections import deque
 from typing import Any, NamedTuple
 
-from ...estimator.states import COMPLETE, Missing
+from ...estimator.states import COMPLETE, MissingImuParts
 from ...geometry import rotation as rot
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import ZERO, Vector
@@ -147,7 +147,9 @@ class StandIn:
         has_turn_rate = bool(rate or (body and body.rate_radps))
         is_wheels = heard is not None and heard.sensor.stands_in == "by wheels"
         slips = rate is None and has_turn_rate and is_wheels
-        self.missing = Missing(rate is None, force is None, not has_turn_rate, turn_scale * slips)
+        self.missing = MissingImuParts(
+            rate is None, force is None, not has_turn_rate, turn_scale * slips
+        )
         if rate is None:
             if body and body.rate_radps:
                 # A sample stands for no more than its own period, however long the silence was.

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ...config.values import PARAMETERS, Config
 from ...errors import InputError
 from ...geometry.rotation import Array
-from ...io.logs import Reference
+from ...io.logs import OnboardEstimate
 from ...navigation.estimate import Status
 from ...navigation.navigator import Navigator
 from ...sensors import Sample
@@ -70,7 +70,7 @@ class _FullRuns:
 
 def evaluate(
     read: Callable[[], Iterable[Sample]],
-    references: Iterable[Reference],
+    references: Iterable[OnboardEstimate],
     config: Config,
     outage_s: float,
 ) -> tuple[dict[str, EstimatorMetrics], tuple[Notice, ...]]:
@@ -143,7 +143,7 @@ def _segments(samples: Iterable[Sample], sample_counts: Array) -> Iterator[list[
 
 
 def _reference_yaw(
-    references: Iterable[Reference], full: _FullRuns, wanted: EpochMask
+    references: Iterable[OnboardEstimate], full: _FullRuns, wanted: EpochMask
 ) -> tuple[NDArray[np.intp], Array]:
     """The ``wanted`` epochs at which the log has its own heading, and that heading."""
     series = DecimatedSeries(4, 0.5 * _EPOCH_S)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...geometry.geodesy import LocalFrame
 from ...geometry.rotation import Array
-from ...io.logs import Reference
+from ...io.logs import OnboardEstimate
 from ...navigation.estimate import Estimate, Status
 from ...navigation.health import FixOutcome, Health
 from ..results.comparison import BOUND_SIGMAS
@@ -94,7 +94,7 @@ class History:
             bound = BOUND_SIGMAS * scale * sd[:, k]
             series.add(t_s, scale * errors[:, k], -bound, bound)
 
-    def add_onboard(self, references: Iterable[Reference]) -> None:
+    def add_onboard(self, references: Iterable[OnboardEstimate]) -> None:
         """Adds the log's own estimate. Call this after the run, when the datum is known."""
         remaining, end_s = iter(references), self.status.rows[-1, 0]
         while batch := list(islice(remaining, BATCH_SIZE)):

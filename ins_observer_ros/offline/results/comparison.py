@@ -7,7 +7,7 @@ import numpy as np
 
 from ...geometry import rotation as rot
 from ...geometry.rotation import Array
-from ...io.logs.csv.truth import Truth
+from ...io.logs.csv.truth import ReferenceTrajectory
 from ...navigation.estimate import Status
 from ..rows import INDEX_OF_STATUS, EstimateRows
 
@@ -21,7 +21,9 @@ class TruthComparison:
     """``on_errors`` is called for each batch with its times, errors and standard deviations."""
 
     def __init__(
-        self, truth: Truth, on_errors: Callable[[Array, Array, Array], None] | None = None
+        self,
+        truth: ReferenceTrajectory,
+        on_errors: Callable[[Array, Array, Array], None] | None = None,
     ) -> None:
         self._truth, self._on_errors = truth, on_errors
         self._poses = truth.rows()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ...io.logs import Log
-from ...io.logs.csv.search import DRIVING
+from ...io.logs.csv.search import DEAD_RECKONING_KINDS
 from ...navigation.estimate import Status
 from .notices import NOTE
 from .summary import ESSENTIAL_INPUTS, Summary
@@ -30,7 +30,7 @@ def notes(summary: Summary) -> list[str]:
 def failure(summary: Summary) -> str | None:
     """The reason why the run has no position at all, or None if it has a position."""
     samples = summary["samples"]
-    driving = [name for name in DRIVING if name in samples]
+    driving = [name for name in DEAD_RECKONING_KINDS if name in samples]
     if driving and not (summary["rows"] or "imu" in samples):
         why = format_reasons(samples[driving[0]]["dropped"]) or "too few"
         return f"the log has no IMU, and its {driving[0]} samples give no estimate ({why})"

@@ -28,8 +28,8 @@ from tool_files import TOOLS, own, table, write
 
 from ins_observer_ros import InputError
 from ins_observer_ros.config.yaml_file import read_values
-from ins_observer_ros.io.logs.csv.source import Clock
-from ins_observer_ros.io.logs.csv.truth import Truth
+from ins_observer_ros.io.logs.csv.source import TableClock
+from ins_observer_ros.io.logs.csv.truth import ReferenceTrajectory
 from ins_observer_ros.io.messages.cdr_input import decode_imu
 from ins_observer_ros.sensors import SENSORS, Sample
 
@@ -197,7 +197,7 @@ def test_px4_as_text(tmp_path, topic):
 def test_truth(tmp_path, header):
     text = table(header, [(k / 10, 1, 2, 3, 0, 0, 0, 1) for k in range(9)], " ")
     (path := tmp_path / "true.txt").write_text(text)
-    survives(path, lambda: list(Truth(path, lambda *_: None, Clock()).rows()))
+    survives(path, lambda: list(ReferenceTrajectory(path, lambda *_: None, TableClock()).rows()))
 
 
 def test_yaml(tmp_path):

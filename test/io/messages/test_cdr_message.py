@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from ins_observer_ros.io.messages.cdr_message import Decoder
+from ins_observer_ros.io.messages.cdr_message import CdrDecoder
 from ins_observer_ros.sensors import SENSORS
 
 serialization = pytest.importorskip("rclpy.serialization")
@@ -15,7 +15,7 @@ TYPES = sorted({t for s in SENSORS for t, _ in s.messages.values() if not t.star
 
 
 def decoder(type_name):
-    return Decoder(type_name, lambda name: message_class(name).get_fields_and_field_types())
+    return CdrDecoder(type_name, lambda name: message_class(name).get_fields_and_field_types())
 
 
 def filled(message, chance):

@@ -6,7 +6,7 @@ from types import SimpleNamespace as Fields
 import numpy as np
 import pytest
 
-from ins_observer_ros.config.ekf_sources import Source
+from ins_observer_ros.config.ekf_sources import EkfSource
 from ins_observer_ros.geometry import rotation as rot
 from ins_observer_ros.io.messages.selection import Robot, converter
 
@@ -43,7 +43,7 @@ def samples(name, kind, fields, messages, mounting=rot.IDENTITY, heading_rad=0.0
     notices = []
     robot = Robot(lambda _: mounting, lambda _: heading_rad, lambda: (0, 0, 0.5), notices.append)
     convert = converter(
-        name, Source(f"{kind}0", "topic", frozenset(fields.split()), **options), robot
+        name, EkfSource(f"{kind}0", "topic", frozenset(fields.split()), **options), robot
     )
     return [sample for message in messages for sample in convert(message, 1)] or notices
 

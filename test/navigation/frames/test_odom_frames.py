@@ -20,7 +20,7 @@ from ins_observer_ros.geometry.rotation import (
 )
 from ins_observer_ros.navigation.estimate import Uncertainty
 from ins_observer_ros.navigation.frames.planar import Flattener
-from ins_observer_ros.navigation.frames.tree import Tree, checked_pose
+from ins_observer_ros.navigation.frames.tree import FrameTree, checked_pose
 from ins_observer_ros.ros.schedule import RateLimit
 
 SECOND = 10**9
@@ -47,7 +47,7 @@ def distance(a, b):
 
 def make_tree(mode, static=lambda *_: None, **values):
     notices = []
-    return Tree(Config({"tf.mode": mode, **values}), static, notices.append), notices
+    return FrameTree(Config({"tf.mode": mode, **values}), static, notices.append), notices
 
 
 def test_poses_compose_and_interpolate_as_scipy_says():

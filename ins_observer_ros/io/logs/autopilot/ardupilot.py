@@ -13,7 +13,7 @@ from ....sensors.common.fields import NO_VECTOR
 from ....sensors.gnss import NO_FIX
 from ....sensors.imu import ImuSample
 from ....sensors.magnetometer import MagneticField
-from ..log import Airframe, Reference
+from ..log import Airframe, OnboardEstimate
 from .common import AutopilotLog, enu, flu, q_enu_flu
 from .dataflash import Dataflash
 from .dataflash_text import DataflashLines, DataflashTables, DataflashText
@@ -93,20 +93,20 @@ class ArduPilotLog(AutopilotLog):
     def progress(self) -> float:
         return self._file.progress
 
-    def reference(self) -> Iterator[Reference]:
+    def reference(self) -> Iterator[OnboardEstimate]:
         attitude, position, velocity = (
             next(iter(self._instances(kind)), "") for kind in ("ATT", "POS", "[XNE]KF1")
         )
         for name, m in self._file.messages({attitude, position, velocity}):
             if name == position:
-                yield Reference(
+                yield OnboardEstimate(
                     _stamp_ns(m), geodetic=(m.Lat, m.Lng, m.Alt + self._initial_separation_m)
                 )
             elif name == velocity:
-                yield Reference(_stamp_ns(m), velocity_enu_mps=enu(m.VN, m.VE, m.VD))
+                yield OnboardEstimate(_stamp_ns(m), velocity_enu_mps=enu(m.VN, m.VE, m.VD))
             elif math.isfinite(m.Roll + m.Pitch + m.Yaw):
                 q_ned_frd = from_rpy(*map(math.radians, (m.Roll, m.Pitch, m.Yaw)))
-                yield Reference(_stamp_ns(m), q_enu_flu(q_ned_frd))
+                yield OnboardEstimate(_stamp_ns(m), q_enu_flu(q_ned_frd))
 
     def _settings(self) -> tuple[dict[str, float], str]:
         """Return each parameter's first nonzero value, and the vehicle in the firmware's name."""

@@ -15,7 +15,7 @@ from ....sensors.barometer import AirPressure
 from ....sensors.gnss import NO_FIX
 from ....sensors.imu import ImuSample
 from ....sensors.magnetometer import MagneticField
-from ..log import Reference
+from ..log import OnboardEstimate
 from .common import AutopilotLog, enu, flu, q_enu_flu
 
 TopicColumns = dict[str, Any]
@@ -81,7 +81,7 @@ class Px4Log(AutopilotLog):
     def progress(self) -> float:
         return self._done / self._total
 
-    def reference(self) -> Iterator[Reference]:
+    def reference(self) -> Iterator[OnboardEstimate]:
         readers = (_attitudes, _positions, _velocities)
         found = zip(
             readers, (self._topics.get(f"{n}[0]") for n in _TOPICS["reference"]), strict=True
@@ -145,24 +145,24 @@ def _baro(c: TopicColumns) -> Iterator[Sample]:
     return (AirPressure(*row) for row in _rows(_stamps_us(c), pressure))
 
 
-def _attitudes(c: TopicColumns) -> Iterator[Reference]:
+def _attitudes(c: TopicColumns) -> Iterator[OnboardEstimate]:
     for stamp_ns, w, x, y, z in _rows(_stamps_us(c), *(c[f"q[{i}]"] for i in range(4))):
-        yield Reference(stamp_ns, q_enu_flu((x, y, z, w)))
+        yield OnboardEstimate(stamp_ns, q_enu_flu((x, y, z, w)))
 
 
-def _positions(c: TopicColumns) -> Iterator[Reference]:
+def _positions(c: TopicColumns) -> Iterator[OnboardEstimate]:
     is_valid = c.get("lat_lon_valid", c["lat"] != 0.0)
     columns = (c["lat"], c["lon"], _altitude(c, "alt_ellipsoid"), is_valid)
     for stamp_ns, lat, lon, alt, valid in _rows(_stamps_us(c), *columns):
         if valid:
-            yield Reference(stamp_ns, geodetic=(lat, lon, alt))
+            yield OnboardEstimate(stamp_ns, geodetic=(lat, lon, alt))
 
 
-def _velocities(c: TopicColumns) -> Iterator[Reference]:
+def _velocities(c: TopicColumns) -> Iterator[OnboardEstimate]:
     columns = (c["vx"], c["vy"], c["vz"], c["v_xy_valid"])
     for stamp_ns, north, east, down, valid in _rows(_stamps_us(c), *columns):
         if valid:
-            yield Reference(stamp_ns, velocity_enu_mps=enu(north, east, down))
+            yield OnboardEstimate(stamp_ns, velocity_enu_mps=enu(north, east, down))
 
 
 def _axes(c: TopicColumns, name: str) -> list[Any]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from ....sensors.common.columns import DEGREES, LENGTH, SPEED, Column, column
 from .assignments import COLUMNS
 from .phone import is_phyphox
-from .source import Clock, ConvertedRows, RowSource, Warn
+from .source import ConvertedRows, RowSource, TableClock, Warn
 from .table import Spelling, Table, as_documented
 
 
@@ -39,7 +39,7 @@ def fix_table(
     path: Path,
     kind: str,
     warn: Warn,
-    imu: Clock | None,
+    imu: TableClock | None,
     *,
     spelling: Spelling = as_documented,
     is_shared: bool = False,

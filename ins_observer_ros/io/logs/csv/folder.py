@@ -15,11 +15,11 @@ from ....sensors import SENSORS, Sample
 from ....sensors.common.columns import ANGLE, FORCE, RATE, Column, squash
 from ....sensors.common.sensor import ReadRow
 from ....sensors.position import UNITS_M
-from ..log import Log, Reference, Stream
+from ..log import Log, OnboardEstimate, Stream
 from .assignments import ColumnAssignments
 from .clocks import IMU_JUMP_NS, clock_offset_ns, timed_rows
 from .lines import first_lines
-from .search import DRIVING, REFERENCE, FileSearch
+from .search import DEAD_RECKONING_KINDS, REFERENCE, FileSearch
 from .source import RowSource, scaled
 from .table import Table
 from .validation import check_inputs
@@ -42,7 +42,9 @@ class CsvFolder(Log):
         aids = found.aids if found.imu else found.aids[::-1]
         sources = filter(None, (found.fixes, *aids, found.imu))
         self._sources = [_in_configured_units(source, config) for source in sources]
-        driving = [source for source in self._sources if source.kind in ("imu", *DRIVING)]
+        driving = [
+            source for source in self._sources if source.kind in ("imu", *DEAD_RECKONING_KINDS)
+        ]
         self._primary = driving[-1]
         """The IMU, or else the wheels or odometry. The other sources are moved to its clock."""
         self._readers = {source.kind: _readers(source) for source in self._sources}
@@ -74,14 +76,14 @@ class CsvFolder(Log):
     def progress(self) -> float:
         return self._primary.progress
 
-    def reference(self) -> Iterator[Reference]:
+    def reference(self) -> Iterator[OnboardEstimate]:
         if not self._reference_path:
             return
         try:
             table = Table(self._reference_path, REFERENCE, self.warn, self.clock, _YAW)
             for stamp_ns, (yaw_rad,) in table.rows():
                 if math.isfinite(yaw_rad):
-                    yield Reference(stamp_ns, rot.from_rpy(0.0, 0.0, yaw_rad))
+                    yield OnboardEstimate(stamp_ns, rot.from_rpy(0.0, 0.0, yaw_rad))
         except InputError as error:
             self.warn(f"the reference heading is not shown in full: {error}")
 

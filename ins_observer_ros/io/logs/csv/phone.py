@@ -15,7 +15,7 @@ from ....errors import InputError
 from ....sensors.common.columns import TIME, Column, squash
 from .assignments import COLUMNS, ColumnError
 from .header import header_of
-from .source import Clock, ConvertedRows, JoinedRows, RowSource, Warn, scaled
+from .source import ConvertedRows, JoinedRows, RowSource, TableClock, Warn, scaled
 from .table import Spelling, Table
 
 _RATE, _FORCE = COLUMNS["imu"][:3], COLUMNS["imu"][3:]
@@ -47,7 +47,7 @@ class PhoneExport:
             raise InputError(f"{gyro.path.parent}: {names} have no rows at the same times")
         return imu
 
-    def aid(self, kind: str, imu: Clock | None) -> RowSource | None:
+    def aid(self, kind: str, imu: TableClock | None) -> RowSource | None:
         word, factor = AIDS[kind]
         for table in self._tables(kind, COLUMNS[kind], word, imu):
             has_no_unit = _is_sensor_logger(table) and not any(table.states_unit)
@@ -95,7 +95,7 @@ class PhoneExport:
         return -1.0 if sum(y + z for _, (_, y, z) in islice(gravity.rows(), 100)) < 0.0 else 1.0
 
     def _tables(
-        self, kind: str, columns: tuple[Column, ...], word: str, imu: Clock | None = None
+        self, kind: str, columns: tuple[Column, ...], word: str, imu: TableClock | None = None
     ) -> list[Table]:
         """Open the tables whose headings, or else whose file name, identify this sensor."""
         pairs = zip(columns, "xyz", strict=False)

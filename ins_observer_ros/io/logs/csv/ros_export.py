@@ -21,7 +21,7 @@ from ..log import Log, Stream, printable
 from .cells import decimal_mark, number_ns, plain_number
 from .header import find_header, header_of
 from .lines import line_error, read_cells
-from .search import DRIVING
+from .search import DEAD_RECKONING_KINDS
 from .table import MAX_HOLD_NS
 
 FieldDefaults = dict[str, Any]
@@ -96,7 +96,7 @@ class RosExport(Log):
     def samples(self) -> Iterator[Sample]:
         indices = {topic: self._indices(topic) for topic in self._listeners}
         # Repeated values of the sensor that drives the estimate are always new samples.
-        primaries = ("imu", "imu2") if self.suggested["imu.topic"] else DRIVING
+        primaries = ("imu", "imu2") if self.suggested["imu.topic"] else DEAD_RECKONING_KINDS
         held: dict[str, tuple[dict[str, str], int]] = {}
         for line, arrival_ns, cells, mark in self._rows():
             for topic, listeners in self._listeners.items():

@@ -21,13 +21,13 @@ from .header import Header, header_of
 from .lines import first_lines
 from .nmea import NmeaFixes, is_nmea
 from .rtklib import RtklibSolution, is_rtklib
-from .source import Clock, JoinedRows, RowSource, Warn
+from .source import JoinedRows, RowSource, TableClock, Warn
 from .spelling import spelling
 from .table import Table
 
 REFERENCE = "heading"
 _OPTIONAL = {sensor.file for sensor in SENSORS if sensor.file_is_optional}
-DRIVING = ("wheel", "odometry", "odometry2")
+DEAD_RECKONING_KINDS = ("wheel", "odometry", "odometry2")
 """The sensors that can drive the estimate, so that neither fixes nor a full IMU is needed."""
 _AID_FILES = [aid.file for aid in AIDS if aid.file != "gnss"]
 _TABLES = (".csv", ".tsv")
@@ -78,11 +78,11 @@ class FileSearch:
         is_our_layout = "imu" in self.named and self.fix_path in self.named.values()
         searched = [k for k in _AID_FILES if not is_our_layout or assignments.has_any(k)]
         self._aid_paths = {kind: self._find_aid(kind, kind in searched) for kind in _AID_FILES}
-        self._can_dead_reckon = any(self._aid_paths[kind] for kind in DRIVING)
+        self._can_dead_reckon = any(self._aid_paths[kind] for kind in DEAD_RECKONING_KINDS)
 
-        self.clock: Clock | None = None
+        self.clock: TableClock | None = None
         self.imu = self._try_open("imu", self._open_imu)
-        kinds = sorted(_AID_FILES, key=lambda kind: not (self.imu or kind in DRIVING))
+        kinds = sorted(_AID_FILES, key=lambda kind: not (self.imu or kind in DEAD_RECKONING_KINDS))
         self.aids = [*filter(None, (self._try_open(k, partial(self._open_aid, k)) for k in kinds))]
         self.fixes = self._try_open(self._fix_kind, self._open_fixes)
         self.has_fixed_units = self._phone.is_known_app
@@ -306,7 +306,7 @@ class FileSearch:
             if aid and (kind in _OPTIONAL or not is_asked):
                 deque(aid.rows(), maxlen=0)  # find bad rows now, and not in the middle of the run
         except InputError as error:
-            driving = [each for each in DRIVING if self._aid_paths[each]]
+            driving = [each for each in DEAD_RECKONING_KINDS if self._aid_paths[each]]
             is_needed = driving == [kind] and not (self.fix_path and self.imu)
             if is_needed or self._given.has_any(kind) or (is_asked and kind not in _OPTIONAL):
                 raise

@@ -13,7 +13,7 @@ Row = tuple[int, list[float]]
 Warn = Callable[..., None]
 
 
-class Clock(NamedTuple):
+class TableClock(NamedTuple):
     """The unit and the typical step of a file's times. The IMU's helps to interpret the others."""
 
     unit_ns: float = 10**9
@@ -29,7 +29,7 @@ class RowSource(ABC):
     """The name, without extension, of this sensor's file in the documented layout."""
     names: list[str]
     format = "CSV"
-    clock = Clock()
+    clock = TableClock()
     states_unit: Sequence[bool] = ()
     """For each value, whether the file defines its unit."""
     is_above_sea_level = False

@@ -21,7 +21,7 @@ from .cells import (
 from .header import Header
 from .headings import ROW_NUMBER
 from .lines import line_error
-from .source import Clock, Warn
+from .source import TableClock, Warn
 from .times import (
     MIN_ADVANCING_SHARE,
     OTHER_UNITS,
@@ -52,7 +52,7 @@ class StampParser:
         rows: Sequence[Cells],
         mark: str,
         warn: Warn,
-        imu: Clock | None,
+        imu: TableClock | None,
         is_shared: bool,
     ) -> None:
         self._path, self._header, self._mark, self._warn = path, header, mark, warn
@@ -71,7 +71,7 @@ class StampParser:
         start_ns = round(stamps_ns[0]) + self._origin_ns if stamps_ns else None
         indices = tuple(index for term in terms for index in term.column_indices)
         unit_ns = terms[0].unit_ns if terms[0].is_number and len(terms) == 1 else SECOND_NS
-        self.clock = Clock(unit_ns, _usual_step(stamps_ns), start_ns, indices)
+        self.clock = TableClock(unit_ns, _usual_step(stamps_ns), start_ns, indices)
 
     def reader(self) -> Callable[[int, Cells], int | None]:
         """Return a function from a line's number and cells to its stamp. Call it in row order."""
@@ -137,7 +137,9 @@ class StampParser:
             self._warn(f"{self._path}: {problem}{remedy * (squash(other) == 'date')}")
         return candidates[0]
 
-    def _settle_unit(self, terms: list[TimeTerm], imu: Clock | None, kind: str) -> list[TimeTerm]:
+    def _settle_unit(
+        self, terms: list[TimeTerm], imu: TableClock | None, kind: str
+    ) -> list[TimeTerm]:
         """Check that the time advances, and infer its unit if the file does not state one."""
         self._terms = terms
         for term in terms:
@@ -176,7 +178,7 @@ class StampParser:
         return [main._replace(unit="ns", scale=unit_ns)]
 
     def _cycle(
-        self, candidate: TimeCandidate, stamps_ns: list[float], imu: Clock | None
+        self, candidate: TimeCandidate, stamps_ns: list[float], imu: TableClock | None
     ) -> tuple[int, int]:
         """Return the period at which the time wraps to zero, and the time of the last wrap."""
         main, zero_ns = self._terms[0], 0
@@ -203,7 +205,7 @@ def _usual_step(times: list[float]) -> float:
     return median(steps or [0.0])
 
 
-def _unit_ns(time: float, step: float, imu: Clock | None, kind: str) -> float:
+def _unit_ns(time: float, step: float, imu: TableClock | None, kind: str) -> float:
     """Find the unit that makes the time a recent date, or else the step typical for the sensor."""
     fitting: list[float] = [u for u in _UNIT_NAMES if _RECENT_NS[0] < time * u < _RECENT_NS[1]]
     if imu and (step or time == round(time)):

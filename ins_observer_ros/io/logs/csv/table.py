@@ -13,7 +13,7 @@ from .cells import clean_cell, decimal_mark, plain_number
 from .header import find_header
 from .headings import ROW_NUMBER, ColumnMatch
 from .lines import is_blank, line_error, read_cells
-from .source import Clock, Row, RowSource, Warn
+from .source import Row, RowSource, TableClock, Warn
 from .stamps import StampParser
 
 HEAD_ROWS = 1000
@@ -44,7 +44,7 @@ class Table(RowSource):
         path: Path,
         kind: str,
         warn: Warn,
-        imu: Clock | None = None,
+        imu: TableClock | None = None,
         columns: tuple[Column, ...] | None = None,
         spelling: Spelling = as_documented,
         is_shared: bool = False,

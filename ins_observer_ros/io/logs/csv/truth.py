@@ -10,17 +10,17 @@ from .assignments import COLUMNS
 from .cells import number_ns
 from .header import header_of
 from .lines import line_error, numbered_lines
-from .source import Clock, Row, Warn
+from .source import Row, TableClock, Warn
 from .table import Table
 
 _ATTITUDE = tuple(column._replace(required=False) for column in ORIENTATION)
 _GEODETIC = COLUMNS["gnss"][:3]
 
 
-class Truth:
+class ReferenceTrajectory:
     """Each row is a position, then the attitude's x, y, z and w, which are NaN if not given."""
 
-    def __init__(self, path: Path, warn: Warn, clock: Clock) -> None:
+    def __init__(self, path: Path, warn: Warn, clock: TableClock) -> None:
         self.path = path
         self.is_geodetic = bool(header_of(path, (TIME, *_GEODETIC)))
         """True for latitude, longitude, altitude and an ENU attitude; false for the map frame."""

@@ -14,7 +14,7 @@ from .advice import ColumnGroup, FlagAdviser, is_likely
 from .assignments import ColumnAssignment, ColumnAssignments
 from .guesses import angle_unit
 from .header import header_by_shape
-from .search import DRIVING, FileSearch
+from .search import DEAD_RECKONING_KINDS, FileSearch
 from .source import Warn
 
 _IMU_COLUMNS = "t,gx,gy,gz,ax,ay,az"
@@ -30,7 +30,9 @@ def check_inputs(found: FileSearch, assignments: ColumnAssignments, warn: Warn) 
         return adviser.closest(kind, [path] if path else found.unnamed)
 
     missing = {kind: (str(error), closest(kind)) for kind, error in found.problems.items()}
-    can_dead_reckon = any(kind in DRIVING for kind in (*missing, *(aid.kind for aid in found.aids)))
+    can_dead_reckon = any(
+        kind in DEAD_RECKONING_KINDS for kind in (*missing, *(aid.kind for aid in found.aids))
+    )
     if "imu" not in missing and not (found.imu and {"gx", "ax"} <= {*found.imu.names}):
         # Running without the IMU would hide that its columns exist but were not recognised.
         parts = closest("imu")
