@@ -26,9 +26,9 @@ from ins_observer_ros.ros import executor, typed
 from ins_observer_ros.sensors import INPUTS
 from ins_observer_ros.sensors.common.fields import stamp_ns
 from ins_observer_ros.sim import PERFECT, Rig, simulate
-from ins_observer_ros.sim.sensors import AIDS
+from ins_observer_ros.sim.sensors import SIMULATED_AIDS
 
-AID_NAMES = tuple(AIDS)
+AID_NAMES = tuple(SIMULATED_AIDS)
 SELECTION = [
     "driving-backward",
     "transforms_5_s_late",

@@ -8,7 +8,7 @@ from ins_observer_ros import Config, GnssFix, ImuSample, InputError, Navigator, 
 from ins_observer_ros.offline.smoothing import Smoother, forward, recording
 from ins_observer_ros.offline.smoothing.imu_errors import CalibratingFilter
 from ins_observer_ros.sim import Rig, SensorErrors, simulate, steady
-from ins_observer_ros.sim.sensors import AIDS
+from ins_observer_ros.sim.sensors import SIMULATED_AIDS
 
 RATE_HZ = 50.0
 
@@ -137,7 +137,7 @@ def test_every_aid_and_the_vehicles_model_take_part():
     """So a new operation on the covariance, or a gain that is not Kalman's, shows here."""
     span = (10.0, 27.0)
     plain = smooth(simulated("car", 30.0, outages_s=(span,)))
-    run = simulated("car", 30.0, tuple(AIDS), outages_s=(span,))
+    run = simulated("car", 30.0, tuple(SIMULATED_AIDS), outages_s=(span,))
     errors = smooth(run, {"vehicle": "wheeled", "standstill": True})
     assert rms(errors.between(*span).position_m) < 0.5 * rms(plain.between(*span).position_m)
     assert heading_deg(errors) < 0.5
