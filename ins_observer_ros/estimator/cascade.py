@@ -15,7 +15,7 @@ from .gate import Innovation, Verdict
 from .handover import start_filters
 from .heading.direction import CERTAIN, DirectionOdds
 from .integrity.cross_checks import ReferenceAttitude
-from .integrity.monitor import IMU, INERTIAL_FAILURES, MOST_PER_SAMPLE, NO_AIDS
+from .integrity.monitor import IMU, INERTIAL_FAILURES, MOST_PER_SAMPLE, NOT_AIDS
 from .integrity.supervisor import Supervisor
 from .interval import FusionStep, Interval, Segment
 from .measurements import Aid, CovarianceInflation, Outcome, Position
@@ -26,8 +26,8 @@ from .settings import Settings
 from .snapshot import Snapshot
 from .states import GYRO_BIAS, HEADING, Priors
 
-HEAD_START_S = 8.0  # This is the observer's memory.
-HEAD_START_INTERVALS = 150  # This bounds the pause at a hand-over to some tens of milliseconds.
+WARM_UP_S = 8.0  # This is the observer's memory.
+MAX_WARM_UP_INTERVALS = 150  # This bounds the pause at a hand-over to some tens of milliseconds.
 KEPT_HEADING_RAD = 0.25  # A filter can just start from this deviation.
 LEVELLING_S = 1.0  # One second of gravity gives dead reckoning its tilt.
 LOST_HEADING_RAD2 = 0.5**2  # Beyond this, a sine differs from its angle by over 4%.
@@ -61,7 +61,7 @@ class Cascade(Snapshot):
     def advance(self, step: FusionStep, settings: Settings) -> list[Outcome]:
         """Runs one fusion step, and returns the outcome of each segment's measurement."""
         front, kalman = self.front_end, self.filters[0] if self.filters else None
-        excluded, origins = front.monitor.excluded, front.origins
+        excluded, position_resets = front.monitor.excluded, front.position_resets
 
         # 1. The front end tests the measurements, and the observers take them.
         predicts_well = kalman is not None and self._supervisor.filter_predicts_well
@@ -72,7 +72,7 @@ class Cascade(Snapshot):
             self.fix_innovation = next(o for o in outcomes if isinstance(o, Innovation))
 
         # 2. A filter starts once they know the heading, or have no use for one.
-        if front.origins != origins:
+        if front.position_resets != position_resets:
             self._stop_filter()
         elif any(
             measurement and measurement.restarts_filter for _, _, measurement in step.segments
@@ -83,7 +83,9 @@ class Cascade(Snapshot):
                 return outcomes
         if not self.filters:
             if settings.use_filter:
-                self._wait_for_filter(interval, has_new_origin=front.origins != origins)
+                self._wait_for_filter(
+                    interval, has_new_origin=front.position_resets != position_resets
+                )
             return outcomes
 
         # 3. The filter propagates once, and fuses the aids together, and then the fix.
@@ -97,13 +99,15 @@ class Cascade(Snapshot):
         outcomes = self._filter_outcomes(step.segments, outcomes, innovation)
 
         # 4. It restarts if it has fused a source that is now excluded, or if it is far off.
-        if self._was_misled(front.monitor.excluded - excluded - NO_AIDS):
-            self._fail(None if self._heading_is_confirmed else front.reference_attitude())
-        elif innovation and was_drifting and innovation.verdict is Verdict.FOLLOW:
+        if self._judge_exclusions(front.monitor.excluded - excluded - NOT_AIDS):
+            self._restart_failed_filter(
+                None if self._heading_is_confirmed else front.reference_attitude()
+            )
+        elif innovation and was_drifting and innovation.verdict is Verdict.RESET:
             self._give_up_heading()
         elif innovation:
             self.fix_innovation = innovation
-            self._weigh_directions(front.fix_period_s)
+            self._update_direction_odds(front.fix_period_s)
             self._supervise(innovation, front.fix_period_s)
         elif isinstance(interval.measurement, CovarianceInflation) and self._has_lost_heading:
             self._stop_filter()
@@ -145,7 +149,7 @@ class Cascade(Snapshot):
             covariance = front.observers.aided.covariance()
         if front.missing.accelerometer:
             covariance[:HEADING, :HEADING] += SLOPE_RAD**2 * np.eye(HEADING)
-        if self._direction_is_open or self.keeps_failing or self._drifts_from_fixes:
+        if self._direction_is_ambiguous or self.keeps_failing or self._drifts_from_fixes:
             covariance[HEADING, HEADING] = UNKNOWN_HEADING_RAD2
         return covariance
 
@@ -169,8 +173,8 @@ class Cascade(Snapshot):
         # Dead reckoning counts from switch-on, even if its first sample comes a little later.
         is_levelling = now_s <= LEVELLING_S and (front.is_dead_reckoning or not front.has_position)
         if is_levelling or (front.has_position and not has_new_origin):
-            recent = self._recent[-HEAD_START_INTERVALS:]
-            self._recent = (*(p for p in recent if p[0] > now_s - HEAD_START_S), (now_s, interval))
+            recent = self._recent[-MAX_WARM_UP_INTERVALS:]
+            self._recent = (*(p for p in recent if p[0] > now_s - WARM_UP_S), (now_s, interval))
         elif has_new_origin:
             self._recent = ()
         if front.is_dead_reckoning:
@@ -190,7 +194,7 @@ class Cascade(Snapshot):
         front.observers.drop_aided()
         self._recent, self._supervisor = (), Supervisor()
         self._direction = DirectionOdds.after_track(front.forward_m)
-        self._weigh_directions(sum(interval.duration_s for interval in intervals))
+        self._update_direction_odds(sum(interval.duration_s for interval in intervals))
 
     def _stop_filter(self) -> None:
         """The filter has not failed, so the next one starts from its biases."""
@@ -209,14 +213,14 @@ class Cascade(Snapshot):
         if reference is None:
             if keep_bias and kalman.age_s > SETTLED_S:
                 self._learnt = {GYRO_BIAS.name: kalman.learnt()[GYRO_BIAS.name]}
-            sd_rad = HEADING_FLOOR_RAD + 3.0 * kalman.base_attitude_rad2()[HEADING] ** 0.5
+            sd_rad = HEADING_FLOOR_RAD + 3.0 * kalman.base_attitude_variance_rad2()[HEADING] ** 0.5
             reference = ReferenceAttitude(kalman.motion.q, min(sd_rad, KEPT_HEADING_RAD))
         front.learnt_antenna_m = ZERO
         if reference.is_from_track or not front.observers.unaided.knows_heading:
             front.adopt_heading(reference)
         self._start_filter()
 
-    def _fail(self, reference: ReferenceAttitude | None) -> None:
+    def _restart_failed_filter(self, reference: ReferenceAttitude | None) -> None:
         self._count_failure()
         self._restart_filter(reference, keep_bias=True)
 
@@ -229,7 +233,7 @@ class Cascade(Snapshot):
         self.restarts += 1
         self.front_end.monitor.record_failures(IMU, 1.0, INERTIAL_FAILURES)
 
-    def _was_misled(self, sources: frozenset[str]) -> bool:
+    def _judge_exclusions(self, sources: frozenset[str]) -> bool:
         """Whether the filter has been harmed by these sources, which have just been excluded."""
         if not sources:
             return False
@@ -256,20 +260,20 @@ class Cascade(Snapshot):
             innovation.verdict is Verdict.REJECT and observed.verdict is not Verdict.REJECT
         )
         if rejects_alone and has_track:
-            front.record_jump(kalman.gate.is_step, is_confirmed=kalman.gate.rejected > 1)
+            front.record_jump(kalman.gate.is_jump, is_confirmed=kalman.gate.rejected > 1)
         if observed.verdict is Verdict.USE:
             self._supervisor.record_fix(observed, innovation, h_s)
-        if (rejects_alone and not kalman.gate.is_step) or kalman.noise.explain_nothing:
+        if (rejects_alone and not kalman.gate.is_jump) or kalman.noise.ignores_accelerometer:
             front.monitor.record_failures(IMU, h_s / REJECTING_S, INERTIAL_FAILURES)
         if (reference := front.reference_attitude()) and self._supervisor.record_attitude(
             reference.angle_to_rad(kalman.motion.q), reference, h_s, has_track
         ):
-            self._fail(reference)
-        elif innovation.verdict is Verdict.FOLLOW and self.keeps_failing:
+            self._restart_failed_filter(reference)
+        elif innovation.verdict is Verdict.RESET and self.keeps_failing:
             self.filters = ()
         elif innovation.verdict is not Verdict.REJECT and self._has_lost_heading:
             tilt_variance_rad2 = float(kalman.covariance().diagonal()[:HEADING].max())
-            unaided.inherit(kalman.motion.q, tilt_variance_rad2, kalman.gyro_bias_radps)
+            unaided.inherit_attitude(kalman.motion.q, tilt_variance_rad2, kalman.gyro_bias_radps)
             self._stop_filter()
 
     @property
@@ -290,7 +294,7 @@ class Cascade(Snapshot):
         has_speed = front.track.is_signed and front.track.is_active(front.timers.now_s)
         return has_speed and not front.observers.unaided.gate.rejected
 
-    def _weigh_directions(self, h_s: float) -> None:
+    def _update_direction_odds(self, h_s: float) -> None:
         if len(self.filters) < 2:
             return
         first, second = self.filters
@@ -301,9 +305,11 @@ class Cascade(Snapshot):
             self.filters = self.filters[:1]
 
     @property
-    def _direction_is_open(self) -> bool:
+    def _direction_is_ambiguous(self) -> bool:
         """Whether it is still unknown if the track was driven forward or backward."""
         if self.filters:
-            is_felt = self.front_end.observers.unaided.knows_heading
-            return len(self.filters) > 1 and not self._direction.is_likely(self.filters[0], is_felt)
+            observer_has_heading = self.front_end.observers.unaided.knows_heading
+            return len(self.filters) > 1 and not self._direction.is_likely(
+                self.filters[0], observer_has_heading
+            )
         return bool(self._recent) and self.front_end.may_be_reversed

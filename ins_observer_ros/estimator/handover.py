@@ -14,7 +14,7 @@ from ..geometry import rotation as rot
 from ..geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ..geometry.rotation import IDENTITY, UP, ZERO, Quaternion, Vector
 from ..geometry.strapdown import Motion, integrate
-from .filter.gyro_bias import BEST_BIAS_RADPS, LEVEL_BIASES
+from .filter.gyro_bias import LEVEL_BIASES, MIN_BIAS_SD_RADPS
 from .filter.kalman import KalmanFilter
 from .filter.noise import NoiseLevels
 from .front_end.step import FrontEnd
@@ -28,7 +28,10 @@ RESTED_GYRO_BIAS_SD_RADPS = 0.003  # what a few seconds at rest leave of it
 LEVER_SD_M, GIVEN_LEVER_SD_M = 0.4, 0.05  # most vehicles are small; a tape and a phase centre
 TILT_SD_RAD = 0.05  # the observer has no accelerometer bias, which passes for this much tilt
 UNAIDED_SHARE = 0.7  # an aid is linearised about the velocity, so the fixes settle that first
-START_TILT_RAD, START_SPEED_MPS = 0.15, 3.0  # a ground vehicle's acceleration; a shock's impulse
+START_TILT_SD_RAD, START_SPEED_SD_MPS = (
+    0.15,
+    3.0,
+)  # a ground vehicle's acceleration; a shock's impulse
 START_SD = 0.003  # in rad and in m: what the first samples' noise leaves of the origin
 HALF_TURN = (0.0, 0.0, 1.0, 0.0)
 
@@ -54,7 +57,7 @@ def start_filters(
     added = [TILT_SD_RAD**2 + drift_rad2] * 2 + [drift_rad2] + [span_s**2] * 3 + [span_s**4] * 3
     variances = observer.covariance().diagonal() + added
     if front.is_dead_reckoning:
-        speed_2 = START_SPEED_MPS**2
+        speed_2 = START_SPEED_SD_MPS**2
         variances = np.array(
             [tilt_rad2, tilt_rad2, START_SD**2, *[speed_2] * 3, *[START_SD**2] * 3]
         )
@@ -81,7 +84,7 @@ def start_filters(
             **priors,
         }
     for kalman in filters:
-        kalman.assume(priors)
+        kalman.set_priors(priors)
         if front.is_dead_reckoning:
             kalman.begin_dead_reckoning()
     elapsed_s = 0.0
@@ -105,7 +108,7 @@ def _levelled(
         forces_mps2.append(rot.rotate(turned, step[4:]))
     x, y, z = map(median, zip(*forces_mps2, strict=True))
     scatter_mps2 = median(math.dist(force, (x, y, z)) for force in forces_mps2)
-    tilt_rad2 = START_TILT_RAD**2 + (scatter_mps2 / STANDARD_GRAVITY_MPS2) ** 2
+    tilt_rad2 = START_TILT_SD_RAD**2 + (scatter_mps2 / STANDARD_GRAVITY_MPS2) ** 2
     return rot.multiply(rot.exp(rot.between((x, y, z), UP)), q), tilt_rad2
 
 
@@ -116,5 +119,5 @@ def _bias_sd_radps(front: FrontEnd) -> float:
     unaided = front.observers.unaided
     level_radps = LEVEL_BIASES * math.hypot(*unaided.gyro_bias_radps)
     unlearnt_radps = min(LEVEL_BIASES * unaided.unlearnt_share, 1.0) * GYRO_BIAS_SD_RADPS
-    sd_radps = BEST_BIAS_RADPS + math.hypot(level_radps, unlearnt_radps)
+    sd_radps = MIN_BIAS_SD_RADPS + math.hypot(level_radps, unlearnt_radps)
     return max(sd_radps, front.observers.aided.drift_radps)

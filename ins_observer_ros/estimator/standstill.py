@@ -19,14 +19,14 @@ from .steadiness import Steadiness
 MOVING_SD = 4.0  # a false start is tested for at every sample
 WHEELS_SILENT_S = 1.5  # a sample at 1 Hz is not yet overdue
 MIN_STEADY_S = 1.0  # five times the steadiness test's smoothing
-CREEP_MPS = 0.2  # positions that cannot rule this speed out show no standstill
+MAX_CREEP_MPS = 0.2  # positions that cannot rule this speed out show no standstill
 STILL_SD, WANDER_SD = 2.0, 3.0  # a parked receiver's fixes wander by about their deviation
 LINE_MEMORY_S = 20.0  # a stop too gentle for the IMU to feel is seen after this time
 
 MAX_BIAS_RADPS = math.radians(10.0)  # on each axis: the tolerance of the cheapest MEMS gyros
 BIAS_WALK_RADPS_RTS = 3e-5  # a MEMS gyro at a steady temperature
 BIAS_TOLERANCE_RADPS = 0.002  # its drift while warming up; no controller turns this slowly
-LEAST_NOISE_RADPS_RTHZ = 1e-4  # the best MEMS gyros
+MIN_NOISE_RADPS_RTHZ = 1e-4  # the best MEMS gyros
 NOISE_MEMORY_S = 1.0  # an engine starts within this time
 BATCH_S = 0.4  # a batch counts once the next is at rest too, since wheels report a start late
 # A bias corrects all the way driven since the last one, so a noisy one would swing the pose. It is
@@ -34,10 +34,10 @@ BATCH_S = 0.4  # a batch counts once the next is at rest too, since wheels repor
 AVERAGED_SHARE, LONGEST_AVERAGE_S = 0.05, 10.0
 # A gyro that disagrees for this long has a new bias. Wheels that report no turn rate cannot rule
 # out a turn on the spot, which may take half a minute.
-PATIENCE_S, PATIENCE_WITHOUT_TURN_RATE_S = 2.0, 30.0
+NEW_BIAS_AFTER_S, NEW_BIAS_WITHOUT_TURN_RATE_S = 2.0, 30.0
 
 
-class _Line(NamedTuple):
+class _LineFit(NamedTuple):
     """A straight line fitted to horizontal positions over time, with a fading memory."""
 
     weight: float = 0.0
@@ -47,24 +47,26 @@ class _Line(NamedTuple):
     covariance_ms: complex = 0j
     last_s: float = 0.0
 
-    def after(self, t_s: float, place_m: complex) -> "_Line":
+    def after(self, t_s: float, horizontal_m: complex) -> "_LineFit":
         kept = math.exp((self.last_s - t_s) / LINE_MEMORY_S)
         weight, later_s = kept * self.weight + 1.0, t_s - self.mean_s
         mean_s = self.mean_s + later_s / weight
-        mean_m = self.mean_m + (place_m - self.mean_m) / weight
+        mean_m = self.mean_m + (horizontal_m - self.mean_m) / weight
         spread_s2 = kept * self.spread_s2 + later_s * (t_s - mean_s)
-        covariance_ms = kept * self.covariance_ms + later_s * (place_m - mean_m)
-        return _Line(weight, mean_s, mean_m, spread_s2, covariance_ms, t_s)
+        covariance_ms = kept * self.covariance_ms + later_s * (horizontal_m - mean_m)
+        return _LineFit(weight, mean_s, mean_m, spread_s2, covariance_ms, t_s)
 
 
-class _Batch(NamedTuple):
+class _GyroIntegral(NamedTuple):
     """The gyro's integral."""
 
     turn_rad: Vector = ZERO
     duration_s: float = 0.0
 
-    def joined(self, other: "_Batch") -> "_Batch":
-        return _Batch(rot.add(self.turn_rad, other.turn_rad), self.duration_s + other.duration_s)
+    def joined(self, other: "_GyroIntegral") -> "_GyroIntegral":
+        return _GyroIntegral(
+            rot.add(self.turn_rad, other.turn_rad), self.duration_s + other.duration_s
+        )
 
     @property
     def rate_radps(self) -> Vector:
@@ -74,34 +76,36 @@ class _Batch(NamedTuple):
 class Standstill(Snapshot):
     def __init__(self) -> None:
         self.has_stopped = False
-        self.bias_radps, self._bias_variance = ZERO, (MAX_BIAS_RADPS / MOVING_SD) ** 2
+        self.bias_radps, self._bias_variance_rad2ps2 = ZERO, (MAX_BIAS_RADPS / MOVING_SD) ** 2
         self._steadiness = Steadiness()
-        self._lines: dict[object, _Line] = {}
+        self._lines: dict[object, _LineFit] = {}
         self._creeping: frozenset[object] = frozenset()
-        self._since_wheels_s, self._patience_s = math.inf, PATIENCE_WITHOUT_TURN_RATE_S
-        self._noise, self._noise_s = ZERO, 0.0
+        self._since_wheels_s, self._new_bias_after_s = math.inf, NEW_BIAS_WITHOUT_TURN_RATE_S
+        self._noise_rad2ps, self._noise_s = ZERO, 0.0
         """The gyro's squared noise density at a stop, and the time that it rests on."""
         self._last_radps: Vector | None = None
-        self._open = self._waiting = self._confirmed = _Batch()
-        self._refused_s = self._since_update_s = 0.0
+        self._open = self._waiting = self._confirmed = _GyroIntegral()
+        self._rejected_s = self._since_update_s = 0.0
 
     def record_wheels(self, are_still: bool, report_turn_rate: bool) -> None:
         self.has_stopped, self._since_wheels_s = are_still, 0.0
-        self._patience_s = PATIENCE_S if report_turn_rate else PATIENCE_WITHOUT_TURN_RATE_S
+        self._new_bias_after_s = (
+            NEW_BIAS_AFTER_S if report_turn_rate else NEW_BIAS_WITHOUT_TURN_RATE_S
+        )
 
     def record_speed(self, speed_mps: float, sd_mps: float) -> None:
         """From a sensor that measures velocity, other than the wheels."""
         if speed_mps > MOVING_SD * sd_mps:
             self.has_stopped, self._lines = False, {}
             self._steadiness = self._steadiness._replace(steady_s=0.0)
-        elif speed_mps + STILL_SD * sd_mps < CREEP_MPS:
+        elif speed_mps + STILL_SD * sd_mps < MAX_CREEP_MPS:
             self._stop_if_steady()
 
     def record_position(self, source: object, position_m: Vector, sd_m: float) -> None:
         """A steady IMU means a constant velocity, so the positions since then lie on a line."""
         if not (t_s := self._steadiness.steady_s):
             return
-        line = self._lines.get(source, _Line()).after(t_s, complex(*position_m[:2]))
+        line = self._lines.get(source, _LineFit()).after(t_s, complex(*position_m[:2]))
         self._lines = {**self._lines, source: line}
         if line.spread_s2 <= 0.0:
             return
@@ -111,13 +115,13 @@ class Standstill(Snapshot):
             self.has_stopped, self._creeping = False, self._creeping | {source}
         else:
             self._creeping -= {source}
-            if speed_mps + STILL_SD * sd_mps < CREEP_MPS:
+            if speed_mps + STILL_SD * sd_mps < MAX_CREEP_MPS:
                 self._stop_if_steady()
 
-    def set_bias(self, bias_radps: Vector, variance: float) -> None:
+    def set_bias(self, bias_radps: Vector, variance_rad2ps2: float) -> None:
         """The filter's estimate. During a stop, the gyro's own mean is the better reference."""
         if not self.has_stopped:
-            self.bias_radps, self._bias_variance = bias_radps, variance
+            self.bias_radps, self._bias_variance_rad2ps2 = bias_radps, variance_rad2ps2
 
     def advance(
         self, steps: Sequence[Step], h_s: float, without_wheels: bool
@@ -125,50 +129,55 @@ class Standstill(Snapshot):
         """The gyro's mean over these steps if the vehicle is at rest, and any ZARU that is due."""
         self._since_wheels_s += h_s
         self._since_update_s += h_s
-        self._bias_variance += BIAS_WALK_RADPS_RTS**2 * h_s
+        self._bias_variance_rad2ps2 += BIAS_WALK_RADPS_RTS**2 * h_s
         if self._since_wheels_s > WHEELS_SILENT_S and (without_wheels or self.has_stopped):
             self._steadiness = self._steadiness.after(steps, h_s, self.bias_radps)
             if not self._steadiness.steady_s:
                 self.has_stopped, self._lines, self._creeping = False, {}, frozenset()
-        elif self._steadiness.smooth:
+        elif self._steadiness.low_passed:
             self._steadiness, self._lines, self._creeping = Steadiness(), {}, frozenset()
-        rate_radps = self._test_gyro(steps, h_s) if self.has_stopped else None
+        rate_radps = self._track_gyro_bias(steps, h_s) if self.has_stopped else None
         if rate_radps is None:
-            self._open = self._waiting = _Batch()
+            self._open = self._waiting = _GyroIntegral()
         if not self.has_stopped:
-            self._last_radps, self._refused_s = None, 0.0
+            self._last_radps, self._rejected_s = None, 0.0
         confirmed = self._confirmed
         enough_s = min(AVERAGED_SHARE * self._since_update_s, LONGEST_AVERAGE_S)
         if not confirmed.duration_s or (rate_radps and confirmed.duration_s < enough_s):
             return rate_radps, None
-        self._confirmed, self._since_update_s = _Batch(), 0.0
-        variance_rad2ps2 = rot.scaled(self._noise, 1.0 / confirmed.duration_s)
+        self._confirmed, self._since_update_s = _GyroIntegral(), 0.0
+        variance_rad2ps2 = rot.scaled(self._noise_rad2ps, 1.0 / confirmed.duration_s)
         return rate_radps, ZeroRate(confirmed.rate_radps, variance_rad2ps2)
 
     def _stop_if_steady(self) -> None:
         self.has_stopped |= self._steadiness.steady_s >= MIN_STEADY_S and not self._creeping
 
-    def _test_gyro(self, steps: Sequence[Step], h_s: float) -> Vector | None:
+    def _track_gyro_bias(self, steps: Sequence[Step], h_s: float) -> Vector | None:
         """Its mean over these steps, if that is its bias."""
-        now = self._measure(steps, h_s)
+        now = self._integrate_and_track_noise(steps, h_s)
         batch = self._open.joined(now)
         if not (self._reads_bias(now) and self._reads_bias(batch)):
-            self._refused_s += h_s
-            if self._refused_s > self._patience_s:
-                self.bias_radps, self._bias_variance = ZERO, (MAX_BIAS_RADPS / MOVING_SD) ** 2
+            self._rejected_s += h_s
+            if self._rejected_s > self._new_bias_after_s:
+                self.bias_radps, self._bias_variance_rad2ps2 = (
+                    ZERO,
+                    (MAX_BIAS_RADPS / MOVING_SD) ** 2,
+                )
             return None
-        gain = self._bias_variance / (self._bias_variance + max(self._noise) / h_s)
-        miss_radps = rot.subtract(now.rate_radps, self.bias_radps)
-        self.bias_radps = rot.add(self.bias_radps, miss_radps, gain)
-        self._bias_variance *= 1.0 - gain
+        gain = self._bias_variance_rad2ps2 / (
+            self._bias_variance_rad2ps2 + max(self._noise_rad2ps) / h_s
+        )
+        residual_radps = rot.subtract(now.rate_radps, self.bias_radps)
+        self.bias_radps = rot.add(self.bias_radps, residual_radps, gain)
+        self._bias_variance_rad2ps2 *= 1.0 - gain
         self._open = batch
         if batch.duration_s >= BATCH_S:
             if self._waiting.duration_s:
-                self._confirmed, self._refused_s = self._confirmed.joined(self._waiting), 0.0
-            self._open, self._waiting = _Batch(), batch
+                self._confirmed, self._rejected_s = self._confirmed.joined(self._waiting), 0.0
+            self._open, self._waiting = _GyroIntegral(), batch
         return now.rate_radps
 
-    def _measure(self, steps: Sequence[Step], h_s: float) -> _Batch:
+    def _integrate_and_track_noise(self, steps: Sequence[Step], h_s: float) -> _GyroIntegral:
         """Integrates the gyro, and takes its noise from the changes between steps."""
         turn_rad = squares = ZERO
         last = self._last_radps or steps[0][1:4]
@@ -179,18 +188,18 @@ class Standstill(Snapshot):
             turn_rad, last = rot.add(turn_rad, rate, step[0]), rate
         self._last_radps, self._noise_s = last, min(self._noise_s + h_s, NOISE_MEMORY_S + h_s)
         x, y, z = (
-            max(old + (new - old * h_s) / self._noise_s, LEAST_NOISE_RADPS_RTHZ**2)
-            for old, new in zip(self._noise, squares, strict=True)
+            max(old + (new - old * h_s) / self._noise_s, MIN_NOISE_RADPS_RTHZ**2)
+            for old, new in zip(self._noise_rad2ps, squares, strict=True)
         )
-        self._noise = x, y, z
-        return _Batch(turn_rad, h_s)
+        self._noise_rad2ps = x, y, z
+        return _GyroIntegral(turn_rad, h_s)
 
-    def _reads_bias(self, batch: _Batch) -> bool:
+    def _reads_bias(self, batch: _GyroIntegral) -> bool:
         return all(
             abs(rate - bias)
             < BIAS_TOLERANCE_RADPS
-            + MOVING_SD * math.sqrt(self._bias_variance + noise / batch.duration_s)
+            + MOVING_SD * math.sqrt(self._bias_variance_rad2ps2 + noise / batch.duration_s)
             for rate, bias, noise in zip(
-                batch.rate_radps, self.bias_radps, self._noise, strict=True
+                batch.rate_radps, self.bias_radps, self._noise_rad2ps, strict=True
             )
         )

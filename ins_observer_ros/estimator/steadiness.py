@@ -20,14 +20,17 @@ class Steadiness(NamedTuple):
     mean_rate_radps: Vector = ZERO
     mean_force_mps2: Vector = ZERO
     """Since it became steady."""
-    smooth: tuple[Vector, Vector] | None = None
+    low_passed: tuple[Vector, Vector] | None = None
 
     def after(self, steps: Sequence[Step], h_s: float, gyro_bias_radps: Vector) -> "Steadiness":
         (mean,) = averaged(steps, math.inf)
         rate_radps, force_mps2 = mean[1:4], mean[4:]
-        rate, force = self.smooth or (rate_radps, force_mps2)
+        rate, force = self.low_passed or (rate_radps, force_mps2)
         share = 1.0 - math.exp(-h_s / SMOOTHING_S)
-        rate, force = smooth = _toward(rate, rate_radps, share), _toward(force, force_mps2, share)
+        rate, force = low_passed = (
+            _toward(rate, rate_radps, share),
+            _toward(force, force_mps2, share),
+        )
         has_changed = self.steady_s and (
             math.dist(rate, self.mean_rate_radps) > RATE_CHANGE_RADPS
             or math.dist(force, self.mean_force_mps2) > FORCE_CHANGE_MPS2
@@ -37,14 +40,14 @@ class Steadiness(NamedTuple):
             or math.dist(rate, gyro_bias_radps) > MAX_RATE_RADPS
             or sum(math.dist(s[4:], force_mps2) for s in steps) > MAX_VIBRATION_MPS2 * len(steps)
         ):
-            return Steadiness(0.0, rate_radps, smooth=smooth)
+            return Steadiness(0.0, rate_radps, low_passed=low_passed)
         share = h_s / (self.steady_s + h_s)
         return Steadiness(
             self.steady_s + h_s,
             rate_radps,
             _toward(self.mean_rate_radps, rate_radps, share),
             _toward(self.mean_force_mps2, force_mps2, share),
-            smooth,
+            low_passed,
         )
 
 

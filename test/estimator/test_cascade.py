@@ -44,7 +44,7 @@ def test_a_filter_turned_by_half_a_turn_is_restarted(trajectory, fix_sd_m):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_hand_over_jumps_by_less_than_the_observers_own_doubt(seed):
+def test_the_hand_over_jumps_by_less_than_the_observers_own_deviation(seed):
     run = simulate("figure_eight", duration_s=30.0, rig=RIG, seed=seed, start_yaw_rad=seed + 1.0)
     running = []
     navigator, errors = with_hook(run, lambda estimator, _: running.append(bool(estimator.filters)))
@@ -90,7 +90,7 @@ def test_the_noise_can_be_pinned():
     assert tight.sd_velocity_mps[-1, 0] > 2.0 * loose.sd_velocity_mps[-1, 0]
 
 
-def test_the_budget_is_a_kalman_filter_and_its_score_the_likelihoods_gradient():
+def test_the_split_covariance_is_a_kalman_filter_and_its_score_the_likelihoods_gradient():
     random, n = np.random.default_rng(0), 5
     steps = [
         (
@@ -112,7 +112,7 @@ def test_the_budget_is_a_kalman_filter_and_its_score_the_likelihoods_gradient():
         return x, P, -0.5 * (square + np.linalg.slogdet(S)[1])
 
     x, covariance = np.zeros(n), SplitCovariance(np.zeros((3, n, n)), np.zeros((3, n)))
-    covariance = covariance.widened(dict.fromkeys(range(n), 1.0))
+    covariance = covariance.inflated(dict.fromkeys(range(n), 1.0))
     for F, H, z in steps:
         x, covariance = F @ x, covariance.propagated(F, np.outer((1.0, 0.0, 0.0), np.ones(n)))
         update = Update(covariance, H, z - H @ x, np.outer((0.0, 1.0, 0.0), np.ones(3)))

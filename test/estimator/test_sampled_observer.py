@@ -60,7 +60,7 @@ def fix_of(truth, lever_m=ZERO):
     return Position(tuple(antenna_m.tolist()), (100.0,) * 3, lever_m, GRAVITY)
 
 
-def after_a_stretch(random, gains=None):
+def after_an_interval(random, gains=None):
     """The truth, an observer far from it, and the time since its last fix."""
     truth, observer, steps = (
         some_motion(random),
@@ -101,7 +101,7 @@ def test_averaging_keeps_the_integrals():
 @SEEDS
 def test_between_fixes_the_error_does_not_depend_on_the_motion(seed):
     random = np.random.default_rng(seed)
-    truth, observer, _ = after_a_stretch(random)
+    truth, observer, _ = after_an_interval(random)
     R_E, V_E = errors(truth, observer)
     steps = some_steps(random)
     h_s = sum(step[0] for step in steps)
@@ -114,7 +114,7 @@ def test_between_fixes_the_error_does_not_depend_on_the_motion(seed):
 @SEEDS
 def test_any_turn_leaves_the_translation_error_alone(seed):
     random = np.random.default_rng(seed)
-    truth, observer, _ = after_a_stretch(random)
+    truth, observer, _ = after_an_interval(random)
     R_E, V_E = errors(truth, observer)
     Q = rotation(random)
     observer.turn(tuple(Q.as_quat().tolist()))
@@ -127,7 +127,7 @@ def test_any_turn_leaves_the_translation_error_alone(seed):
 @pytest.mark.parametrize("gains", [GAINS, None], ids=["paper", "observer"])
 def test_a_fix_maps_the_translation_error_linearly_whatever_the_attitude(seed, gains):
     random = np.random.default_rng(seed)
-    truth, observer, h_s = after_a_stretch(random, gains)
+    truth, observer, h_s = after_an_interval(random, gains)
     _, V_E = errors(truth, observer)
     vp, pp = observer.axis_covariance[1:]
     K = sampled.paper_gain(gains, h_s) if gains else (vp / (pp + 100.0), pp / (pp + 100.0))

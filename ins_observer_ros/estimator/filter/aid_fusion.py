@@ -43,8 +43,10 @@ from .inertial import MAX_NIS, InertialFilter
 
 MISSED_MPS = 1.0  # An IMU at 100 Hz misses this much of a shock of 10 g between two samples.
 SLIP_S = 1.0  # Wheels that disagree with the IMU by more, and for longer, are taken to be right.
-TILT_SHARE, MOST_TILT_RAD = 0.25, 0.05  # Two jumps in a row then bring a tilt within the gate.
-LEAP_M = 0.5  # A dead-reckoned pose is for steering by, and must not jump by a robot's width.
+TILT_SHARE, MAX_TILT_RAD = 0.25, 0.05  # Two jumps in a row then bring a tilt within the gate.
+MAX_POSITION_JUMP_M = (
+    0.5  # A dead-reckoned pose is for steering by, and must not jump by a robot's width.
+)
 
 _POSITION, _GYRO_BIAS = INERTIAL.at[POSITION], INERTIAL.at[GYRO_BIAS]
 
@@ -83,7 +85,7 @@ class AidFusion(InertialFilter):
                 stack = []
             if aid.is_body_velocity:
                 self._since_body_velocity_s = 0.0
-                self._include_fix_wander()
+                self._add_fix_wander()
             innovation, rows = self._gate(aid, h_s, age_s, interval)
             self.innovations += (innovation,)
             stack += [rows] if rows else []
@@ -105,7 +107,7 @@ class AidFusion(InertialFilter):
                 for block, value, _, _ in carried or ():
                     values[self.layout.at[block]] = value
                 state = state._replace(layout=self.layout, values=values)
-            innovation, rows = self._test(aid, state, age_s, h_s, rejected_for_s)
+            innovation, rows = self._test_and_inflate(aid, state, age_s, h_s, rejected_for_s)
         if innovation.is_fused:
             last = LastAid(innovation)
         else:
@@ -115,7 +117,7 @@ class AidFusion(InertialFilter):
         self.last_aids = {**self.last_aids, aid.source: last}
         return innovation, rows
 
-    def _test(
+    def _test_and_inflate(
         self, aid: Aid, state: State, age_s: float, h_s: float, rejected_for_s: float
     ) -> tuple[AidInnovation, _Rows | None]:
         linearised = aid.linearise(state, h_s)
@@ -123,15 +125,15 @@ class AidFusion(InertialFilter):
             return AidInnovation(aid, h_s, False), None
         jacobian = linearised.jacobian
         if aid.measured_block is VELOCITY:
-            jacobian = self._keep_unobservable(jacobian)
-        self._include(jacobian)
+            jacobian = self._use_first_estimates(jacobian)
+        self._add_blocks(jacobian)
         residual, variances = np.array(linearised.residual), np.array(linearised.variances)
         H = self._matrix(jacobian, len(residual), age_s, aid.measured_block is VELOCITY)
         rows = _Rows(aid.source, H, residual, variances)
         nis, S = self._nis(rows)
         self.log_likelihood -= 0.5 * (min(nis, MAX_NIS) + math.log(determinant(S)))
         is_fused = nis < MAX_NIS or (
-            self._widen_for_jump(aid, linearised, h_s, rejected_for_s)
+            self._inflate_for_jump(aid, linearised, h_s, rejected_for_s)
             and self._nis(rows)[0] < MAX_NIS
         )
         innovation = AidInnovation(
@@ -139,9 +141,9 @@ class AidFusion(InertialFilter):
         )
         if not is_fused:
             return innovation, None
-        if aid.measured_block is GYRO_BIAS and self._would_leap(rows):
-            self._widen(
-                {GYRO_BIAS: self._covariance.total.diagonal()[_GYRO_BIAS].tolist()}, afresh=True
+        if aid.measured_block is GYRO_BIAS and self._would_jump_position(rows):
+            self._inflate(
+                {GYRO_BIAS: self._covariance.total.diagonal()[_GYRO_BIAS].tolist()}, reset=True
             )
         if aid.is_body_velocity and aid.measured_block is None:
             self._odometry_s = self.age_s
@@ -156,7 +158,7 @@ class AidFusion(InertialFilter):
         return float(rows.residual.dot(inverse(S)).dot(rows.residual)), S
 
     def _fuse(self, stack: Sequence[_Rows]) -> None:
-        self._correct_and_watch_bias(self._stacked(stack))
+        self._correct_and_detect_bias_step(self._stacked(stack))
 
     def _stacked(self, stack: Sequence[_Rows]) -> Update:
         residual = np.concatenate([rows.residual for rows in stack])
@@ -211,17 +213,17 @@ class AidFusion(InertialFilter):
 
     def _assign_at(self, assignments: Sequence[Assignment], age_s: float = 0.0) -> bool:
         for each in assignments:
-            self._include((each.block, *each.jacobian))
+            self._add_blocks((each.block, *each.jacobian))
             self._assign(each, self._matrix(each.jacobian, each.block.size, age_s))
         return bool(assignments)
 
-    def _would_leap(self, rows: _Rows) -> bool:
+    def _would_jump_position(self, rows: _Rows) -> bool:
         """If so, a bias that is found after a long drive is not applied to the past."""
         if not self.is_dead_reckoning:
             return False
-        return math.hypot(*self._stacked([rows]).apply()[0][_POSITION]) > LEAP_M
+        return math.hypot(*self._stacked([rows]).apply()[0][_POSITION]) > MAX_POSITION_JUMP_M
 
-    def _keep_unobservable(self, parts: Mapping[Block, ArrayLike]) -> Mapping[Block, ArrayLike]:
+    def _use_first_estimates(self, parts: Mapping[Block, ArrayLike]) -> Mapping[Block, ArrayLike]:
         """A velocity in the body shows neither the heading nor its own scale.
 
         That holds in the linear model only if its Jacobian is taken at the same velocity as the
@@ -229,7 +231,7 @@ class AidFusion(InertialFilter):
         """
         jacobian = dict(parts)
         is_new = MOUNTING_YAW in jacobian and MOUNTING_YAW not in self.layout.at
-        self._include(jacobian)
+        self._add_blocks(jacobian)
         if is_new and self.is_dead_reckoning:
             self._tie_heading_to_mounting()
         by_velocity, (x, y, z) = np.asarray(jacobian[VELOCITY]), self._uncorrected_mps
@@ -245,9 +247,9 @@ class AidFusion(InertialFilter):
         self._covariance = self._covariance.assigned(slice(HEADING, HEADING + 1), rows, 0.0)
         errors = [0.0] * MOTION.stop
         errors[HEADING] = -self.value(MOUNTING_YAW)
-        self._absorb(errors)
+        self._correct_motion(errors)
 
-    def _widen_for_jump(
+    def _inflate_for_jump(
         self, aid: Aid, linearised: Linearisation, h_s: float, rejected_for_s: float
     ) -> bool:
         """Widens the covariance for a change that the IMU missed, so that no bias is blamed."""
@@ -258,8 +260,8 @@ class AidFusion(InertialFilter):
         error[self.layout.at[aid.measured_block]] = jump
         if aid.measured_block is VELOCITY:
             jump_mps, fix_sd_m = math.hypot(*jump), math.sqrt(self._fix_variance_m2[0])
-            fixes_show_it = self.since_used_fix_s < FRESH_S and not self.is_dead_reckoning
-            if fixes_show_it and fix_sd_m < jump_mps * SLIP_S:
+            fixes_resolve_it = self.since_used_fix_s < FRESH_S and not self.is_dead_reckoning
+            if fixes_resolve_it and fix_sd_m < jump_mps * SLIP_S:
                 return False
             if self.age_s - self._odometry_s < FRESH_S:
                 return False
@@ -269,11 +271,11 @@ class AidFusion(InertialFilter):
             if self._is_resting:
                 # A tilt gives the same jump again and again. In motion, so do wheels that lag.
                 tilt_rad = TILT_SHARE * math.hypot(*jump[:UP]) / (STANDARD_GRAVITY_MPS2 * h_s)
-                self._widen({ATTITUDE: [min(tilt_rad, MOST_TILT_RAD) ** 2] * UP + [0.0]})
-        self._covariance = self._covariance.widened_along(error)
+                self._inflate({ATTITUDE: [min(tilt_rad, MAX_TILT_RAD) ** 2] * UP + [0.0]})
+        self._covariance = self._covariance.inflated_along(error)
         return True
 
-    def _include_fix_wander(self) -> None:
+    def _add_fix_wander(self) -> None:
         """It begins with the size that its noise keeps it at."""
         if FIX_WANDER not in self.layout.at:
             levels = self.noise_levels()

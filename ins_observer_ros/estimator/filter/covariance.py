@@ -13,17 +13,17 @@ import numpy as np
 
 from ...geometry.rotation import Array
 
-MAX_LEARNING_SQUARE = 16.0  # four deviations: one wild innovation must not set the noise
+MAX_LEARNING_NIS = 16.0  # four deviations: one wild innovation must not set the noise
 
 
 class SplitCovariance:
-    trail: tuple[tuple[Any, ...], ...] | None = None
+    operations: tuple[tuple[Any, ...], ...] | None = None
     """For the smoother, which sets it to (): each operation since then, as ``_after`` got it."""
 
-    def __init__(self, parts: Array, shifts: Array) -> None:
+    def __init__(self, parts: Array, sensitivities: Array) -> None:
         self.parts = parts
         """sources x states x states."""
-        self.shifts = shifts
+        self.sensitivities = sensitivities
         """sources x states: the estimate's derivative by each log-variance."""
         self._total: Array | None = None
 
@@ -31,21 +31,24 @@ class SplitCovariance:
     def empty(cls, sources: int, states: int) -> "SplitCovariance":
         return cls(np.zeros((sources, states, states)), np.zeros((sources, states)))
 
-    def _after(self, parts: Array, shifts: Array, *operation: Any) -> "SplitCovariance":
+    def _after(self, parts: Array, sensitivities: Array, *operation: Any) -> "SplitCovariance":
         """Every operation ends here, with its name and what it did to the errors."""
-        after = SplitCovariance(parts, shifts)
-        if self.trail is not None:
-            after.trail = (*self.trail, operation)
+        after = SplitCovariance(parts, sensitivities)
+        if self.operations is not None:
+            after.operations = (*self.operations, operation)
         return after
 
     def merged(self) -> "SplitCovariance":
         """With one part for all sources: cheaper, where no noise is estimated."""
-        return SplitCovariance(self.total[None], self.shifts[:1])
+        return SplitCovariance(self.total[None], self.sensitivities[:1])
 
     def grown(self, states: int) -> "SplitCovariance":
         same, more = (0, 0), (0, states)
-        parts, shifts = np.pad(self.parts, (same, more, more)), np.pad(self.shifts, (same, more))
-        return self._after(parts, shifts, "grown", states)
+        parts, sensitivities = (
+            np.pad(self.parts, (same, more, more)),
+            np.pad(self.sensitivities, (same, more)),
+        )
+        return self._after(parts, sensitivities, "grown", states)
 
     @property
     def total(self) -> Array:
@@ -71,30 +74,32 @@ class SplitCovariance:
         for source, i, j in shared:
             parts[source, i, j] += added_variances[source, i]
             parts[source, j, i] += added_variances[source, i]
-        return self._after(parts, self.shifts.dot(F.T), "propagated", F)
+        return self._after(parts, self.sensitivities.dot(F.T), "propagated", F)
 
     def assigned(self, states: slice, rows: Array, variance: float) -> "SplitCovariance":
         """The errors of some states become ``rows`` times the errors so far, plus noise."""
-        parts, shifts = self.parts.copy(), self.shifts.copy()
+        parts, sensitivities = self.parts.copy(), self.sensitivities.copy()
         parts[:, :, states] = parts @ rows.T
         parts[:, states] = rows @ parts
         parts[-1, states, states] += variance * _identity(len(rows))
-        shifts[:, states] = shifts.dot(rows.T)
-        return self._after(parts, shifts, "assigned", states, rows)
+        sensitivities[:, states] = sensitivities.dot(rows.T)
+        return self._after(parts, sensitivities, "assigned", states, rows)
 
-    def widened(self, variances: dict[int, float], *, afresh: bool = False) -> "SplitCovariance":
-        """Adds to some states' variances; ``afresh`` first forgets all about those states."""
-        parts, shifts, states = self.parts.copy(), self.shifts.copy(), list(variances)
-        if afresh:
-            parts[:, states] = parts[:, :, states] = shifts[:, states] = 0.0
+    def inflated(self, variances: dict[int, float], *, reset: bool = False) -> "SplitCovariance":
+        """Adds to some states' variances; ``reset`` first forgets all about those states."""
+        parts, sensitivities, states = self.parts.copy(), self.sensitivities.copy(), list(variances)
+        if reset:
+            parts[:, states] = parts[:, :, states] = sensitivities[:, states] = 0.0
         parts[-1, states, states] += list(variances.values())
-        return self._after(parts, shifts, "widened", states, afresh)
+        return self._after(parts, sensitivities, "inflated", states, reset)
 
-    def widened_along(self, error: Array) -> "SplitCovariance":
+    def inflated_along(self, error: Array) -> "SplitCovariance":
         """Adds an error of this shape, and of a size with unit variance."""
         parts = self.parts.copy()
         parts[-1] += np.outer(error, error)
-        return self._after(parts, self.shifts, "widened", np.flatnonzero(error).tolist(), False)
+        return self._after(
+            parts, self.sensitivities, "inflated", np.flatnonzero(error).tolist(), False
+        )
 
 
 class Update:
@@ -117,37 +122,41 @@ class Update:
         self.S: Array = _sum(self._S_parts)
         self._S_inverse = inverse(self.S)
         self._weighted = self._S_inverse.dot(residual)
-        self.square = float(residual.dot(self._weighted))
-        self._moved = covariance.shifts.dot(H.T)
+        self.nis = float(residual.dot(self._weighted))
+        self._H_sensitivities = covariance.sensitivities.dot(H.T)
         self._S_weighted = self._S_parts.dot(self._weighted)
 
-    def log_likelihood(self, max_square: float) -> float:
-        return -0.5 * (min(self.square, max_square) + math.log(determinant(self.S)))
+    def log_likelihood(self, max_nis: float) -> float:
+        return -0.5 * (min(self.nis, max_nis) + math.log(determinant(self.S)))
 
     def score_and_information(self) -> tuple[Array, Array]:
         """The log-likelihood's gradient by the log-variances, and its Fisher information."""
-        kept = min(1.0, math.sqrt(MAX_LEARNING_SQUARE / (self.square + 1e-12)))
+        kept = min(1.0, math.sqrt(MAX_LEARNING_NIS / (self.nis + 1e-12)))
         sources, rows = self._variances.shape
         ratios = self._S_parts.dot(self._S_inverse)
         flat, turned = ratios.reshape(sources, -1), ratios.transpose(0, 2, 1).reshape(sources, -1)
-        score = (self._moved + (0.5 * kept) * self._S_weighted).dot(kept * self._weighted)
+        score = (self._H_sensitivities + (0.5 * kept) * self._S_weighted).dot(kept * self._weighted)
         score -= 0.5 * flat.dot(_identity(rows).ravel())
-        information = self._moved.dot(self._S_inverse).dot(self._moved.T) + 0.5 * flat.dot(turned.T)
+        information = self._H_sensitivities.dot(self._S_inverse).dot(
+            self._H_sensitivities.T
+        ) + 0.5 * flat.dot(turned.T)
         return score, information
 
     def apply(self) -> tuple[Array, SplitCovariance]:
         """The state's correction, and the covariance after it (Joseph's form)."""
-        parts, shifts = self._covariance.parts, self._covariance.shifts
+        parts, sensitivities = self._covariance.parts, self._covariance.sensitivities
         n, rows = self._PHt.shape[1:]
         K = _sum(self._PHt).dot(self._S_inverse)
         Kt = K.T.copy()
         # (I - K H) P (I - K H)^T + K R K^T, without forming I - K H.
         right = parts - self._PHt.reshape(-1, rows).dot(Kt).reshape(-1, n, n)
         right -= K @ (self._H @ right - self._variances[:, :, None] * Kt)
-        shifts = shifts + self._PHt.reshape(-1, rows).dot(self._weighted).reshape(-1, n)
-        shifts -= (self._moved + self._S_weighted).dot(Kt)
+        sensitivities = sensitivities + self._PHt.reshape(-1, rows).dot(self._weighted).reshape(
+            -1, n
+        )
+        sensitivities -= (self._H_sensitivities + self._S_weighted).dot(Kt)
         operation = ("updated", self._H, K, self._S_inverse, self._weighted)
-        return K.dot(self._residual), self._covariance._after(right, shifts, *operation)
+        return K.dot(self._residual), self._covariance._after(right, sensitivities, *operation)
 
 
 def _add_to_diagonals(parts: Array, values: Array) -> None:

@@ -26,7 +26,7 @@ from ..states import (
 from . import noise
 from .covariance import SplitCovariance, Update
 
-HANDED_ON_SD = 2.0  # states are handed on without their correlations
+HANDOVER_SD_FACTOR = 2.0  # states are handed on without their correlations
 
 _ATTITUDE, _VELOCITY, _POSITION, _GYRO_BIAS, _ACCEL_BIAS = (
     INERTIAL.at[block] for block in (ATTITUDE, VELOCITY, POSITION, GYRO_BIAS, ACCEL_BIAS)
@@ -44,7 +44,7 @@ class ErrorState(Snapshot):
         self._corrected_rad = ZERO
         """The attitude's corrections since it was last propagated."""
 
-    def assume(self, priors: Priors) -> None:
+    def set_priors(self, priors: Priors) -> None:
         """Starts these blocks from what is known of them, now or when they join."""
         self._priors = priors
         self._apply_priors(self.layout.blocks)
@@ -61,7 +61,7 @@ class ErrorState(Snapshot):
 
     def learnt(self) -> dict[str, tuple[list[float], list[float]]]:
         """The biases and the calibration, as priors for another filter."""
-        sd = HANDED_ON_SD * np.sqrt(self._covariance.total.diagonal())
+        sd = HANDOVER_SD_FACTOR * np.sqrt(self._covariance.total.diagonal())
         values = self._values.copy()
         values[_GYRO_BIAS], values[_ACCEL_BIAS] = self.gyro_bias_radps, self.accel_bias_mps2
         return {
@@ -79,20 +79,20 @@ class ErrorState(Snapshot):
             if block.nominal is not None
         }
 
-    def _include(self, blocks: Iterable[Block]) -> None:
+    def _add_blocks(self, blocks: Iterable[Block]) -> None:
         for block in blocks:
             if block not in self.layout.at:
                 self.layout = layout_of(*self.layout.blocks[len(INERTIAL.blocks) :], block)
                 self._covariance = self._covariance.grown(block.size)
                 self._values = np.pad(self._values, (0, block.size))
-                self._widen({block: [block.sd**2] * block.size})
+                self._inflate({block: [block.sd**2] * block.size})
                 self._apply_priors((block,))
 
     def _apply_priors(self, blocks: Iterable[Block]) -> None:
         for block in blocks:
             if prior := self._priors.get(block.name):
                 values, deviations = prior
-                self._widen({block: [sd * sd for sd in deviations]}, afresh=True)
+                self._inflate({block: [sd * sd for sd in deviations]}, reset=True)
                 if block is GYRO_BIAS:
                     self.gyro_bias_radps, self._gyro_bias_prior_radps = (
                         add(ZERO, values),
@@ -104,10 +104,10 @@ class ErrorState(Snapshot):
                     self._values = self._values.copy()
                     self._values[self.layout.at[block]] = values
 
-    def _widen(self, variances: Mapping[Block, Sequence[float]], *, afresh: bool = False) -> None:
+    def _inflate(self, variances: Mapping[Block, Sequence[float]], *, reset: bool = False) -> None:
         values = [value for part in variances.values() for value in part]
         added = dict(zip(self.layout.indices(*variances), values, strict=True))
-        self._covariance = self._covariance.widened(added, afresh=afresh)
+        self._covariance = self._covariance.inflated(added, reset=reset)
 
     def _assign(self, assignment: Assignment, rows: Array) -> None:
         """``rows`` is the assignment's Jacobian as a matrix."""
@@ -116,9 +116,9 @@ class ErrorState(Snapshot):
         self._values = self._values.copy()
         self._values[at] = assignment.value
 
-    def _update(self, linearised: Linearisation) -> Update:
+    def _prepare_update(self, linearised: Linearisation) -> Update:
         residual, jacobian, noise_variances, _ = linearised
-        self._include(jacobian)
+        self._add_blocks(jacobian)
         variances = np.zeros((len(self._covariance.parts), len(residual)))
         variances[-1] = noise_variances
         H = self.layout.matrix(jacobian, len(residual))
@@ -128,7 +128,7 @@ class ErrorState(Snapshot):
         """Returns the attitude's part."""
         correction, self._covariance = update.apply()
         parts = correction.tolist()
-        self._absorb(parts)
+        self._correct_motion(parts)
         self.gyro_bias_radps = add(self.gyro_bias_radps, parts[_GYRO_BIAS])
         self.accel_bias_mps2 = add(self.accel_bias_mps2, parts[_ACCEL_BIAS])
         self._corrected_rad = add(self._corrected_rad, parts[_ATTITUDE])
@@ -140,7 +140,7 @@ class ErrorState(Snapshot):
         self._values = correction
         return add(ZERO, parts[_ATTITUDE])
 
-    def _absorb(self, errors: Any) -> None:
+    def _correct_motion(self, errors: Any) -> None:
         """Moves the motion by a list of its errors."""
         (q, velocity_mps, position_m), turn_rad = self.motion, errors[_ATTITUDE]
         self.motion = Motion(

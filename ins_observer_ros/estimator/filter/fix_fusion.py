@@ -17,9 +17,9 @@ JUMP_NIS = 12.0  # Chi-square with three degrees of freedom exceeds this once in
 # An outage that leaves a larger deviation than the first is beyond the linear error model, unless
 # that is within the second, in deviations of the fixes.
 LINEAR_RANGE_M, LINEAR_RANGE_SD = 200.0, 10.0
-STEP_SHARE = 0.5  # After a step of the fixes, either side is as likely to be the right one.
+JUMP_SD_SHARE = 0.5  # After a step of the fixes, either side is as likely to be the right one.
 # After drifting from the fixes, the speed may be wrong by this much plus what explains the drift.
-STEP_SPEED_MPS, STEP_SPEED_FACTOR = 1.0, 3.0
+RESET_SPEED_MPS, RESET_SPEED_FACTOR = 1.0, 3.0
 
 _FIX_DELAY = INERTIAL.at[FIX_DELAY].start
 
@@ -27,7 +27,7 @@ _FIX_DELAY = INERTIAL.at[FIX_DELAY].start
 class FixFusion(InertialFilter):
     gate = Gate()
     _has_had_fix = False
-    _step_m2: Array | None = None
+    _jump_m2: Array | None = None
     """After a step of the fixes, this variance allows for their having been right before."""
 
     def observe_position(self, fix: Position) -> Innovation:
@@ -46,20 +46,20 @@ class FixFusion(InertialFilter):
 
         # However smooth the fixes have been, one within its reported deviation is no outlier.
         s_x, s_y, s_z = update.S.diagonal().tolist()
-        square = 2.0 * mean_square((x, y, z), (s_x + east, s_y + north, s_z + up))
-        is_step = self.gate.is_step
-        verdict, self.gate = self.gate.judge((x, y, z), square, self.since_fix_s)
+        mean_nis = 2.0 * mean_square((x, y, z), (s_x + east, s_y + north, s_z + up))
+        is_jump = self.gate.is_jump
+        verdict, self.gate = self.gate.judge((x, y, z), mean_nis, self.since_fix_s)
         if s_x > LINEAR_RANGE_M**2 + LINEAR_RANGE_SD**2 * white * east:
-            verdict, self.gate, is_step = Verdict.FOLLOW, Gate(), False
+            verdict, self.gate, is_jump = Verdict.RESET, Gate(), False
         if verdict is Verdict.USE:
             self._learn_noise(update)
-            if (excess := update.square / JUMP_NIS - 1.0) > 0.0:
+            if (excess := update.nis / JUMP_NIS - 1.0) > 0.0:
                 # A receiver's solution jumps now and then. That moves the position, and no more.
-                self._widen({POSITION: (excess * s_x, excess * s_y, excess * s_z)})
+                self._inflate({POSITION: (excess * s_x, excess * s_y, excess * s_z)})
                 update = Update(self._covariance, H, residual_m, variances)
-            self._correct_and_watch_bias(update)
-        elif verdict is Verdict.FOLLOW:
-            self._move_by((x, y, z), (east, north, up), keep_velocity=is_step)
+            self._correct_and_detect_bias_step(update)
+        elif verdict is Verdict.RESET:
+            self._reset_position((x, y, z), (east, north, up), keep_velocity=is_jump)
         if verdict is not Verdict.REJECT:
             self._fix_variance_m2, self.since_used_fix_s = (east, north, up), 0.0
         self.since_fix_s = 0.0
@@ -75,22 +75,26 @@ class FixFusion(InertialFilter):
             self._values[_FIX_DELAY] = shift_s
         self.fix_shift_s = shift_s
 
-    def _move_by(self, step_m: Vector, variance_m2: Vector, keep_velocity: bool) -> None:
+    def _reset_position(
+        self, innovation_m: Vector, variance_m2: Vector, keep_velocity: bool
+    ) -> None:
         """Starts the position afresh, without blaming the attitude or the biases."""
-        self._widen({POSITION: variance_m2}, afresh=True)
+        self._inflate({POSITION: variance_m2}, reset=True)
         if keep_velocity:
-            self._step_m2 = STEP_SHARE**2 * np.square(step_m)
+            self._jump_m2 = JUMP_SD_SHARE**2 * np.square(innovation_m)
         else:
-            speed_mps = STEP_SPEED_FACTOR * math.hypot(*step_m) / max(self.since_used_fix_s, 1.0)
-            self._widen({VELOCITY: [STEP_SPEED_MPS**2 + speed_mps**2] * 3}, afresh=True)
-        self.motion = self.motion._replace(position_m=add(self.motion.position_m, step_m))
+            speed_mps = (
+                RESET_SPEED_FACTOR * math.hypot(*innovation_m) / max(self.since_used_fix_s, 1.0)
+            )
+            self._inflate({VELOCITY: [RESET_SPEED_MPS**2 + speed_mps**2] * 3}, reset=True)
+        self.motion = self.motion._replace(position_m=add(self.motion.position_m, innovation_m))
 
     def _learn_noise(self, update: Update) -> None:
         score, information = update.score_and_information()
-        for source, pinned in zip((noise.GYRO, noise.ACCEL), self._pinned, strict=True):
+        for source, pinned in zip((noise.GYRO, noise.ACCEL), self._given_imu_noise, strict=True):
             if pinned:
                 score[source] = information[source] = information[:, source] = 0.0
         learnt = slice(noise.OTHER)
-        self.noise = self.noise.improved(
+        self.noise = self.noise.after_fix(
             score[learnt], information[learnt, learnt], self.since_fix_s
         )

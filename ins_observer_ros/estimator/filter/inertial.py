@@ -44,7 +44,7 @@ from .vibration import Vibration
 
 MAX_NIS = 25.0  # This is five deviations. A larger innovation is an outlier.
 SETTLED_S = 10.0  # Until this age, a filter's corrections are its convergence.
-LEAST_LASTING_SHARE = 0.001  # This keeps the noise levels that scale with it from vanishing.
+MIN_CORRELATED_SHARE = 0.001  # This keeps the noise levels that scale with it from vanishing.
 BODY_VELOCITY_LIFE_S = 1.0  # This is the period of the slowest aid.
 SPIN_MEMORY_S = 5.0  # The errors of the gyro's scale cancel in shorter turns to and fro.
 FAST_TURN_RADPS = 1.2  # From this rate, the gyro's scale matters as much as an uncalibrated bias.
@@ -77,14 +77,14 @@ class InertialFilter(ErrorState):
         self.age_s = self.since_fix_s = self.since_used_fix_s = 0.0
         self.fix_shift_s = self.log_likelihood = 0.0
         self._fix_variance_m2, self._settings, self._is_resting = fix_variance_m2, settings, False
-        self._trend, self._since_correction_s = gyro_bias.Trend(), 0.0
+        self._trend, self._since_correction_s = gyro_bias.CorrectionTrend(), 0.0
         self._spin_radps = self._rate_radps = self.acceleration_mps2 = ZERO
         self._uncorrected_mps, self._since_body_velocity_s = motion.velocity_mps, math.inf
         self._last_change: tuple[Array, Array, float] | None = None
         """The last transition, what it added to the strapdown's states, and its duration."""
         self.ahead: list[PlainMotion] = []
         """The motion after each of the coming steps, as far as the output has integrated it."""
-        self._widen({
+        self._inflate({
             ATTITUDE: variances[_ATTITUDE],
             VELOCITY: variances[_VELOCITY],
             POSITION: variances[_POSITION],
@@ -98,24 +98,24 @@ class InertialFilter(ErrorState):
     def begin_dead_reckoning(self) -> None:
         """The frame is the base's own at this moment, and no fix's error moves the position."""
         self.is_dead_reckoning, self._fix_variance_m2 = True, ZERO
-        self._widen({FIX_DRIFT: [0.0] * FIX_DRIFT.size}, afresh=True)
+        self._inflate({FIX_DRIFT: [0.0] * FIX_DRIFT.size}, reset=True)
         self._covariance = self._covariance.merged()
 
     def noise_levels(self) -> tuple[float, ...]:
         """The squared density of each source, in its own units."""
-        gyro, gyro_scale, accel, accel_scale, white, walk, walk_up, drift = self.noise.variances
-        gyro_pin, accel_pin = self._pinned
+        gyro, gyro_dynamic, accel, accel_dynamic, white, walk, walk_up, drift = self.noise.variances
+        given_gyro, given_accel = self._given_imu_noise
         east_m2, north_m2, up_m2 = self._fix_variance_m2
-        lasting = max(self.noise.lasting_share, LEAST_LASTING_SHARE)
-        level_m2 = 0.5 * lasting * (east_m2 + north_m2)
+        correlated = max(self.noise.correlated_share, MIN_CORRELATED_SHARE)
+        level_m2 = 0.5 * correlated * (east_m2 + north_m2)
         return (
-            gyro_pin**2 if gyro_pin else gyro * self._vibration.gyro,
-            0.0 if gyro_pin else gyro_scale * self._vibration.gyro,
-            accel_pin**2 if accel_pin else accel * self._vibration.accel,
-            0.0 if accel_pin else accel_scale,
+            given_gyro**2 if given_gyro else gyro * self._vibration.gyro,
+            0.0 if given_gyro else gyro_dynamic * self._vibration.gyro,
+            given_accel**2 if given_accel else accel * self._vibration.accel,
+            0.0 if given_accel else accel_dynamic,
             white,
             walk * level_m2,
-            walk_up * lasting * up_m2,
+            walk_up * correlated * up_m2,
             drift * level_m2,
         )
 
@@ -139,13 +139,13 @@ class InertialFilter(ErrorState):
         )
 
     @property
-    def _pinned(self) -> tuple[float | None, float | None]:
+    def _given_imu_noise(self) -> tuple[float | None, float | None]:
         return self._settings.gyro_noise_radps_rthz, self._settings.accel_noise_mps2_rthz
 
     def _propagate(self, interval: Interval) -> None:
         steps, h_s, gravity_mps2, is_resting = interval[:4]
         if not interval.missing.gyro:
-            self._vibration = self._vibration.felt(steps, h_s)
+            self._vibration = self._vibration.after(steps, h_s)
         self._is_resting = is_resting
         if is_resting:
             steps = [(step[0], *self.gyro_bias_radps, *step[4:]) for step in steps]
@@ -160,7 +160,7 @@ class InertialFilter(ErrorState):
         )
 
         if applied_scale := interval.missing.wheel_turn_scale:
-            self._include((TURN_SCALE,))
+            self._add_blocks((TURN_SCALE,))
         F = model.transition(self.layout, moved, self._corrected_rad)
         if self.is_dead_reckoning:
             F[_POSITION, _LEVER] = F[_POSITION, _FIX_DELAY] = 0.0
@@ -176,12 +176,12 @@ class InertialFilter(ErrorState):
             self._values[HEADING] -= (applied_scale - 1.0) * F[
                 HEADING, self.layout.at[TURN_SCALE]
             ].item()
-        model.temper_delay(F, moved)
+        model.attenuate_delay_column(F, moved)
         if is_aided and self.layout.scales:
-            model.tie_scale(F, self.layout.scales[0], self._values, moved)
+            model.couple_velocity_to_scale(F, self.layout.scales[0], self._values, moved)
         self._covariance = self._covariance.propagated(F, added, model.shared_noise(self.layout))
         self.motion, self._last_change = after, (F, self._values - values, h_s)
-        self._absorb(self._values[MOTION].tolist())
+        self._correct_motion(self._values[MOTION].tolist())
         self._values[MOTION] = 0.0
 
         self._rate_radps = subtract(steps[-1][1:4], self.gyro_bias_radps)
@@ -197,7 +197,7 @@ class InertialFilter(ErrorState):
             self._spin_radps, subtract(self._rate_radps, self._spin_radps), share
         )
         if math.hypot(*self._spin_radps) > FAST_TURN_RADPS:
-            self._include((GYRO_SCALE,))
+            self._add_blocks((GYRO_SCALE,))
 
     def _narrow_gyro_bias(self) -> None:
         covariance = self._covariance.total[_GYRO_BIAS, _GYRO_BIAS]
@@ -205,34 +205,34 @@ class InertialFilter(ErrorState):
             self.motion.q, self.gyro_bias_radps, covariance, self._gyro_bias_prior_radps
         ):
             self._gyro_bias_prior_radps = narrowed[0]
-            self._correct(self._update(narrowed[1]))
+            self._correct(self._prepare_update(narrowed[1]))
 
-    def _correct_and_watch_bias(self, update: Update) -> None:
+    def _correct_and_detect_bias_step(self, update: Update) -> None:
         """Corrections that keep their direction mean that the gyro has changed."""
         if self.is_dead_reckoning:  # nothing tells a change of the gyro from wheels that lag
             self._correct(update)
             return
-        before_rad2, mounting_rad = self.base_attitude_rad2(), self.value(MOUNTING_YAW)
+        before_rad2, mounting_rad = self.base_attitude_variance_rad2(), self.value(MOUNTING_YAW)
         correction_rad = add(self._correct(update), rot.UP, self.value(MOUNTING_YAW) - mounting_rad)
         if self.age_s < SETTLED_S or self._is_resting:  # at rest the gyro is not integrated
             return
-        after_rad2 = self.base_attitude_rad2()
+        after_rad2 = self.base_attitude_variance_rad2()
         gained_rad2, h_s = subtract(before_rad2, after_rad2), self._since_correction_s
         self._trend, self._since_correction_s = (
             self._trend.after(correction_rad, gained_rad2, h_s),
             0.0,
         )
         if error_rad := self._trend.error_rad(after_rad2):
-            wander_m = math.sqrt(self.noise.lasting_share * max(self._fix_variance_m2[:UP]))
-            way_m = gyro_bias.TREND_MEMORY_S * math.hypot(*self.motion.velocity_mps)
-            if wander_m > gyro_bias.MOST_WANDER_RAD * way_m:
+            wander_m = math.sqrt(self.noise.correlated_share * max(self._fix_variance_m2[:UP]))
+            distance_m = gyro_bias.TREND_MEMORY_S * math.hypot(*self.motion.velocity_mps)
+            if wander_m > gyro_bias.MAX_WANDER_RAD * distance_m:
                 return
             squares = np.square(error_rad)
             in_imu = squares.dot(rot.to_matrix(self.motion.q) ** 2) / gyro_bias.TREND_MEMORY_S**2
-            self._widen({ATTITUDE: squares.tolist(), GYRO_BIAS: in_imu.tolist()})
-            self._trend, self._gyro_bias_prior_radps = gyro_bias.Trend(), 0.0
+            self._inflate({ATTITUDE: squares.tolist(), GYRO_BIAS: in_imu.tolist()})
+            self._trend, self._gyro_bias_prior_radps = gyro_bias.CorrectionTrend(), 0.0
 
-    def base_attitude_rad2(self) -> Vector:
+    def base_attitude_variance_rad2(self) -> Vector:
         """The base's heading is known better than the IMU's, whose mounting is uncertain."""
         P = self._covariance.total
         east, north, heading = P.diagonal()[_ATTITUDE].tolist()

@@ -21,14 +21,14 @@ from ..states import (
     Block,
 )
 from .aid_fusion import AidFusion
-from .fix_fusion import STEP_SHARE, FixFusion
+from .fix_fusion import JUMP_SD_SHARE, FixFusion
 
 SLOW_WORK_S = 1.0  # The slow adaptations are made only this often, to limit their cost.
-STEP_LIFE_S = 15.0  # An RTK float solution lasts about this long.
+JUMP_LIFE_S = 15.0  # An RTK float solution lasts about this long.
 # Fixes that seem a little early rather show an IMU that is late, and then their time is the true
 # one. A second-order low-pass at 10 Hz takes 0.02 s, and the way to the computer some more.
 IMU_LAG_S = 0.03
-LEAST_LEVER_M = 0.08  # A smaller offset is within the antenna's own size.
+MIN_LEVER_M = 0.08  # A smaller offset is within the antenna's own size.
 SIGNIFICANT_SD = 2.5  # Chance exceeds this once in 80, and then only a little is applied.
 
 _POSITION, _LEVER, _FIX_DELAY = (
@@ -36,11 +36,11 @@ _POSITION, _LEVER, _FIX_DELAY = (
     INERTIAL.at[LEVER],
     INERTIAL.at[FIX_DELAY].start,
 )
-_PLACES = INERTIAL.indices(POSITION)
+_POSITION_INDICES = INERTIAL.indices(POSITION)
 _ZERO_VELOCITY = ZeroVelocity()
 
 
-def beyond_noise(value: float, variance: float) -> float:
+def significant_part(value: float, variance: float) -> float:
     """The value, as far as it stands out from its own noise."""
     share = SIGNIFICANT_SD**2 * variance / (value * value + rot.TINY)
     return value * (1.0 - share**2) if share < 1.0 else 0.0
@@ -64,11 +64,11 @@ class KalmanFilter(FixFusion, AidFusion):
         if self.age_s > self._slow_work_s + SLOW_WORK_S:
             self._slow_work_s = self.age_s
             self._narrow_gyro_bias()
-            if self._step_m2 is not None:
-                self._step_m2 = self._step_m2 * math.exp(-2.0 * SLOW_WORK_S / STEP_LIFE_S)
+            if self._jump_m2 is not None:
+                self._jump_m2 = self._jump_m2 * math.exp(-2.0 * SLOW_WORK_S / JUMP_LIFE_S)
         if isinstance(measurement, CovarianceInflation):
             attitude_rad2, velocity_m2ps2 = measurement.attitude_rad**2, measurement.velocity_mps**2
-            self._widen({ATTITUDE: [attitude_rad2] * 3, VELOCITY: [velocity_m2ps2] * 3})
+            self._inflate({ATTITUDE: [attitude_rad2] * 3, VELOCITY: [velocity_m2ps2] * 3})
         return self.observe_position(measurement) if isinstance(measurement, Position) else None
 
     def covariance(self, *, with_lever: bool = False) -> Array:
@@ -82,12 +82,14 @@ class KalmanFilter(FixFusion, AidFusion):
         if mounting := layout.at.get(MOUNTING_YAW):
             T[HEADING, mounting] = 1.0
         covariance: Array = T.dot(self._covariance.total).dot(T.T)
-        if self._step_m2 is not None:
-            covariance[_PLACES, _PLACES] += self._step_m2
+        if self._jump_m2 is not None:
+            covariance[_POSITION_INDICES, _POSITION_INDICES] += self._jump_m2
         if self.gate.is_drift:  # The fixes that it keeps rejecting are as likely to be right.
-            covariance[_PLACES, _PLACES] += [(STEP_SHARE * m) ** 2 for m in self.gate.last_m]
-        share = self.noise.possible_lasting_share
-        for axis, variance_m2 in zip(_PLACES, self._fix_variance_m2, strict=True):
+            covariance[_POSITION_INDICES, _POSITION_INDICES] += [
+                (JUMP_SD_SHARE * m) ** 2 for m in self.gate.last_innovation_m
+            ]
+        share = self.noise.published_correlated_share
+        for axis, variance_m2 in zip(_POSITION_INDICES, self._fix_variance_m2, strict=True):
             covariance[axis, axis] += share * variance_m2
         return covariance
 
@@ -97,15 +99,17 @@ class KalmanFilter(FixFusion, AidFusion):
         What the user gave is often exactly right, and must not be traded for a noisy estimate.
         """
         variance = self._covariance.total.item(_FIX_DELAY, _FIX_DELAY)
-        delay_s = beyond_noise(self._values.item(_FIX_DELAY), variance)
+        delay_s = significant_part(self._values.item(_FIX_DELAY), variance)
         return delay_s + max(min(-delay_s, 2.0 * IMU_LAG_S + delay_s), 0.0) - self.fix_shift_s
 
     def significant_lever_m(self) -> Vector:
         """Likewise for the antenna's offset."""
         x, y, z = self._values[_LEVER].tolist()
-        if x * x + y * y + z * z < LEAST_LEVER_M**2:
+        if x * x + y * y + z * z < MIN_LEVER_M**2:
             return ZERO
-        x, y, z = map(beyond_noise, (x, y, z), self._covariance.total.diagonal()[_LEVER].tolist())
+        x, y, z = map(
+            significant_part, (x, y, z), self._covariance.total.diagonal()[_LEVER].tolist()
+        )
         return x, y, z
 
     def insignificant_shift_m(self, block: Block) -> Vector:
@@ -114,4 +118,4 @@ class KalmanFilter(FixFusion, AidFusion):
             return ZERO
         value, variance = self.value(block), self.variance(block)
         x, y, z = self._covariance.total[_POSITION, at.start].tolist()
-        return rot.scaled((x, y, z), (value - beyond_noise(value, variance)) / variance)
+        return rot.scaled((x, y, z), (value - significant_part(value, variance)) / variance)

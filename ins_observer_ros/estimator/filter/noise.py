@@ -7,7 +7,7 @@ import numpy as np
 
 from ...geometry.rotation import Array
 
-GYRO, GYRO_SCALE, ACCEL, ACCEL_SCALE, WHITE, WALK, WALK_UP, DRIFT, OTHER = range(9)
+GYRO, GYRO_DYNAMIC, ACCEL, ACCEL_DYNAMIC, WHITE, WALK, WALK_UP, DRIFT, OTHER = range(9)
 """The sources of error, in the order of the split covariance. OTHER is not estimated."""
 SOURCES = OTHER + 1
 
@@ -24,14 +24,14 @@ LEVELS = np.array([
     (0.3, 0.003, 30.0),  # its drift per s, times sd
 ])  # fmt: skip
 # The starts are empirical; the limits only stop a run-away.
-MEMORY_S = 100.0  # hundreds of fixes, for eight levels to about 10%
+INFORMATION_MEMORY_S = 100.0  # hundreds of fixes, for eight levels to about 10%
 MAX_STEP = 0.5  # in log-variance: Newton's quadratic model holds no further
 STEP_SHARE_OF_AGE, LONGEST_STEP_S = 0.03, 1.9  # cost only: more steps change nothing
 WHITE_ENOUGH = 0.6  # white fixes are estimated above this share, despite the estimate's scatter
 HIDDEN_SHARE = 0.05  # a lasting error this small is lost in that scatter
-UNEXPLAINED_SCALE = 0.25  # three times what an aircraft in 5 g turns needs
+MAX_PLAUSIBLE_ACCEL_DYNAMIC = 0.25  # three times what an aircraft in 5 g turns needs
 
-_START, _LEAST, _MOST = 2.0 * np.log(LEVELS).T
+_START, _MIN, _MAX = 2.0 * np.log(LEVELS).T
 _PRIOR_INFORMATION, _NO_SCORE = np.eye(OTHER), np.zeros(OTHER)
 
 
@@ -41,18 +41,18 @@ class NoiseLevels(NamedTuple):
     information: Array = _PRIOR_INFORMATION
     score: Array = _NO_SCORE
     """Gathered since the last step."""
-    gathered_s: float = 0.0
+    accumulated_s: float = 0.0
     age_s: float = 0.0
 
     @classmethod
     def for_fixes(cls, scatter: float) -> "NoiseLevels":
         """The levels to start from. ``scatter`` is a share of the fixes' reported variance."""
         log_variances = _START.copy()
-        log_variances[WHITE] = min(max(_START[WHITE], math.log(scatter + 1e-9)), _MOST[WHITE])
+        log_variances[WHITE] = min(max(_START[WHITE], math.log(scatter + 1e-9)), _MAX[WHITE])
         return cls(log_variances, tuple(np.exp(log_variances).tolist()))
 
     @property
-    def lasting_share(self) -> float:
+    def correlated_share(self) -> float:
         """The share of the fixes' reported variance that their scatter does not explain.
 
         Receivers smooth their output, so most of a real fix's error is still there in the next.
@@ -60,29 +60,29 @@ class NoiseLevels(NamedTuple):
         return max(0.0, 1.0 - self.variances[WHITE] / WHITE_ENOUGH)
 
     @property
-    def possible_lasting_share(self) -> float:
+    def published_correlated_share(self) -> float:
         """The same with no benefit of the doubt, for the covariance that is published."""
         white = self.variances[WHITE]
         return max(1.0 - white, HIDDEN_SHARE * white)
 
     @property
-    def explain_nothing(self) -> bool:
+    def ignores_accelerometer(self) -> bool:
         """Whether the fixes fit only if the IMU's acceleration is taken for noise."""
-        return self.variances[ACCEL_SCALE] > UNEXPLAINED_SCALE**2
+        return self.variances[ACCEL_DYNAMIC] > MAX_PLAUSIBLE_ACCEL_DYNAMIC**2
 
-    def improved(self, score: Array, information: Array, h_s: float) -> "NoiseLevels":
+    def after_fix(self, score: Array, information: Array, h_s: float) -> "NoiseLevels":
         """Takes a fix's gradient and Fisher information, in log-variance, to Newton's method.
 
         Once the levels have settled, a step every few fixes is as good as one for each.
         """
         score, information = self.score + score, self.information + information
-        gathered_s, age_s = self.gathered_s + h_s, self.age_s + h_s
-        if gathered_s < min(STEP_SHARE_OF_AGE * age_s, LONGEST_STEP_S):
-            return NoiseLevels(*self[:2], information, score, gathered_s, age_s)
+        accumulated_s, age_s = self.accumulated_s + h_s, self.age_s + h_s
+        if accumulated_s < min(STEP_SHARE_OF_AGE * age_s, LONGEST_STEP_S):
+            return NoiseLevels(*self[:2], information, score, accumulated_s, age_s)
         step = np.linalg.solve(information, score)
         log_variances = self.log_variances + np.minimum(np.maximum(step, -MAX_STEP), MAX_STEP)
-        log_variances = np.minimum(np.maximum(log_variances, _LEAST), _MOST)
-        kept = math.exp(-gathered_s / MEMORY_S)
+        log_variances = np.minimum(np.maximum(log_variances, _MIN), _MAX)
+        kept = math.exp(-accumulated_s / INFORMATION_MEMORY_S)
         information = kept * information + (1.0 - kept) * _PRIOR_INFORMATION
         variances = tuple(np.exp(log_variances).tolist())
         return NoiseLevels(log_variances, variances, information, _NO_SCORE, 0.0, age_s)

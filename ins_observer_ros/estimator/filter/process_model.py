@@ -20,12 +20,12 @@ WANDER_MEMORY_S = 30.0  # a ground vehicle's multipath changes as it passes tree
 # Where the Allan deviation turns from noise to walk. A gyro's steps are caught by their trend.
 GYRO_WALK_S, ACCEL_WALK_S = 200.0, 30.0
 BIAS_SHARE_PER_RTS = 0.003  # an uncalibrated gyro drifts with the temperature: 10% in 20 minutes
-LEAST_EXCITATION_MPS2 = 0.2  # the accelerometer bias's prior, or a degree of tilt
-NEGLECT_S = 1.5  # empirical: how long the terms that linearising leaves out keep their sign
-LONGEST_SAG_S = 30.0  # a flight's turns have moved the tilt's error on by then
+MIN_EXCITATION_MPS2 = 0.2  # the accelerometer bias's prior, or a degree of tilt
+SECOND_ORDER_S = 1.5  # empirical: how long the terms that linearising leaves out keep their sign
+MAX_GRAVITY_LOSS_S = 30.0  # a flight's turns have moved the tilt's error on by then
 SMALL_CORRECTION_RAD2 = 1e-5  # under 0.2 degrees, turning the error's axes changes nothing
 # While wheels or odometry stand in for the IMU:
-UNFELT_MPS2_RTHZ = 0.3  # an unfelt slope, or a change of speed that they report late
+UNMEASURED_MPS2_RTHZ = 0.3  # an unfelt slope, or a change of speed that they report late
 SLOPE_RAD, SLOPE_LIFE_S = 0.05, 10.0  # a ramp for wheelchairs, and the time to drive up one
 SKID_SHARE, SKID_RADPM = 0.15, 0.02  # of a turn, and of a straight: what the ground changes
 SKID_S = 1.0  # the time to cross one patch of ground
@@ -54,7 +54,7 @@ class Propagation(NamedTuple):
     after: Motion
     h_s: float
     gravity_mps2: Vector
-    resting: bool
+    is_resting: bool
     uncorrected_mps: Vector | None
     """While an aid gives the body's velocity: the velocity before the last corrections."""
     missing: MissingImuParts
@@ -62,26 +62,26 @@ class Propagation(NamedTuple):
 
 def transition(layout: Layout, propagation: Propagation, corrected_rad: Vector) -> Array:
     """Error after = F error before. The attitude has just been corrected by ``corrected_rad``."""
-    (q, velocity_mps, position_m), after, h_s, gravity_mps2, resting, _, missing = propagation
+    (q, velocity_mps, position_m), after, h_s, gravity_mps2, is_resting, _, missing = propagation
     x, y, z = add(subtract(after.velocity_mps, velocity_mps), gravity_mps2, -h_s)
     fallen_m = add(add(position_m, velocity_mps, h_s), gravity_mps2, 0.5 * h_s * h_s)
     u, v, w = subtract(after.position_m, fallen_m)
     east, north = _heading_excitation_mps(propagation)
-    swept = np.array((
+    by_attitude = np.array((
         0.0, z, -north, -z, 0.0, east, y, -x, 0.0,
         0.0, w, -0.5 * h_s * north, -w, 0.0, 0.5 * h_s * east, v, -u, 0.0,
     )).reshape(-1, 3)  # fmt: skip
     R_before, R_after = rot.to_matrix(q), rot.to_matrix(after.q)
     Rh = (R_before + R_after) * (-0.5 * h_s)
     F = layout.identity.copy()
-    F[_TRANSLATION, _ATTITUDE] = swept
+    F[_TRANSLATION, _ATTITUDE] = by_attitude
     if rot.dot(corrected_rad, corrected_rad) > SMALL_CORRECTION_RAD2:
         # The error's axes turn by half a correction.
         half_turn = rot.to_matrix(rot.exp(rot.scaled(corrected_rad, 0.5)))
         F[MOTION, _ATTITUDE] = F[MOTION, _ATTITUDE] @ half_turn
-    if not (resting or missing.gyro):
+    if not (is_resting or missing.gyro):
         F[_ATTITUDE, _GYRO_BIAS] = Rh
-        F[_TRANSLATION, _GYRO_BIAS] = (swept * _BIAS_SHARE).dot(Rh)
+        F[_TRANSLATION, _GYRO_BIAS] = (by_attitude * _BIAS_SHARE).dot(Rh)
     if not missing.accelerometer:
         F[_VELOCITY, _ACCEL_BIAS] = Rh
         F[_POSITION, _ACCEL_BIAS] = (0.5 * h_s) * Rh
@@ -95,7 +95,7 @@ def transition(layout: Layout, propagation: Propagation, corrected_rad: Vector) 
     if scale := layout.at.get(states.GYRO_SCALE):
         turned_rad = rot.log(rot.multiply(rot.inverse(q), after.q))
         F[MOTION, scale] = F[MOTION, _GYRO_BIAS] * rot.scaled(turned_rad, 1.0 / h_s)
-    if missing.wheel_turn_scale and not resting:
+    if missing.wheel_turn_scale and not is_resting:
         turn_rad = rot.log(rot.multiply(after.q, rot.inverse(q)))[UP]
         F[HEADING, layout.at[states.TURN_SCALE]] = turn_rad / missing.wheel_turn_scale
     if wander := layout.at.get(states.FIX_WANDER):
@@ -105,7 +105,7 @@ def transition(layout: Layout, propagation: Propagation, corrected_rad: Vector) 
     return F
 
 
-def tie_scale(F: Array, scale: int, values: Array, propagation: Propagation) -> None:
+def couple_velocity_to_scale(F: Array, scale: int, values: Array, propagation: Propagation) -> None:
     """Makes the velocity's error grow as if the IMU shared the error of a speed's scale.
 
     Else each slip of a wheel, being a change of speed that the IMU did not feel, would shrink the
@@ -117,15 +117,15 @@ def tie_scale(F: Array, scale: int, values: Array, propagation: Propagation) -> 
     F[_POSITION, scale] = (0.5 * h_s) * F[_VELOCITY, scale]
 
 
-def temper_delay(F: Array, propagation: Propagation) -> None:
+def attenuate_delay_column(F: Array, propagation: Propagation) -> None:
     """Else the filter would use a delay to cancel the IMU's noise, and learn one on a cruise."""
     change_mps = math.dist(propagation.after.velocity_mps, propagation.before.velocity_mps)
-    F[_POSITION, _FIX_DELAY.start] *= real_share(0.5 * change_mps, propagation.h_s)
+    F[_POSITION, _FIX_DELAY.start] *= excitation_weight(0.5 * change_mps, propagation.h_s)
 
 
-def real_share(change_mps: float, h_s: float) -> float:
+def excitation_weight(change_mps: float, h_s: float) -> float:
     """Of a change of velocity: none if it is no larger than the filter's own error."""
-    return change_mps**4 / (change_mps**4 + (LEAST_EXCITATION_MPS2 * h_s) ** 4)
+    return change_mps**4 / (change_mps**4 + (MIN_EXCITATION_MPS2 * h_s) ** 4)
 
 
 def _heading_excitation_mps(propagation: Propagation) -> tuple[float, float]:
@@ -137,8 +137,8 @@ def _heading_excitation_mps(propagation: Propagation) -> tuple[float, float]:
         return east, north
     # Nor does an acceleration that is no larger than the filter's own error.
     east, north, _ = subtract(after.velocity_mps, before.velocity_mps)
-    real = real_share(math.hypot(east, north), h_s)
-    return real * east, real * north
+    weight = excitation_weight(math.hypot(east, north), h_s)
+    return weight * east, weight * north
 
 
 def process_noise(
@@ -150,16 +150,16 @@ def process_noise(
     gyro_bias_radps: Vector,
 ) -> Array:
     """The variance that each source adds to each state. ``levels`` are squared densities."""
-    before, after, h_s, _, resting, _, missing = propagation
-    gyro, gyro_scale, accel, accel_scale, _, walk, walk_up, drift = levels
+    before, after, h_s, _, is_resting, _, missing = propagation
+    gyro, gyro_dynamic, accel, accel_dynamic, _, walk, walk_up, drift = levels
     half_cosine = 1.0 - 0.5 * math.dist(before.q, after.q) ** 2
     rate_2 = 4.0 * max(1.0 - half_cosine**2, 0.0) / h_s**2
     acceleration_2 = (math.dist(before.velocity_mps, after.velocity_mps) / h_s) ** 2
     densities = (
-        0.0 if resting else gyro,
-        gyro_scale * rate_2,
+        0.0 if is_resting else gyro,
+        gyro_dynamic * rate_2,
         accel,
-        accel_scale * acceleration_2,
+        accel_dynamic * acceleration_2,
         0.0,
         walk,
         walk_up,
@@ -173,16 +173,18 @@ def process_noise(
     # Products of attitude errors: large just after the start, and they would pass for bias. The
     # factors are the fourth moments of a Gaussian error.
     east, north, heading = variances[_ATTITUDE]
-    neglected = 0.75 * heading * acceleration_2 + STANDARD_GRAVITY_MPS2**2 / 8.0 * (east + north)
-    added[noise.OTHER, _LEVEL_VELOCITY] = NEGLECT_S * h_s * heading * neglected
+    second_order = 0.75 * heading * acceleration_2 + STANDARD_GRAVITY_MPS2**2 / 8.0 * (east + north)
+    added[noise.OTHER, _LEVEL_VELOCITY] = SECOND_ORDER_S * h_s * heading * second_order
     # A tilt lowers the sensed gravity whatever its sign, and without fixes that adds up.
-    sag = 0.5 * STANDARD_GRAVITY_MPS2**2 * (east**2 + north**2)
-    added[noise.OTHER, _VELOCITY.start + UP] = min(2.0 * coasted_s, LONGEST_SAG_S) * h_s * sag
+    gravity_loss = 0.5 * STANDARD_GRAVITY_MPS2**2 * (east**2 + north**2)
+    added[noise.OTHER, _VELOCITY.start + UP] = (
+        min(2.0 * coasted_s, MAX_GRAVITY_LOSS_S) * h_s * gravity_loss
+    )
     speed_2 = rot.dot(after.velocity_mps, after.velocity_mps)
     if missing.accelerometer:
-        added[noise.OTHER, _VELOCITY] += h_s * UNFELT_MPS2_RTHZ**2
+        added[noise.OTHER, _VELOCITY] += h_s * UNMEASURED_MPS2_RTHZ**2
         added[noise.OTHER, _POSITION.start + UP] += h_s * SLOPE_LIFE_S * SLOPE_RAD**2 * speed_2
-    if missing.gyro and not resting:
+    if missing.gyro and not is_resting:
         skid_2 = SKID_S * (SKID_SHARE**2 * rate_2 + SKID_RADPM**2 * speed_2)
         unmeasured_2 = missing.turn_rate * TURN_S * USUAL_TURN_RADPS**2
         added[noise.OTHER, HEADING] += h_s * (skid_2 + unmeasured_2)
@@ -201,8 +203,8 @@ def shared_noise(layout: Layout) -> tuple[tuple[int, int, int], ...]:
 def _pattern(layout: Layout) -> Array:
     """Which states each source of noise drives, per unit of its density."""
     pattern = np.zeros((noise.SOURCES, layout.size))
-    pattern[[noise.GYRO, noise.GYRO_SCALE], _ATTITUDE] = 1.0
-    pattern[[noise.ACCEL, noise.ACCEL_SCALE], _VELOCITY] = 1.0
+    pattern[[noise.GYRO, noise.GYRO_DYNAMIC], _ATTITUDE] = 1.0
+    pattern[[noise.ACCEL, noise.ACCEL_DYNAMIC], _VELOCITY] = 1.0
     pattern[noise.GYRO, _GYRO_BIAS] = GYRO_WALK_S**-2
     pattern[noise.ACCEL, _ACCEL_BIAS] = ACCEL_WALK_S**-2
     pattern[noise.WALK, _LEVEL_POSITION] = pattern[noise.WALK_UP, _POSITION.start + UP] = 1.0

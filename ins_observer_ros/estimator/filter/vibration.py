@@ -30,7 +30,7 @@ class Vibration(NamedTuple):
     waiting: tuple[Step, ...] = ()
     waited_s: float = 0.0
 
-    def felt(self, steps: Sequence[Step], h_s: float) -> "Vibration":
+    def after(self, steps: Sequence[Step], h_s: float) -> "Vibration":
         waiting, waited_s = (*self.waiting, *steps)[-MAX_STEPS:], self.waited_s + h_s
         if waited_s < WINDOW_S or len(waiting) < MIN_STEPS:
             return Vibration(self.gyro, self.accel, self.is_guess, waiting, waited_s)

@@ -113,10 +113,10 @@ class AidScreening(FrontEndState):
             return False
         self._record_speed(speed_mps, sd_mps)
         if not self.is_dead_reckoning:
-            self.track.move(unaided, now_s, source, velocity_mps, is_signed=True)
+            self.track.dead_reckon(unaided, now_s, source, velocity_mps, is_signed=True)
         if not kalman:
             self.observers.split()
-            self._limit_heading()
+            self._set_heading_variance_floor()
             self.observers.observe_body_velocity(velocity_mps, sd_mps, h_s)
         if position:
             self.standstill.record_position(source, *position)
@@ -143,6 +143,6 @@ class AidScreening(FrontEndState):
         q, imu_m = self.settings.chassis.placed(before.motion.q, *self.settings.origin)
         self._restart_position()
         observer = self.observers.aided
-        observer.assume(PoseReset(imu_m, q, 0.0, 0.0), keep_tilt=False, keep_velocity=False)
+        observer.reset_to_pose(PoseReset(imu_m, q, 0.0, 0.0), keep_tilt=False, keep_velocity=False)
         observer.heading_variance_rad2, observer.tilt_variance_rad2 = 0.0, before.tilt_variance_rad2
         observer.since_used_fix_s, self.is_dead_reckoning = math.inf, True

@@ -7,7 +7,7 @@ from ..gate import Innovation, Verdict
 from ..integrity.monitor import TRACK
 from ..measurements import Position
 from ..observations import Bearing
-from ..observer.gain_laws import VAGUE_HEADING_RAD2
+from ..observer.gain_laws import NONLINEAR_HEADING_RAD2
 from ..observer.observer import KNOWN_HEADING_RAD2
 from .aids import AidScreening
 from .state import RECENT_S, Timer
@@ -16,11 +16,11 @@ SHARPER = 5.0  # Fixes that become this much better will have jumped, as from pl
 
 
 class FixScreening(AidScreening):
-    def _completed(self, fix: Position) -> Position:
+    def _complete_fix(self, fix: Position) -> Position:
         """The fix with an aid's height if it has none, and with its estimated variance."""
         self._fixes_have_altitude = fix.has_altitude
         takes_height = not fix.has_altitude and self.timers.since_s(Timer.HEIGHT) < RECENT_S
-        share = self.track.fix_deviation.share if fix.assumed_m2 else 1.0
+        share = self.track.fix_variance.factor if fix.assumed_m2 else 1.0
         if not takes_height and share == 1.0:
             return fix
         completed, (east, north, up) = fix.copy(), fix.variance_m2
@@ -36,7 +36,7 @@ class FixScreening(AidScreening):
     def _take_fix(self, fix: Position) -> Innovation:
         if not self.has_position or self.is_dead_reckoning:
             self._restart_position()
-        shifted = self.observers.shift_fix(fix, self.learnt_antenna_m)
+        shifted = self.observers.apply_fix_offsets(fix, self.learnt_antenna_m)
         unaided = self.observers.unaided
         if unaided.has_had_fix and SHARPER**2 * fix.variance_m2[0] < unaided.fix_variance_m2[0]:
             self.record_jump(True)
@@ -47,7 +47,7 @@ class FixScreening(AidScreening):
         self._assume_travel_along_x()
         if verdict is not Verdict.REJECT:
             self.standstill.record_position(fix.source, fix.position_m, unaided.fix_sd_m)
-            if verdict is Verdict.FOLLOW:
+            if verdict is Verdict.RESET:
                 self.checks.forget_position()
             self.checks.add_position(unaided.motion.position_m)
             if self.track.is_active(self.timers.now_s):
@@ -59,7 +59,7 @@ class FixScreening(AidScreening):
     def _assume_travel_along_x(self) -> None:
         if self._vehicle and self._vehicle.moves_along_x(self._conditions()):
             unaided, forward = self.observers.unaided, self.settings.forward_imu
-            self.track.move(unaided, self.timers.now_s, self._vehicle.name, forward, False)
+            self.track.dead_reckon(unaided, self.timers.now_s, self._vehicle.name, forward, False)
 
     def _extend_track(self, fix: Position, continues: bool) -> None:
         track, unaided, now_s = self.track, self.observers.unaided, self.timers.now_s
@@ -87,7 +87,7 @@ class FixScreening(AidScreening):
         q, guide = self._best_motion.q, self._kalman or self.observers.aided
         if unaided.knows_heading:
             q = unaided.motion.q
-        elif not (self._has_direction and guide.heading_variance_rad2 < VAGUE_HEADING_RAD2):
+        elif not (self._has_direction and guide.heading_variance_rad2 < NONLINEAR_HEADING_RAD2):
             return False
         x, y, _ = rot.rotate(q, course.direction_imu)
         return math.cos(course.yaw_rad - math.atan2(y, x)) < 0.0

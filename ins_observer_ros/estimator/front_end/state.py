@@ -55,7 +55,7 @@ class FrontEndState(Snapshot):
         self.has_position = self.has_rested = self.is_resting = self.lever_is_given = False
         self.is_dead_reckoning = False
         """There has been no fix and no pose, so the position counts from switch-on."""
-        self.origins = 0
+        self.position_resets = 0
         """How often the position has started again."""
         self.forward_m = 0.0
         """The track's length. It is negative if the track seems to have been driven backward."""
@@ -116,7 +116,7 @@ class FrontEndState(Snapshot):
         return ReferenceAttitude(unaided.motion.q, sd_rad)
 
     def adopt_heading(self, reference: ReferenceAttitude) -> None:
-        self.observers.split().adopt(reference.q, reference.sd_rad**2)
+        self.observers.split().set_heading(reference.q, reference.sd_rad**2)
         if not reference.is_signed:
             self.timers.forget(Timer.SIGNED)
             self.timers.restart(Timer.UNSIGNED)
@@ -170,7 +170,7 @@ class FrontEndState(Snapshot):
             self._is_holonomic or self.is_slipping,
         )
 
-    def _limit_heading(self) -> None:
+    def _set_heading_variance_floor(self) -> None:
         """A velocity in the body turns the fixes' wander into a heading. The track does not."""
         aided, unaided = self.observers.aided, self.observers.unaided
         if aided is not unaided:
@@ -180,12 +180,16 @@ class FrontEndState(Snapshot):
                 and self.timers.since_s(Timer.ABSOLUTE) > RECENT_S
             ):
                 least_rad2 = min(self.track.variance_rad2, unaided.heading_variance_rad2)
-            aided.least_heading_rad2 = least_rad2
+            aided.min_heading_variance_rad2 = least_rad2
 
     def _restart_position(self) -> None:
         """Only the attitude and the gyro's bias are kept. A running filter is about to stop."""
         self.observers.restart(self._best_motion, self.observers.aided.gyro_bias_radps)
-        self.has_position, self.is_dead_reckoning, self.origins = True, False, self.origins + 1
+        self.has_position, self.is_dead_reckoning, self.position_resets = (
+            True,
+            False,
+            self.position_resets + 1,
+        )
         self.track, self.checks, self._histories, self._kalman = (
             TrackHeading(),
             CrossChecks(),

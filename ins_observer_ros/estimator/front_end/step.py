@@ -51,7 +51,7 @@ class FrontEnd(FixScreening):
             self.timers.now_s += duration_s
             self._accepted = []
             if measurement and (wheels := measurement.wheels) and not settings.paper_gains:
-                self._note_wheels(measurement.source, wheels)
+                self._record_wheels(measurement.source, wheels)
             if steps:
                 self._propagate(steps, duration_s)
                 is_resting = is_resting and self.is_resting
@@ -92,11 +92,11 @@ class FrontEnd(FixScreening):
                 self.monitor.record_test(vehicle.name, *test, AIRCRAFT, has_power=False)
         self._kalman = None
 
-    def _note_wheels(self, source: str, wheels: WheelMotion) -> None:
+    def _record_wheels(self, source: str, wheels: WheelMotion) -> None:
         self._wheels, self._is_holonomic = source, wheels.left_mps is not None
-        is_doubtful = source in self.monitor.excluded or self._is_carried or self.is_slipping
+        is_unreliable = source in self.monitor.excluded or self._is_carried or self.is_slipping
         has_turn_rate = wheels.yaw_rate_radps is not None
-        self.standstill.record_wheels(wheels.is_still and not is_doubtful, has_turn_rate)
+        self.standstill.record_wheels(wheels.is_still and not is_unreliable, has_turn_rate)
 
     def _propagate(self, steps: Sequence[Step], h_s: float) -> None:
         observers, kalman, gravity_mps2 = self.observers, self._kalman, self.gravity_mps2
@@ -107,7 +107,7 @@ class FrontEnd(FixScreening):
         self.is_resting = rest_radps is not None
         speed_mps, sd_mps = self._aided_speed
         is_moving = kalman is not None or speed_mps > MOVING_SD * sd_mps
-        observers.watch_steadiness(steps, h_s, self.timers.now_s, is_moving)
+        observers.update_steadiness(steps, h_s, self.timers.now_s, is_moving)
         if zero_rate and not self.missing.gyro:
             self.has_rested = True
             self._accepted.append((zero_rate, h_s))
@@ -129,15 +129,15 @@ class FrontEnd(FixScreening):
 
     def _take(self, measurement: Measurement) -> tuple[Outcome, Measurement | None]:
         """Returns the outcome, and the event for the interval unless it is an aid or is dropped."""
-        if self._is_frozen(measurement):
+        if self._update_frozen_check(measurement):
             return "frozen", None
         observers, excluded = self.observers, self.monitor.excluded
         outcome: Outcome = None
-        self._limit_heading()
+        self._set_heading_variance_floor()
         if isinstance(measurement, Aid):
             outcome = self._take_aid(measurement)
         elif isinstance(measurement, Position):
-            measurement = self._completed(measurement)
+            measurement = self._complete_fix(measurement)
             outcome = self._take_fix(measurement)
         elif isinstance(measurement, PoseReset):
             self._reset_pose(measurement)
@@ -155,7 +155,7 @@ class FrontEnd(FixScreening):
             self.track.forget()
         return outcome, None if isinstance(measurement, Aid) else measurement
 
-    def _is_frozen(self, measurement: Measurement) -> bool:
+    def _update_frozen_check(self, measurement: Measurement) -> bool:
         h_s = self.timers.restart((FrozenCheck, measurement.source))
         if measurement.repeats_within_m is None:
             self._frozen.record_change(measurement.source)
@@ -169,7 +169,7 @@ class FrontEnd(FixScreening):
         is_tracking = self.observers.aided.since_used_fix_s < LONGEST_INTERVAL_S
         has_tilt = self.has_position
         self._restart_position()
-        self.observers.aided.assume(pose, keep_tilt=has_tilt, keep_velocity=is_tracking)
+        self.observers.aided.reset_to_pose(pose, keep_tilt=has_tilt, keep_velocity=is_tracking)
         self.observers.split().heading_variance_rad2 = pose.heading_variance_rad2
         self._has_direction = True
         self.timers.restart(Timer.SIGNED)

@@ -10,18 +10,18 @@ import cmath
 import math
 from typing import NamedTuple
 
-SWING_M = 0.15  # a point away from the axle does not move along the vehicle in a turn
-LEAST_PIECE, SHORTEST_PIECE_S = 0.5, 0.45  # in deviations; shorter pieces add noise and cost
-SHORTEST, LONGEST = 7.0, 15.0  # deviations: enough for a heading; enough for its floor
+OFF_AXLE_M = 0.15  # a point away from the axle does not move along the vehicle in a turn
+MIN_PIECE_SD, SHORTEST_PIECE_S = 0.5, 0.45  # in deviations; shorter pieces add noise and cost
+MIN_WINDOW_SD, MAX_WINDOW_SD = 7.0, 15.0  # deviations: enough for a heading; enough for its floor
 STRAIGHT_VARIANCE = 1.5  # of a straight track's two ends, the first of which is fading
-MOST_DRIFT_RAD = 0.4  # older pieces fade, since the gyro may have drifted by this much
-LEAST_LENGTH = 3.0  # deviations: a parked receiver's wander makes a shorter track
+MAX_DRIFT_RAD = 0.4  # older pieces fade, since the gyro may have drifted by this much
+MIN_LENGTH_SD = 3.0  # deviations: a parked receiver's wander makes a shorter track
 
 
-class Point(NamedTuple):
+class TrackFix(NamedTuple):
     """A fix."""
 
-    place_m: complex
+    horizontal_m: complex
     sd_m: float
     arm_m: complex
     """From the reckoned point to the antenna, in reckoned axes."""
@@ -30,14 +30,14 @@ class Point(NamedTuple):
 class Track(NamedTuple):
     """The sums are in deviations of the fixes."""
 
-    start: Point | None = None
+    start: TrackFix | None = None
     """Of the open piece."""
     reckoned_m: complex = 0j
     open_s: float = 0.0
-    total: complex = 0j
-    length: float = 0.0
+    sum_sd: complex = 0j
+    length_sd: float = 0.0
     """The same sum of the reckoned pieces; infinite if they have no length."""
-    swung: float = 0.0
+    arm_across_sd: float = 0.0
     """What the antenna's arm adds across the track."""
     weight: complex = 0j
     """Of the last piece."""
@@ -49,31 +49,32 @@ class Track(NamedTuple):
     def moved(self, step_m: complex, h_s: float) -> "Track":
         return Track(self.start, self.reckoned_m + step_m, self.open_s + h_s, *self[3:])
 
-    def broken(self) -> "Track":
+    def interrupted(self) -> "Track":
         """The open piece cannot be trusted."""
         return Track(None, 0j, 0.0, *self[3:])
 
-    def extended(self, end: Point, drift_radps: float, has_length: bool) -> "Track | None":
+    def extended(self, end: TrackFix, drift_radps: float, has_length: bool) -> "Track | None":
         """None while the piece is too short. A reckoning without length is a direction only."""
         start, reckoned_m, open_s = self[:3]
         if start is None:
             return Track(end, 0j, 0.0, *self[3:])
-        sd_m, length_m = max(start.sd_m, end.sd_m) + SWING_M, abs(reckoned_m)
-        if open_s < SHORTEST_PIECE_S or length_m <= LEAST_PIECE * sd_m * has_length:
+        sd_m, length_m = max(start.sd_m, end.sd_m) + OFF_AXLE_M, abs(reckoned_m)
+        if open_s < SHORTEST_PIECE_S or length_m <= MIN_PIECE_SD * sd_m * has_length:
             return None
         weight, drifted_rad = reckoned_m.conjugate() / length_m, drift_radps * open_s
-        piece = (end.place_m - start.place_m) * weight / sd_m
-        kept = math.exp(-drifted_rad / MOST_DRIFT_RAD)
+        piece = (end.horizontal_m - start.horizontal_m) * weight / sd_m
+        kept = math.exp(-drifted_rad / MAX_DRIFT_RAD)
         # A longer track has less noise but more drift. It is best where the two are alike.
-        longest = min(max(1.0 / (self.drift_rad + 1e-9), SHORTEST), LONGEST)
-        kept *= longest / max(kept * abs(self.total), longest)
-        total = kept * self.total + piece
-        old_share = min(kept * abs(self.total) / (abs(total) + 1e-9), 1.0)
+        window_sd = min(max(1.0 / (self.drift_rad + 1e-9), MIN_WINDOW_SD), MAX_WINDOW_SD)
+        kept *= window_sd / max(kept * abs(self.sum_sd), window_sd)
+        sum_sd = kept * self.sum_sd + piece
+        old_share = min(kept * abs(self.sum_sd) / (abs(sum_sd) + 1e-9), 1.0)
         return Track(
             end,
-            total=total,
-            length=kept * self.length + length_m / sd_m if has_length else math.inf,
-            swung=kept * self.swung + ((end.arm_m - start.arm_m) * weight).imag / sd_m,
+            sum_sd=sum_sd,
+            length_sd=kept * self.length_sd + length_m / sd_m if has_length else math.inf,
+            arm_across_sd=kept * self.arm_across_sd
+            + ((end.arm_m - start.arm_m) * weight).imag / sd_m,
             weight=weight,
             turn_variance=kept * kept * self.turn_variance
             + abs(weight - (self.weight or weight)) ** 2,
@@ -83,12 +84,12 @@ class Track(NamedTuple):
     @property
     def turn_rad(self) -> float:
         """From reckoned axes to the world's."""
-        along = math.sqrt(max(abs(self.total) ** 2 - self.swung**2, 0.0))
-        return cmath.phase(self.total) - math.atan2(self.swung, along)
+        along = math.sqrt(max(abs(self.sum_sd) ** 2 - self.arm_across_sd**2, 0.0))
+        return cmath.phase(self.sum_sd) - math.atan2(self.arm_across_sd, along)
 
     @property
     def variance_rad2(self) -> float:
-        along_2 = min(abs(self.total) ** 2 - self.swung**2, self.length**2)
-        if along_2 < LEAST_LENGTH**2:
+        along_2 = min(abs(self.sum_sd) ** 2 - self.arm_across_sd**2, self.length_sd**2)
+        if along_2 < MIN_LENGTH_SD**2:
             return math.inf
         return (STRAIGHT_VARIANCE + 0.5 * self.turn_variance) / along_2 + self.drift_rad**2

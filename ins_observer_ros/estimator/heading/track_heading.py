@@ -9,14 +9,16 @@ from ..gate import FRESH_S
 from ..integrity.cross_checks import ReferenceAttitude
 from ..measurements import Position
 from ..observations import Bearing
-from ..observer.gain_laws import HEADING_FLOOR_RAD, VAGUE_HEADING_RAD2
+from ..observer.gain_laws import HEADING_FLOOR_RAD, NONLINEAR_HEADING_RAD2
 from ..observer.observer import KNOWN_HEADING_RAD2, Observer
 from ..settings import Settings
 from ..snapshot import Snapshot
-from .fix_deviation import FixDeviation
-from .track import Point, Track
+from .fix_variance import FixVarianceScale
+from .track import Track, TrackFix
 
-DRIFT_RADPS = 0.001  # This is the bias of a calibrated gyro, or of one that was seen at rest.
+CALIBRATED_DRIFT_RADPS = (
+    0.001  # This is the bias of a calibrated gyro, or of one that was seen at rest.
+)
 
 
 class TrackHeading(Snapshot):
@@ -26,7 +28,7 @@ class TrackHeading(Snapshot):
         self.source, self.is_signed = "", False
         """Without a sign, the source gives only the line of travel, and not forward or backward."""
         self.length_m = 0.0
-        self.fix_deviation = FixDeviation()
+        self.fix_variance = FixVarianceScale()
         self._track, self._reckoned_m, self._moved_s = Track(), 0j, -math.inf
 
     @property
@@ -36,7 +38,7 @@ class TrackHeading(Snapshot):
     def is_active(self, now_s: float) -> bool:
         return now_s - self._moved_s <= FRESH_S
 
-    def move(
+    def dead_reckon(
         self,
         unaided: Observer,
         now_s: float,
@@ -54,7 +56,7 @@ class TrackHeading(Snapshot):
         if h_s > FRESH_S:
             self.interrupt()
         else:
-            step_m = h_s * unaided.in_gyro_axes(velocity_imu_mps)
+            step_m = h_s * unaided.in_gyro_frame(velocity_imu_mps)
             self._track, self._reckoned_m = (
                 self._track.moved(step_m, h_s),
                 self._reckoned_m + step_m,
@@ -62,7 +64,7 @@ class TrackHeading(Snapshot):
 
     def interrupt(self) -> None:
         """The way since the last fix is not known."""
-        self._track, self.fix_deviation = self._track.broken(), self.fix_deviation.broken()
+        self._track, self.fix_variance = self._track.interrupted(), self.fix_variance.interrupted()
 
     def forget(self) -> None:
         """The fixes or the gyro have jumped, so the track so far no longer holds."""
@@ -80,28 +82,32 @@ class TrackHeading(Snapshot):
     ) -> Bearing | None:
         """Returns the bearing of the base's x axis, if known. Without a sign, it is forward."""
         lever_m = rot.add(fix.lever_m, settings.chassis.lever_m, self.is_signed - 1.0)
-        end = Point(complex(*fix.position_m[:2]), unaided.fix_sd_m, unaided.in_gyro_axes(lever_m))
+        end = TrackFix(
+            complex(*fix.position_m[:2]), unaided.fix_sd_m, unaided.in_gyro_frame(lever_m)
+        )
         if fix.assumed_m2 and self.is_signed:
             # A receiver that holds its position shows nothing of its error.
-            deviation = self.fix_deviation.broken() if fix.repeats_within_m else self.fix_deviation
-            self.fix_deviation = deviation.after(
-                now_s, end.place_m, self._reckoned_m + end.arm_m, fix.assumed_m2
+            scale = self.fix_variance.interrupted() if fix.repeats_within_m else self.fix_variance
+            self.fix_variance = scale.after(
+                now_s, end.horizontal_m, self._reckoned_m + end.arm_m, fix.assumed_m2
             )
         # Gravity shows the bias about the level axes, and the third is of the same order.
-        drift_radps = DRIFT_RADPS + (not has_rested) * math.hypot(*unaided.gyro_bias_radps)
-        track = self._track if continues else self._track.broken()
+        drift_radps = CALIBRATED_DRIFT_RADPS + (not has_rested) * math.hypot(
+            *unaided.gyro_bias_radps
+        )
+        track = self._track if continues else self._track.interrupted()
         if not (extended := track.extended(end, drift_radps, self.is_signed)):
             return None
         self._track = extended
-        if extended.variance_rad2 > VAGUE_HEADING_RAD2:
+        if extended.variance_rad2 > NONLINEAR_HEADING_RAD2:
             return None
-        self.length_m, forward = abs(extended.total) * end.sd_m, settings.forward_imu
-        yaw_rad = cmath.phase(unaided.in_gyro_axes(forward)) + extended.turn_rad
+        self.length_m, forward = abs(extended.sum_sd) * end.sd_m, settings.forward_imu
+        yaw_rad = cmath.phase(unaided.in_gyro_frame(forward)) + extended.turn_rad
         return Bearing(forward, yaw_rad, self.variance_rad2)
 
     def reference(self, unaided: Observer, now_s: float) -> ReferenceAttitude | None:
         """The attitude that the track shows, if it is long enough."""
-        variance_rad2 = self.variance_rad2 + (DRIFT_RADPS * self._track.open_s) ** 2
+        variance_rad2 = self.variance_rad2 + (CALIBRATED_DRIFT_RADPS * self._track.open_s) ** 2
         if variance_rad2 > KNOWN_HEADING_RAD2 or not self.is_active(now_s):
             return None
         turn = rot.exp((0.0, 0.0, self._track.turn_rad - unaided.heading_turned_rad))

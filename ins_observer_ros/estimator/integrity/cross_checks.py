@@ -17,7 +17,7 @@ from ..snapshot import Snapshot
 TOLERANCE_SD = 4.0  # Chance exceeds this less than once in 10,000 samples.
 SCALE_SHARE = 0.25  # This is five deviations of a wheel's scale.
 DELAY_SHARE = 0.15  # A delay of 0.15 s turns a velocity by this share in a turn of 1 rad/s.
-DISTANCE_SD, SWING_M = 3.0, 0.5  # The second allows for an antenna that swings round the axle.
+DISTANCE_SD, LEVER_ARM_M = 3.0, 0.5  # The second allows for an antenna that swings round the axle.
 DISTANCE_MEMORY_S = 6.0  # This is within the observer's memory.
 STOP_MEMORY_S = 20.0  # Wheels that stand add up no error, so a slower motion can be shown.
 SIGN_MEMORY_S = 120.0  # An uncalibrated gyro may have drifted by a right angle after this time.
@@ -73,7 +73,7 @@ class _Travel(NamedTuple):
     """Fading sums of a source's steps and of the turns, both in the IMU's axes."""
 
     time_s: float
-    way_m: Vector
+    path_m: Vector
     turn_rad: Vector
 
 
@@ -86,7 +86,7 @@ class CrossChecks(Snapshot):
         self._mean_errors_rad: dict[str, float] = {}
         self._distances: dict[str, _Distances] = {}
         self._travels: dict[str, _Travel] = {}
-        self._place_m: complex | None = None
+        self._last_position_m: complex | None = None
         self._turn, self._turn_s = 0j, -math.inf
         """The mean rotation from the measured way to that of the fixes, and its time."""
 
@@ -126,29 +126,34 @@ class CrossChecks(Snapshot):
 
         ``is_confirmed`` says that a filter which fuses this source predicts the fixes well.
         """
-        seen_mps = complex(*reference.motion.velocity_mps[:2])
-        said_mps = complex(*rot.rotate(reference.motion.q, velocity_imu_mps)[:2])
-        is_opposed = reference.knows_heading and (seen_mps * said_mps.conjugate()).real < 0.0
-        miss_mps = abs(abs(said_mps) - (-1.0 if is_opposed else 1.0) * abs(seen_mps))
+        reference_mps = complex(*reference.motion.velocity_mps[:2])
+        measured_mps = complex(*rot.rotate(reference.motion.q, velocity_imu_mps)[:2])
+        is_opposed = (
+            reference.knows_heading and (reference_mps * measured_mps.conjugate()).real < 0.0
+        )
+        miss_mps = abs(abs(measured_mps) - (-1.0 if is_opposed else 1.0) * abs(reference_mps))
         factor = CONFIRMED_FACTOR if is_confirmed else 1.0
         noise_mps = factor * TOLERANCE_SD * math.hypot(reference.reference_speed_sd_mps, sd_mps)
-        speed_ratio = miss_mps / (noise_mps + SCALE_SHARE * abs(seen_mps))
+        speed_ratio = miss_mps / (noise_mps + SCALE_SHARE * abs(reference_mps))
 
         # A slow robot's speed is lost in the noise, but the distance that it covers is not.
-        tested_s, said_m, seen_m = self._distances.get(source) or _Distances(now_s)
+        tested_s, measured_m, reference_m = self._distances.get(source) or _Distances(now_s)
         memory_s = STOP_MEMORY_S if is_standing else DISTANCE_MEMORY_S
         kept = math.exp(-h_s / memory_s) * (now_s - tested_s < FRESH_S)
-        said_m = kept * said_m + h_s * reference.in_gyro_axes(velocity_imu_mps)
-        self._distances = {**self._distances, source: _Distances(now_s, said_m, kept * seen_m)}
-        short_m, long_m = sorted((abs(said_m), kept * abs(seen_m)))
-        noise_m = DISTANCE_SD * reference.fix_sd_m + SWING_M
-        since_fix_m = abs(seen_mps) * reference.since_used_fix_s
+        measured_m = kept * measured_m + h_s * reference.in_gyro_frame(velocity_imu_mps)
+        self._distances = {
+            **self._distances,
+            source: _Distances(now_s, measured_m, kept * reference_m),
+        }
+        short_m, long_m = sorted((abs(measured_m), kept * abs(reference_m)))
+        noise_m = DISTANCE_SD * reference.fix_sd_m + LEVER_ARM_M
+        since_fix_m = abs(reference_mps) * reference.since_used_fix_s
         tolerance_m = factor * noise_m + since_fix_m + SCALE_SHARE * long_m
         ratio, has_power = max(speed_ratio, (long_m - short_m) / tolerance_m), short_m > noise_m
 
         if has_power and ratio < 1.0:
             may_flip = is_reversing and not reference.knows_heading
-            return max(ratio, self._test_sign(seen_m / said_m, now_s, h_s, may_flip)), True
+            return max(ratio, self._test_sign(reference_m / measured_m, now_s, h_s, may_flip)), True
         return ratio, has_power
 
     def _test_sign(self, rotation: complex, now_s: float, h_s: float, may_flip: bool) -> float:
@@ -171,32 +176,32 @@ class CrossChecks(Snapshot):
         self, source: str, wheels: str, velocity_imu_mps: Vector, rate_radps: Vector, now_s: float
     ) -> float | None:
         """For a velocity in the body from any source, the wheels too. It needs no fixes."""
-        time_s, way_m, turn_rad = self._travels.get(source) or (-math.inf, ZERO, ZERO)
+        time_s, path_m, turn_rad = self._travels.get(source) or (-math.inf, ZERO, ZERO)
         if (h_s := now_s - time_s) > FRESH_S:  # The sums of all sources have to start together.
             self._travels = {
                 other: _Travel(now_s, ZERO, ZERO) for other in (*self._travels, source)
             }
             return None
         kept = math.exp(-h_s / DISTANCE_MEMORY_S)
-        way_m = rot.add(rot.scaled(way_m, kept), velocity_imu_mps, h_s)
+        path_m = rot.add(rot.scaled(path_m, kept), velocity_imu_mps, h_s)
         turn_rad = rot.add(rot.scaled(turn_rad, kept), rate_radps, h_s)
-        self._travels = {**self._travels, source: _Travel(now_s, way_m, turn_rad)}
+        self._travels = {**self._travels, source: _Travel(now_s, path_m, turn_rad)}
         other = self._travels.get(wheels)
         if source == wheels or other is None or now_s - other.time_s > FRESH_S:
             return None
-        short_m, long_m = sorted((math.hypot(*way_m), math.hypot(*other.way_m)))
-        tolerance_m = TWO_SCALES_SHARE * long_m + JITTER_M + SWING_M * math.hypot(*turn_rad)
+        short_m, long_m = sorted((math.hypot(*path_m), math.hypot(*other.path_m)))
+        tolerance_m = TWO_SCALES_SHARE * long_m + JITTER_M + LEVER_ARM_M * math.hypot(*turn_rad)
         return (long_m - short_m) / tolerance_m
 
     def add_position(self, position_m: Vector) -> None:
         """Takes the reference's position after each fix."""
-        last_m, self._place_m = self._place_m, complex(*position_m[:2])
+        last_m, self._last_position_m = self._last_position_m, complex(*position_m[:2])
         self._distances = {
-            source: _Distances(tested_s, said_m, seen_m + self._place_m - last_m)
-            for source, (tested_s, said_m, seen_m) in self._distances.items()
+            source: _Distances(tested_s, measured_m, reference_m + self._last_position_m - last_m)
+            for source, (tested_s, measured_m, reference_m) in self._distances.items()
             if last_m is not None
         }
 
     def forget_position(self) -> None:
         """The fixes or the gyro have jumped, so the next fix gives no distance."""
-        self._place_m, self._turn_s = None, -math.inf
+        self._last_position_m, self._turn_s = None, -math.inf

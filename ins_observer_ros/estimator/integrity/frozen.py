@@ -9,7 +9,7 @@ from ..snapshot import Snapshot
 from ..standstill import MOVING_SD
 
 RESOLUTION_STEPS = 1.5  # A coarse position has to change within one step, but the speed errs too.
-CREEP_MPS = 0.05  # An estimate may still show this speed just after a stop.
+RESIDUAL_SPEED_MPS = 0.05  # An estimate may still show this speed just after a stop.
 
 
 class FrozenCheck(Snapshot):
@@ -25,7 +25,9 @@ class FrozenCheck(Snapshot):
         self, measurement: Measurement, speeds: list[tuple[float, float]], h_s: float
     ) -> bool:
         """Returns whether it is frozen. ``speeds`` are other sources', each with its deviation."""
-        speed_mps = max([v for v, sd in speeds if v > MOVING_SD * sd + CREEP_MPS], default=0.0)
+        speed_mps = max(
+            [v for v, sd in speeds if v > MOVING_SD * sd + RESIDUAL_SPEED_MPS], default=0.0
+        )
         moved_m = self._moved_m.get(measurement.source, 0.0) + speed_mps * h_s
         self._moved_m = {**self._moved_m, measurement.source: moved_m}
         has_moved = speed_mps > 0.0 and moved_m > RESOLUTION_STEPS * measurement.resolution_m

@@ -40,7 +40,7 @@ TRACK = "track"
 NO_SIDE_SLIP = "no_side_slip"
 SAME_DISTANCE = "same_distance"
 """The assumption that the wheels and the odometry measure the same distance."""
-NO_AIDS = frozenset((IMU, TRACK, NO_SIDE_SLIP, SAME_DISTANCE))
+NOT_AIDS = frozenset((IMU, TRACK, NO_SIDE_SLIP, SAME_DISTANCE))
 
 
 class FaultMonitor(Snapshot):

@@ -8,8 +8,10 @@ from .cross_checks import ReferenceAttitude
 
 FAR_RAD, FAR_SD = 0.3, 3.0  # These are the filter's linear range, and the observer's own error.
 TRACK_FAR_RAD = 0.15  # A track does not lag as the observer does, but a mounting may be off.
-PATIENCE_S = 8.0  # This is the observer's memory, so a passing error of its own is gone by then.
-FAR_PATIENCE_S = 2.0  # This is longer than a multipath error takes to pass.
+RESTART_AFTER_S = (
+    8.0  # This is the observer's memory, so a passing error of its own is gone by then.
+)
+FAR_RESTART_AFTER_S = 2.0  # This is longer than a multipath error takes to pass.
 RECOVERY_PER_S = 0.5  # With this, a filter that is wrong over a third of the time is restarted.
 MISS_MEMORY_S, WORSE, MUCH_WORSE = 1.0, 1.1, 1.5  # Empirical: a sound filter predicts better.
 
@@ -41,10 +43,12 @@ class Supervisor(Snapshot):
         far_rad = TRACK_FAR_RAD if reference.is_from_track else FAR_RAD
         is_far, rate = miss_rad > far_rad + FAR_SD * reference.sd_rad, -RECOVERY_PER_S
         if is_far and (reference.is_from_track or not has_track):
-            rate = PATIENCE_S / FAR_PATIENCE_S
+            rate = RESTART_AFTER_S / FAR_RESTART_AFTER_S
         elif miss_rad > reference.sd_rad and filter_m > WORSE * observer_m:
             rate = 1.0
         elif not reference.is_signed and miss_rad > TRACK_FAR_RAD + reference.sd_rad:
             rate = 1.0  # With no speed measured, the track shows the heading better than a filter.
         self._disagreed_s = max(self._disagreed_s + rate * h_s, 0.0)
-        return (is_far and filter_m > MUCH_WORSE * observer_m) or self._disagreed_s > PATIENCE_S
+        return (
+            is_far and filter_m > MUCH_WORSE * observer_m
+        ) or self._disagreed_s > RESTART_AFTER_S

@@ -7,11 +7,11 @@ from ...geometry import rotation as rot
 from ...geometry.rotation import Quaternion
 from .wahba import VectorPairs, WahbaSolution
 
-VELOCITY, POSITION = 0, 1  # the columns of V = (v p)
+VELOCITY_COLUMN, POSITION_COLUMN = 0, 1  # the columns of V = (v p)
 UNKNOWN_HEADING_RAD2 = math.pi**2 / 3.0  # the variance of a uniform angle
 
-VAGUE_HEADING_RAD2 = 1.0  # beyond it, a heading error no longer sweeps a longer arc
-EVIDENCE_TO_GUESS, EVIDENCE_TO_CLAIM = 1.2, 4.0  # log-likelihoods: 3 to 1, and 50 to 1
+NONLINEAR_HEADING_RAD2 = 1.0  # beyond it, a heading error no longer sweeps a longer arc
+EVIDENCE_TO_GUESS, EVIDENCE_TO_ACCEPT = 1.2, 4.0  # log-likelihoods: 3 to 1, and 50 to 1
 TILT_PRIOR_RAD = 0.18  # 10 degrees: what a start in gentle motion leaves of the tilt
 # The best fit is a mean over seconds, so it lags by the gyro's drift. Empirical.
 TILT_FLOOR_RAD, HEADING_FLOOR_RAD, LAG_S = 0.03, 0.1, 6.0
@@ -35,7 +35,7 @@ class AxisCovariance(NamedTuple):
         )
 
     def of(self, column: int) -> tuple[float, float]:
-        return (self.vv, self.vp) if column == VELOCITY else (self.vp, self.pp)
+        return (self.vv, self.vp) if column == VELOCITY_COLUMN else (self.vp, self.pp)
 
     def kalman_gain(self, column: int, variance: float) -> Gain:
         v, p = self.of(column)
@@ -63,19 +63,21 @@ class AttitudeCorrection(NamedTuple):
 
 
 def best_fit_turn(
-    pairs: VectorPairs, heading_variance_rad2: float, least_rad2: float
+    pairs: VectorPairs, heading_variance_rad2: float, min_variance_rad2: float
 ) -> AttitudeCorrection:
     """Turns to the best fit. Without evidence for a heading, the gyro keeps it."""
     fit = pairs.solve()
     lag_rad = 0.0 if pairs.has_bearing else LAG_S * fit.drift_radps
-    variance_rad2 = max(fit.heading_variance_rad2 + HEADING_FLOOR_RAD**2 + lag_rad**2, least_rad2)
-    if fit.heading_evidence > EVIDENCE_TO_CLAIM and (
+    variance_rad2 = max(
+        fit.heading_variance_rad2 + HEADING_FLOOR_RAD**2 + lag_rad**2, min_variance_rad2
+    )
+    if fit.heading_evidence > EVIDENCE_TO_ACCEPT and (
         variance_rad2 < 2.0 * heading_variance_rad2
         or rot.log(fit.turn)[2] ** 2 > CONTRADICTION_SD**2 * variance_rad2
     ):
         q, heading_variance_rad2 = fit.turn, min(variance_rad2, UNKNOWN_HEADING_RAD2)
     elif (
-        heading_variance_rad2 > VAGUE_HEADING_RAD2
+        heading_variance_rad2 > NONLINEAR_HEADING_RAD2
         and (guess := pairs.solve(allow_drift=False)).heading_evidence > EVIDENCE_TO_GUESS
     ):
         q = guess.turn  # it may be the gyro's drift, so nothing is claimed
@@ -88,13 +90,15 @@ def best_fit_turn(
 
 def _tilt_variance_rad2(fit: WahbaSolution, heading_variance_rad2: float) -> float:
     """An acceleration in an unknown direction cannot be told from a tilt."""
-    return fit.tilt_variance_rad2 + fit.lean_2 * min(heading_variance_rad2, VAGUE_HEADING_RAD2)
+    return fit.tilt_variance_rad2 + fit.sin2_from_vertical * min(
+        heading_variance_rad2, NONLINEAR_HEADING_RAD2
+    )
 
 
 def paper_variances(pairs: VectorPairs, heading_variance_rad2: float) -> tuple[float, float]:
     """The paper's law has no covariance: take it from how far the best fit still lies."""
     fit = pairs.solve()
-    if fit.heading_evidence > EVIDENCE_TO_CLAIM:
+    if fit.heading_evidence > EVIDENCE_TO_ACCEPT:
         left_rad2 = rot.log(fit.turn)[2] ** 2
         heading_variance_rad2 = fit.heading_variance_rad2 + HEADING_FLOOR_RAD**2 + left_rad2
     tilt_rad2 = fit.tilt_variance_rad2 + rot.dot(fit.tilt_turn_rad, fit.tilt_turn_rad)

@@ -27,7 +27,7 @@ from ..measurements import PoseReset, Position
 from ..snapshot import Snapshot
 from . import gain_laws as laws
 from .fix_noise import FixNoise
-from .gain_laws import POSITION, UNKNOWN_HEADING_RAD2, VELOCITY, AxisCovariance
+from .gain_laws import POSITION_COLUMN, UNKNOWN_HEADING_RAD2, VELOCITY_COLUMN, AxisCovariance
 from .wahba import VectorPairs
 
 KNOWN_HEADING_RAD2 = 0.3**2  # three deviations are within what a Kalman filter recovers from
@@ -38,19 +38,19 @@ LONGEST_INTERVAL_S = 6.0  # after it, a fix says little about the present attitu
 STALE_VELOCITY_S = 60.0  # by then the integrated velocity is further off than zero
 DRIFT_RADPS = 0.01  # what is left of a gyro's bias, which the observer learns slowly
 # The acceleration noise also covers biases and the attitude's error, so it grows with the motion.
-RESTING_NOISE, QUIET_NOISE, MOST_NOISE = 0.001, 0.04, 0.5  # m/s^2/sqrt(Hz); empirical
-NOISE_PER_MPS2, AGITATION_MEMORY_S = 0.5, 2.0  # empirical: about one manoeuvre
+RESTING_NOISE, QUIET_NOISE, MAX_NOISE = 0.001, 0.04, 0.5  # m/s^2/sqrt(Hz); empirical
+NOISE_PER_MPS2, MOTION_MEMORY_S = 0.5, 2.0  # empirical: about one manoeuvre
 MAX_GYRO_BIAS_RADPS = 0.15  # twice the worst in the public recordings
 BIAS_TIME_S = 20.0  # over twice the pairs' memory, or the loop rings
 SMALL_TURN_RAD = 0.1  # the heading's floor: a larger correction is convergence, not drift
 STRAIGHT_RADPS = 0.15  # a radian within the pairs' memory
 FIRST_YAW_RATE_RADPS = 3.0 * STRAIGHT_RADPS  # it counts as turning for the first two seconds
 AIDED_TURN_S = 0.21  # Between fixes at 5 Hz or more, a velocity only adds its pair.
-WATCHING_TURN_S = 1.9  # cost only: four turns per memory
+BACKGROUND_TURN_S = 1.9  # cost only: four turns per memory
 FIX_WANDER_S = 4.0  # fixes can drift by their deviation in this time
 LATE_START_MPS = 0.1  # what a vehicle gains before its standstill is seen to end
 LEVEL_SD = 4.0  # a steady force is taken for gravity unless the fixes put it this far off
-LEAST_LASTING_SHARE = 0.1  # of the fixes' variance: no receiver's error is quite white
+MIN_CORRELATED_FIX_SHARE = 0.1  # of the fixes' variance: no receiver's error is quite white
 
 
 class Observer(Snapshot):
@@ -80,12 +80,12 @@ class Observer(Snapshot):
         """While the IMU feels no change at all: what it reads."""
         self.drift_radps = 0.0
         """How fast the tilt seems to drift: a gyro bias that it has not learnt yet."""
-        self.least_heading_rad2 = 0.0
+        self.min_heading_variance_rad2 = 0.0
         """What its pairs cannot get below, as they do not know that the fixes wander."""
         self.heading_turned_rad = 0.0
         """The sum of all corrections about the vertical."""
         # It counts as turning at first: those corrections are convergence, not bias.
-        self._agitation_m2ps4, self._yaw_rate_radps = 0.0, FIRST_YAW_RATE_RADPS
+        self._mean_square_accel_m2ps4, self._yaw_rate_radps = 0.0, FIRST_YAW_RATE_RADPS
 
     def copy(self) -> "Observer":
         twin = super().copy()
@@ -93,7 +93,7 @@ class Observer(Snapshot):
         return twin
 
     def propagate(
-        self, steps: Sequence[Step], h_s: float, gravity_mps2: Vector, resting: bool = False
+        self, steps: Sequence[Step], h_s: float, gravity_mps2: Vector, is_resting: bool = False
     ) -> None:
         before, before_mps, _ = self.motion
         self.motion = Motion(
@@ -105,18 +105,22 @@ class Observer(Snapshot):
             add(add(p_z, v_z, h_s), gravity_mps2, 0.5 * h_s * h_s),
         )
         now_m2ps4 = (math.dist(self.motion.velocity_mps, before_mps) / h_s) ** 2
-        share = min(h_s / AGITATION_MEMORY_S, 1.0)
-        self._agitation_m2ps4 += (now_m2ps4 - self._agitation_m2ps4) * share
+        share = min(h_s / MOTION_MEMORY_S, 1.0)
+        self._mean_square_accel_m2ps4 += (now_m2ps4 - self._mean_square_accel_m2ps4) * share
         turned_rad = 2.0 * rot.multiply(self.motion.q, rot.inverse(before))[2]
         self._yaw_rate_radps += (abs(turned_rad) / h_s - self._yaw_rate_radps) * share
-        noise = min(QUIET_NOISE + NOISE_PER_MPS2 * math.sqrt(self._agitation_m2ps4), MOST_NOISE)
-        self.axis_covariance = self.axis_covariance.after(h_s, RESTING_NOISE if resting else noise)
+        noise = min(
+            QUIET_NOISE + NOISE_PER_MPS2 * math.sqrt(self._mean_square_accel_m2ps4), MAX_NOISE
+        )
+        self.axis_covariance = self.axis_covariance.after(
+            h_s, RESTING_NOISE if is_resting else noise
+        )
         self.pairs.age(h_s)
         self.since_fix_s += h_s
         self.since_used_fix_s += h_s
         self._since_turn_s += h_s
-        if not resting:
-            self.drift(DRIFT_RADPS * h_s)
+        if not is_resting:
+            self._inflate_attitude(DRIFT_RADPS * h_s)
 
     def observe_position(self, fix: Position) -> Innovation:
         predicted_m = add(self.motion.position_m, rot.rotate(self.motion.q, fix.lever_m))
@@ -127,23 +131,27 @@ class Observer(Snapshot):
         pp, inflation = self.axis_covariance.pp, self._fix_noise.inflation
         s_x, s_y, s_z = pp + inflation * east, pp + inflation * north, pp + inflation * up
         # A fix that the attitude's error could explain is no outlier, or a bad start would last.
-        y_hat_m = subtract(predicted_m, self.auxiliary[POSITION])
-        swept_m2 = self._swept(y_hat_m) + self.tilt_variance_rad2 * rot.dot(y_hat_m, y_hat_m)
-        expected_m2 = (s_x + swept_m2, s_y + swept_m2, s_z + swept_m2)
-        verdict, h_s, square = Verdict.FOLLOW, self.since_used_fix_s, 0.0
+        y_hat_m = subtract(predicted_m, self.auxiliary[POSITION_COLUMN])
+        attitude_part_m2 = self._variance_from_heading(y_hat_m) + self.tilt_variance_rad2 * rot.dot(
+            y_hat_m, y_hat_m
+        )
+        expected_m2 = (s_x + attitude_part_m2, s_y + attitude_part_m2, s_z + attitude_part_m2)
+        verdict, h_s, mean_nis = Verdict.RESET, self.since_used_fix_s, 0.0
         if h_s <= LONGEST_INTERVAL_S:
-            square = mean_square(residual_m, (s_x, s_y, s_z))
-            judged = mean_square(residual_m, expected_m2)
-            verdict, self.gate = self.gate.judge(residual_m, judged, self.since_fix_s)
+            mean_nis = mean_square(residual_m, (s_x, s_y, s_z))
+            gate_nis = mean_square(residual_m, expected_m2)
+            verdict, self.gate = self.gate.judge(residual_m, gate_nis, self.since_fix_s)
         self._periods_s, self.since_fix_s = (self._periods_s[-1], self.since_fix_s), 0.0
         if verdict is not Verdict.REJECT:
             variance_m2 = 0.5 * (east + north)
-            self._fix_noise = self._fix_noise.after(measured_m, h_s, variance_m2, square)
+            self._fix_noise = self._fix_noise.after(measured_m, h_s, variance_m2, mean_nis)
             variance_m2 *= self._fix_noise.share
             if verdict is Verdict.USE:
-                self._correct(POSITION, measured_m, predicted_m, variance_m2)
+                self._correct(POSITION_COLUMN, measured_m, predicted_m, variance_m2)
             else:
-                self._move_to(add(self.motion.position_m, residual_m), measured_m, variance_m2)
+                self._reset_translation(
+                    add(self.motion.position_m, residual_m), measured_m, variance_m2
+                )
             self.fix_variance_m2, self.since_used_fix_s = (east, north, up), 0.0
             self.has_had_fix = True
         return Innovation(residual_m, expected_m2, verdict)
@@ -153,7 +161,7 @@ class Observer(Snapshot):
         predicted_mps = add(self.motion.velocity_mps, rot.rotate(self.motion.q, lever_mps))
         if math.isnan(measured_mps[2]):
             measured_mps = (*measured_mps[:2], predicted_mps[2])
-        self._correct(VELOCITY, measured_mps, predicted_mps, variance)
+        self._correct(VELOCITY_COLUMN, measured_mps, predicted_mps, variance)
 
     def observe_bearing(self, source: str, error_rad: float, variance: float, h_s: float) -> None:
         self.pairs.add_bearing(source, error_rad, variance, h_s)
@@ -163,13 +171,13 @@ class Observer(Snapshot):
         v_z, p_z = self.auxiliary
         origin = self.auxiliary[column]
         y, y_hat = subtract(measured, origin), subtract(predicted, origin)
-        paper, h_s = self.paper_gains if column == POSITION else None, self.since_used_fix_s
+        paper, h_s = self.paper_gains if column == POSITION_COLUMN else None, self.since_used_fix_s
         axis = self.axis_covariance
         k_v, k_p = gain = (
             sampled.paper_gain(paper, h_s) if paper else axis.kalman_gain(column, variance)
         )
-        pair_variance = (axis.of(column)[column] + variance) * self.gate.excess
-        if column == VELOCITY:
+        pair_variance = (axis.of(column)[column] + variance) * self.gate.variance_factor
+        if column == VELOCITY_COLUMN:
             # A rotation keeps lengths, so a difference in them is noise, as after a free fall.
             pair_variance += (math.hypot(*y) - math.hypot(*y_hat)) ** 2 + LATE_START_MPS**2
         self.pairs.add(y, y_hat, pair_variance)
@@ -183,18 +191,20 @@ class Observer(Snapshot):
             self.turn(sampled.paper_turn(paper, h_s, y, y_hat))
             variances = laws.paper_variances(self.pairs, self.heading_variance_rad2)
             self.tilt_variance_rad2, self.heading_variance_rad2 = variances
-        elif column == POSITION or self._since_turn_s > AIDED_TURN_S:
+        elif column == POSITION_COLUMN or self._since_turn_s > AIDED_TURN_S:
             self._turn_to_best_fit()
 
     def _turn_to_best_fit(self) -> None:
-        if self.is_background and self._since_turn_s < WATCHING_TURN_S:
+        if self.is_background and self._since_turn_s < BACKGROUND_TURN_S:
             return
-        h_s, self._since_turn_s = min(self._since_turn_s, WATCHING_TURN_S), 0.0
+        h_s, self._since_turn_s = min(self._since_turn_s, BACKGROUND_TURN_S), 0.0
         q, tilt_rad2, heading_rad2, self.drift_radps = laws.best_fit_turn(
-            self.pairs, self.heading_variance_rad2, self.least_heading_rad2
+            self.pairs, self.heading_variance_rad2, self.min_heading_variance_rad2
         )
         if self.steady_force_mps2:
-            q, heading_rad2 = self._level(self.steady_force_mps2, q, tilt_rad2, heading_rad2)
+            q, heading_rad2 = self._levelling_turn(
+                self.steady_force_mps2, q, tilt_rad2, heading_rad2
+            )
         x, y, z = rot.log(q)
         # Small corrections that keep one direction are the gyro's bias. In a turn, a wrong
         # heading causes the same ones.
@@ -207,7 +217,7 @@ class Observer(Snapshot):
         self.tilt_variance_rad2, self.heading_variance_rad2 = tilt_rad2, heading_rad2
         self.turn(q)
 
-    def _level(
+    def _levelling_turn(
         self, force_mps2: Vector, q: Quaternion, tilt_rad2: float, heading_rad2: float
     ) -> tuple[Quaternion, float]:
         """In place of the turn ``q``: with nothing to feel, it would follow the fixes' noise."""
@@ -222,11 +232,14 @@ class Observer(Snapshot):
         """The fixes have come to mean another time, or another point of the vehicle."""
         self.motion = self.motion._replace(position_m=add(self.motion.position_m, step_m))
         if with_auxiliary:
-            self.auxiliary = (self.auxiliary[VELOCITY], add(self.auxiliary[POSITION], step_m))
+            self.auxiliary = (
+                self.auxiliary[VELOCITY_COLUMN],
+                add(self.auxiliary[POSITION_COLUMN], step_m),
+            )
 
     def inflate(self, angle_rad: float, speed_mps: float) -> None:
         """The IMU may have missed this much. Pairs from before a large miss no longer hold."""
-        self.drift(angle_rad)
+        self._inflate_attitude(angle_rad)
         vv, vp, pp = self.axis_covariance
         self.axis_covariance = AxisCovariance(vv + speed_mps**2, vp, pp)
         if angle_rad > SMALL_TURN_RAD:
@@ -243,18 +256,18 @@ class Observer(Snapshot):
         self.pairs.turn(q)
         self.heading_turned_rad += 2.0 * math.atan2(q[2], q[3])
 
-    def drift(self, angle_rad: float) -> None:
+    def _inflate_attitude(self, angle_rad: float) -> None:
         """The attitude may have wandered by this much."""
         self.tilt_variance_rad2 = min((self.tilt_variance_rad2**0.5 + angle_rad) ** 2, 1.0)
         heading_variance_rad2 = (self.heading_variance_rad2**0.5 + angle_rad) ** 2
         self.heading_variance_rad2 = min(heading_variance_rad2, UNKNOWN_HEADING_RAD2)
 
-    def assume(self, pose: PoseReset, keep_tilt: bool, keep_velocity: bool) -> None:
-        self.motion = self.motion._replace(q=self._headed_as(pose.q) if keep_tilt else pose.q)
+    def reset_to_pose(self, pose: PoseReset, keep_tilt: bool, keep_velocity: bool) -> None:
+        self.motion = self.motion._replace(q=self._with_heading_of(pose.q) if keep_tilt else pose.q)
         self.since_fix_s = self.since_used_fix_s = 0.0
         if not keep_velocity:
             self.motion = self.motion._replace(velocity_mps=ZERO)
-        self._move_to(pose.position_m, pose.position_m, pose.variance_m2)
+        self._reset_translation(pose.position_m, pose.position_m, pose.variance_m2)
         if keep_velocity:
             # Were it unknown, a fix that contradicts the pose would be put down to it.
             self.axis_covariance = AxisCovariance(POSE_SPEED_MPS**2, 0.0, pose.variance_m2)
@@ -262,12 +275,14 @@ class Observer(Snapshot):
             laws.TILT_FLOOR_RAD**2 + (not keep_tilt) * pose.heading_variance_rad2
         )
 
-    def adopt(self, q: Quaternion, heading_variance_rad2: float) -> None:
+    def set_heading(self, q: Quaternion, heading_variance_rad2: float) -> None:
         """Takes this heading, on the word of something else."""
-        self.turn(rot.multiply(self._headed_as(q), rot.inverse(self.motion.q)))
+        self.turn(rot.multiply(self._with_heading_of(q), rot.inverse(self.motion.q)))
         self.heading_variance_rad2 = heading_variance_rad2
 
-    def inherit(self, q: Quaternion, tilt_variance_rad2: float, gyro_bias_radps: Vector) -> None:
+    def inherit_attitude(
+        self, q: Quaternion, tilt_variance_rad2: float, gyro_bias_radps: Vector
+    ) -> None:
         """From a filter that is stopping, so that the attitude does not jump.
 
         After an outage its tilt counts as one weak pair, which fades like any other.
@@ -275,7 +290,9 @@ class Observer(Snapshot):
         if not self.knows_heading:
             has_tilt = self.tilt_variance_rad2 < SMALL_TURN_RAD**2
             self.turn(
-                rot.multiply(self._headed_as(q) if has_tilt else q, rot.inverse(self.motion.q))
+                rot.multiply(
+                    self._with_heading_of(q) if has_tilt else q, rot.inverse(self.motion.q)
+                )
             )
             self._set_gyro_bias(gyro_bias_radps)
             if not has_tilt:
@@ -316,7 +333,7 @@ class Observer(Snapshot):
     @property
     def velocity_variance(self) -> float:
         """Along one axis, in m^2/s^2."""
-        return self._variance(VELOCITY)
+        return self._variance(VELOCITY_COLUMN)
 
     @property
     def reference_speed_sd_mps(self) -> float:
@@ -331,7 +348,7 @@ class Observer(Snapshot):
     @property
     def fix_scatter(self) -> float:
         """The white part of the fixes' error, as a share of the variance that they report."""
-        return self._fix_noise.roughness
+        return self._fix_noise.white_share
 
     @property
     def fix_sd_m(self) -> float:
@@ -342,31 +359,37 @@ class Observer(Snapshot):
         x, y, _ = rot.rotate(self.motion.q, direction_imu)
         return math.atan2(y, x)
 
-    def in_gyro_axes(self, vector_imu: Vector) -> complex:
+    def in_gyro_frame(self, vector_imu: Vector) -> complex:
         """The vector's horizontal part, in level axes whose heading follows the gyro alone."""
         x, y, _ = rot.rotate(self.motion.q, vector_imu)
         return complex(x, y) * cmath.rect(1.0, -self.heading_turned_rad)
 
     def covariance(self) -> Array:
         """9 x 9: attitude, velocity, position."""
-        tilt, vv, pp = self.tilt_variance_rad2, self._variance(VELOCITY), self._variance(POSITION)
+        tilt, vv, pp = (
+            self.tilt_variance_rad2,
+            self._variance(VELOCITY_COLUMN),
+            self._variance(POSITION_COLUMN),
+        )
         # What the fixes report but do not show as scatter is an error that lasts.
-        lasting = max(1.0 - self._fix_noise.share, LEAST_LASTING_SHARE)
-        position = [pp + lasting * variance for variance in self.fix_variance_m2]
+        correlated = max(1.0 - self._fix_noise.share, MIN_CORRELATED_FIX_SHARE)
+        position = [pp + correlated * variance for variance in self.fix_variance_m2]
         return np.diag([tilt, tilt, self.heading_variance_rad2, vv, vv, vv, *position])
 
     def _variance(self, column: int) -> float:
         estimate = (self.motion.velocity_mps, self.motion.position_m)[column]
-        swept = self._swept(subtract(estimate, self.auxiliary[column]))
-        return self.gate.excess * self.axis_covariance.of(column)[column] + swept
+        heading_part = self._variance_from_heading(subtract(estimate, self.auxiliary[column]))
+        return self.gate.variance_factor * self.axis_covariance.of(column)[column] + heading_part
 
-    def _swept(self, arm: Vector) -> float:
+    def _variance_from_heading(self, arm: Vector) -> float:
         """The variance that the heading's error gives a point this far from V_Z."""
         return (arm[0] ** 2 + arm[1] ** 2) * min(
-            self.heading_variance_rad2, laws.VAGUE_HEADING_RAD2
+            self.heading_variance_rad2, laws.NONLINEAR_HEADING_RAD2
         )
 
-    def _move_to(self, position_m: Vector, measured_m: Vector, variance_m2: float) -> None:
+    def _reset_translation(
+        self, position_m: Vector, measured_m: Vector, variance_m2: float
+    ) -> None:
         """Starts the translation afresh. The attitude, and the evidence for it, stay."""
         q, velocity_mps, _ = self.motion
         if self.since_used_fix_s > STALE_VELOCITY_S:
@@ -377,11 +400,11 @@ class Observer(Snapshot):
         self.axis_covariance = AxisCovariance(UNKNOWN_SPEED_MPS**2, 0.0, variance_m2)
 
     def _set_gyro_bias(self, bias_radps: Vector) -> None:
-        most_radps = max(MAX_GYRO_BIAS_RADPS, math.hypot(*self.gyro_bias_radps))  # as seen at rest
-        excess = max(math.hypot(*bias_radps) / most_radps, 1.0)
+        max_radps = max(MAX_GYRO_BIAS_RADPS, math.hypot(*self.gyro_bias_radps))  # as seen at rest
+        excess = max(math.hypot(*bias_radps) / max_radps, 1.0)
         self.gyro_bias_radps = rot.scaled(bias_radps, 1.0 / excess)
 
-    def _headed_as(self, q: Quaternion) -> Quaternion:
+    def _with_heading_of(self, q: Quaternion) -> Quaternion:
         """The attitude, turned about the vertical to lie nearest to ``q``."""
         _, _, z, w = rot.multiply(q, rot.inverse(self.motion.q))
         return rot.multiply(rot.exp((0.0, 0.0, 2.0 * math.atan2(z, w))), self.motion.q)

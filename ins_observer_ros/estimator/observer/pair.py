@@ -20,7 +20,7 @@ from ..steadiness import Steadiness
 from .observer import Observer
 
 REST_NOISE_MPS_RTHZ = 1e-3  # A parked vehicle rocks by millimetres.
-UNPLACED_NOISE_MPS_RTHZ = 1.0  # Before the first fix, a vague "not moving" keeps the tilt level.
+BEFORE_FIX_NOISE_MPS_RTHZ = 1.0  # Before the first fix, a vague "not moving" keeps the tilt level.
 BODY_NOISE_MPS_RTHZ, BODY_NOISE_PER_MPS = 0.1, 0.05  # The observer has no state for slip or scale.
 WORLD_NOISE_M2PS = 0.02  # Nor has it one for a delay, which may be 0.1 s at 1.4 m/s^2.
 GRAVITY_SHARE = 0.5  # A force further than this from gravity is a fall or a shock.
@@ -67,7 +67,7 @@ class ObserverPair(Snapshot):
     def restart(self, motion: Motion, gyro_bias_radps: Vector) -> None:
         self.aided = self.unaided = Observer(motion, self.unaided.paper_gains, gyro_bias_radps)
 
-    def watch_steadiness(
+    def update_steadiness(
         self, steps: Sequence[Step], h_s: float, age_s: float, is_moving: bool
     ) -> None:
         """A constant force is taken for gravity. After switch-on, that needs less time to show."""
@@ -96,10 +96,10 @@ class ObserverPair(Snapshot):
         if aided is not self.unaided:
             self.unaided.propagate(steps, h_s, gravity_mps2)
         if is_resting or not has_position:
-            noise = REST_NOISE_MPS_RTHZ if is_resting else UNPLACED_NOISE_MPS_RTHZ
+            noise = REST_NOISE_MPS_RTHZ if is_resting else BEFORE_FIX_NOISE_MPS_RTHZ
             aided.observe_velocity(ZERO, ZERO, noise**2 / h_s)
 
-    def shift_fix(self, fix: Position, antenna_shift_m: Vector) -> Position:
+    def apply_fix_offsets(self, fix: Position, antenna_shift_m: Vector) -> Position:
         """Moves both to the learnt delay and antenna offset, and adds that offset to the fix."""
         later_s, self._fix_delay_s = fix.delay_s - self._fix_delay_s, fix.delay_s
         moved_m = rot.subtract(self.antenna_shift_m, antenna_shift_m)

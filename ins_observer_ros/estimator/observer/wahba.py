@@ -14,7 +14,7 @@ BEARING_MEMORY_S = 1.0  # the period of the slowest aid
 TILT_DRIFT_RADPS = 0.02  # what a gyro bias not yet learnt may do
 FORCE_ERROR = 0.005  # of gravity: an acceleration this small may be the accelerometer's own error
 MIN_NOISE_LEVEL = 0.1  # of the stated variance: a few pairs can fit well by luck
-LEAST_INFORMATION = 1e-3  # per rad^2: keeps a variance finite
+MIN_INFORMATION = 1e-3  # per rad^2: keeps a variance finite
 
 _MEASURED, _PREDICTED, _UP, _AGED_UP = slice(0, 3), slice(3, 6), 2, 6
 _EYE = np.eye(7)
@@ -27,7 +27,7 @@ class WahbaSolution(NamedTuple):
     tilt_turn_rad: Vector
     """The least rotation that aligns the dominant vector, gravity, and leaves the heading."""
     tilt_variance_rad2: float
-    lean_2: float
+    sin2_from_vertical: float
     """The squared sine of that vector's angle to the vertical."""
     heading_variance_rad2: float
     heading_evidence: float
@@ -96,9 +96,9 @@ class VectorPairs(Snapshot):
         return WahbaSolution(
             turn=from_matrix(Q),
             tilt_turn_rad=between(axis.tolist(), measured_axis),
-            tilt_variance_rad2=1.0 / max(first + third, LEAST_INFORMATION),
-            lean_2=1.0 - measured_axis[2] ** 2,
-            heading_variance_rad2=(level + force_error) / max(second + third, LEAST_INFORMATION),
+            tilt_variance_rad2=1.0 / max(first + third, MIN_INFORMATION),
+            sin2_from_vertical=1.0 - measured_axis[2] ** 2,
+            heading_variance_rad2=(level + force_error) / max(second + third, MIN_INFORMATION),
             heading_evidence=(second + third - 0.5 * excitation) / level,
             drift_radps=math.hypot(east, north),
         )

@@ -21,22 +21,24 @@ class Adjoint(NamedTuple):
     def zero(cls, states: int) -> "Adjoint":
         return cls(np.zeros(states), np.zeros((states, states)))
 
-    def observing(self, P_rows: Array, residual: Array, R: Array, max_square: float) -> "Adjoint":
+    def with_measurement(
+        self, P_rows: Array, residual: Array, R: Array, max_nis: float
+    ) -> "Adjoint":
         """With one more measurement, of the first states, whose rows of P are given.
 
-        ``residual`` is from the smoothed estimate. Beyond ``max_square`` it counts for less.
+        ``residual`` is from the smoothed estimate. Beyond ``max_nis`` it counts for less.
         """
         count = len(residual)
         spread = -self.curvature @ P_rows.T
         S = P_rows[:, :count] + P_rows @ spread + R
         spread[:count] += np.eye(count)
         S_inverse = np.linalg.inv(S)
-        S_inverse /= max(1.0, float(residual @ S_inverse @ residual) / max_square)
+        S_inverse /= max(1.0, float(residual @ S_inverse @ residual) / max_nis)
         weights = spread @ S_inverse
         return Adjoint(self.gradient + weights @ residual, self.curvature + weights @ spread.T)
 
 
-class Link(NamedTuple):
+class ErrorTransition(NamedTuple):
     """What a filter did between two moments: error after = A error before + noise."""
 
     A: Array
@@ -44,15 +46,15 @@ class Link(NamedTuple):
     """The innovations in between, by the error before: a row for each."""
     weighted_H: Array
     gradient: Array
-    widened: frozenset[int]
+    inflated: frozenset[int]
     """The states that were given more doubt than the model of the motion gives them."""
 
     @classmethod
-    def of(cls, trail: Iterable[tuple[Any, ...]], states: int) -> "Link":
+    def of(cls, operations: Iterable[tuple[Any, ...]], states: int) -> "ErrorTransition":
         """From the operations of a ``SplitCovariance`` that had this many states."""
-        A, gradient, widened = np.eye(states), np.zeros(states), set[int]()
+        A, gradient, inflated = np.eye(states), np.zeros(states), set[int]()
         seen, weighted = [A[:0]], [A[:0]]
-        for operation in trail:
+        for operation in operations:
             match operation:
                 case ("propagated", F):
                     A = F.dot(A)
@@ -64,15 +66,15 @@ class Link(NamedTuple):
                     A -= K.dot(HA)
                 case ("assigned", at, rows):
                     A[at] = rows.dot(A)
-                case ("widened", indices, afresh):
-                    widened.update(indices)
-                    if afresh:
+                case ("inflated", indices, reset):
+                    inflated.update(indices)
+                    if reset:
                         A[indices] = 0.0
                 case ("grown", more):
                     A = np.pad(A, ((0, more), (0, 0)))
                 case _:
                     raise NotImplementedError(f"the smoother cannot undo {operation[0]!r}")
-        return cls(A, np.concatenate(seen), np.concatenate(weighted), gradient, frozenset(widened))
+        return cls(A, np.concatenate(seen), np.concatenate(weighted), gradient, frozenset(inflated))
 
     def before(self, after: Adjoint) -> Adjoint:
         A, H, weighted_H, gradient, _ = self

@@ -28,7 +28,7 @@ from ...estimator.states import (
 )
 from ...geometry import rotation as rot
 from ...geometry.rotation import Array
-from .refilter import Refilter, Seed
+from .offline_filter import InitialConditions, OfflineFilter
 
 # MEMS data sheets allow 1 to 2%. The diagonal of G is the live filter's GYRO_SCALE.
 GYRO_SKEW, ACCEL_MATRIX = Block("gyro_skew", 6, sd=0.01), Block("accel_matrix", 6, sd=0.01)
@@ -50,13 +50,15 @@ _A = _basis(*([(i, j), (j, i)] for i, j in _PAIRS if i <= j))
 _ATTITUDE, _VELOCITY, _POSITION = (INERTIAL.at[block] for block in (ATTITUDE, VELOCITY, POSITION))
 
 
-class CalibratingFilter(Refilter):
-    def __init__(self, seed: Seed, settings: Settings) -> None:
-        super().__init__(seed, settings)
-        seeded = (GYRO_BIAS.name, ACCEL_BIAS.name)
-        self.assume({name: prior for name, prior in settings.priors.items() if name not in seeded})
-        self._include((GYRO_SCALE, GYRO_SKEW, ACCEL_MATRIX, ACCEL_LAG))
-        self._include((MOUNTING_YAW,) * seed.has_mounting_yaw)
+class CalibratingFilter(OfflineFilter):
+    def __init__(self, initial: InitialConditions, settings: Settings) -> None:
+        super().__init__(initial, settings)
+        start_indices = (GYRO_BIAS.name, ACCEL_BIAS.name)
+        self.set_priors(
+            {name: prior for name, prior in settings.priors.items() if name not in start_indices}
+        )
+        self._add_blocks((GYRO_SCALE, GYRO_SKEW, ACCEL_MATRIX, ACCEL_LAG))
+        self._add_blocks((MOUNTING_YAW,) * initial.has_mounting_yaw)
         self._force_mps2: Array | None = None
 
     def observe_position(self, fix: Position) -> Innovation:

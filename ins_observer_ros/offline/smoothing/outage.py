@@ -6,27 +6,29 @@ Taken for true, they would bend the whole bridge over the outage. The fixes afte
 from collections.abc import Sequence
 
 from ...estimator.gate import Innovation, Verdict
-from .recording import Record
-from .refilter import Refilter
+from .offline_filter import OfflineFilter
+from .recording import LiveRecord
 
-HINDSIGHT_S = 10.0  # a receiver has its satellites back in half of that
-LEAST_REFUSED = 2  # one alone is an outlier of its own
+LOOK_AHEAD_S = 10.0  # a receiver has its satellites back in half of that
+MIN_REJECTED = 2  # one alone is an outlier of its own
 
 
-def misleading_fixes(kalman: Refilter, records: Sequence[Record]) -> int:
+def count_bad_first_fixes(kalman: OfflineFilter, records: Sequence[LiveRecord]) -> int:
     """How many of the first fixes to leave out: those that more of the later ones contradict."""
-    used = _used(kalman, records, 0)
-    if used.count(False) < LEAST_REFUSED or True not in used:
+    used = _fixes_accepted(kalman, records, 0)
+    if used.count(False) < MIN_REJECTED or True not in used:
         return 0
     for count in range(used.index(True) + 1, len(used) // 2 + 1):
         if not used[count]:
-            return count if all(_used(kalman, records, count)) else 0
+            return count if all(_fixes_accepted(kalman, records, count)) else 0
     return 0
 
 
-def _used(kalman: Refilter, records: Sequence[Record], left_out: int) -> list[bool]:
+def _fixes_accepted(
+    kalman: OfflineFilter, records: Sequence[LiveRecord], left_out: int
+) -> list[bool]:
     """For each fix but the first few, whether it fits."""
-    trial, used = kalman.trial(), []
+    trial, used = kalman.trial_copy(), []
     for record in records:
         interval = record.interval
         if record.fix and left_out:

@@ -27,34 +27,34 @@ from ...navigation.predictor import (
 )
 from ...navigation.timeline import Timeline
 from ...sensors.common.reporter import Notice
-from .refilter import Inertial, Refilter, Seed
-from .tape import Tape
+from .disk_list import DiskList
+from .offline_filter import CoreState, InitialConditions, OfflineFilter
 
 SETTLE_S = 60.0  # by then a filter knows its biases and its noise levels
 HEALTH_PERIOD_NS = 1_000_000_000  # as often as the inputs are reviewed
 
-Imu = tuple[int, Vector, Vector]
+ImuReading = tuple[int, Vector, Vector]
 """Time, rate and force."""
 
 
-class Record(NamedTuple):
+class LiveRecord(NamedTuple):
     """One interval, and what the live estimator believed at its end."""
 
     time_ns: int
     interval: Interval
     settings: Settings
-    state: Inertial
+    state: CoreState
     covariance: Array
     """Of the motion."""
     since_fix_s: float
     """Since the last one that was used."""
-    is_placed: bool
+    has_world_position: bool
     is_dead_reckoned: bool
     run: int
     """Which of the live filters was running, from 1; 0 for none."""
     inputs_make_sense: bool
     keeps_failing: bool
-    seed: Seed | None
+    initial: InitialConditions | None
     """Only in the first ``SETTLE_S`` with a heading, or with a place; and where a
     filter begins to dead-reckon."""
 
@@ -74,7 +74,7 @@ class Record(NamedTuple):
         return self.has_heading and angle_rad > FAR_RAD + FAR_SD * sd_rad
 
 
-class Frames(NamedTuple):
+class OutputFrames(NamedTuple):
     """As known by the end of a leg: a transform that came late held from the start."""
 
     map_frame: LocalFrame | None
@@ -88,21 +88,21 @@ class Leg:
     """What lies between two resets of the navigator: one clock, and no long gap in the IMU."""
 
     def __init__(self, folder: Path | None) -> None:
-        self.records: Tape[Record] = Tape(folder, 100)
-        self.events: Tape[Imu | FixOutcome | Notice | Health] = Tape(folder, 2000)
+        self.records: DiskList[LiveRecord] = DiskList(folder, 100)
+        self.events: DiskList[ImuReading | FixOutcome | Notice | Health] = DiskList(folder, 2000)
         """In the order in which the live navigator gave them."""
-        self.seeded = array("q")
+        self.start_indices = array("q")
         """The indices of the records with a seed."""
-        self.frames = Frames(None, None, Chassis(IDENTITY, ZERO), IDENTITY)
+        self.frames = OutputFrames(None, None, Chassis(IDENTITY, ZERO), IDENTITY)
         self.gravity_mps2: Vector | None = None
         """At the first fix."""
 
     def __len__(self) -> int:
         return len(self.records)
 
-    def __getitem__(self, index: int) -> Record:
+    def __getitem__(self, index: int) -> LiveRecord:
         record = self.records[index]
-        if record.is_placed or not self.gravity_mps2:
+        if record.has_world_position or not self.gravity_mps2:
             return record
         return record._replace(interval=record.interval._replace(gravity_mps2=self.gravity_mps2))
 
@@ -119,7 +119,7 @@ class Recorder(Navigator):
         self._folder, self._leg = folder, Leg(folder)
         self._health_due_ns: int | None = None
         self._forget_filter()
-        super().__init__(config, on_notice=self._note_notice, on_fix=self._note_fix)
+        super().__init__(config, on_notice=self._record_notice, on_fix=self._record_fix)
 
     def _restart(self, *, is_counted: bool = True) -> None:
         if self._timeline:
@@ -141,17 +141,17 @@ class Recorder(Navigator):
     def _forget_filter(self) -> None:
         self._filter: object = None
         self._runs, self._stepped_ns = 0, -math.inf
-        self._placed_ns: int | None = None
-        self._found_ns: int | None = None
+        self._first_position_ns: int | None = None
+        self._first_heading_ns: int | None = None
 
-    def _note_notice(self, notice: Notice) -> None:
+    def _record_notice(self, notice: Notice) -> None:
         self._leg.events.append(notice)
         self._health_due_ns = None
 
-    def _note_fix(self, fix: FixOutcome) -> None:
+    def _record_fix(self, fix: FixOutcome) -> None:
         self._leg.events.append(fix)
 
-    def _step(self, imu: Imu) -> Estimate:
+    def _step(self, imu: ImuReading) -> Estimate:
         estimate = super()._step(imu)
         if self._health_due_ns is None or imu[0] >= self._health_due_ns:
             self._health_due_ns = imu[0] + HEALTH_PERIOD_NS
@@ -162,45 +162,51 @@ class Recorder(Navigator):
         return estimate
 
     def _catch_up(self, timeline: Timeline) -> OutputPredictor:
-        timeline.on_settled = self._settle
+        timeline.on_settled = self._record_snapshot
         earth, chassis, lean = self._earth, self._intake.mounting.chassis, self._diagnosis.tilt
         # Noted now: by the time of a reset, the frames may be those of the next leg.
-        self._leg.frames = Frames(earth.map_frame, earth.map_from_world, chassis, lean.q_base_level)
+        self._leg.frames = OutputFrames(
+            earth.map_frame, earth.map_from_world, chassis, lean.q_base_level
+        )
         return super()._catch_up(timeline)
 
-    def _settle(self, time_ns: int, estimator: Cascade) -> None:
+    def _record_snapshot(self, time_ns: int, estimator: Cascade) -> None:
         front_end, leg = estimator.front_end, self._leg
-        is_placed = front_end.has_position and not front_end.is_dead_reckoning
+        has_world_position = front_end.has_position and not front_end.is_dead_reckoning
         covariance = estimator.covariance() if front_end.has_position else UNKNOWN_COVARIANCE
-        running = bool(estimator.filters) and (estimator.restarts, front_end.origins)
+        running = bool(estimator.filters) and (estimator.restarts, front_end.position_resets)
         is_new = running != self._filter
         if is_new:
-            self._filter, self._found_ns, self._runs = running, None, self._runs + 1
+            self._filter, self._first_heading_ns, self._runs = running, None, self._runs + 1
         has_heading = bool(running) and covariance[HEADING, HEADING] < FOUND_BELOW_RAD**2
-        if has_heading and self._found_ns is None:
-            self._found_ns = time_ns
-        if is_placed and self._placed_ns is None:
-            self._placed_ns, leg.gravity_mps2 = time_ns, front_end.gravity_mps2
+        if has_heading and self._first_heading_ns is None:
+            self._first_heading_ns = time_ns
+        if has_world_position and self._first_position_ns is None:
+            self._first_position_ns, leg.gravity_mps2 = time_ns, front_end.gravity_mps2
 
-        since_ns, seed = self._found_ns if has_heading else self._placed_ns, None
+        since_ns, initial = self._first_heading_ns if has_heading else self._first_position_ns, None
         is_young = since_ns is not None and time_ns - since_ns <= SETTLE_S * 1e9
         since_fix_s = estimator.best.since_used_fix_s
-        if (is_young and since_fix_s < COASTING_AFTER_S) if is_placed else (is_new and running):
-            seed = Refilter.seed_from(estimator, is_blind=not has_heading)
-            leg.seeded.append(len(leg))
+        if (
+            (is_young and since_fix_s < COASTING_AFTER_S)
+            if has_world_position
+            else (is_new and running)
+        ):
+            initial = OfflineFilter.initial_from_live(estimator, is_heading_unknown=not has_heading)
+            leg.start_indices.append(len(leg))
         leg.records.append(
-            Record(
+            LiveRecord(
                 time_ns,
                 estimator.interval or Interval((), 0.0, front_end.gravity_mps2),
                 front_end.settings,
-                Inertial.of(estimator.best),
+                CoreState.of(estimator.best),
                 covariance,
                 since_fix_s,
-                is_placed,
+                has_world_position,
                 front_end.is_dead_reckoning,
                 self._runs if running else 0,
                 self._inputs_make_sense,
                 estimator.keeps_failing,
-                seed,
+                initial,
             )
         )

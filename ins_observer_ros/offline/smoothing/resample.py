@@ -18,31 +18,35 @@ from ...navigation.predictor import (
     KEPT_BELOW_RAD,
     RATE_VARIANCE_RAD2PS2,
 )
-from .forward import Knot
-from .recording import Frames, Imu
+from .forward import Keyframe
+from .recording import ImuReading, OutputFrames
 
 _LEVEL_POSITION = INERTIAL.indices(POSITION)[:UP]
 _new = tuple.__new__  # builds a named tuple in half the time
 
 
-def status_at(knot: Knot, before: Status, max_position_sd_m: float) -> Status:
-    if not knot.is_placed:
+def status_at(keyframe: Keyframe, before: Status, max_position_sd_m: float) -> Status:
+    if not keyframe.has_world_position:
         return Status.WAITING
-    if max(knot.covariance.diagonal()[_LEVEL_POSITION].tolist()) > max_position_sd_m**2:
+    if max(keyframe.covariance.diagonal()[_LEVEL_POSITION].tolist()) > max_position_sd_m**2:
         return Status.LOST
-    if knot.from_fix_s > COASTING_AFTER_S:
+    if keyframe.nearest_fix_s > COASTING_AFTER_S:
         return Status.COASTING
     limit_rad = KEPT_BELOW_RAD if before is Status.NAVIGATING else FOUND_BELOW_RAD
-    has_heading = knot.covariance[HEADING, HEADING] < limit_rad**2
+    has_heading = keyframe.covariance[HEADING, HEADING] < limit_rad**2
     return Status.NAVIGATING if has_heading else Status.HEADING_UNKNOWN
 
 
 def estimates_between(
-    start: Knot, end: Knot | None, samples: Sequence[Imu], status: Status, frames: Frames
+    start: Keyframe,
+    end: Keyframe | None,
+    samples: Sequence[ImuReading],
+    status: Status,
+    frames: OutputFrames,
 ) -> list[Estimate]:
     """For all ``samples`` but the first and the last, which lie just outside the two knots."""
     motions = _motions(start, end, samples)
-    if frames.map_from_world and start.is_placed:
+    if frames.map_from_world and start.has_world_position:
         turn, origin_m = frames.map_from_world
         motions = [
             (rot.multiply(turn, q), rot.rotate(turn, v), add(origin_m, rot.rotate(turn, p)))
@@ -59,7 +63,7 @@ def estimates_between(
     q_map_base, q_base_imu = rot.multiply(q, q_imu_base), rot.inverse(q_imu_base)
     uncertainty = Uncertainty(covariance, q_map_base, velocity, RATE_VARIANCE_RAD2PS2)
     uncertainty.is_dead_reckoned = start.is_dead_reckoned
-    has_position = start.is_placed or start.is_dead_reckoned
+    has_position = start.has_world_position or start.is_dead_reckoned
     _, gyro_bias, accel_bias = start.state
     is_mounted, estimates = (q_imu_base, lever_m) != (IDENTITY, ZERO), []
     for (time_ns, rate, force), (q, velocity, position) in zip(samples[1:], motions, strict=False):
@@ -86,7 +90,9 @@ def estimates_between(
     return estimates
 
 
-def _motions(start: Knot, end: Knot | None, samples: Sequence[Imu]) -> list[PlainMotion]:
+def _motions(
+    start: Keyframe, end: Keyframe | None, samples: Sequence[ImuReading]
+) -> list[PlainMotion]:
     motion: PlainMotion
     motion, gyro_bias, accel_bias = start.state
     motions, at_ns, end_ns = [], start.time_ns, end.time_ns if end else samples[-1][0]
@@ -102,7 +108,7 @@ def _motions(start: Knot, end: Knot | None, samples: Sequence[Imu]) -> list[Plai
         motions.append(motion)
         at_ns, rx, ry, rz, fx, fy, fz = time_ns, x, y, z, u, v, w
     q, velocity, position = motions.pop()
-    if end is None or end.is_placed != start.is_placed:
+    if end is None or end.has_world_position != start.has_world_position:
         return motions
     to_q, to_velocity, to_position = end.state.motion
     x, y, z = rot.log(rot.multiply(to_q, rot.inverse(q)))

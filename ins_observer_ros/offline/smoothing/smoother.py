@@ -12,11 +12,11 @@ from ...navigation.health import FixOutcome, Health
 from ...sensors import Sample
 from ...sensors.common.reporter import Notice
 from .backward import smooth_backward
-from .forward import Filtered, Knot, filter_forward
-from .recording import Imu, Leg, Recorder
+from .disk_list import DiskList
+from .forward import FilteredKeyframe, Keyframe, filter_forward
+from .recording import ImuReading, Leg, Recorder
 from .resample import estimates_between, status_at
 from .stretches import find_stretches
-from .tape import Tape
 
 # Of the time, as measured: reading and navigating, the filter, its adjoint, and the output.
 READING_SHARE, FORWARD_SHARE, BACKWARD_SHARE, OUTPUT_SHARE = 0.4, 0.2, 0.05, 0.35
@@ -40,7 +40,7 @@ class Smoother:
             )
         self._folder, self._on_notice, self._on_fix = folder, on_notice, on_fix
         self._recorder = Recorder(config, folder)
-        self._replayed: tuple[Health, Knot] | None = None
+        self._replayed: tuple[Health, Keyframe] | None = None
         self._samples = self._smoothed_samples = 0
         self._leg_share = 0.0
 
@@ -63,8 +63,8 @@ class Smoother:
         """The live navigator's at the time of the last estimate, with the smoothed biases."""
         if self._replayed is None:
             return self._recorder.health()
-        health, knot = self._replayed
-        _, gyro_bias_radps, accel_bias_mps2 = knot.state
+        health, keyframe = self._replayed
+        _, gyro_bias_radps, accel_bias_mps2 = keyframe.state
         return replace(health, gyro_bias_radps=gyro_bias_radps, accel_bias_mps2=accel_bias_mps2)
 
     def _finished_legs(self) -> Iterator[Estimate | None]:
@@ -75,23 +75,23 @@ class Smoother:
 
     def _smooth(self, leg: Leg) -> Iterator[Estimate | None]:
         stretches = yield from find_stretches(leg)
-        with closing(Tape[Knot](self._folder, 200)) as knots:
-            with closing(Tape[Filtered](self._folder, 50)) as filtered:
+        with closing(DiskList[Keyframe](self._folder, 200)) as keyframes:
+            with closing(DiskList[FilteredKeyframe](self._folder, 50)) as filtered:
                 for stretch in stretches:
                     for index in filter_forward(leg, stretch, filtered):
                         self._leg_share = FORWARD_SHARE * index / len(leg)
                         yield None
-                for knot in smooth_backward(filtered):
-                    knots.append(knot)
+                for keyframe in smooth_backward(filtered):
+                    keyframes.append(keyframe)
                     self._leg_share += BACKWARD_SHARE / len(filtered)
                     yield None
-            for estimates in self._resample(leg, reversed(knots)):
+            for estimates in self._resample(leg, reversed(keyframes)):
                 self._leg_share += OUTPUT_SHARE * len(estimates) / len(leg.events)
                 yield from estimates
 
-    def _resample(self, leg: Leg, knots: Iterator[Knot]) -> Iterator[list[Estimate]]:
-        start, end, status = next(knots), next(knots, None), Status.WAITING
-        samples: list[Imu] = []
+    def _resample(self, leg: Leg, keyframes: Iterator[Keyframe]) -> Iterator[list[Estimate]]:
+        start, end, status = next(keyframes), next(keyframes, None), Status.WAITING
+        samples: list[ImuReading] = []
         max_sd_m = self._recorder.config["max_position_sd"]
         for event in leg.events:
             if isinstance(event, Health):
@@ -108,7 +108,7 @@ class Smoother:
                     if len(samples) > 2:
                         status = status_at(start, status, max_sd_m)
                         yield estimates_between(start, end, samples, status, leg.frames)
-                    start, end, samples = end, next(knots, None), samples[-2:]
+                    start, end, samples = end, next(keyframes, None), samples[-2:]
         if samples:
             status = status_at(start, status, max_sd_m)
             yield estimates_between(start, None, [*samples, samples[-1]], status, leg.frames)

@@ -20,22 +20,24 @@ from ...geometry import rotation as rot
 from ...geometry.rotation import Vector
 from ...geometry.strapdown import integrate
 from ...navigation.predictor import FOUND_BELOW_RAD
-from .recording import SETTLE_S, Leg, Record
-from .refilter import BLIND_RAD2, Refilter, Seed, reversed_interval
+from .offline_filter import MAX_HEADING_RAD2, InitialConditions, OfflineFilter, reversed_interval
+from .recording import SETTLE_S, Leg, LiveRecord
 
 # A seed comes from data that its filter will see again, so it counts for only a part of them.
-SEED_INFLATION = 4.0
-BEATEN = 10.0  # ten fixes missed by nearly three times as much: the backward filter has met a fault
-RESOLUTION = 0.1  # of a fix's deviation: smaller misses are all equally good
+INITIAL_INFLATION = 4.0
+MAX_LOG_DEFICIT = (
+    10.0  # ten fixes missed by nearly three times as much: the backward filter has met a fault
+)
+MIN_MISS_SD = 0.1  # of a fix's deviation: smaller misses are all equally good
 RECKONED_SD_MPS, RECKONED_SHARE = 0.1, 0.05  # over a second: slip, and a scale not yet learnt
 
 
-class Stretch(NamedTuple):
+class FilterStretch(NamedTuple):
     """From one record to another. Without a seed, the live estimate stands."""
 
     first: int
     last: int
-    seed: Seed | None
+    initial: InitialConditions | None
     source: int | None = None
     """The record whose live state was carried back to give the seed."""
 
@@ -56,32 +58,38 @@ class _ReckonedVelocity(Aid):
         return Linearisation(residual_mps, jacobian, [sd_mps**2 / h_s] * VELOCITY.size)
 
 
-def find_stretches(leg: Leg) -> Generator[None, None, list[Stretch]]:
+def find_stretches(leg: Leg) -> Generator[None, None, list[FilterStretch]]:
     """In their order in time. It yields as a sign of life."""
-    stretches, last = list[Stretch](), len(leg) - 1
-    for is_blind in (False, True):
-        for index in reversed(leg.seeded):
-            seed = leg[index].seed if 0 < index <= last and leg[index].is_placed else None
-            if seed and seed.is_blind == is_blind:
-                first, seed = yield from _carry_back(leg, index, seed)
+    stretches, last = list[FilterStretch](), len(leg) - 1
+    for is_heading_unknown in (False, True):
+        for index in reversed(leg.start_indices):
+            initial = (
+                leg[index].initial if 0 < index <= last and leg[index].has_world_position else None
+            )
+            if initial and initial.is_heading_unknown == is_heading_unknown:
+                first, initial = yield from _filter_backward(leg, index, initial)
                 if first < index:
-                    stretches.append(Stretch(first, last, seed, index))
+                    stretches.append(FilterStretch(first, last, initial, index))
                     last = first
-    if leg.seeded and leg.seeded[0] < last and not leg[last].is_placed:
-        first = leg.seeded[0]  # dead reckoning that no fix places: it keeps the live one's origin
-        stretches.append(Stretch(first, last, leg[first].seed))
+    if leg.start_indices and leg.start_indices[0] < last and not leg[last].has_world_position:
+        first = leg.start_indices[
+            0
+        ]  # dead reckoning that no fix places: it keeps the live one's origin
+        stretches.append(FilterStretch(first, last, leg[first].initial))
         last = first
     if last or not stretches:
-        stretches.append(Stretch(0, last, None))
+        stretches.append(FilterStretch(0, last, None))
     return stretches[::-1]
 
 
-def _carry_back(leg: Leg, index: int, seed: Seed) -> Generator[None, None, tuple[int, Seed]]:
+def _filter_backward(
+    leg: Leg, index: int, initial: InitialConditions
+) -> Generator[None, None, tuple[int, InitialConditions]]:
     """The record at which the stretch starts, and the state there."""
     later = leg[index]
-    kalman, run = Refilter(_inflated(seed).reversed(), later.settings), later.run
-    first, found, lead, held_ns = index, kalman.seed(), 0.0, later.time_ns
-    while index and lead > -BEATEN and 1e-9 * (held_ns - later.time_ns) < SETTLE_S:
+    kalman, run = OfflineFilter(_inflated(initial).reversed(), later.settings), later.run
+    first, found, lead, last_aided_ns = index, kalman.as_initial_conditions(), 0.0, later.time_ns
+    while index and lead > -MAX_LOG_DEFICIT and 1e-9 * (last_aided_ns - later.time_ns) < SETTLE_S:
         index -= 1
         record = leg[index]
         interval = reversed_interval(later.interval, record.fix)
@@ -91,42 +99,46 @@ def _carry_back(leg: Leg, index: int, seed: Seed) -> Generator[None, None, tuple
             outcome = kalman.advance(interval, later.settings)
         except (ArithmeticError, ValueError):
             break
-        if not (seed.is_blind or kalman.heading_variance_rad2 < FOUND_BELOW_RAD**2):
+        if not (initial.is_heading_unknown or kalman.heading_variance_rad2 < FOUND_BELOW_RAD**2):
             break
         # The live filter that we came from is a rival too, if it rode out a fault.
         differs = record.run != run or record.contradicts(kalman.motion.q)
-        has_rival = record.is_placed and record.run and differs and not seed.is_blind
+        has_rival = (
+            record.has_world_position and record.run and differs and not initial.is_heading_unknown
+        )
         if not (has_rival and record.has_heading):
             lead = 0.0
         elif record.fix and isinstance(outcome, Innovation):
-            lead += _advantage(outcome, record.fix, leg[index - 1], record)
+            lead += _log_miss_ratio(outcome, record.fix, leg[index - 1], record)
         if lead >= 0.0 and (record.fix or interval.aids):
-            held_ns = record.time_ns
-        if lead >= 0.0 and (record.fix or not record.is_placed or not index):
-            first, found, lead = index, kalman.seed(), 0.0
+            last_aided_ns = record.time_ns
+        if lead >= 0.0 and (record.fix or not record.has_world_position or not index):
+            first, found, lead = index, kalman.as_initial_conditions(), 0.0
         later = record
         yield None
     return first, _inflated(found.reversed())
 
 
-def _reckoned(record: Record) -> _ReckonedVelocity:
+def _reckoned(record: LiveRecord) -> _ReckonedVelocity:
     q, velocity_mps, _ = record.state.motion
     return _ReckonedVelocity(rot.scaled(rot.rotate(rot.inverse(q), velocity_mps), -1.0))
 
 
-def _advantage(ours: Innovation, fix: Position, before: Record, record: Record) -> float:
+def _log_miss_ratio(
+    ours: Innovation, fix: Position, before: LiveRecord, record: LiveRecord
+) -> float:
     """The logarithm of how much better than the live filter we predicted a fix."""
     (motion, gyro_bias, accel_bias), interval = before.state, record.interval
     q, _, position_m = integrate(
         motion, interval.steps, gyro_bias, accel_bias, interval.gravity_mps2
     )
     theirs_m = rot.subtract(fix.position_m, rot.add(position_m, rot.rotate(q, fix.lever_m)))
-    floor_m = RESOLUTION * math.sqrt(min(fix.variance_m2))
+    floor_m = MIN_MISS_SD * math.sqrt(min(fix.variance_m2))
     return math.log(math.hypot(*theirs_m[:2], floor_m) / math.hypot(*ours.residual_m[:2], floor_m))
 
 
-def _inflated(seed: Seed) -> Seed:
-    scales = np.full(len(seed.covariance), math.sqrt(SEED_INFLATION))
-    most = math.sqrt(BLIND_RAD2 / seed.covariance[HEADING, HEADING])
-    scales[HEADING] = min(1.0 if seed.is_blind else scales[HEADING], most)
-    return seed._replace(covariance=np.outer(scales, scales) * seed.covariance)
+def _inflated(initial: InitialConditions) -> InitialConditions:
+    scales = np.full(len(initial.covariance), math.sqrt(INITIAL_INFLATION))
+    most = math.sqrt(MAX_HEADING_RAD2 / initial.covariance[HEADING, HEADING])
+    scales[HEADING] = min(1.0 if initial.is_heading_unknown else scales[HEADING], most)
+    return initial._replace(covariance=np.outer(scales, scales) * initial.covariance)

@@ -15,30 +15,30 @@ from ...estimator.interval import Interval
 from ...estimator.settings import Settings
 from ...geometry.rotation import Array
 from ...geometry.strapdown import Step
-from .recording import Record
-from .refilter import Refilter
+from .offline_filter import OfflineFilter
+from .recording import LiveRecord
 
 FIX_PERIOD_S = 0.95  # one fix a second, despite jitter
 FIRST_ROUNDS, LATER_ROUNDS = 3, 1  # of Newton's method: a later window starts from the last one's
 INTERVAL_S = 0.3  # as in an outage of the live filter
 PRIOR_INFORMATION = 0.25  # one deviation of the prior is a factor of e in a noise density
-MAX_STEP = 1.5  # in log-variance: a whole window's Newton step holds further than one fix's
-HELD = 1e6  # information that no window of fixes outweighs
+MAX_WINDOW_STEP = 1.5  # in log-variance: a whole window's Newton step holds further than one fix's
+FIXED_INFORMATION = 1e6  # information that no window of fixes outweighs
 UNCALIBRATED_RADPS = 0.01  # a smaller bias drifts by less than any gyro's does anyway
 STEADY_LOG_ODDS = 3.0  # 20 to 1: to deny a drift does more harm than to allow for one
-IMU_SOURCES = [noise.GYRO, noise.GYRO_SCALE, noise.ACCEL, noise.ACCEL_SCALE]
+IMU_SOURCES = [noise.GYRO, noise.GYRO_DYNAMIC, noise.ACCEL, noise.ACCEL_DYNAMIC]
 
-_LEAST, _MOST = 2.0 * np.log(noise.LEVELS[:, 1:]).T
+_MIN, _MAX = 2.0 * np.log(noise.LEVELS[:, 1:]).T
 
 
-class _Gathering(NoiseLevels):
+class _FixedLevels(NoiseLevels):
     """Levels that stand still, and sum what each fix says of them."""
 
-    def improved(self, score: Array, information: Array, h_s: float) -> NoiseLevels:
+    def after_fix(self, score: Array, information: Array, h_s: float) -> NoiseLevels:
         return self._replace(score=self.score + score, information=self.information + information)
 
 
-def tune(kalman: Refilter, window: list[Record], rounds: int) -> None:
+def tune(kalman: OfflineFilter, window: list[LiveRecord], rounds: int) -> None:
     """Fits the IMU's levels to the records that follow, and holds them there."""
     if not any(record.fix for record in window):
         return
@@ -46,26 +46,29 @@ def tune(kalman: Refilter, window: list[Record], rounds: int) -> None:
     start = levels = kalman.noise.log_variances
     prior = PRIOR_INFORMATION * np.eye(len(start))
     for _ in range(rounds):
-        held = _Gathering(levels, _variances(levels), prior, prior.dot(start - levels), 1.0)
-        trial = _tried(kalman, intervals, held, kalman.bias_may_drift)
+        held = _FixedLevels(levels, _variances(levels), prior, prior.dot(start - levels), 1.0)
+        trial = _trial_run(kalman, intervals, held, kalman.bias_may_drift)
         step = np.linalg.solve(trial.noise.information, trial.noise.score)
-        levels = np.clip(levels + np.clip(step, -MAX_STEP, MAX_STEP), _LEAST, _MOST)
+        levels = np.clip(levels + np.clip(step, -MAX_WINDOW_STEP, MAX_WINDOW_STEP), _MIN, _MAX)
     if math.hypot(*trial.gyro_bias_radps) > UNCALIBRATED_RADPS:
-        other = _tried(kalman, intervals, held, not kalman.bias_may_drift)
+        other = _trial_run(kalman, intervals, held, not kalman.bias_may_drift)
         drifting, steady = (trial, other) if kalman.bias_may_drift else (other, trial)
         kalman.bias_may_drift = steady.log_likelihood < drifting.log_likelihood + STEADY_LOG_ODDS
     fitted, information = start.copy(), kalman.noise.information.copy()
     fitted[IMU_SOURCES] = levels[IMU_SOURCES]
-    information[IMU_SOURCES, IMU_SOURCES] = HELD
+    information[IMU_SOURCES, IMU_SOURCES] = FIXED_INFORMATION
     kalman.noise = kalman.noise._replace(
         log_variances=fitted, variances=_variances(fitted), information=information
     )
 
 
-def _tried(
-    kalman: Refilter, intervals: list[tuple[Interval, Settings]], levels: NoiseLevels, drifts: bool
-) -> Refilter:
-    trial = kalman.trial()
+def _trial_run(
+    kalman: OfflineFilter,
+    intervals: list[tuple[Interval, Settings]],
+    levels: NoiseLevels,
+    drifts: bool,
+) -> OfflineFilter:
+    trial = kalman.trial_copy()
     trial.noise, trial.bias_may_drift = levels, drifts
     for interval, settings in intervals:
         trial.advance(interval, settings)
@@ -76,7 +79,7 @@ def _variances(log_variances: Array) -> tuple[float, ...]:
     return tuple(np.exp(log_variances).tolist())
 
 
-def _thinned(window: list[Record]) -> Iterator[tuple[Interval, Settings]]:
+def _thinned(window: list[LiveRecord]) -> Iterator[tuple[Interval, Settings]]:
     """Without aids, with fewer fixes, and in as few intervals as that allows."""
     steps: list[Step] = []
     h_s, since_fix_s = 0.0, FIX_PERIOD_S

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import block_diag
 
 from ins_observer_ros.estimator.filter.covariance import SplitCovariance, Update
-from ins_observer_ros.offline.smoothing.adjoint import Adjoint, Link
+from ins_observer_ros.offline.smoothing.adjoint import Adjoint, ErrorTransition
 
 
 class Problem:
@@ -16,8 +16,8 @@ class Problem:
     def __init__(self, seed):
         self.random = np.random.default_rng(seed)
         self.noise, self.used = self.random.normal(size=self.NOISES), 0
-        self.covariance = SplitCovariance.empty(1, 4).widened(dict.fromkeys(range(4), 2.0))
-        self.covariance.trail = ()
+        self.covariance = SplitCovariance.empty(1, 4).inflated(dict.fromkeys(range(4), 2.0))
+        self.covariance.operations = ()
         self.x, self.estimate, self.seen = self.fresh([2.0] * 4), np.zeros(4), []
 
     def fresh(self, variances):
@@ -49,11 +49,11 @@ class Problem:
         self.x, self.estimate = np.vstack([self.x, self.x[:2]]), self.estimate[[0, 1, 2, 3, 0, 1]]
 
     def widen(self):
-        self.covariance = self.covariance.widened({1: 3.0})
+        self.covariance = self.covariance.inflated({1: 3.0})
         self.x = self.x + np.eye(len(self.x))[:, [1]] * self.fresh([3.0])
 
     def forget(self):
-        self.covariance = self.covariance.widened({2: 3.0}, afresh=True)
+        self.covariance = self.covariance.inflated({2: 3.0}, reset=True)
         self.x = self.x.copy()
         self.x[2], self.estimate[2] = self.fresh([3.0])[0], 0.0
 
@@ -65,16 +65,16 @@ class Problem:
 
 def solved(seed):
     """The problem, and for each moment its state, the filter's estimate, P and the adjoint."""
-    p, moments, links = Problem(seed), [], []
+    p, moments, transitions = Problem(seed), [], []
     for events in ([p.measure], [p.clone], [p.widen, p.measure], [p.forget], [p.measure] * 2):
         moments.append((p.x, p.estimate.copy(), p.covariance.total))
         for event in (p.propagate, *events):
             event()
-        links.append(Link.of(p.covariance.trail, len(moments[-1][0])))
-        p.covariance.trail = ()
+        transitions.append(ErrorTransition.of(p.covariance.operations, len(moments[-1][0])))
+        p.covariance.operations = ()
     adjoints = [Adjoint.zero(len(p.x))]
-    for link in reversed(links):
-        adjoints.insert(0, link.before(adjoints[0]))
+    for transition in reversed(transitions):
+        adjoints.insert(0, transition.before(adjoints[0]))
     return p, [(*moment, adjoint) for moment, adjoint in zip(moments, adjoints, strict=False)]
 
 
@@ -93,7 +93,7 @@ def test_a_measurement_added_in_hindsight_counts_like_any_other():
     x, estimate, P, adjoint = moments[2]
     problem.seen.append(x[:2] + problem.fresh([0.2] * 2))
     residual = problem.seen[-1] @ problem.noise - (estimate + P @ adjoint.gradient)[:2]
-    gradient, curvature = adjoint.observing(P[:2], residual, 0.2 * np.eye(2), np.inf)
+    gradient, curvature = adjoint.with_measurement(P[:2], residual, 0.2 * np.eye(2), np.inf)
     mean, covariance = problem.given_all(x)
     np.testing.assert_allclose(estimate + P @ gradient, mean, atol=1e-9)
     np.testing.assert_allclose(P - P @ curvature @ P, covariance, atol=1e-9)
@@ -101,4 +101,4 @@ def test_a_measurement_added_in_hindsight_counts_like_any_other():
 
 def test_an_operation_that_it_does_not_know_is_not_passed_over():
     with pytest.raises(NotImplementedError, match="squeezed"):
-        Link.of([("squeezed", 2.0)], 3)
+        ErrorTransition.of([("squeezed", 2.0)], 3)

@@ -28,7 +28,7 @@ def smooth(run, values=None, samples=None):
     return run.truth.errors(smoothed(run, values, samples))
 
 
-def assert_honest(errors):
+def assert_consistent(errors):
     """Inside three deviations, which are not so wide as to say nothing."""
     for name in ("position_m", "velocity_mps", "attitude_rad"):
         normalised = getattr(errors, name) / getattr(errors, f"sd_{name}")
@@ -51,7 +51,7 @@ def test_the_start_is_known_as_well_as_the_middle():
     assert set(errors.status) == {"navigating"}
     assert heading_deg(errors.between(0.0, 2.0)) < 1.5 < 45.0 < heading_deg(live.between(0.0, 2.0))
     assert rms(errors.position_m) < 0.6 * rms(live.between(15.0).position_m)
-    assert_honest(errors)
+    assert_consistent(errors)
 
 
 def test_it_gives_the_base_in_the_map_whatever_the_mounting_the_lateness_and_the_datum():
@@ -73,7 +73,7 @@ def test_a_delay_and_an_antenna_that_were_not_given_come_off_from_the_start(dela
     samples = [s for s in run.samples if not isinstance(s, StaticTransform)]
     errors = smooth(run, {"gnss.delay": 0.0}, samples)
     assert rms(errors.position_m[:, :2]) < 0.1
-    assert_honest(errors)
+    assert_consistent(errors)
 
 
 @pytest.mark.parametrize(("outage_s", "bound_m"), [(15.0, 0.6), (120.0, 15.0)])
@@ -85,7 +85,7 @@ def test_an_outage_is_closed_from_both_ends(outage_s, bound_m):
     assert rms(errors.between(*span).position_m) < bound_m
     assert largest_jump_m(errors) < 0.1
     assert set(errors.between(span[0] + 3.0, span[1] - 3.0).status) == {"coasting"}
-    assert_honest(errors)
+    assert_consistent(errors)
 
 
 @pytest.mark.parametrize("bad_s", [(0.0, 0.3), (15.0, 16.0), (35.0, 35.5)])
@@ -150,7 +150,7 @@ def test_the_way_before_the_first_fix_is_placed_on_the_map():
     assert "waiting" not in set(errors.status)
     assert np.abs(errors.position_m).max() < 0.02 * np.abs(run.truth.position_map_m).max() + 5.0
     assert heading_deg(errors) < 2.0
-    assert_honest(errors)
+    assert_consistent(errors)
 
 
 @pytest.mark.parametrize("aids", [(), ("wheel",)])

@@ -13,19 +13,19 @@ from ...estimator.states import Block, Layout
 T = TypeVar("T")
 
 # The filter tells these apart by identity, so they come back as the same objects. There are few.
-_KEPT: dict[int, object] = {}
+_SHARED: dict[int, object] = {}
 
 
-def _recall(key: int) -> object:
-    return _KEPT[key]
+def _load_shared(key: int) -> object:
+    return _SHARED[key]
 
 
-def _keep(item: object) -> tuple[Any, ...]:
-    _KEPT[id(item)] = item
-    return _recall, (id(item),)
+def _reduce_shared(item: object) -> tuple[Any, ...]:
+    _SHARED[id(item)] = item
+    return _load_shared, (id(item),)
 
 
-class Tape(Generic[T]):
+class DiskList(Generic[T]):
     """Reading neighbours is fast, in either direction.
 
     The file has no name, so nothing else can write to it, and it goes with the process.
@@ -51,7 +51,11 @@ class Tape(Generic[T]):
         if len(self._unwritten) == self._page_size:
             self._file.seek(self._offsets[-1])
             pickler = pickle.Pickler(self._file, pickle.HIGHEST_PROTOCOL)
-            pickler.dispatch_table = {**copyreg.dispatch_table, Block: _keep, Layout: _keep}
+            pickler.dispatch_table = {
+                **copyreg.dispatch_table,
+                Block: _reduce_shared,
+                Layout: _reduce_shared,
+            }
             pickler.dump(self._unwritten)
             self._offsets.append(self._file.tell())
             self._unwritten = []

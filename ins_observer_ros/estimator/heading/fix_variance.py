@@ -10,30 +10,30 @@ from typing import NamedTuple
 
 SHORTEST_LAG_S, LONGEST_LAG_S = 2.0, 8.0  # beyond a receiver's smoothing; within a gyro's drift
 ERROR_LIFE_S = 100.0  # multipath and the satellites in view change in about this time
-MEMORY_S = 5.0  # so it takes 20 s of small changes to cut the deviation to an eighth
-LEAST_SD_M = 0.02  # RTK
+FACTOR_MEMORY_S = 5.0  # so it takes 20 s of small changes to cut the deviation to an eighth
+MIN_SD_M = 0.02  # RTK
 
 
-class FixDeviation(NamedTuple):
-    share: float = 1.0
+class FixVarianceScale(NamedTuple):
+    factor: float = 1.0
     """Of the assumed variance."""
     past: tuple[tuple[float, complex, complex], ...] = ()
     """About a second apart: the time, the fix and the dead-reckoned antenna."""
 
-    def broken(self) -> "FixDeviation":
+    def interrupted(self) -> "FixVarianceScale":
         """Dead reckoning does not lead from the earlier fixes to the next."""
-        return FixDeviation(self.share)
+        return FixVarianceScale(self.factor)
 
     def after(
-        self, t_s: float, place_m: complex, reckoned_m: complex, assumed_m2: float
-    ) -> "FixDeviation":
-        share, past = self
+        self, t_s: float, horizontal_m: complex, reckoned_m: complex, assumed_m2: float
+    ) -> "FixVarianceScale":
+        factor, past = self
         if past and t_s - past[-1][0] < 0.5 * SHORTEST_LAG_S - 0.1:
             return self
         past = tuple(point for point in past if t_s - point[0] <= LONGEST_LAG_S)
         if past and (lag_s := t_s - past[0][0]) >= SHORTEST_LAG_S:
-            change_m = abs(place_m - past[0][1]) - abs(reckoned_m - past[0][2])
-            shown_m2 = (change_m * ERROR_LIFE_S / lag_s) ** 2 + LEAST_SD_M**2
-            gain = -math.expm1((past[-1][0] - t_s) / MEMORY_S)
-            share = min(share + (shown_m2 / assumed_m2 - share) * gain, 1.0)
-        return FixDeviation(share, (*past, (t_s, place_m, reckoned_m)))
+            change_m = abs(horizontal_m - past[0][1]) - abs(reckoned_m - past[0][2])
+            estimated_m2 = (change_m * ERROR_LIFE_S / lag_s) ** 2 + MIN_SD_M**2
+            gain = -math.expm1((past[-1][0] - t_s) / FACTOR_MEMORY_S)
+            factor = min(factor + (estimated_m2 / assumed_m2 - factor) * gain, 1.0)
+        return FixVarianceScale(factor, (*past, (t_s, horizontal_m, reckoned_m)))
