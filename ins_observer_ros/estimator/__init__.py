@@ -1,1 +1,4 @@
-"""The estimator. Start with ``cascade``. It knows no clocks, no frames and no particular sensor."""
+"""The estimator. Start reading at ``cascade``.
+
+It does not depend on clocks, on ROS frames or on any particular sensor.
+"""

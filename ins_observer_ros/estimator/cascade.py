@@ -26,30 +26,30 @@ from .settings import Settings
 from .snapshot import Snapshot
 from .states import GYRO_BIAS, HEADING, Priors
 
-WARM_UP_S = 8.0  # This is the observer's memory.
-MAX_WARM_UP_INTERVALS = 150  # This bounds the pause at a hand-over to some tens of milliseconds.
-KEPT_HEADING_RAD = 0.25  # A filter can just start from this deviation.
-LEVELLING_S = 1.0  # One second of gravity gives dead reckoning its tilt.
+WARM_UP_S = 8.0  # A new filter first runs over this much of the past: the observer's memory.
+MAX_WARM_UP_INTERVALS = 150  # This limits the cost of a hand-over to tens of milliseconds.
+KEPT_HEADING_RAD = 0.25  # This deviation is just small enough for a filter to start from.
+LEVELLING_S = 1.0  # Dead reckoning takes its first tilt from one second of gravity.
 LOST_HEADING_RAD2 = 0.5**2  # Beyond this, a sine differs from its angle by over 4%.
-REJECTING_S = 6.0  # Rejecting good fixes for three times the gate's patience counts as a failure.
+REJECTING_S = 6.0  # Rejecting good fixes for three times the gate's reset time is one failure.
 
 
 class Cascade(Snapshot):
     interval: Interval | None = None
     """The last interval. The smoother runs on these."""
     fix_innovation: Innovation | None = None
-    """That of the last fix, from the filter if one runs."""
+    """The innovation of the last fix. It is the filter's if one runs."""
 
     def __init__(self, force_mps2: Vector, settings: Settings) -> None:
         self.front_end = FrontEnd(force_mps2, settings)
         self.filters: tuple[KalmanFilter, ...] = ()
-        """The likeliest comes first. A second faces the opposite way, until it is refuted."""
+        """The likeliest filter comes first. A second has the opposite heading, until ruled out."""
         self.restarts = 0
         self._supervisor, self._direction = Supervisor(), DirectionOdds()
         self._learnt: Priors = {}
-        """What the last filter learnt, if it stopped without having failed."""
+        """The biases and calibration of the last filter, if it stopped without having failed."""
         self._recent: tuple[tuple[float, Interval], ...] = ()
-        """While no filter runs, these are the intervals on which the next will be run up."""
+        """While no filter runs, these are the intervals for the warm-up of the next one."""
         self._ever_excluded: frozenset[str] = frozenset()
 
     def copy(self) -> "Cascade":
@@ -71,8 +71,9 @@ class Cascade(Snapshot):
         if isinstance(interval.measurement, Position):
             self.fix_innovation = next(o for o in outcomes if isinstance(o, Innovation))
 
-        # 2. A filter starts once they know the heading, or have no use for one.
-        if front.position_resets != position_resets:
+        # 2. A filter starts once the observer knows the heading, or when dead reckoning begins.
+        has_new_origin = front.position_resets != position_resets
+        if has_new_origin:
             self._stop_filter()
         elif any(
             measurement and measurement.restarts_filter for _, _, measurement in step.segments
@@ -83,9 +84,7 @@ class Cascade(Snapshot):
                 return outcomes
         if not self.filters:
             if settings.use_filter:
-                self._wait_for_filter(
-                    interval, has_new_origin=front.position_resets != position_resets
-                )
+                self._wait_for_filter(interval, has_new_origin=has_new_origin)
             return outcomes
 
         # 3. The filter propagates once, and fuses the aids together, and then the fix.
@@ -100,9 +99,8 @@ class Cascade(Snapshot):
 
         # 4. It restarts if it has fused a source that is now excluded, or if it is far off.
         if self._judge_exclusions(front.monitor.excluded - excluded - NOT_AIDS):
-            self._restart_failed_filter(
-                None if self._heading_is_confirmed else front.reference_attitude()
-            )
+            reference = None if self._heading_is_confirmed else front.reference_attitude()
+            self._restart_failed_filter(reference)
         elif innovation and was_drifting and innovation.verdict is Verdict.RESET:
             self._give_up_heading()
         elif innovation:
@@ -126,7 +124,7 @@ class Cascade(Snapshot):
 
     @property
     def fix_scatter(self) -> float:
-        """The scatter of the fixes, over the deviation that they claim."""
+        """The scatter of the fixes, divided by the deviation that they report."""
         if self.filters:
             return math.sqrt(self.filters[0].noise.variances[WHITE])
         return math.sqrt(self.front_end.observers.unaided.fix_inflation)
@@ -138,7 +136,7 @@ class Cascade(Snapshot):
 
     @property
     def keeps_failing(self) -> bool:
-        """Whether no attitude reconciles the IMU with the fixes for long."""
+        """Whether filters fail repeatedly, because the IMU and the fixes disagree."""
         return IMU in self.front_end.monitor.excluded
 
     def covariance(self) -> Array:
@@ -156,7 +154,7 @@ class Cascade(Snapshot):
     def _filter_outcomes(
         self, segments: Sequence[Segment], outcomes: list[Outcome], fix: Innovation | None
     ) -> list[Outcome]:
-        """The front end's outcomes, with the filter's in place of those that it accepted."""
+        """Replaces the outcomes of the measurements that the front end accepted by the filter's."""
         innovations = list(self.filters[0].innovations)
         for index, (_, _, measurement) in enumerate(segments):
             if isinstance(outcomes[index], Innovation):
@@ -234,16 +232,16 @@ class Cascade(Snapshot):
         self.front_end.monitor.record_failures(IMU, 1.0, INERTIAL_FAILURES)
 
     def _judge_exclusions(self, sources: frozenset[str]) -> bool:
-        """Whether the filter has been harmed by these sources, which have just been excluded."""
+        """Records these newly excluded sources, and returns whether they corrupted the filter."""
         if not sources:
             return False
         front, kalman = self.front_end, self.filters[0]
-        if sources - self._ever_excluded:  # They explain its failures so far, but only once.
+        if sources - self._ever_excluded:  # A source explains the earlier failures only once.
             self._ever_excluded |= sources
             front.monitor.clear(IMU)
         for source in sources:
             last = kalman.last_aids.get(source)
-            # The heading shows whether a wrong bearing did harm. Nothing shows it for a speed.
+            # The harm of a wrong bearing shows in the heading. That of a speed cannot be tested.
             is_speed = last is not None and isinstance(
                 last.innovation.aid.observation, BodyVelocity
             )
@@ -287,7 +285,10 @@ class Cascade(Snapshot):
 
     @property
     def _drifts_from_fixes(self) -> bool:
-        """Dead reckoning leaves fixes that the IMU alone fits, so its heading is wrong."""
+        """Whether the filter drifts from fixes that the unaided observer accepts.
+
+        With a measured speed, this means that the filter's heading is wrong.
+        """
         front = self.front_end
         if not (self.filters and self.filters[0].gate.is_drift):
             return False
@@ -307,9 +308,7 @@ class Cascade(Snapshot):
     @property
     def _direction_is_ambiguous(self) -> bool:
         """Whether it is still unknown if the track was driven forward or backward."""
-        if self.filters:
-            observer_has_heading = self.front_end.observers.unaided.knows_heading
-            return len(self.filters) > 1 and not self._direction.is_likely(
-                self.filters[0], observer_has_heading
-            )
-        return bool(self._recent) and self.front_end.may_be_reversed
+        if not self.filters:
+            return bool(self._recent) and self.front_end.may_be_reversed
+        is_observed = self.front_end.observers.unaided.knows_heading
+        return len(self.filters) > 1 and not self._direction.is_likely(self.filters[0], is_observed)

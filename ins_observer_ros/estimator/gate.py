@@ -1,4 +1,11 @@
-"""An outlier gate that cannot lock good fixes out."""
+"""The innovation gate for fixes. It adapts and resets, so it cannot reject good fixes for ever.
+
+    accept if mean NIS <= MAX_MEAN_NIS * max(1, recent mean NIS)
+
+The mean NIS is the normalised innovation squared, divided by the number of axes. Its expected value
+is 1. Because the limit follows the recent values, fixes that report too small a deviation widen the
+gate.
+"""
 
 import math
 from enum import Enum
@@ -6,44 +13,42 @@ from typing import NamedTuple
 
 from ..geometry.rotation import Vector
 
-FRESH_S = 1.5  # a sample at 1 Hz is not yet overdue
-MAX_MEAN_NIS = 12.0  # on the mean square of a normalised innovation: 6 deviations along one axis
-RESET_AFTER_S, RESET_AFTER_FIXES = (
-    2.0,
-    3,
-)  # longer than multipath passes, shorter than an IMU drifts
-NIS_MEMORY_FIXES = 10.0  # 30 degrees of freedom: the level to 25%
-SCATTER_INFLATION, RESET_INFLATION = 2.0, 4.0  # in variance; a few fixes undo either
-SUDDEN_SHARE = 0.7  # two independent errors differ by 1.4 times their size: half of that
-SAME_JUMP_SHARE = 0.35  # a drift that began with the step grows by more within two fixes
+FRESH_S = 1.5  # With this limit on its age, a sample at 1 Hz is not yet overdue.
+MAX_MEAN_NIS = 12.0  # This is an innovation of six deviations along one axis.
+# This is longer than a multipath error lasts, and too short for the IMU to drift far.
+RESET_AFTER_S, RESET_AFTER_FIXES = 2.0, 3
+NIS_MEMORY_FIXES = 10.0  # These are 30 degrees of freedom, which give the mean to 25%.
+# These factors on the variance are empirical. A few good fixes undo either.
+SCATTER_INFLATION, RESET_INFLATION = 2.0, 4.0
+SUDDEN_SHARE = 0.7  # This is half of 1.4, the factor by which two independent errors differ.
+SAME_JUMP_SHARE = 0.35  # A drift changes the innovation by a larger share within two fixes.
 
 
 class Verdict(Enum):
     USE = "use"
     REJECT = "reject"
-    RESET = "reset"  # the fixes have disagreed for so long that the estimate must move to them
+    RESET = "reset"  # The fixes have disagreed for so long that the position is reset to them.
 
 
 class Gate(NamedTuple):
-    """Judges each innovation against the recent ones, so a wrong deviation widens the gate."""
+    """The gate's state. ``judge`` returns the next one."""
 
     recent_nis: float = 1.0
-    """Recent mean square of the normalised innovations."""
+    """The average of the mean NIS over the recently accepted fixes."""
     rejected: int = 0
     rejected_for_s: float = 0.0
     last_innovation_m: Vector = (0.0, 0.0, 0.0)
-    """The last innovation."""
     jump_m: Vector | None = None
-    """That of the first rejected fix, if it came at once and all since have stayed by it."""
+    """The first rejected innovation, if it came suddenly and all later ones are close to it."""
 
     @property
     def is_jump(self) -> bool:
-        """Then the fixes have moved. An estimate that is at fault drifts away instead."""
+        """Whether the fixes have jumped. A faulty estimate would drift away gradually instead."""
         return self.jump_m is not None
 
     @property
     def is_drift(self) -> bool:
-        """The estimate keeps moving away from the fixes."""
+        """Whether the estimate keeps moving away from the fixes."""
         return self.rejected >= RESET_AFTER_FIXES and not self.is_jump
 
     @property
@@ -53,7 +58,7 @@ class Gate(NamedTuple):
     def judge(
         self, innovation_m: Vector, mean_nis: float, since_s: float
     ) -> tuple[Verdict, "Gate"]:
-        """``mean_nis`` is the normalised innovation's mean square, ``since_s`` the fix interval."""
+        """``since_s`` is the time since the previous fix."""
         if mean_nis <= MAX_MEAN_NIS * self.variance_factor:
             recent_nis = self.recent_nis + (mean_nis - self.recent_nis) / NIS_MEMORY_FIXES
             return Verdict.USE, Gate(recent_nis, 0, 0.0, innovation_m)
@@ -67,7 +72,7 @@ class Gate(NamedTuple):
             return Verdict.RESET, Gate(
                 self.recent_nis if self.is_jump else RESET_INFLATION * self.variance_factor
             )
-        # Rejected fixes that agree with each other are a step. Scattered ones are noise.
+        # Rejected fixes that agree with each other are a jump. Scattered ones are noise.
         recent_nis = SCATTER_INFLATION * self.variance_factor if is_sudden else self.recent_nis
         stays = self.jump_m and math.dist(innovation_m, self.jump_m) < SAME_JUMP_SHARE * size_m
         return Verdict.REJECT, Gate(
@@ -76,7 +81,7 @@ class Gate(NamedTuple):
 
 
 class Innovation(NamedTuple):
-    """A fix minus its prediction, the variance expected of that, and what became of the fix."""
+    """A fix minus its prediction, the expected variance of that, and the gate's verdict."""
 
     residual_m: Vector
     variance_m2: Vector
@@ -84,6 +89,6 @@ class Innovation(NamedTuple):
 
 
 def mean_square(residual_m: Vector, variance_m2: Vector) -> float:
-    """Of the normalised residual."""
+    """The mean NIS: the mean over the axes of the squared residual divided by its variance."""
     (x, y, z), (s_x, s_y, s_z) = residual_m, variance_m2
     return (x * x / s_x + y * y / s_y + z * z / s_z) / 3.0

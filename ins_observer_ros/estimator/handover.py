@@ -1,7 +1,7 @@
-"""Starts filters from the observer.
+"""Starts the Kalman filter from the observer's estimate.
 
-Its state is taken back a few seconds and the filter is run up from there, so that the filter takes
-over with its biases and noise levels already partly known.
+The estimate is integrated back by a few seconds, and the filter runs from there to the present.
+After this warm-up, the filter takes over with its biases and noise levels already partly known.
 """
 
 import math
@@ -23,23 +23,27 @@ from .measurements import Position
 from .observer.observer import DRIFT_RADPS
 from .states import LEVER, Priors
 
-GYRO_BIAS_SD_RADPS = 0.03  # an uncalibrated MEMS gyro: 2 deg/s
-RESTED_GYRO_BIAS_SD_RADPS = 0.003  # what a few seconds at rest leave of it
-LEVER_SD_M, GIVEN_LEVER_SD_M = 0.4, 0.05  # most vehicles are small; a tape and a phase centre
-TILT_SD_RAD = 0.05  # the observer has no accelerometer bias, which passes for this much tilt
-UNAIDED_SHARE = 0.7  # an aid is linearised about the velocity, so the fixes settle that first
-START_TILT_SD_RAD, START_SPEED_SD_MPS = (
-    0.15,
-    3.0,
-)  # a ground vehicle's acceleration; a shock's impulse
-START_SD = 0.003  # in rad and in m: what the first samples' noise leaves of the origin
+GYRO_BIAS_SD_RADPS = 0.03  # An uncalibrated MEMS gyro has a bias of about 2 deg/s.
+RESTED_GYRO_BIAS_SD_RADPS = 0.003  # This much of it remains after a few seconds at rest.
+# Most vehicles are small. A given lever arm still has the errors of a tape measure and of the
+# antenna's phase centre.
+LEVER_SD_M, GIVEN_LEVER_SD_M = 0.4, 0.05
+TILT_SD_RAD = 0.05  # The observer has no accelerometer bias, and takes that bias for a tilt.
+# An aid is linearised about the velocity, so this first share of the warm-up has only fixes.
+UNAIDED_SHARE = 0.7
+# When dead reckoning starts, these allow for a ground vehicle's acceleration and for a shock.
+START_TILT_SD_RAD, START_SPEED_SD_MPS = 0.15, 3.0
+START_SD = 0.003  # The noise of the first samples leaves this error in the origin, in rad and in m.
 HALF_TURN = (0.0, 0.0, 1.0, 0.0)
 
 
 def start_filters(
     front: FrontEnd, intervals: Sequence[Interval], priors: Priors, is_restart: bool
 ) -> tuple[KalmanFilter, ...]:
-    """A filter, and a twin that faces backward if the observer may. ``intervals`` end now."""
+    """Returns one filter, or two with opposite headings if the vehicle may be reversing.
+
+    ``intervals`` are those of the warm-up, and end at the present.
+    """
     observer, settings = front.observers.aided, front.settings
     backward = [(-step[0], *step[1:]) for m in intervals[::-1] for step in m.steps[::-1]]
     q, velocity_mps, position_m = integrate(
@@ -101,7 +105,7 @@ def start_filters(
 def _levelled(
     q: Quaternion, intervals: Sequence[Interval], gyro_bias_radps: Vector
 ) -> tuple[Quaternion, float]:
-    """The attitude at the start by the median force, which no fall or shock moves; its variance."""
+    """Returns ``q`` levelled by the median force, which ignores shocks, and the tilt's variance."""
     forces_mps2, turned = [], q
     for step in (step for interval in intervals for step in interval.steps):
         turned = integrate((turned, ZERO, ZERO), (step,), gyro_bias_radps, ZERO, ZERO)[0]

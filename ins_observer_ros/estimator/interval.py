@@ -18,7 +18,7 @@ class Segment(NamedTuple):
 
 
 class FusionStep(NamedTuple):
-    """All the IMU's steps, and the same again cut at the measurements."""
+    """The IMU's steps, both as a whole and divided into segments at the measurements."""
 
     steps: Sequence[Step]
     duration_s: float
@@ -30,7 +30,7 @@ class TimedAid(NamedTuple):
     period_s: float
     """The time since the last sample from its source."""
     age_s: float = 0.0
-    """The time from it to the end of the interval."""
+    """The time from the sample to the end of the interval."""
 
 
 class Interval(NamedTuple):
@@ -47,7 +47,7 @@ class Interval(NamedTuple):
 
 
 class AidInnovation(NamedTuple):
-    """What the filter made of an aid's sample. One that only set its anchors has no residual."""
+    """The filter's result for one sample. A sample that only set its anchors has no residual."""
 
     aid: Aid
     period_s: float

@@ -1,6 +1,6 @@
-"""Measurements as the estimator takes them: checked, in the world frame, and about the IMU.
+"""Measurements as the estimator takes them: checked, in the world frame, and referred to the IMU.
 
-The world frame is east, north, up at the first fix. A lever is a point in the IMU's frame.
+The world frame is east, north, up at the first fix. A lever is a lever arm in the IMU's frame.
 A measurement is only data and equations. It never calls the observer, the filter or the monitor.
 """
 
@@ -31,11 +31,11 @@ from .states import (
 )
 
 Outcome = Innovation | str | None
-"""What became of a measurement: a fix's innovation, why an aid was dropped, or None if used."""
+"""This is a fix's innovation, the reason why an aid was dropped, or None if it was used."""
 
 EYE = np.eye(3)
 AID_PERIOD_S = 0.19  # Aids are fused at 5 Hz. Faster ones repeat their errors, and only cost time.
-REST_SD_MPS = 0.01  # A parked vehicle rocks this fast.
+REST_SD_MPS = 0.01  # This is the speed at which a parked vehicle rocks.
 
 
 class Conditions(NamedTuple):
@@ -69,15 +69,15 @@ class Measurement(Snapshot):
     For a sensor's sample, the navigator sets it to the name of that input.
     """
     repeats_within_m: float | None = None
-    """Set if it repeats the last position exactly: the distance from which that is wrong."""
+    """Set if it repeats the last position exactly. It is frozen after a motion of this distance."""
     resolution_m = 0.0
-    """The size of a step of its position. A repeat is correct while the vehicle moves less."""
+    """The resolution of its position. A repeat is correct while the vehicle moves less."""
     shift_s = 0.0
-    """The estimated part of its delay that has been taken off its time already."""
+    """The estimated part of its delay, which has already been subtracted from its time."""
     delay_s = 0.0
-    """That and the given delay together."""
+    """The sum of ``shift_s`` and the delay that the user gave."""
     restarts_filter = False
-    """Set if that part has just been found to be far from what the filter assumed."""
+    """Set if the delay has just changed by too much for the running filter to follow."""
     companion: "Aid | None" = None
     """A second measurement from the same sample, which is used if the first is accepted."""
 
@@ -109,7 +109,7 @@ class Aid(Measurement):
         raise NotImplementedError
 
     def prepared(self, history: Any, conditions: Conditions, h_s: float) -> tuple["Aid | str", Any]:
-        """A copy with what earlier samples have shown, such as the noise, or a reason to drop it.
+        """Returns a copy that has the noise estimated so far, or a reason to drop the sample.
 
         The second result is the next sample's ``history``. The first sample gets None.
         """
@@ -161,7 +161,7 @@ class PoseReset(Measurement):
 
 @dataclass
 class CovarianceInflation(Measurement):
-    """The IMU was silent, clipped or struck, and may have missed changes of this size."""
+    """After a gap, saturation or shock, the IMU may have missed changes of this size."""
 
     attitude_rad: float
     velocity_mps: float

@@ -9,7 +9,8 @@ from ..geometry import rotation as rot
 from ..geometry.rotation import Vector
 from .states import ATTITUDE, Block, Linearisation, State
 
-STEEPEST_BEARING = 0.1  # A direction steeper than 84 degrees, with this cotangent, has no bearing.
+# A direction steeper than this cotangent (84 degrees) has no usable bearing.
+STEEPEST_BEARING = 0.1
 
 
 class BodyVelocity(NamedTuple):

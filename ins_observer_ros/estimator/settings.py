@@ -44,10 +44,10 @@ class VehicleModel(Snapshot, ABC):
     def review(
         self, kalman: FilterView, conditions: Conditions, is_excluded: bool
     ) -> tuple[float, float] | None:
-        """Follows the filter. If it has tested itself, it returns the test ratio and the period."""
+        """Reads the filter after a step. Returns the ratio and period of its own test, if any."""
 
     def moves_along_x(self, conditions: Conditions) -> bool:
-        """Whether its track shows its heading now, up to half a turn."""
+        """Whether the vehicle now moves along its x axis, so that its track gives its heading."""
         return False
 
 

@@ -1,8 +1,9 @@
-"""Standstill detection, for zero-velocity updates (ZUPT) and zero-rate updates (ZARU).
+"""Standstill detection, for zero-velocity updates (ZUPT) and zero angular rate updates (ZARU).
 
-The vehicle has stopped if its wheels report no motion at all. Without wheels the IMU has to be
-steady, which a hover is not, and positions or a velocity have to show no creep. It is at rest if
-the gyro also reads its bias, which rules out a turn that the wheels do not report.
+The vehicle has stopped if its wheels report no motion at all. Without wheels, the IMU has to be
+steady, which excludes a hover, and positions or a velocity have to rule out a slow motion. A
+stopped vehicle is at rest if the gyro also reads only its bias. That excludes a turn which the
+wheels do not report.
 """
 
 import math
@@ -16,29 +17,33 @@ from .measurements import ZeroRate
 from .snapshot import Snapshot
 from .steadiness import Steadiness
 
-MOVING_SD = 4.0  # a false start is tested for at every sample
-WHEELS_SILENT_S = 1.5  # a sample at 1 Hz is not yet overdue
-MIN_STEADY_S = 1.0  # five times the steadiness test's smoothing
-MAX_CREEP_MPS = 0.2  # positions that cannot rule this speed out show no standstill
-STILL_SD, WANDER_SD = 2.0, 3.0  # a parked receiver's fixes wander by about their deviation
-LINE_MEMORY_S = 20.0  # a stop too gentle for the IMU to feel is seen after this time
+MOVING_SD = 4.0  # Every sample is tested for motion, so a false alarm has to be very unlikely.
+WHEELS_SILENT_S = 1.5  # With this limit, a sample at 1 Hz is not yet overdue.
+MIN_STEADY_S = 1.0  # This is five time constants of the steadiness test's low-pass filter.
+# A sensor confirms a standstill only if it rules out this speed. It is empirical.
+MAX_CREEP_MPS = 0.2
+STILL_SD, WANDER_SD = 2.0, 3.0  # A parked receiver's fixes wander by about one deviation.
+# A stop that is too gentle for the IMU to measure is detected after this time.
+LINE_MEMORY_S = 20.0
 
-MAX_BIAS_RADPS = math.radians(10.0)  # on each axis: the tolerance of the cheapest MEMS gyros
-BIAS_WALK_RADPS_RTS = 3e-5  # a MEMS gyro at a steady temperature
-BIAS_TOLERANCE_RADPS = 0.002  # its drift while warming up; no controller turns this slowly
-MIN_NOISE_RADPS_RTHZ = 1e-4  # the best MEMS gyros
-NOISE_MEMORY_S = 1.0  # an engine starts within this time
-BATCH_S = 0.4  # a batch counts once the next is at rest too, since wheels report a start late
-# A bias corrects all the way driven since the last one, so a noisy one would swing the pose. It is
-# averaged for this share of that time, or until the stop ends.
+MAX_BIAS_RADPS = math.radians(10.0)  # The cheapest MEMS gyros allow this on each axis.
+UNKNOWN_BIAS_RAD2PS2 = (MAX_BIAS_RADPS / MOVING_SD) ** 2
+BIAS_WALK_RADPS_RTS = 3e-5  # This is typical of a MEMS gyro at a constant temperature.
+# A bias drifts this much while warming up. No controller turns so slowly.
+BIAS_TOLERANCE_RADPS = 0.002
+MIN_NOISE_RADPS_RTHZ = 1e-4  # This is the noise of the best MEMS gyros.
+NOISE_MEMORY_S = 1.0  # The noise estimate has to follow an engine that starts.
+BATCH_S = 0.4  # Wheels report a start late, so a batch is used only if the next is at rest too.
+# A ZARU corrects the whole path since the previous one, so a noisy one would move the pose. The
+# gyro is therefore averaged for this share of the time since then, or until the stop ends.
 AVERAGED_SHARE, LONGEST_AVERAGE_S = 0.05, 10.0
-# A gyro that disagrees for this long has a new bias. Wheels that report no turn rate cannot rule
-# out a turn on the spot, which may take half a minute.
+# If the gyro disagrees with its bias for this long, the bias is estimated again. Wheels that report
+# no turn rate cannot rule out a turn on the spot, which may take half a minute.
 NEW_BIAS_AFTER_S, NEW_BIAS_WITHOUT_TURN_RATE_S = 2.0, 30.0
 
 
 class _LineFit(NamedTuple):
-    """A straight line fitted to horizontal positions over time, with a fading memory."""
+    """A least-squares line through horizontal positions over time, with exponential forgetting."""
 
     weight: float = 0.0
     mean_s: float = 0.0
@@ -58,8 +63,6 @@ class _LineFit(NamedTuple):
 
 
 class _GyroIntegral(NamedTuple):
-    """The gyro's integral."""
-
     turn_rad: Vector = ZERO
     duration_s: float = 0.0
 
@@ -76,13 +79,13 @@ class _GyroIntegral(NamedTuple):
 class Standstill(Snapshot):
     def __init__(self) -> None:
         self.has_stopped = False
-        self.bias_radps, self._bias_variance_rad2ps2 = ZERO, (MAX_BIAS_RADPS / MOVING_SD) ** 2
+        self.bias_radps, self._bias_variance_rad2ps2 = ZERO, UNKNOWN_BIAS_RAD2PS2
         self._steadiness = Steadiness()
         self._lines: dict[object, _LineFit] = {}
         self._creeping: frozenset[object] = frozenset()
         self._since_wheels_s, self._new_bias_after_s = math.inf, NEW_BIAS_WITHOUT_TURN_RATE_S
         self._noise_rad2ps, self._noise_s = ZERO, 0.0
-        """The gyro's squared noise density at a stop, and the time that it rests on."""
+        """The gyro's squared noise density at a stop, and the time over which it was estimated."""
         self._last_radps: Vector | None = None
         self._open = self._waiting = self._confirmed = _GyroIntegral()
         self._rejected_s = self._since_update_s = 0.0
@@ -94,7 +97,7 @@ class Standstill(Snapshot):
         )
 
     def record_speed(self, speed_mps: float, sd_mps: float) -> None:
-        """From a sensor that measures velocity, other than the wheels."""
+        """Takes the speed from a velocity sensor other than the wheels."""
         if speed_mps > MOVING_SD * sd_mps:
             self.has_stopped, self._lines = False, {}
             self._steadiness = self._steadiness._replace(steady_s=0.0)
@@ -119,14 +122,14 @@ class Standstill(Snapshot):
                 self._stop_if_steady()
 
     def set_bias(self, bias_radps: Vector, variance_rad2ps2: float) -> None:
-        """The filter's estimate. During a stop, the gyro's own mean is the better reference."""
+        """Takes the filter's estimate, except during a stop, when the gyro's mean is better."""
         if not self.has_stopped:
             self.bias_radps, self._bias_variance_rad2ps2 = bias_radps, variance_rad2ps2
 
     def advance(
         self, steps: Sequence[Step], h_s: float, without_wheels: bool
     ) -> tuple[Vector | None, ZeroRate | None]:
-        """The gyro's mean over these steps if the vehicle is at rest, and any ZARU that is due."""
+        """Returns the gyro's mean over these steps if at rest, and a ZARU if one is due."""
         self._since_wheels_s += h_s
         self._since_update_s += h_s
         self._bias_variance_rad2ps2 += BIAS_WALK_RADPS_RTS**2 * h_s
@@ -153,20 +156,16 @@ class Standstill(Snapshot):
         self.has_stopped |= self._steadiness.steady_s >= MIN_STEADY_S and not self._creeping
 
     def _track_gyro_bias(self, steps: Sequence[Step], h_s: float) -> Vector | None:
-        """Its mean over these steps, if that is its bias."""
+        """If the gyro's mean over these steps fits its bias, updates that and returns the mean."""
         now = self._integrate_and_track_noise(steps, h_s)
         batch = self._open.joined(now)
         if not (self._reads_bias(now) and self._reads_bias(batch)):
             self._rejected_s += h_s
             if self._rejected_s > self._new_bias_after_s:
-                self.bias_radps, self._bias_variance_rad2ps2 = (
-                    ZERO,
-                    (MAX_BIAS_RADPS / MOVING_SD) ** 2,
-                )
+                self.bias_radps, self._bias_variance_rad2ps2 = ZERO, UNKNOWN_BIAS_RAD2PS2
             return None
-        gain = self._bias_variance_rad2ps2 / (
-            self._bias_variance_rad2ps2 + max(self._noise_rad2ps) / h_s
-        )
+        noise_rad2ps2 = max(self._noise_rad2ps) / h_s
+        gain = self._bias_variance_rad2ps2 / (self._bias_variance_rad2ps2 + noise_rad2ps2)
         residual_radps = rot.subtract(now.rate_radps, self.bias_radps)
         self.bias_radps = rot.add(self.bias_radps, residual_radps, gain)
         self._bias_variance_rad2ps2 *= 1.0 - gain

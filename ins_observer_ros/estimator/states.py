@@ -1,7 +1,8 @@
-"""The filter's state, as named blocks. Sensors declare their own, and pay only when in use.
+"""The filter's state vector, as named blocks. A sensor's own blocks are added when it is used.
 
-The attitude error is a rotation in the world frame, R = exp(error) R^. The other errors add.
-The position is the one that the fixes describe: their delay, lever and slow error move it too.
+The attitude error is a rotation in the world frame, R = exp(error) R^. The other errors are
+additive. The position state is the position that the fixes report, so it includes the effects of
+their delay, of the error of their lever arm and of their slowly varying error.
 """
 
 from collections.abc import Mapping, Sequence
@@ -19,20 +20,20 @@ from ..geometry.strapdown import Motion
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Some states that start at zero, with their deviation then and their random walk."""
+    """A group of states that start at zero, with their initial deviation and their random walk."""
 
     name: str
     size: int = 1
     sd: float = 0.0
     walk_per_rts: float = 0.0
     nominal: float | None = None
-    """If given, users see the state as a calibration, with this added."""
+    """If this is given, users see the block as a calibration, with this value added."""
     is_scale: bool = False
-    """Of a velocity in the body. Only the fixes may show it: see ``process_model.tie_scale``."""
+    """It is the scale factor of a body velocity. See ``process_model.couple_velocity_to_scale``."""
     is_rotation: bool = False
-    """Then its value is a rotation vector, and its error turns it as the attitude's does."""
+    """Its value is a rotation vector, and its error is multiplicative like the attitude's."""
     is_of_the_day: bool = False
-    """Then it belongs to the weather or the site, and is not saved with the vehicle's."""
+    """It depends on the weather or the site, so it is not saved in the state file."""
 
     def __post_init__(self) -> None:
         BLOCKS[self.name] = self
@@ -41,26 +42,29 @@ class Block:
 BLOCKS: dict[str, Block] = {}
 """Every block, by its name."""
 Priors = Mapping[str, tuple[Any, Sequence[float]]]
-"""By a block's name: the values and deviations to start it from, in place of its own."""
+"""For a block's name, these are the initial values and deviations that replace its defaults."""
 
 
-# The first five take their deviations from the observer.
+# The deviations that are not given here are set in `handover`.
 ATTITUDE = Block("attitude_rad", 3)
 VELOCITY = Block("velocity_mps", 3)
 POSITION = Block("position_m", 3)
-GYRO_BIAS = Block("gyro_bias_radps", 3, walk_per_rts=1e-5)  # a good MEMS gyro's
-ACCEL_BIAS = Block("accel_bias_mps2", 3, sd=0.2, walk_per_rts=2e-4)  # 20 mg: uncalibrated MEMS
-# What real fixes add: errors of the antenna's offset and of the delay, and a drifting error.
+GYRO_BIAS = Block("gyro_bias_radps", 3, walk_per_rts=1e-5)  # This is a good MEMS gyro's.
+# An uncalibrated MEMS accelerometer has a bias of about 20 mg.
+ACCEL_BIAS = Block("accel_bias_mps2", 3, sd=0.2, walk_per_rts=2e-4)
+# The fixes have an error in the antenna's offset, an error that drifts, and a delay.
 LEVER = Block("antenna_offset_m", 3, nominal=0.0)
 FIX_DRIFT = Block("fix_drift_mps", 2)
 # Most receivers stamp a fix 0.05 to 0.3 s late, and `diagnosis` finds a larger delay.
 FIX_DELAY = Block("fix_delay_s", sd=0.1, nominal=0.0)
-# The direction of travel in the base frame. An IMU is bolted on by eye.
+# This is the direction of travel in the base frame. An IMU is usually aligned only by eye.
 MOUNTING_YAW = Block("mounting_yaw_rad", sd=0.06, nominal=0.0)
-# These join only when they matter: in fast turns, and once an aid gives the body's velocity.
-GYRO_SCALE = Block("gyro_scale", 3, sd=0.015, nominal=1.0)  # MEMS data sheets allow 1 to 3%
-FIX_WANDER = Block("fix_wander_m", 2)  # the part of the position that is the fixes' slow error
-# Of the wheels' turn rate. Most are right to a few percent, and skid steering goes down to 0.55.
+# The next two are added only when they matter: in fast turns, and once an aid gives a body
+# velocity.
+GYRO_SCALE = Block("gyro_scale", 3, sd=0.015, nominal=1.0)  # MEMS data sheets allow 1 to 3%.
+FIX_WANDER = Block("fix_wander_m", 2)  # This is the fixes' slowly varying error.
+# The wheels' turn rate is usually right to a few percent, but with skid steering its scale can be
+# 0.55.
 TURN_SCALE = Block("wheel_turn_scale", sd=0.2, walk_per_rts=0.003, nominal=1.0)
 
 
@@ -98,7 +102,7 @@ def layout_of(*added: Block) -> Layout:
 INERTIAL = layout_of()
 MOTION = slice(INERTIAL.at[ATTITUDE].start, INERTIAL.at[POSITION].stop)
 _EYE = np.eye(3)
-EAST, NORTH, UP = range(3)
+UP = 2  # The axes are east, north and up.
 HEADING = INERTIAL.indices(ATTITUDE)[UP]
 
 
@@ -108,9 +112,9 @@ class MissingImuParts(NamedTuple):
     gyro: bool = False
     accelerometer: bool = False
     turn_rate: bool = False
-    """Nothing at all measures it."""
+    """No sensor at all measures the turn rate."""
     wheel_turn_scale: float = 0.0
-    """If the wheels give the turn rate: what it has been multiplied by."""
+    """If the wheels give the turn rate, this is the factor that has been applied to it."""
 
 
 COMPLETE = MissingImuParts()
@@ -140,11 +144,12 @@ class State(NamedTuple):
     layout: Layout
     values: list[float]
     fix_shift_s: float
-    """The part of the fixes' delay that has been taken off their times."""
+    """The part of the fixes' delay that has already been subtracted from their times."""
     nominal: Motion
-    """The motion as the transition multiplies the lever and the delay by it: a known input.
+    """The motion that multiplies the lever arm and the delay, treated as a known input.
 
-    A measurement has to take it so too, or the difference between the two would show a heading.
+    The transition matrix treats it so. A measurement has to do the same, or the difference would
+    give false information on the heading.
     """
     is_dead_reckoning: bool = False
 
@@ -161,7 +166,7 @@ class State(NamedTuple):
         return x, y, z
 
     def true_position(self) -> tuple[Vector, dict[Block, Any]]:
-        """The IMU's, now, without the fixes' delay, lever and slow error; and its Jacobian."""
+        """The IMU's position, free of the fixes' delay, lever and slow error, and its Jacobian."""
         if self.is_dead_reckoning:
             return self.motion.position_m, {POSITION: _EYE}
         (q, velocity_mps, _), (east_m, north_m) = self.nominal, self.vector(FIX_WANDER)
@@ -182,7 +187,7 @@ class Linearisation(NamedTuple):
     jacobian: Mapping[Block, ArrayLike]
     variances: Sequence[float]
     repeats: float = 1.0
-    """How many samples in a row share their noise, and so count as one."""
+    """The number of consecutive samples with the same noise. It multiplies the variances."""
 
     def only(self, rows: slice) -> "Linearisation":
         jacobian = {block: np.asarray(part)[rows] for block, part in self.jacobian.items()}
@@ -190,7 +195,7 @@ class Linearisation(NamedTuple):
 
 
 class Assignment(NamedTuple):
-    """A block's new value. Its error is a sum of Jacobians times errors, and noise."""
+    """A block's new value. Its error is the sum of the Jacobians times the errors, plus noise."""
 
     block: Block
     value: Sequence[float]

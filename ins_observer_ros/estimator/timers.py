@@ -4,7 +4,7 @@ import math
 
 from .snapshot import Snapshot
 
-SHORTEST_PERIOD_S, LONGEST_PERIOD_S = 1e-3, 1.0  # One sample stands for 1 kHz to 1 Hz.
+SHORTEST_PERIOD_S, LONGEST_PERIOD_S = 1e-3, 1.0  # Sample rates are taken as 1 kHz to 1 Hz.
 
 
 class Timers(Snapshot):
@@ -17,7 +17,7 @@ class Timers(Snapshot):
         return self.now_s - self._started_s.get(event, -math.inf)
 
     def restart(self, event: object) -> float:
-        """Records that the event happens now. Returns the period that it stands for."""
+        """Records that the event happens now. Returns the time since its last, within limits."""
         elapsed_s = self.since_s(event)
         self._started_s = {**self._started_s, event: self.now_s}
         return min(max(elapsed_s, SHORTEST_PERIOD_S), LONGEST_PERIOD_S)

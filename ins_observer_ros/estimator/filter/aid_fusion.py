@@ -43,10 +43,10 @@ from .inertial import MAX_NIS, InertialFilter
 
 MISSED_MPS = 1.0  # An IMU at 100 Hz misses this much of a shock of 10 g between two samples.
 SLIP_S = 1.0  # Wheels that disagree with the IMU by more, and for longer, are taken to be right.
-TILT_SHARE, MAX_TILT_RAD = 0.25, 0.05  # Two jumps in a row then bring a tilt within the gate.
-MAX_POSITION_JUMP_M = (
-    0.5  # A dead-reckoned pose is for steering by, and must not jump by a robot's width.
-)
+# With these, a tilt error passes the gate after two jumps in a row.
+TILT_SHARE, MAX_TILT_RAD = 0.25, 0.05
+# A robot steers by its dead-reckoned pose, which must not jump by the robot's width.
+MAX_POSITION_JUMP_M = 0.5
 
 _POSITION, _GYRO_BIAS = INERTIAL.at[POSITION], INERTIAL.at[GYRO_BIAS]
 
@@ -69,7 +69,7 @@ class _Rows(NamedTuple):
 
 class AidFusion(InertialFilter):
     innovations: tuple[AidInnovation, ...] = ()
-    """Those of the last interval."""
+    """The innovations of the last interval's aids."""
     last_aids: Mapping[str, LastAid] = {}
     _odometry_s = -math.inf
     """The filter's age when odometry last confirmed its velocity."""
@@ -142,9 +142,8 @@ class AidFusion(InertialFilter):
         if not is_fused:
             return innovation, None
         if aid.measured_block is GYRO_BIAS and self._would_jump_position(rows):
-            self._inflate(
-                {GYRO_BIAS: self._covariance.total.diagonal()[_GYRO_BIAS].tolist()}, reset=True
-            )
+            bias_variances = self._covariance.total.diagonal()[_GYRO_BIAS].tolist()
+            self._inflate({GYRO_BIAS: bias_variances}, reset=True)
         if aid.is_body_velocity and aid.measured_block is None:
             self._odometry_s = self.age_s
         if linearised.repeats > 1.0:
@@ -199,7 +198,8 @@ class AidFusion(InertialFilter):
     ) -> Array:
         """The Jacobian by the errors ``age_s`` later: H F^(-age / h), to first order.
 
-        A constrained one is already that of the interval's end for the heading and the scales.
+        With ``is_constrained``, the columns of the heading and the scales already refer to the
+        interval's end, and are not changed.
         """
         H = self.layout.matrix(jacobian, rows)
         if age_s and self._last_change:
@@ -218,16 +218,19 @@ class AidFusion(InertialFilter):
         return bool(assignments)
 
     def _would_jump_position(self, rows: _Rows) -> bool:
-        """If so, a bias that is found after a long drive is not applied to the past."""
+        """Whether this ZARU would move the dead-reckoned position too far.
+
+        That can happen after a long drive. The bias is then corrected only for the future.
+        """
         if not self.is_dead_reckoning:
             return False
         return math.hypot(*self._stacked([rows]).apply()[0][_POSITION]) > MAX_POSITION_JUMP_M
 
     def _use_first_estimates(self, parts: Mapping[Block, ArrayLike]) -> Mapping[Block, ArrayLike]:
-        """A velocity in the body shows neither the heading nor its own scale.
+        """Changes a body velocity's Jacobian so that the heading and the scale stay unobservable.
 
-        That holds in the linear model only if its Jacobian is taken at the same velocity as the
-        transition's. This is the first-estimates Jacobian of Huang, Mourikis and Roumeliotis.
+        For that, it has to be evaluated at the same velocity as the transition matrix. This is the
+        first-estimates Jacobian of Huang, Mourikis and Roumeliotis. Missing blocks are also added.
         """
         jacobian = dict(parts)
         is_new = MOUNTING_YAW in jacobian and MOUNTING_YAW not in self.layout.at
@@ -241,7 +244,7 @@ class AidFusion(InertialFilter):
         return jacobian
 
     def _tie_heading_to_mounting(self) -> None:
-        """The frame's x axis is the base's, so the IMU's yaw is as unknown as its mounting."""
+        """The frame's x axis is the base's, so the IMU's yaw is as uncertain as its mounting."""
         rows = self.layout.identity[HEADING : HEADING + 1].copy()
         rows[0, self.layout.at[MOUNTING_YAW]] = -1.0
         self._covariance = self._covariance.assigned(slice(HEADING, HEADING + 1), rows, 0.0)
@@ -252,7 +255,10 @@ class AidFusion(InertialFilter):
     def _inflate_for_jump(
         self, aid: Aid, linearised: Linearisation, h_s: float, rejected_for_s: float
     ) -> bool:
-        """Widens the covariance for a change that the IMU missed, so that no bias is blamed."""
+        """Inflates the covariance for a change that the IMU missed, and returns whether it did.
+
+        Without the inflation, the change would be rejected or taken for a bias.
+        """
         if aid.measured_block is None:
             return False
         error = np.zeros(self.layout.size)
@@ -269,14 +275,14 @@ class AidFusion(InertialFilter):
                 return False
             error[_POSITION] = (min(rejected_for_s, SLIP_S) + 0.5 * h_s) * jump
             if self._is_resting:
-                # A tilt gives the same jump again and again. In motion, so do wheels that lag.
+                # At rest, repeated jumps mean a tilt error. In motion, they may be wheels that lag.
                 tilt_rad = TILT_SHARE * math.hypot(*jump[:UP]) / (STANDARD_GRAVITY_MPS2 * h_s)
                 self._inflate({ATTITUDE: [min(tilt_rad, MAX_TILT_RAD) ** 2] * UP + [0.0]})
         self._covariance = self._covariance.inflated_along(error)
         return True
 
     def _add_fix_wander(self) -> None:
-        """It begins with the size that its noise keeps it at."""
+        """The state starts with its steady-state variance."""
         if FIX_WANDER not in self.layout.at:
             levels = self.noise_levels()
             walk = levels[noise.WALK] + 2.0 * model.DRIFT_MEMORY_S * levels[noise.DRIFT]

@@ -1,7 +1,9 @@
 """The linear part of a Kalman filter, with its covariance split by source of noise.
 
-The covariance is the sum of one matrix for each source of noise. Each is also the covariance's
-derivative by the logarithm of that source's variance, which is what estimating the noise needs.
+    P = sum of P_i,    P_i <- F P_i F^T + Q_i,    P_i <- (I - K H) P_i (I - K H)^T + K R_i K^T
+
+Each P_i is also the derivative of P by the logarithm of that source's variance. This gives the
+gradient of the likelihood, from which ``noise`` estimates those variances.
 """
 
 import math
@@ -13,18 +15,18 @@ import numpy as np
 
 from ...geometry.rotation import Array
 
-MAX_LEARNING_NIS = 16.0  # four deviations: one wild innovation must not set the noise
+MAX_LEARNING_NIS = 16.0  # This is four deviations. One outlier must not decide the noise levels.
 
 
 class SplitCovariance:
     operations: tuple[tuple[Any, ...], ...] | None = None
-    """For the smoother, which sets it to (): each operation since then, as ``_after`` got it."""
+    """If the smoother sets this to (), every later operation is recorded here."""
 
     def __init__(self, parts: Array, sensitivities: Array) -> None:
         self.parts = parts
-        """sources x states x states."""
+        """The matrices P_i, as sources x states x states."""
         self.sensitivities = sensitivities
-        """sources x states: the estimate's derivative by each log-variance."""
+        """The estimate's derivative by each log-variance, as sources x states."""
         self._total: Array | None = None
 
     @classmethod
@@ -32,27 +34,24 @@ class SplitCovariance:
         return cls(np.zeros((sources, states, states)), np.zeros((sources, states)))
 
     def _after(self, parts: Array, sensitivities: Array, *operation: Any) -> "SplitCovariance":
-        """Every operation ends here, with its name and what it did to the errors."""
+        """Builds the result of an operation, and records the operation's name and matrices."""
         after = SplitCovariance(parts, sensitivities)
         if self.operations is not None:
             after.operations = (*self.operations, operation)
         return after
 
     def merged(self) -> "SplitCovariance":
-        """With one part for all sources: cheaper, where no noise is estimated."""
+        """Sums all parts into one, which is cheaper if no noise is estimated."""
         return SplitCovariance(self.total[None], self.sensitivities[:1])
 
     def grown(self, states: int) -> "SplitCovariance":
         same, more = (0, 0), (0, states)
-        parts, sensitivities = (
-            np.pad(self.parts, (same, more, more)),
-            np.pad(self.sensitivities, (same, more)),
-        )
+        parts = np.pad(self.parts, (same, more, more))
+        sensitivities = np.pad(self.sensitivities, (same, more))
         return self._after(parts, sensitivities, "grown", states)
 
     @property
     def total(self) -> Array:
-        """The covariance."""
         if self._total is None:
             self._total = _sum(self.parts)
         return self._total
@@ -86,7 +85,7 @@ class SplitCovariance:
         return self._after(parts, sensitivities, "assigned", states, rows)
 
     def inflated(self, variances: dict[int, float], *, reset: bool = False) -> "SplitCovariance":
-        """Adds to some states' variances; ``reset`` first forgets all about those states."""
+        """Adds to some states' variances. ``reset`` first zeroes their rows and columns."""
         parts, sensitivities, states = self.parts.copy(), self.sensitivities.copy(), list(variances)
         if reset:
             parts[:, states] = parts[:, :, states] = sensitivities[:, states] = 0.0
@@ -94,12 +93,11 @@ class SplitCovariance:
         return self._after(parts, sensitivities, "inflated", states, reset)
 
     def inflated_along(self, error: Array) -> "SplitCovariance":
-        """Adds an error of this shape, and of a size with unit variance."""
+        """Adds ``error`` times its transpose to the covariance."""
         parts = self.parts.copy()
         parts[-1] += np.outer(error, error)
-        return self._after(
-            parts, self.sensitivities, "inflated", np.flatnonzero(error).tolist(), False
-        )
+        states = np.flatnonzero(error).tolist()
+        return self._after(parts, self.sensitivities, "inflated", states, False)
 
 
 class Update:
@@ -110,12 +108,8 @@ class Update:
     ) -> None:
         sources, rows = variances.shape
         n = H.shape[1]
-        self._covariance, self._H, self._variances, self._residual = (
-            covariance,
-            H,
-            variances,
-            residual,
-        )
+        self._covariance, self._H = covariance, H
+        self._variances, self._residual = variances, residual
         self._PHt = covariance.parts.reshape(-1, n).dot(H.T).reshape(sources, n, rows)
         self._S_parts = H @ self._PHt
         _add_to_diagonals(self._S_parts, variances)
@@ -137,9 +131,8 @@ class Update:
         flat, turned = ratios.reshape(sources, -1), ratios.transpose(0, 2, 1).reshape(sources, -1)
         score = (self._H_sensitivities + (0.5 * kept) * self._S_weighted).dot(kept * self._weighted)
         score -= 0.5 * flat.dot(_identity(rows).ravel())
-        information = self._H_sensitivities.dot(self._S_inverse).dot(
-            self._H_sensitivities.T
-        ) + 0.5 * flat.dot(turned.T)
+        by_mean = self._H_sensitivities.dot(self._S_inverse).dot(self._H_sensitivities.T)
+        information = by_mean + 0.5 * flat.dot(turned.T)
         return score, information
 
     def apply(self) -> tuple[Array, SplitCovariance]:
@@ -151,9 +144,8 @@ class Update:
         # (I - K H) P (I - K H)^T + K R K^T, without forming I - K H.
         right = parts - self._PHt.reshape(-1, rows).dot(Kt).reshape(-1, n, n)
         right -= K @ (self._H @ right - self._variances[:, :, None] * Kt)
-        sensitivities = sensitivities + self._PHt.reshape(-1, rows).dot(self._weighted).reshape(
-            -1, n
-        )
+        by_source = self._PHt.reshape(-1, rows).dot(self._weighted).reshape(-1, n)
+        sensitivities = sensitivities + by_source
         sensitivities -= (self._H_sensitivities + self._S_weighted).dot(Kt)
         operation = ("updated", self._H, K, self._S_inverse, self._weighted)
         return K.dot(self._residual), self._covariance._after(right, sensitivities, *operation)
@@ -166,7 +158,7 @@ def _add_to_diagonals(parts: Array, values: Array) -> None:
 
 
 def _sum(parts: Array) -> Array:
-    """Over the sources, without the overhead of the method of that name."""
+    """Sums over the sources. This is faster than ``parts.sum(axis=0)``."""
     total: Array = np.add.reduce(parts)
     return total
 
@@ -177,7 +169,7 @@ def _identity(n: int) -> Array:
 
 
 def inverse(S: Array) -> Array:
-    """Of a covariance. The usual sizes are written out, since NumPy's overhead exceeds the work."""
+    """Inverts a symmetric matrix. Small sizes are written out, to avoid NumPy's overhead."""
     match S.tolist():
         case [[a]]:
             return np.array([[1.0 / a]])

@@ -1,4 +1,9 @@
-"""The filter's estimate and covariance, block by block. It knows of no sensor and no model."""
+"""The filter's estimate and covariance, block by block, and the correction by an update.
+
+    R <- exp(attitude error) R,    other states <- other states + their errors
+
+This module depends on no sensor and no process model.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,7 +31,8 @@ from ..states import (
 from . import noise
 from .covariance import SplitCovariance, Update
 
-HANDOVER_SD_FACTOR = 2.0  # states are handed on without their correlations
+# This allows for the correlations that are lost when states become priors.
+HANDOVER_SD_FACTOR = 2.0
 
 _ATTITUDE, _VELOCITY, _POSITION, _GYRO_BIAS, _ACCEL_BIAS = (
     INERTIAL.at[block] for block in (ATTITUDE, VELOCITY, POSITION, GYRO_BIAS, ACCEL_BIAS)
@@ -39,23 +45,24 @@ class ErrorState(Snapshot):
         self.layout, self._gyro_bias_prior_radps = INERTIAL, gyro_bias_sd_radps
         self._priors: Priors = {}
         self._values: Array = np.zeros(INERTIAL.size)
-        """Of the blocks other than the motion and the biases, which are kept apart."""
+        """The values of all blocks but the motion and the biases, which have their own attributes.
+        """
         self._covariance = SplitCovariance.empty(noise.SOURCES, INERTIAL.size)
         self._corrected_rad = ZERO
         """The attitude's corrections since it was last propagated."""
 
     def set_priors(self, priors: Priors) -> None:
-        """Starts these blocks from what is known of them, now or when they join."""
+        """Sets the initial values of these blocks, now or when they are added."""
         self._priors = priors
         self._apply_priors(self.layout.blocks)
 
     def value(self, block: Block) -> float:
-        """Of a block of one state; zero until it has joined."""
+        """The value of a block of one state. It is zero until the block has been added."""
         at = self.layout.at.get(block)
         return float(self._values.item(at.start)) if at else 0.0
 
     def variance(self, block: Block) -> float:
-        """The largest of its states'; infinite until it has joined."""
+        """The largest variance in the block. It is infinite until the block has been added."""
         at = self.layout.at.get(block)
         return float(max(self._covariance.total.diagonal()[at].tolist())) if at else math.inf
 
@@ -94,10 +101,8 @@ class ErrorState(Snapshot):
                 values, deviations = prior
                 self._inflate({block: [sd * sd for sd in deviations]}, reset=True)
                 if block is GYRO_BIAS:
-                    self.gyro_bias_radps, self._gyro_bias_prior_radps = (
-                        add(ZERO, values),
-                        max(deviations),
-                    )
+                    self.gyro_bias_radps = add(ZERO, values)
+                    self._gyro_bias_prior_radps = max(deviations)
                 elif block is ACCEL_BIAS:
                     self.accel_bias_mps2 = add(ZERO, values)
                 else:
@@ -125,7 +130,7 @@ class ErrorState(Snapshot):
         return Update(self._covariance, H, np.array(residual), variances)
 
     def _correct(self, update: Update) -> Vector:
-        """Returns the attitude's part."""
+        """Applies the update, and returns its correction of the attitude."""
         correction, self._covariance = update.apply()
         parts = correction.tolist()
         self._correct_motion(parts)
@@ -141,7 +146,6 @@ class ErrorState(Snapshot):
         return add(ZERO, parts[_ATTITUDE])
 
     def _correct_motion(self, errors: Any) -> None:
-        """Moves the motion by a list of its errors."""
         (q, velocity_mps, position_m), turn_rad = self.motion, errors[_ATTITUDE]
         self.motion = Motion(
             rot.multiply(rot.exp(turn_rad), q) if any(turn_rad) else q,

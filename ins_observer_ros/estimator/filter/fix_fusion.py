@@ -14,11 +14,12 @@ from .covariance import Update
 from .inertial import MAX_NIS, InertialFilter
 
 JUMP_NIS = 12.0  # Chi-square with three degrees of freedom exceeds this once in 135 fixes.
-# An outage that leaves a larger deviation than the first is beyond the linear error model, unless
-# that is within the second, in deviations of the fixes.
+# After an outage, the position is reset if its deviation is beyond the linear range. That range is
+# the first value, plus the second in deviations of the fixes.
 LINEAR_RANGE_M, LINEAR_RANGE_SD = 200.0, 10.0
-JUMP_SD_SHARE = 0.5  # After a step of the fixes, either side is as likely to be the right one.
-# After drifting from the fixes, the speed may be wrong by this much plus what explains the drift.
+JUMP_SD_SHARE = 0.5  # After a jump of the fixes, either side is as likely to be right.
+# After a reset that follows a drift, the velocity's deviation is the first value, plus the second
+# times the speed that explains the drift. Both are empirical.
 RESET_SPEED_MPS, RESET_SPEED_FACTOR = 1.0, 3.0
 
 _FIX_DELAY = INERTIAL.at[FIX_DELAY].start
@@ -28,7 +29,7 @@ class FixFusion(InertialFilter):
     gate = Gate()
     _has_had_fix = False
     _jump_m2: Array | None = None
-    """After a step of the fixes, this variance allows for their having been right before."""
+    """After a jump of the fixes, this variance allows for the earlier fixes having been right."""
 
     def observe_position(self, fix: Position) -> Innovation:
         if fix.shift_s != self.fix_shift_s:
@@ -54,7 +55,8 @@ class FixFusion(InertialFilter):
         if verdict is Verdict.USE:
             self._learn_noise(update)
             if (excess := update.nis / JUMP_NIS - 1.0) > 0.0:
-                # A receiver's solution jumps now and then. That moves the position, and no more.
+                # A receiver's solution sometimes jumps. The inflation keeps that out of the other
+                # states.
                 self._inflate({POSITION: (excess * s_x, excess * s_y, excess * s_z)})
                 update = Update(self._covariance, H, residual_m, variances)
             self._correct_and_detect_bias_step(update)
@@ -66,7 +68,7 @@ class FixFusion(InertialFilter):
         return Innovation((x, y, z), (s_x, s_y, s_z), verdict)
 
     def _shift_fixes(self, shift_s: float) -> None:
-        """They are now taken to be earlier, so the position that they describe is a later one."""
+        """With a longer delay taken off the fixes' times, the position state has to move ahead."""
         if self._has_had_fix:
             later_m = rot.scaled(self.motion.velocity_mps, shift_s - self.fix_shift_s)
             self.motion = self.motion._replace(position_m=add(self.motion.position_m, later_m))
@@ -78,14 +80,13 @@ class FixFusion(InertialFilter):
     def _reset_position(
         self, innovation_m: Vector, variance_m2: Vector, keep_velocity: bool
     ) -> None:
-        """Starts the position afresh, without blaming the attitude or the biases."""
+        """Moves the position to the fix, and does not change the attitude or the biases."""
         self._inflate({POSITION: variance_m2}, reset=True)
         if keep_velocity:
             self._jump_m2 = JUMP_SD_SHARE**2 * np.square(innovation_m)
         else:
-            speed_mps = (
-                RESET_SPEED_FACTOR * math.hypot(*innovation_m) / max(self.since_used_fix_s, 1.0)
-            )
+            coasted_s = max(self.since_used_fix_s, 1.0)
+            speed_mps = RESET_SPEED_FACTOR * math.hypot(*innovation_m) / coasted_s
             self._inflate({VELOCITY: [RESET_SPEED_MPS**2 + speed_mps**2] * 3}, reset=True)
         self.motion = self.motion._replace(position_m=add(self.motion.position_m, innovation_m))
 

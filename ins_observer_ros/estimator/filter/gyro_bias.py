@@ -1,4 +1,7 @@
-"""What a random walk leaves out about a gyro's bias: its axes are alike, and it can step."""
+"""Two properties of a gyro's bias that a random walk does not model.
+
+The biases of the three axes are of similar size, and a bias can change in a step.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,23 +10,26 @@ from ...geometry import rotation as rot
 from ...geometry.rotation import ZERO, Array, Quaternion, Vector
 from ..states import GYRO_BIAS, UP, Linearisation
 
-MIN_BIAS_SD_RADPS = 0.0003  # a calibrated MEMS gyro: a degree a minute
-LEVEL_BIASES = 2.0  # the third axis's deviation, in those of the other two: it may be the worst
-WORTH_NARROWING = 0.7  # halves the variance
-TREND_MEMORY_S = 8.0  # a step of 1 deg/s turns the heading by a tenth of a radian in that time
-TREND_SD = 4.0  # chance gives such a trend once in hours
-MAX_ERROR_RAD, MAX_ERROR_SD = 0.15, 4.0  # a larger error makes a trend again at once
-# Fixes stray by up to ten times what they claim, which bends the track like a turn of the gyro's.
-MAX_WANDER_RAD = 0.03  # of their deviation over the way in that time: a tenth of the linear range
+MIN_BIAS_SD_RADPS = 0.0003  # A calibrated MEMS gyro drifts by a degree a minute.
+LEVEL_BIASES = 2.0  # The vertical axis may be the worst, so it gets twice the others' deviation.
+WORTH_NARROWING = 0.7  # The prior is narrowed only if that at least halves its variance.
+TREND_MEMORY_S = 8.0  # In this time, a bias step of 1 deg/s turns the heading by over 0.1 rad.
+TREND_SD = 4.0  # Chance gives such a trend only once in hours.
+# These limit the inflation. A larger error soon causes another trend.
+MAX_ERROR_RAD, MAX_ERROR_SD = 0.15, 4.0
+# Fixes wander by up to ten times their reported deviation, which bends the track as a gyro bias
+# does. So a trend counts only if their deviation, divided by the distance travelled in the trend's
+# memory, is under a tenth of the filter's linear range.
+MAX_WANDER_RAD = 0.03
 
 
 def narrowed_prior(
     q: Quaternion, bias_radps: Vector, covariance: Array, prior_radps: float
 ) -> tuple[float, Linearisation] | None:
-    """Gravity soon shows the bias about the level axes, and the third is of the same order.
+    """Narrows the prior of the vertical bias to the size of the level ones, which gravity shows.
 
-    Without this prior, a calibrated gyro would let the wander of the fixes turn the heading.
-    Returns its deviation, and the measurement that narrows the old prior to it.
+    Without this, the wander of the fixes would turn the heading even with a calibrated gyro.
+    Returns the new prior's deviation, and the pseudo-measurement that narrows the old prior to it.
     """
     east, north, up = rot.rotate(q, bias_radps)
     if MIN_BIAS_SD_RADPS + LEVEL_BIASES * math.hypot(east, north) > WORTH_NARROWING * prior_radps:
@@ -38,11 +44,12 @@ def narrowed_prior(
 
 
 class CorrectionTrend(NamedTuple):
-    """The fading sum of the attitude's corrections. A sound filter's do not keep one direction."""
+    """The fading sum of the attitude's corrections. In a consistent filter, their mean is zero."""
 
     sum_rad: Vector = ZERO
     variance_rad2: Vector = ZERO
-    """What chance gives that sum: each correction's variance is what it takes off the state's."""
+    """The expected variance of the sum. A correction's variance is the drop in that of the state.
+    """
 
     def after(self, correction_rad: Vector, variance_rad2: Vector, h_s: float) -> "CorrectionTrend":
         kept = math.exp(-h_s / TREND_MEMORY_S)
@@ -52,7 +59,7 @@ class CorrectionTrend(NamedTuple):
         )
 
     def error_rad(self, attitude_rad2: Vector) -> Vector | None:
-        """If there is a trend: the attitude's error that it is the first sign of."""
+        """The attitude error that the trend implies, or None if the trend is not significant."""
         (x, y, z), (xx, yy, zz), limit = self.sum_rad, self.variance_rad2, TREND_SD**2
         if x * x <= limit * abs(xx) and y * y <= limit * abs(yy) and z * z <= limit * abs(zz):
             return None

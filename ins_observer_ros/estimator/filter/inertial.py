@@ -44,9 +44,9 @@ from .vibration import Vibration
 
 MAX_NIS = 25.0  # This is five deviations. A larger innovation is an outlier.
 SETTLED_S = 10.0  # Until this age, a filter's corrections are its convergence.
-MIN_CORRELATED_SHARE = 0.001  # This keeps the noise levels that scale with it from vanishing.
+MIN_CORRELATED_SHARE = 0.001  # This keeps the noise levels that scale with it above zero.
 BODY_VELOCITY_LIFE_S = 1.0  # This is the period of the slowest aid.
-SPIN_MEMORY_S = 5.0  # The errors of the gyro's scale cancel in shorter turns to and fro.
+SPIN_MEMORY_S = 5.0  # The gyro's scale error cancels in shorter turns in both directions.
 FAST_TURN_RADPS = 1.2  # From this rate, the gyro's scale matters as much as an uncalibrated bias.
 
 _ATTITUDE, _VELOCITY, _POSITION, _GYRO_BIAS, _LEVER = (
@@ -58,7 +58,7 @@ _FIX_DELAY = INERTIAL.at[FIX_DELAY].start
 class InertialFilter(ErrorState):
     is_dead_reckoning = False
     bias_may_drift = True
-    """Whether the gyro's bias drifts in proportion to its size. Only the smoother rules it out."""
+    """Whether the gyro's bias drifts in proportion to its size. Only the smoother sets it False."""
 
     def __init__(
         self,
@@ -81,9 +81,10 @@ class InertialFilter(ErrorState):
         self._spin_radps = self._rate_radps = self.acceleration_mps2 = ZERO
         self._uncorrected_mps, self._since_body_velocity_s = motion.velocity_mps, math.inf
         self._last_change: tuple[Array, Array, float] | None = None
-        """The last transition, what it added to the strapdown's states, and its duration."""
+        """The last transition matrix, the change that it made to ``_values``, and its duration."""
         self.ahead: list[PlainMotion] = []
-        """The motion after each of the coming steps, as far as the output has integrated it."""
+        """The motion after each of the next IMU steps, where the output has already integrated it.
+        """
         self._inflate({
             ATTITUDE: variances[_ATTITUDE],
             VELOCITY: variances[_VELOCITY],
@@ -150,7 +151,8 @@ class InertialFilter(ErrorState):
         if is_resting:
             steps = [(step[0], *self.gyro_bias_radps, *step[4:]) for step in steps]
         before, biases = self.motion, (self.gyro_bias_radps, self.accel_bias_mps2)
-        done = 0 if is_resting else min(len(self.ahead), len(steps) - 1)  # the last is cut short
+        # The last step may be cut short by the interval's end, so it is always integrated here.
+        done = 0 if is_resting else min(len(self.ahead), len(steps) - 1)
         start = self.ahead[done - 1] if done else before
         after = Motion(*integrate(start, steps[done:], *biases, gravity_mps2))
         is_aided = self._since_body_velocity_s < BODY_VELOCITY_LIFE_S
@@ -173,9 +175,8 @@ class InertialFilter(ErrorState):
         if self.fix_shift_s:
             self._values[_POSITION] -= self.fix_shift_s * F[_POSITION, _FIX_DELAY]
         if applied_scale:
-            self._values[HEADING] -= (applied_scale - 1.0) * F[
-                HEADING, self.layout.at[TURN_SCALE]
-            ].item()
+            by_turn_scale = F[HEADING, self.layout.at[TURN_SCALE]].item()
+            self._values[HEADING] -= (applied_scale - 1.0) * by_turn_scale
         model.attenuate_delay_column(F, moved)
         if is_aided and self.layout.scales:
             model.couple_velocity_to_scale(F, self.layout.scales[0], self._values, moved)
@@ -208,20 +209,18 @@ class InertialFilter(ErrorState):
             self._correct(self._prepare_update(narrowed[1]))
 
     def _correct_and_detect_bias_step(self, update: Update) -> None:
-        """Corrections that keep their direction mean that the gyro has changed."""
-        if self.is_dead_reckoning:  # nothing tells a change of the gyro from wheels that lag
+        """Attitude corrections in a constant direction mean that the gyro's bias has changed."""
+        if self.is_dead_reckoning:  # A change of the bias cannot be told from wheels that lag.
             self._correct(update)
             return
         before_rad2, mounting_rad = self.base_attitude_variance_rad2(), self.value(MOUNTING_YAW)
         correction_rad = add(self._correct(update), rot.UP, self.value(MOUNTING_YAW) - mounting_rad)
-        if self.age_s < SETTLED_S or self._is_resting:  # at rest the gyro is not integrated
+        if self.age_s < SETTLED_S or self._is_resting:  # At rest, the gyro is not integrated.
             return
         after_rad2 = self.base_attitude_variance_rad2()
         gained_rad2, h_s = subtract(before_rad2, after_rad2), self._since_correction_s
-        self._trend, self._since_correction_s = (
-            self._trend.after(correction_rad, gained_rad2, h_s),
-            0.0,
-        )
+        self._trend = self._trend.after(correction_rad, gained_rad2, h_s)
+        self._since_correction_s = 0.0
         if error_rad := self._trend.error_rad(after_rad2):
             wander_m = math.sqrt(self.noise.correlated_share * max(self._fix_variance_m2[:UP]))
             distance_m = gyro_bias.TREND_MEMORY_S * math.hypot(*self.motion.velocity_mps)

@@ -25,23 +25,20 @@ from .fix_fusion import JUMP_SD_SHARE, FixFusion
 
 SLOW_WORK_S = 1.0  # The slow adaptations are made only this often, to limit their cost.
 JUMP_LIFE_S = 15.0  # An RTK float solution lasts about this long.
-# Fixes that seem a little early rather show an IMU that is late, and then their time is the true
-# one. A second-order low-pass at 10 Hz takes 0.02 s, and the way to the computer some more.
+# Fixes that seem a little early more likely mean that the IMU is late, so their time is kept. In
+# the IMU, a second-order low-pass at 10 Hz takes 0.02 s, and the transfer takes a little more.
 IMU_LAG_S = 0.03
 MIN_LEVER_M = 0.08  # A smaller offset is within the antenna's own size.
 SIGNIFICANT_SD = 2.5  # Chance exceeds this once in 80, and then only a little is applied.
 
-_POSITION, _LEVER, _FIX_DELAY = (
-    INERTIAL.at[POSITION],
-    INERTIAL.at[LEVER],
-    INERTIAL.at[FIX_DELAY].start,
-)
+_POSITION, _LEVER = INERTIAL.at[POSITION], INERTIAL.at[LEVER]
+_FIX_DELAY = INERTIAL.at[FIX_DELAY].start
 _POSITION_INDICES = INERTIAL.indices(POSITION)
 _ZERO_VELOCITY = ZeroVelocity()
 
 
 def significant_part(value: float, variance: float) -> float:
-    """The value, as far as it stands out from its own noise."""
+    """Zero within ``SIGNIFICANT_SD`` deviations of zero, and tending to the value beyond that."""
     share = SIGNIFICANT_SD**2 * variance / (value * value + rot.TINY)
     return value * (1.0 - share**2) if share < 1.0 else 0.0
 
@@ -72,7 +69,11 @@ class KalmanFilter(FixFusion, AidFusion):
         return self.observe_position(measurement) if isinstance(measurement, Position) else None
 
     def covariance(self, *, with_lever: bool = False) -> Array:
-        """9 x 9: attitude, velocity, position; of the base's heading, and of the present."""
+        """The 9 x 9 covariance of attitude, velocity and position, as it is published.
+
+        It includes the uncertainty of the mounting's yaw and of the fixes' delay, and the part of
+        the fixes' error that is correlated in time.
+        """
         layout, (q, velocity_mps, _) = self.layout, self.motion
         T = layout.identity[MOTION].copy()
         if not self.is_dead_reckoning:
@@ -94,26 +95,26 @@ class KalmanFilter(FixFusion, AidFusion):
         return covariance
 
     def significant_delay_s(self) -> float:
-        """What is left of the fixes' delay, as far as it stands out from its own noise.
+        """The significant part of the fixes' delay that is still in their times.
 
-        What the user gave is often exactly right, and must not be traded for a noisy estimate.
+        The delay that the user gave is often exactly right, and a noisy estimate must not replace
+        it.
         """
         variance = self._covariance.total.item(_FIX_DELAY, _FIX_DELAY)
         delay_s = significant_part(self._values.item(_FIX_DELAY), variance)
         return delay_s + max(min(-delay_s, 2.0 * IMU_LAG_S + delay_s), 0.0) - self.fix_shift_s
 
     def significant_lever_m(self) -> Vector:
-        """Likewise for the antenna's offset."""
+        """The significant part of the correction to the antenna's offset."""
         x, y, z = self._values[_LEVER].tolist()
         if x * x + y * y + z * z < MIN_LEVER_M**2:
             return ZERO
-        x, y, z = map(
-            significant_part, (x, y, z), self._covariance.total.diagonal()[_LEVER].tolist()
-        )
+        variances_m2 = self._covariance.total.diagonal()[_LEVER].tolist()
+        x, y, z = map(significant_part, (x, y, z), variances_m2)
         return x, y, z
 
     def insignificant_shift_m(self, block: Block) -> Vector:
-        """What a state has added to the position, as far as it is only its own noise."""
+        """The shift of the position that is due to the insignificant part of this state."""
         if (at := self.layout.at.get(block)) is None:
             return ZERO
         value, variance = self.value(block), self.variance(block)

@@ -1,4 +1,9 @@
-"""The filter's noise levels, estimated from its innovations by recursive maximum likelihood."""
+"""The filter's noise levels, estimated from its innovations by recursive maximum likelihood.
+
+    log-variances <- log-variances + (Fisher information)^-1 * gradient of the log-likelihood
+
+This is Fisher scoring, a form of Newton's method. The information fades with its age.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,25 +16,26 @@ GYRO, GYRO_DYNAMIC, ACCEL, ACCEL_DYNAMIC, WHITE, WALK, WALK_UP, DRIFT, OTHER = r
 """The sources of error, in the order of the split covariance. OTHER is not estimated."""
 SOURCES = OTHER + 1
 
-# Deviations. Vibration is the IMU's own scatter, and "sd" what the fixes report.
+# The levels are given as deviations. "Vibration" is the IMU's own scatter, and "sd" is the
+# deviation that the fixes report. The initial values are empirical, and the limits only prevent
+# divergence.
 LEVELS = np.array([
-    # start  least  most
+    # initial, minimum, maximum
     (1.0, 0.1, 30.0),  # gyro noise, times its vibration
     (3.0, 0.1, 30.0),  # the same per rad/s of rotation
     (1.0, 0.1, 30.0),  # accelerometer noise, times its vibration
     (0.01, 0.001, 0.3),  # m/s^2/sqrt(Hz) per m/s^2 of acceleration
-    (0.5, 0.02, 1000.0),  # the part of a fix's error that is new each time, times sd
-    (0.2, 0.003, 20.0),  # its random walk per sqrt(s), times sd
+    (0.5, 0.02, 1000.0),  # white noise of the fixes, times sd
+    (0.2, 0.003, 20.0),  # random walk of the fixes per sqrt(s), times sd
     (0.2, 0.003, 20.0),  # the same, vertically
-    (0.3, 0.003, 30.0),  # its drift per s, times sd
+    (0.3, 0.003, 30.0),  # drift of the fixes per s, times sd
 ])  # fmt: skip
-# The starts are empirical; the limits only stop a run-away.
-INFORMATION_MEMORY_S = 100.0  # hundreds of fixes, for eight levels to about 10%
-MAX_STEP = 0.5  # in log-variance: Newton's quadratic model holds no further
-STEP_SHARE_OF_AGE, LONGEST_STEP_S = 0.03, 1.9  # cost only: more steps change nothing
-WHITE_ENOUGH = 0.6  # white fixes are estimated above this share, despite the estimate's scatter
-HIDDEN_SHARE = 0.05  # a lasting error this small is lost in that scatter
-MAX_PLAUSIBLE_ACCEL_DYNAMIC = 0.25  # three times what an aircraft in 5 g turns needs
+INFORMATION_MEMORY_S = 100.0  # Hundreds of fixes give the eight levels to about 10%.
+MAX_STEP = 0.5  # Newton's quadratic model holds only for this change of a log-variance.
+STEP_SHARE_OF_AGE, LONGEST_STEP_S = 0.03, 1.9  # These only limit the cost.
+WHITE_ENOUGH = 0.6  # For white fixes, the noisy estimate of the white share stays above this.
+HIDDEN_SHARE = 0.05  # A smaller correlated share cannot be told from the noise of that estimate.
+MAX_PLAUSIBLE_ACCEL_DYNAMIC = 0.25  # This is three times what an aircraft in 5 g turns needs.
 
 _START, _MIN, _MAX = 2.0 * np.log(LEVELS).T
 _PRIOR_INFORMATION, _NO_SCORE = np.eye(OTHER), np.zeros(OTHER)
@@ -40,7 +46,7 @@ class NoiseLevels(NamedTuple):
     variances: tuple[float, ...]
     information: Array = _PRIOR_INFORMATION
     score: Array = _NO_SCORE
-    """Gathered since the last step."""
+    """The log-likelihood's gradient, summed since the last Newton step."""
     accumulated_s: float = 0.0
     age_s: float = 0.0
 
@@ -53,15 +59,16 @@ class NoiseLevels(NamedTuple):
 
     @property
     def correlated_share(self) -> float:
-        """The share of the fixes' reported variance that their scatter does not explain.
+        """The share of the fixes' reported variance that is correlated in time.
 
-        Receivers smooth their output, so most of a real fix's error is still there in the next.
+        It is what their scatter does not explain. Receivers smooth their output, so most of a real
+        fix's error is still there in the next.
         """
         return max(0.0, 1.0 - self.variances[WHITE] / WHITE_ENOUGH)
 
     @property
     def published_correlated_share(self) -> float:
-        """The same with no benefit of the doubt, for the covariance that is published."""
+        """A more cautious value of that share, for the covariance that is published."""
         white = self.variances[WHITE]
         return max(1.0 - white, HIDDEN_SHARE * white)
 
@@ -71,7 +78,7 @@ class NoiseLevels(NamedTuple):
         return self.variances[ACCEL_DYNAMIC] > MAX_PLAUSIBLE_ACCEL_DYNAMIC**2
 
     def after_fix(self, score: Array, information: Array, h_s: float) -> "NoiseLevels":
-        """Takes a fix's gradient and Fisher information, in log-variance, to Newton's method.
+        """Adds a fix's gradient and Fisher information, and takes a Newton step if one is due.
 
         Once the levels have settled, a step every few fixes is as good as one for each.
         """

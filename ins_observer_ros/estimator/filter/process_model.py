@@ -1,4 +1,13 @@
-"""How the filter's errors grow between two events."""
+"""The filter's process model: the transition matrix F and the process noise Q of one interval.
+
+    d attitude error / dt = -R (gyro bias error)
+    d velocity error / dt = -[R force]x (attitude error) - R (accelerometer bias error)
+    d position error / dt = velocity error + drift of the fixes' error
+
+See Sola, "Quaternion kinematics for the error-state Kalman filter" (2017), on the global angular
+error. The drift and the wander of the fixes' error are first-order Gauss-Markov processes. The
+position is the one that the fixes report, so their lever arm and delay also enter its row.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,21 +24,24 @@ from .. import states
 from ..states import HEADING, INERTIAL, MOTION, UP, Layout, MissingImuParts
 from . import noise
 
-DRIFT_MEMORY_S = 4.0  # empirical: how long a receiver's error keeps drifting one way
-WANDER_MEMORY_S = 30.0  # a ground vehicle's multipath changes as it passes trees and walls
-# Where the Allan deviation turns from noise to walk. A gyro's steps are caught by their trend.
+DRIFT_MEMORY_S = 4.0  # This is empirical: the time for which a receiver's error drifts one way.
+WANDER_MEMORY_S = 30.0  # A ground vehicle's multipath changes as it passes trees and walls.
+# At these times, the Allan deviation changes from white noise to random walk. Steps of the gyro's
+# bias are handled in `gyro_bias`.
 GYRO_WALK_S, ACCEL_WALK_S = 200.0, 30.0
-BIAS_SHARE_PER_RTS = 0.003  # an uncalibrated gyro drifts with the temperature: 10% in 20 minutes
-MIN_EXCITATION_MPS2 = 0.2  # the accelerometer bias's prior, or a degree of tilt
-SECOND_ORDER_S = 1.5  # empirical: how long the terms that linearising leaves out keep their sign
-MAX_GRAVITY_LOSS_S = 30.0  # a flight's turns have moved the tilt's error on by then
-SMALL_CORRECTION_RAD2 = 1e-5  # under 0.2 degrees, turning the error's axes changes nothing
-# While wheels or odometry stand in for the IMU:
-UNMEASURED_MPS2_RTHZ = 0.3  # an unfelt slope, or a change of speed that they report late
-SLOPE_RAD, SLOPE_LIFE_S = 0.05, 10.0  # a ramp for wheelchairs, and the time to drive up one
-SKID_SHARE, SKID_RADPM = 0.15, 0.02  # of a turn, and of a straight: what the ground changes
-SKID_S = 1.0  # the time to cross one patch of ground
-USUAL_TURN_RADPS, TURN_S = 0.3, 5.0  # a ground vehicle's turn, and how long one lasts
+# An uncalibrated gyro's bias drifts with the temperature, by about 10% in 20 minutes.
+BIAS_SHARE_PER_RTS = 0.003
+MIN_EXCITATION_MPS2 = 0.2  # This is the accelerometer bias's prior, or one degree of tilt.
+SECOND_ORDER_S = 1.5  # This is the empirical correlation time of the second-order terms.
+MAX_GRAVITY_LOSS_S = 30.0  # After this time, a flight's turns have changed the tilt's error.
+SMALL_CORRECTION_RAD2 = 1e-5  # Under 0.2 degrees, turning the error's axes has no effect.
+# The following apply while wheels or odometry stand in for the IMU.
+UNMEASURED_MPS2_RTHZ = 0.3  # This covers a slope, or a change of speed that is reported late.
+SLOPE_RAD, SLOPE_LIFE_S = 0.05, 10.0  # These are a wheelchair ramp, and the time to drive up one.
+# The ground changes a turn by this share, and bends a straight path by this much.
+SKID_SHARE, SKID_RADPM = 0.15, 0.02
+SKID_S = 1.0  # This is the time to cross one patch of ground.
+USUAL_TURN_RADPS, TURN_S = 0.3, 5.0  # These are the rate and duration of a ground vehicle's turn.
 
 _ATTITUDE, _VELOCITY, _POSITION, _GYRO_BIAS, _ACCEL_BIAS, _LEVER, _FIX_DRIFT, _FIX_DELAY = (
     INERTIAL.at.values()
@@ -43,7 +55,8 @@ _MOVED = list(
 _DRIFTED = list(
     zip(INERTIAL.indices(states.POSITION), INERTIAL.indices(states.FIX_DRIFT), strict=False)
 )
-# A gyro bias tilts the attitude gradually, so it sweeps less than an error there from the start.
+# A gyro bias builds up its attitude error gradually, so it has only these shares of the effect on
+# velocity and position.
 _BIAS_SHARE = np.array([[1 / 2]] * 3 + [[1 / 3]] * 3)
 
 
@@ -56,7 +69,7 @@ class Propagation(NamedTuple):
     gravity_mps2: Vector
     is_resting: bool
     uncorrected_mps: Vector | None
-    """While an aid gives the body's velocity: the velocity before the last corrections."""
+    """The velocity before the last corrections. It is None unless an aid gives a body velocity."""
     missing: MissingImuParts
 
 
@@ -76,7 +89,7 @@ def transition(layout: Layout, propagation: Propagation, corrected_rad: Vector) 
     F = layout.identity.copy()
     F[_TRANSLATION, _ATTITUDE] = by_attitude
     if rot.dot(corrected_rad, corrected_rad) > SMALL_CORRECTION_RAD2:
-        # The error's axes turn by half a correction.
+        # This is the reset of the error state: its axes turn by half the correction.
         half_turn = rot.to_matrix(rot.exp(rot.scaled(corrected_rad, 0.5)))
         F[MOTION, _ATTITUDE] = F[MOTION, _ATTITUDE] @ half_turn
     if not (is_resting or missing.gyro):
@@ -106,10 +119,10 @@ def transition(layout: Layout, propagation: Propagation, corrected_rad: Vector) 
 
 
 def couple_velocity_to_scale(F: Array, scale: int, values: Array, propagation: Propagation) -> None:
-    """Makes the velocity's error grow as if the IMU shared the error of a speed's scale.
+    """Makes the velocity's error grow as if the IMU had the same scale error as the speed sensor.
 
-    Else each slip of a wheel, being a change of speed that the IMU did not feel, would shrink the
-    scale. This way no change of speed says anything about it, and the distance has to.
+    A wheel's slip is a change of speed that the IMU does not measure, so each slip would otherwise
+    reduce the scale. With this coupling, the scale is observable only from the distance.
     """
     before, after, h_s, _, _, uncorrected_mps, _ = propagation
     change_mps = subtract(after.velocity_mps, uncorrected_mps or before.velocity_mps)
@@ -118,24 +131,27 @@ def couple_velocity_to_scale(F: Array, scale: int, values: Array, propagation: P
 
 
 def attenuate_delay_column(F: Array, propagation: Propagation) -> None:
-    """Else the filter would use a delay to cancel the IMU's noise, and learn one on a cruise."""
+    """Without this, the filter would fit a delay to the IMU's noise at a constant velocity."""
     change_mps = math.dist(propagation.after.velocity_mps, propagation.before.velocity_mps)
     F[_POSITION, _FIX_DELAY.start] *= excitation_weight(0.5 * change_mps, propagation.h_s)
 
 
 def excitation_weight(change_mps: float, h_s: float) -> float:
-    """Of a change of velocity: none if it is no larger than the filter's own error."""
+    """Near 0 for a change of velocity within the filter's own error, and near 1 beyond it."""
     return change_mps**4 / (change_mps**4 + (MIN_EXCITATION_MPS2 * h_s) ** 4)
 
 
 def _heading_excitation_mps(propagation: Propagation) -> tuple[float, float]:
-    """The change of velocity that a heading error turns. Taken naively, noise reveals a heading."""
+    """The change of velocity that a heading error rotates, for the heading's column of F.
+
+    The plain estimate would give false information on the heading, because it includes noise.
+    """
     before, after, h_s, _, _, uncorrected_mps, _ = propagation
     if uncorrected_mps:
-        # The aid says nothing of it, as long as the velocity turns with it, corrections and all.
+        # The heading stays unobservable from a body velocity only if the corrections are included.
         east, north, _ = subtract(after.velocity_mps, uncorrected_mps)
         return east, north
-    # Nor does an acceleration that is no larger than the filter's own error.
+    # An acceleration within the filter's own error says nothing about the heading.
     east, north, _ = subtract(after.velocity_mps, before.velocity_mps)
     weight = excitation_weight(math.hypot(east, north), h_s)
     return weight * east, weight * north
@@ -170,16 +186,15 @@ def process_noise(
     added[noise.OTHER, _GYRO_BIAS] += (
         h_s * BIAS_SHARE_PER_RTS**2 * rot.dot(gyro_bias_radps, gyro_bias_radps)
     )
-    # Products of attitude errors: large just after the start, and they would pass for bias. The
-    # factors are the fourth moments of a Gaussian error.
+    # The second-order terms of the attitude's error are large just after the start, and would be
+    # taken for a bias. The factors come from the fourth moments of a Gaussian error.
     east, north, heading = variances[_ATTITUDE]
     second_order = 0.75 * heading * acceleration_2 + STANDARD_GRAVITY_MPS2**2 / 8.0 * (east + north)
     added[noise.OTHER, _LEVEL_VELOCITY] = SECOND_ORDER_S * h_s * heading * second_order
-    # A tilt lowers the sensed gravity whatever its sign, and without fixes that adds up.
+    # A tilt error of either sign lowers the vertical force, and without fixes that adds up.
     gravity_loss = 0.5 * STANDARD_GRAVITY_MPS2**2 * (east**2 + north**2)
-    added[noise.OTHER, _VELOCITY.start + UP] = (
-        min(2.0 * coasted_s, MAX_GRAVITY_LOSS_S) * h_s * gravity_loss
-    )
+    correlation_s = min(2.0 * coasted_s, MAX_GRAVITY_LOSS_S)
+    added[noise.OTHER, _VELOCITY.start + UP] = correlation_s * h_s * gravity_loss
     speed_2 = rot.dot(after.velocity_mps, after.velocity_mps)
     if missing.accelerometer:
         added[noise.OTHER, _VELOCITY] += h_s * UNMEASURED_MPS2_RTHZ**2

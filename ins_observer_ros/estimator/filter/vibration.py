@@ -1,4 +1,4 @@
-"""The IMU's scatter from sample to sample. Its effective noise rises and falls with that."""
+"""Estimates the IMU's vibration from its scatter. The process noise is proportional to it."""
 
 from collections.abc import Sequence
 from itertools import chain
@@ -10,12 +10,15 @@ from ...geometry.rotation import Array
 from ...geometry.strapdown import Step
 from .covariance import determinant
 
-# Squared densities, from a quiet MEMS sensor's to those on a badly balanced multirotor.
+# These squared densities range from a quiet MEMS sensor to a badly balanced multirotor.
 GYRO_LIMITS = (5e-4**2, 0.03**2)
 ACCEL_LIMITS = (0.01**2, 0.5**2)
-TYPICAL_GYRO, TYPICAL_ACCEL = 0.003**2, 0.04**2  # on a car, until the first window is in
-WINDOW_S, MIN_STEPS, MAX_STEPS = 1.0, 10, 50  # enough for a variance to 20 to 45%
-RISE, FALL = 0.5, 0.25  # per window: too little noise does more harm than too much
+# These are typical of a car, and are used until the first window is complete.
+TYPICAL_GYRO, TYPICAL_ACCEL = 0.003**2, 0.04**2
+# This many steps give a variance to between 20 and 45%.
+WINDOW_S, MIN_STEPS, MAX_STEPS = 1.0, 10, 50
+# The estimate rises faster than it falls, because too little noise does more harm than too much.
+RISE, FALL = 0.5, 0.25
 
 
 class Vibration(NamedTuple):
@@ -36,7 +39,7 @@ class Vibration(NamedTuple):
             return Vibration(self.gyro, self.accel, self.is_guess, waiting, waited_s)
         table = np.fromiter(chain.from_iterable(waiting), float, 7 * len(waiting)).reshape(-1, 7)
         changes = table[1:, 1:] - table[:-1, 1:]
-        # A step is the mean of two samples, so a change of step has half a sample's variance.
+        # A step is the mean of two samples, so a change has half of one sample's variance.
         densities = changes.T.dot(changes) * (2.0 * table[:, 0].sum() / len(table) ** 2)
         gyro = self._smoothed(self.gyro, densities[:3, :3], GYRO_LIMITS)
         return Vibration(gyro, self._smoothed(self.accel, densities[3:, 3:], ACCEL_LIMITS), False)

@@ -1,4 +1,4 @@
-"""An aid's way through the front end: it is prepared, tested, and passed on if accepted."""
+"""The front end's handling of an aid: it is prepared, tested, and passed on if accepted."""
 
 import math
 
@@ -123,7 +123,7 @@ class AidScreening(FrontEndState):
         return True
 
     def _compare_with_wheels(self, source: str, velocity_imu_mps: Vector, h_s: float) -> None:
-        """Nothing shows which of the two is wrong, so both stay in use, and the user is told."""
+        """A disagreement only warns the user, since nothing shows which of the two is wrong."""
         if source != self._wheels:
             self.timers.restart(Timer.ODOMETRY)
         if self._wheels and self.timers.since_s(Timer.ODOMETRY) < RECENT_S:

@@ -1,4 +1,4 @@
-"""A fix's way through the front end: to the observers, the cross-checks and the track."""
+"""The front end's handling of a fix: it goes to the observers, the cross-checks and the track."""
 
 import math
 
@@ -12,7 +12,7 @@ from ..observer.observer import KNOWN_HEADING_RAD2
 from .aids import AidScreening
 from .state import RECENT_S, Timer
 
-SHARPER = 5.0  # Fixes that become this much better will have jumped, as from plain to RTK.
+SHARPER = 5.0  # Fixes whose deviation falls by this factor, as when RTK begins, have jumped.
 
 
 class FixScreening(AidScreening):
@@ -70,10 +70,8 @@ class FixScreening(AidScreening):
             return
         self.forward_m = track.length_m
         if not track.is_signed and self._seems_backward(course):
-            course, self.forward_m = (
-                course._replace(yaw_rad=course.yaw_rad + math.pi),
-                -track.length_m,
-            )
+            course = course._replace(yaw_rad=course.yaw_rad + math.pi)
+            self.forward_m = -track.length_m
         else:
             self._has_direction |= course.variance_rad2 < KNOWN_HEADING_RAD2
         # Only the accelerations can contradict the track.
@@ -82,7 +80,7 @@ class FixScreening(AidScreening):
             self.timers.restart(Timer.SIGNED if track.is_signed else Timer.UNSIGNED)
 
     def _seems_backward(self, course: Bearing) -> bool:
-        """Whether the heading so far says so. One that rests on this very guess does not count."""
+        """Whether the heading is opposite to the course, unless it came from an unsigned track."""
         unaided = self.observers.unaided
         q, guide = self._best_motion.q, self._kalman or self.observers.aided
         if unaided.knows_heading:

@@ -26,12 +26,11 @@ from ..timers import Timers
 
 RECENT_S = 2.0  # This is two periods of the slowest aid.
 
-
 _Self = TypeVar("_Self", bound="FrontEndState")
 
 
 class Timer(IntEnum):
-    """The timers of these are kept beside those of the sources."""
+    """Events that have a timer, in addition to the timer of each source."""
 
     SIGNED = auto()  # A source has told forward from backward.
     UNSIGNED = auto()  # The track has given a heading, up to half a turn.
@@ -56,7 +55,6 @@ class FrontEndState(Snapshot):
         self.is_dead_reckoning = False
         """There has been no fix and no pose, so the position counts from switch-on."""
         self.position_resets = 0
-        """How often the position has started again."""
         self.forward_m = 0.0
         """The track's length. It is negative if the track seems to have been driven backward."""
         self.learnt_antenna_m = ZERO
@@ -66,7 +64,7 @@ class FrontEndState(Snapshot):
         self._fixes_have_altitude, self._gyro_radps = True, ZERO
         self._height, self._speed = Height(0.0, 0.0), (0.0, 0.0)
         self._histories: dict[str, Any] = {}
-        # These hold during one call of `advance`.
+        # These are valid only during one call of `advance`.
         self._kalman: KalmanFilter | None = None
         self._motion, self._filter_predicts_well = self.observers.aided.motion, False
         self._accepted: list[tuple[Aid, float]] = []
@@ -101,7 +99,7 @@ class FrontEndState(Snapshot):
         return self.timers.since_s(source) < math.inf
 
     def reference_attitude(self, *, with_track: bool = True) -> ReferenceAttitude | None:
-        """The attitude that the accelerations show; or the track's, if that is far sharper."""
+        """The unaided observer's attitude, or the track's if that is much more accurate."""
         if not self.has_reference:
             return None
         unaided, track = self.observers.unaided, None
@@ -122,7 +120,7 @@ class FrontEndState(Snapshot):
             self.timers.restart(Timer.UNSIGNED)
 
     def record_jump(self, is_jump: bool, is_confirmed: bool = True) -> None:
-        """The IMU and a velocity in the body agree that the fixes have jumped; or no longer do."""
+        """Records whether the fixes have jumped. After a jump, fault detection is held off."""
         if is_jump:
             self.timers.restart(Timer.JUMP)
         else:
@@ -171,28 +169,25 @@ class FrontEndState(Snapshot):
         )
 
     def _set_heading_variance_floor(self) -> None:
-        """A velocity in the body turns the fixes' wander into a heading. The track does not."""
+        """Limits the aided observer's heading variance to what the track supports.
+
+        With a body velocity, the observer would take the fixes' wander for information on the
+        heading.
+        """
         aided, unaided = self.observers.aided, self.observers.unaided
         if aided is not unaided:
-            least_rad2 = 0.0
+            floor_rad2 = 0.0
             if (
                 self.track.is_active(self.timers.now_s)
                 and self.timers.since_s(Timer.ABSOLUTE) > RECENT_S
             ):
-                least_rad2 = min(self.track.variance_rad2, unaided.heading_variance_rad2)
-            aided.min_heading_variance_rad2 = least_rad2
+                floor_rad2 = min(self.track.variance_rad2, unaided.heading_variance_rad2)
+            aided.min_heading_variance_rad2 = floor_rad2
 
     def _restart_position(self) -> None:
         """Only the attitude and the gyro's bias are kept. A running filter is about to stop."""
         self.observers.restart(self._best_motion, self.observers.aided.gyro_bias_radps)
-        self.has_position, self.is_dead_reckoning, self.position_resets = (
-            True,
-            False,
-            self.position_resets + 1,
-        )
-        self.track, self.checks, self._histories, self._kalman = (
-            TrackHeading(),
-            CrossChecks(),
-            {},
-            None,
-        )
+        self.has_position, self.is_dead_reckoning = True, False
+        self.position_resets += 1
+        self.track, self.checks = TrackHeading(), CrossChecks()
+        self._histories, self._kalman = {}, None

@@ -62,9 +62,8 @@ class FrontEnd(FixScreening):
         timed = tuple([TimedAid(aid, h_s, self.timers.now_s - t_s) for aid, h_s, t_s in aids])
         interval = Interval(*step[:2], gravity_mps2, is_resting, event, timed, missing)
         if self._vehicle:
-            if (
-                self.observers.unaided.usual_fix_period_s > 1.0
-            ):  # The track has to follow the turns.
+            # Between slow fixes, the track has to follow the turns.
+            if self.observers.unaided.usual_fix_period_s > 1.0:
                 self._assume_travel_along_x()
             is_excluded = self._vehicle.name in self.monitor.excluded
             interval = self._vehicle.constrain(interval, self._conditions(), is_excluded)
@@ -72,7 +71,7 @@ class FrontEnd(FixScreening):
         return outcomes, interval
 
     def review(self, kalman: KalmanFilter) -> None:
-        """Reads the filter after it has taken an interval."""
+        """Updates the front end from the filter, after the filter has processed an interval."""
         self._kalman, self._motion = kalman, kalman.motion
         if self.is_dead_reckoning:
             observer = self.observers.unaided
@@ -156,6 +155,7 @@ class FrontEnd(FixScreening):
         return outcome, None if isinstance(measurement, Aid) else measurement
 
     def _update_frozen_check(self, measurement: Measurement) -> bool:
+        """Returns whether the measurement's position is frozen."""
         h_s = self.timers.restart((FrozenCheck, measurement.source))
         if measurement.repeats_within_m is None:
             self._frozen.record_change(measurement.source)
@@ -165,7 +165,7 @@ class FrontEnd(FixScreening):
         return self._frozen.record_repeat(measurement, [own, self._aided_speed], h_s)
 
     def _reset_pose(self, pose: PoseReset) -> None:
-        """The heading is the user's word, so the unaided observer gets no variance for it."""
+        """Only the aided observer trusts the heading, so that the unaided one can test it."""
         is_tracking = self.observers.aided.since_used_fix_s < LONGEST_INTERVAL_S
         has_tilt = self.has_position
         self._restart_position()

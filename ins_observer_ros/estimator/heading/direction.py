@@ -1,11 +1,9 @@
-"""Forward or backward? A track is the same either way, so two filters face opposite ways.
-
-One score decides between them:
+"""Decides between two filters with opposite headings: forward and reverse give the same track.
 
     log-odds = the difference of their log-likelihoods + a prior for driving forward
 
 They differ only in the sign of the horizontal acceleration. So the likelihoods count only after the
-IMU has measured one, and they are tempered, because the errors of the fixes are correlated.
+IMU has measured one. Their weight is limited, because the errors of the fixes are correlated.
 """
 
 import math
@@ -18,10 +16,12 @@ from ..filter.process_model import excitation_weight
 
 # These are all log-odds.
 FORWARD_PER_M, MAX_PRIOR = 0.4, 5.5  # This is 250 to 1, as few vehicles reverse for 14 m.
-LIKELY, CERTAIN = 3.0, 30.0  # The first is 95%. The second is beyond what errors can add up to.
-CHANCE = 2.0  # Two filters differ by this much for no reason.
-MAX_AGAINST_PRIOR = 11.5  # This just makes it likely, since a jump of the fixes can fake far more.
-MAX_PER_S = 3.0  # A fix's error lasts, so many fixes in a second are not independent.
+LIKELY, CERTAIN = 3.0, 30.0  # The first is 95%. The second is more than errors can add up to.
+CHANCE = 2.0  # This is empirical: two filters can differ by this much by chance.
+# This is just enough to make reversing likely. A jump of the fixes can give far more false
+# evidence.
+MAX_AGAINST_PRIOR = 11.5
+MAX_PER_S = 3.0  # The errors of the fixes within one second are not independent.
 WHITE_FACTOR = 3.0  # With fixes whose error is white, the last two limits are this much higher.
 
 MOSTLY_CORRELATED = 0.5  # This is a share of the fixes' variance.
@@ -71,7 +71,7 @@ class DirectionOdds(NamedTuple):
         return self._replace(evidence=evidence, counted=difference)
 
     def is_likely(self, first: KalmanFilter, observer_has_heading: bool) -> bool:
-        """Wandering fixes can fake the evidence for reversing, so the observer must confirm it."""
+        """Wandering fixes give false evidence for reversing, so the observer must confirm that."""
         may_be_spurious = self.prior < 0.0 and first.noise.correlated_share > MOSTLY_CORRELATED
         return self.log_odds >= LIKELY and (observer_has_heading or not may_be_spurious)
 

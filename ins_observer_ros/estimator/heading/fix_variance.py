@@ -1,27 +1,29 @@
-"""The deviation of fixes that report none, from how their error changes.
+"""Estimates the variance of fixes that report none, from how fast their error changes.
+
+    deviation = |distance between two fixes - dead-reckoned distance| / lag * ERROR_LIFE_S
 
 A receiver smooths its fixes, so their scatter says little about their error. But over some seconds,
-the distance between two fixes differs from the dead-reckoned one by the change of that error, and
-this needs no heading. The deviation is taken to be what that rate of change adds up to.
+the two distances differ by the change of that error. Comparing them needs no heading.
 """
 
 import math
 from typing import NamedTuple
 
-SHORTEST_LAG_S, LONGEST_LAG_S = 2.0, 8.0  # beyond a receiver's smoothing; within a gyro's drift
-ERROR_LIFE_S = 100.0  # multipath and the satellites in view change in about this time
-FACTOR_MEMORY_S = 5.0  # so it takes 20 s of small changes to cut the deviation to an eighth
-MIN_SD_M = 0.02  # RTK
+# The lag is longer than a receiver's smoothing, and too short for the gyro to drift.
+SHORTEST_LAG_S, LONGEST_LAG_S = 2.0, 8.0
+ERROR_LIFE_S = 100.0  # Multipath and the satellites in view change in about this time.
+FACTOR_MEMORY_S = 5.0  # With this, the deviation needs 20 s to fall to an eighth.
+MIN_SD_M = 0.02  # This is the accuracy of RTK.
 
 
 class FixVarianceScale(NamedTuple):
     factor: float = 1.0
-    """Of the assumed variance."""
+    """The estimated variance divided by the assumed one. It is at most 1."""
     past: tuple[tuple[float, complex, complex], ...] = ()
-    """About a second apart: the time, the fix and the dead-reckoned antenna."""
+    """The time, the fix and the dead-reckoned antenna position, about once a second."""
 
     def interrupted(self) -> "FixVarianceScale":
-        """Dead reckoning does not lead from the earlier fixes to the next."""
+        """Forgets the earlier fixes, because dead reckoning does not link them to the next."""
         return FixVarianceScale(self.factor)
 
     def after(

@@ -16,9 +16,7 @@ from ..snapshot import Snapshot
 from .fix_variance import FixVarianceScale
 from .track import Track, TrackFix
 
-CALIBRATED_DRIFT_RADPS = (
-    0.001  # This is the bias of a calibrated gyro, or of one that was seen at rest.
-)
+CALIBRATED_DRIFT_RADPS = 0.001  # This is a gyro's bias after calibration, or after a rest.
 
 
 class TrackHeading(Snapshot):
@@ -46,7 +44,6 @@ class TrackHeading(Snapshot):
         velocity_imu_mps: Vector,
         is_signed: bool,
     ) -> None:
-        """Dead-reckons up to now."""
         h_s = now_s - self._moved_s
         if source != self.source and (h_s > FRESH_S or is_signed > self.is_signed):
             self._track, self.source, self.is_signed = Track(), source, is_signed
@@ -57,13 +54,11 @@ class TrackHeading(Snapshot):
             self.interrupt()
         else:
             step_m = h_s * unaided.in_gyro_frame(velocity_imu_mps)
-            self._track, self._reckoned_m = (
-                self._track.moved(step_m, h_s),
-                self._reckoned_m + step_m,
-            )
+            self._track = self._track.moved(step_m, h_s)
+            self._reckoned_m += step_m
 
     def interrupt(self) -> None:
-        """The way since the last fix is not known."""
+        """Call this if the path since the last fix is not known."""
         self._track, self.fix_variance = self._track.interrupted(), self.fix_variance.interrupted()
 
     def forget(self) -> None:
@@ -80,11 +75,10 @@ class TrackHeading(Snapshot):
         continues: bool,
         has_rested: bool,
     ) -> Bearing | None:
-        """Returns the bearing of the base's x axis, if known. Without a sign, it is forward."""
+        """Returns the bearing of the base's x axis, if known. Unsigned travel counts as forward."""
         lever_m = rot.add(fix.lever_m, settings.chassis.lever_m, self.is_signed - 1.0)
-        end = TrackFix(
-            complex(*fix.position_m[:2]), unaided.fix_sd_m, unaided.in_gyro_frame(lever_m)
-        )
+        arm_m = unaided.in_gyro_frame(lever_m)
+        end = TrackFix(complex(*fix.position_m[:2]), unaided.fix_sd_m, arm_m)
         if fix.assumed_m2 and self.is_signed:
             # A receiver that holds its position shows nothing of its error.
             scale = self.fix_variance.interrupted() if fix.repeats_within_m else self.fix_variance
@@ -92,9 +86,8 @@ class TrackHeading(Snapshot):
                 now_s, end.horizontal_m, self._reckoned_m + end.arm_m, fix.assumed_m2
             )
         # Gravity shows the bias about the level axes, and the third is of the same order.
-        drift_radps = CALIBRATED_DRIFT_RADPS + (not has_rested) * math.hypot(
-            *unaided.gyro_bias_radps
-        )
+        bias_radps = math.hypot(*unaided.gyro_bias_radps)
+        drift_radps = CALIBRATED_DRIFT_RADPS + (not has_rested) * bias_radps
         track = self._track if continues else self._track.interrupted()
         if not (extended := track.extended(end, drift_radps, self.is_signed)):
             return None

@@ -1,6 +1,6 @@
-"""Tests of an aid against the unaided observer, which has only the IMU and the fixes.
+"""Tests of an aid against the unaided observer, which uses only the IMU and the fixes.
 
-No faulty aid can mislead that reference. Each test returns a test ratio for the fault monitor.
+A faulty aid cannot corrupt that reference. Each test returns a test ratio for the fault monitor.
 Horizontal vectors are complex numbers.
 """
 
@@ -17,22 +17,22 @@ from ..snapshot import Snapshot
 TOLERANCE_SD = 4.0  # Chance exceeds this less than once in 10,000 samples.
 SCALE_SHARE = 0.25  # This is five deviations of a wheel's scale.
 DELAY_SHARE = 0.15  # A delay of 0.15 s turns a velocity by this share in a turn of 1 rad/s.
-DISTANCE_SD, LEVER_ARM_M = 3.0, 0.5  # The second allows for an antenna that swings round the axle.
+DISTANCE_SD, LEVER_ARM_M = 3.0, 0.5  # The second allows for the lever arm of an antenna in a turn.
 DISTANCE_MEMORY_S = 6.0  # This is within the observer's memory.
-STOP_MEMORY_S = 20.0  # Wheels that stand add up no error, so a slower motion can be shown.
+STOP_MEMORY_S = 20.0  # Standing wheels add no error, so a longer sum detects a slower motion.
 SIGN_MEMORY_S = 120.0  # An uncalibrated gyro may have drifted by a right angle after this time.
-TURN_MEMORY_S = 30.0  # This follows that drift, but not a fault.
-TWO_SCALES_SHARE, JITTER_M = (
-    0.15,
-    0.2,
-)  # Each is over three deviations, of scales or poses.
-CONFIRMED_FACTOR = 2.0  # The reference is coarser than a filter, but a filter can be misled.
+TURN_MEMORY_S = 30.0  # This is short enough to follow that drift, but too long to follow a fault.
+# These are over three deviations of the difference of two scales, and of a pose's jitter.
+TWO_SCALES_SHARE, JITTER_M = 0.15, 0.2
+# A filter that agrees with the source widens the tolerance only by this empirical factor, because
+# the source may have corrupted it.
+CONFIRMED_FACTOR = 2.0
 BEARING_MEMORY_S = 10.0  # This is longer than the observer's own errors last.
-BEARING_TOLERANCE_RAD = 0.1  # This is the observer's least heading deviation.
+BEARING_TOLERANCE_RAD = 0.1  # This is the observer's smallest heading deviation.
 
 
 class ReferenceAttitude(NamedTuple):
-    """The attitude as the motion shows it, with no compass, pose or state file."""
+    """The attitude found from the motion alone, with no compass, pose or state file."""
 
     q: Quaternion
     sd_rad: float
@@ -62,7 +62,7 @@ def test_world_velocity(reference: Observer, measured: WorldVelocity) -> tuple[f
 
 
 class _Distances(NamedTuple):
-    """Fading sums of the steps that a source measured, and of those that the fixes showed."""
+    """Fading sums of the displacements that a source measured, and of those of the fixes."""
 
     tested_s: float
     measured_m: complex = 0j
@@ -70,7 +70,7 @@ class _Distances(NamedTuple):
 
 
 class _Travel(NamedTuple):
-    """Fading sums of a source's steps and of the turns, both in the IMU's axes."""
+    """Fading sums of a source's displacements and of the rotations, both in the IMU's axes."""
 
     time_s: float
     path_m: Vector
@@ -88,7 +88,7 @@ class CrossChecks(Snapshot):
         self._travels: dict[str, _Travel] = {}
         self._last_position_m: complex | None = None
         self._turn, self._turn_s = 0j, -math.inf
-        """The mean rotation from the measured way to that of the fixes, and its time."""
+        """The mean rotation from the measured path to that of the fixes, and its time."""
 
     def test_bearing(
         self,
@@ -157,11 +157,11 @@ class CrossChecks(Snapshot):
         return ratio, has_power
 
     def _test_sign(self, rotation: complex, now_s: float, h_s: float, may_flip: bool) -> float:
-        """Without a heading, the sign of a speed is known only from the past.
+        """Without a heading, the sign of a speed can be tested only against its own past.
 
-        The rotation from the measured way to the fixes' is constant but for the gyro's drift. If it
-        flips, either the gyro or the sign is wrong. Most driving is forward, so the sign is blamed
-        only if the source reports reversing.
+        The rotation from the measured path to that of the fixes is constant, apart from the gyro's
+        drift. If it flips, either the gyro or the sign is wrong. Most driving is forward, so the
+        source fails only if it reports reversing.
         """
         turn = rotation / abs(rotation)
         is_flipped = (turn * self._turn.conjugate()).real < 0.0
@@ -175,7 +175,7 @@ class CrossChecks(Snapshot):
     def test_against_wheels(
         self, source: str, wheels: str, velocity_imu_mps: Vector, rate_radps: Vector, now_s: float
     ) -> float | None:
-        """For a velocity in the body from any source, the wheels too. It needs no fixes."""
+        """Compares a source's distance with the wheels'. Call it for the wheels' samples too."""
         time_s, path_m, turn_rad = self._travels.get(source) or (-math.inf, ZERO, ZERO)
         if (h_s := now_s - time_s) > FRESH_S:  # The sums of all sources have to start together.
             self._travels = {

@@ -8,14 +8,14 @@ from ..measurements import Measurement
 from ..snapshot import Snapshot
 from ..standstill import MOVING_SD
 
-RESOLUTION_STEPS = 1.5  # A coarse position has to change within one step, but the speed errs too.
+RESOLUTION_STEPS = 1.5  # A quantised position changes within one step. The rest is for speed error.
 RESIDUAL_SPEED_MPS = 0.05  # An estimate may still show this speed just after a stop.
 
 
 class FrozenCheck(Snapshot):
     def __init__(self) -> None:
         self._moved_m: dict[str, float] = {}
-        """For each source that is repeating itself: how far the others say that it has moved."""
+        """For each source that repeats its position, the distance that the others have measured."""
 
     def record_change(self, source: str) -> None:
         if source in self._moved_m:
@@ -25,9 +25,8 @@ class FrozenCheck(Snapshot):
         self, measurement: Measurement, speeds: list[tuple[float, float]], h_s: float
     ) -> bool:
         """Returns whether it is frozen. ``speeds`` are other sources', each with its deviation."""
-        speed_mps = max(
-            [v for v, sd in speeds if v > MOVING_SD * sd + RESIDUAL_SPEED_MPS], default=0.0
-        )
+        significant_mps = [v for v, sd in speeds if v > MOVING_SD * sd + RESIDUAL_SPEED_MPS]
+        speed_mps = max(significant_mps, default=0.0)
         moved_m = self._moved_m.get(measurement.source, 0.0) + speed_mps * h_s
         self._moved_m = {**self._moved_m, measurement.source: moved_m}
         has_moved = speed_mps > 0.0 and moved_m > RESOLUTION_STEPS * measurement.resolution_m

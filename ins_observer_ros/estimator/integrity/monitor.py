@@ -1,13 +1,13 @@
 """The fault monitor: one sequential test that excludes a source, and readmits it.
 
-Each test of a sample gives a test ratio, its innovation over the largest that a sound source would
-give. A sample with a ratio of 1 or more has failed, and is not used. The source's fault level is
-the exponentially weighted share of failed samples:
+Each test of a sample gives a test ratio: its innovation, divided by the largest that a healthy
+source would give. A sample with a ratio of 1 or more has failed, and is not used. The source's
+fault level is the exponentially weighted share of failed samples:
 
     level <- level + (failed - level) * period / memory
 
 The source is excluded above one level and readmitted below another. It is still tested while it is
-excluded, and a test too weak to show the fault readmits it slowly, so no exclusion is permanent.
+excluded. A test that is too weak to show the fault readmits it too, but more slowly.
 """
 
 from typing import NamedTuple
@@ -28,13 +28,14 @@ class Thresholds(NamedTuple):
 SENSOR = Thresholds(2.0, 0.6, 0.05)
 # Two samples in a row have to fail, since a single one may be a bump that the IMU sampled badly.
 SIDE_SLIP = Thresholds(1.0, 1.01 * MOST_PER_SAMPLE, 0.05)
-# The memory is ten gusts, and is longer than a stall or a flip. A sound model fails 1 sample in 30.
+# The memory spans ten gusts, and is longer than a stall or a flip. A correct model fails 1 sample
+# in 30.
 AIRCRAFT = Thresholds(20.0, 0.3, 0.05)
 # A failure of the filter counts against the IMU. It takes three in about a minute to exclude it,
 # since one restart cures a passing fault, and a minute without one to readmit it.
 INERTIAL_FAILURES = Thresholds(90.0, 2.0 * MOST_PER_SAMPLE, MOST_PER_SAMPLE)
 
-# These sources are no aids, so their exclusion shows no fault in what the filter has fused.
+# These sources are not aids, so their exclusion does not mean that the filter has fused a fault.
 IMU = "imu"
 TRACK = "track"
 NO_SIDE_SLIP = "no_side_slip"

@@ -7,13 +7,12 @@ from ..snapshot import Snapshot
 from .cross_checks import ReferenceAttitude
 
 FAR_RAD, FAR_SD = 0.3, 3.0  # These are the filter's linear range, and the observer's own error.
-TRACK_FAR_RAD = 0.15  # A track does not lag as the observer does, but a mounting may be off.
-RESTART_AFTER_S = (
-    8.0  # This is the observer's memory, so a passing error of its own is gone by then.
-)
+TRACK_FAR_RAD = 0.15  # A track has no lag, unlike the observer, but the mounting may be wrong.
+RESTART_AFTER_S = 8.0  # This is the observer's memory, which its own errors do not outlast.
 FAR_RESTART_AFTER_S = 2.0  # This is longer than a multipath error takes to pass.
 RECOVERY_PER_S = 0.5  # With this, a filter that is wrong over a third of the time is restarted.
-MISS_MEMORY_S, WORSE, MUCH_WORSE = 1.0, 1.1, 1.5  # Empirical: a sound filter predicts better.
+# These are empirical. A healthy filter predicts the fixes better than the observer does.
+MISS_MEMORY_S, WORSE, MUCH_WORSE = 1.0, 1.1, 1.5
 
 
 class Supervisor(Snapshot):
@@ -35,9 +34,10 @@ class Supervisor(Snapshot):
     def record_attitude(
         self, miss_rad: float, reference: ReferenceAttitude, h_s: float, has_track: bool
     ) -> bool:
-        """Returns whether to restart a filter that is this far from the reference.
+        """Returns whether to restart a filter whose attitude is ``miss_rad`` from the reference.
 
-        Where a track could have confirmed the observer, that also has to predict the fixes better.
+        If there is a track but the reference is the observer, the observer also has to predict the
+        fixes better than the filter does.
         """
         observer_m, filter_m = self._observer_miss_m, self._filter_miss_m
         far_rad = TRACK_FAR_RAD if reference.is_from_track else FAR_RAD
@@ -49,6 +49,5 @@ class Supervisor(Snapshot):
         elif not reference.is_signed and miss_rad > TRACK_FAR_RAD + reference.sd_rad:
             rate = 1.0  # With no speed measured, the track shows the heading better than a filter.
         self._disagreed_s = max(self._disagreed_s + rate * h_s, 0.0)
-        return (
-            is_far and filter_m > MUCH_WORSE * observer_m
-        ) or self._disagreed_s > RESTART_AFTER_S
+        is_much_worse = is_far and filter_m > MUCH_WORSE * observer_m
+        return is_much_worse or self._disagreed_s > RESTART_AFTER_S

@@ -1,25 +1,29 @@
-"""How noisy the fixes really are, for the observer, as a share of the variance they report."""
+"""Estimates the fixes' noise for the observer, as a share of the variance that they report.
+
+Each fix is compared with the straight line through the two before it. That miss gives the white
+part of the error. Smooth fixes lower the share. Large innovations raise it, but only as far as the
+white part supports.
+"""
 
 import math
 from typing import NamedTuple
 
 from ...geometry.rotation import Vector
 
-MEMORY_FIXES = 30  # a variance to 20%
-MARGIN = 4.0  # twice the deviation: fixes are taken for smooth only if they clearly are
-MIN_SHARE = 0.1  # empirical: less makes the observer follow a receiver's wander
-FIRST_WEIGHT = 0.3  # of the first guess, in fixes
-# The inflation grows by a tenth for each unit of normalised square above the usual, up to a limit
-# that keeps one outlier from raising it by more than half.
+MEMORY_FIXES = 30  # This many fixes give a variance to about 20%.
+MARGIN = 4.0  # Fixes count as smooth only if they scatter by under half their deviation.
+MIN_SHARE = 0.1  # This is empirical. With less, the observer follows a receiver's wander.
+FIRST_WEIGHT = 0.3  # The initial guess counts as this many fixes.
+# The inflation grows by a tenth for each unit of mean NIS above the usual value. The limit keeps
+# one outlier from raising it by much more than half.
 INFLATION_RATE, USUAL_MEAN_NIS, MAX_LEARNING_MEAN_NIS = 0.1, 1.5, 6.0
-MAX_MISS, MAX_MISS_PER_WHITE_SHARE = 2.0, 4.0  # a step in the fixes is no roughness
+# These limits keep a jump of the fixes from counting as white noise.
+MAX_MISS, MAX_MISS_PER_WHITE_SHARE = 2.0, 4.0
 
 
 class FixNoise(NamedTuple):
-    """Smooth fixes lower the share. Innovations that stay too large raise it, if they are rough."""
-
     white_share: float = 1.0 / MARGIN
-    """The miss of a straight line through the two fixes before: 1 if their noise is white."""
+    """The variance of the white noise, divided by the reported variance."""
     inflation: float = 1.0
     fixes: float = FIRST_WEIGHT
     last_m: complex | None = None
@@ -32,7 +36,6 @@ class FixNoise(NamedTuple):
     def after(
         self, position_m: Vector, h_s: float, variance_m2: float, mean_nis: float
     ) -> "FixNoise":
-        """``mean_nis`` is the mean square of the fix's normalised innovation."""
         white_share, inflation, fixes, last_m, last_step = self
         growth = INFLATION_RATE * (min(mean_nis, MAX_LEARNING_MEAN_NIS) - USUAL_MEAN_NIS)
         inflation = max(inflation * math.exp(growth), 1.0)

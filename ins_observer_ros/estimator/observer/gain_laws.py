@@ -1,4 +1,8 @@
-"""The observer's gains, taken from the data: the translation gain K and the turn Q."""
+"""The observer's gains, computed from the data: the translation gain K and the turn Q.
+
+K is the Kalman gain of the model dp/dt = v, dv/dt = white noise, which the three axes share.
+Q is the solution of Wahba's problem, if there is enough evidence for its heading.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,15 +11,15 @@ from ...geometry import rotation as rot
 from ...geometry.rotation import Quaternion
 from .wahba import VectorPairs, WahbaSolution
 
-VELOCITY_COLUMN, POSITION_COLUMN = 0, 1  # the columns of V = (v p)
-UNKNOWN_HEADING_RAD2 = math.pi**2 / 3.0  # the variance of a uniform angle
+VELOCITY_COLUMN, POSITION_COLUMN = 0, 1  # These are the columns of V = (v p).
+UNKNOWN_HEADING_RAD2 = math.pi**2 / 3.0  # This is the variance of a uniform angle.
 
-NONLINEAR_HEADING_RAD2 = 1.0  # beyond it, a heading error no longer sweeps a longer arc
-EVIDENCE_TO_GUESS, EVIDENCE_TO_ACCEPT = 1.2, 4.0  # log-likelihoods: 3 to 1, and 50 to 1
-TILT_PRIOR_RAD = 0.18  # 10 degrees: what a start in gentle motion leaves of the tilt
-# The best fit is a mean over seconds, so it lags by the gyro's drift. Empirical.
+NONLINEAR_HEADING_RAD2 = 1.0  # A larger heading error hardly moves a point any further.
+EVIDENCE_TO_GUESS, EVIDENCE_TO_ACCEPT = 1.2, 4.0  # These log-likelihoods are odds of 3 and 50 to 1.
+TILT_PRIOR_RAD = 0.18  # A start in gentle motion leaves a tilt error of about 10 degrees.
+# The best fit is a mean over several seconds, so it lags when the gyro drifts. These are empirical.
 TILT_FLOOR_RAD, HEADING_FLOOR_RAD, LAG_S = 0.03, 0.1, 6.0
-CONTRADICTION_SD = 3.0  # a fit this far from the heading replaces it, even if it is vaguer
+CONTRADICTION_SD = 3.0  # A fit this far from the heading replaces it, even with a larger variance.
 
 Gain = tuple[float, float]
 
@@ -43,7 +47,7 @@ class AxisCovariance(NamedTuple):
         return v / total, p / total
 
     def corrected(self, column: int, variance: float, gain: Gain) -> "AxisCovariance":
-        """Holds for any gain."""
+        """This is Joseph's form, which holds for any gain."""
         (v, p), (k_v, k_p) = self.of(column), gain
         total = (v, p)[column] + variance
         return AxisCovariance(
@@ -65,12 +69,11 @@ class AttitudeCorrection(NamedTuple):
 def best_fit_turn(
     pairs: VectorPairs, heading_variance_rad2: float, min_variance_rad2: float
 ) -> AttitudeCorrection:
-    """Turns to the best fit. Without evidence for a heading, the gyro keeps it."""
+    """Returns the turn to the best fit. Without evidence for a heading, only the tilt changes."""
     fit = pairs.solve()
     lag_rad = 0.0 if pairs.has_bearing else LAG_S * fit.drift_radps
-    variance_rad2 = max(
-        fit.heading_variance_rad2 + HEADING_FLOOR_RAD**2 + lag_rad**2, min_variance_rad2
-    )
+    fit_rad2 = fit.heading_variance_rad2 + HEADING_FLOOR_RAD**2 + lag_rad**2
+    variance_rad2 = max(fit_rad2, min_variance_rad2)
     if fit.heading_evidence > EVIDENCE_TO_ACCEPT and (
         variance_rad2 < 2.0 * heading_variance_rad2
         or rot.log(fit.turn)[2] ** 2 > CONTRADICTION_SD**2 * variance_rad2
@@ -80,7 +83,7 @@ def best_fit_turn(
         heading_variance_rad2 > NONLINEAR_HEADING_RAD2
         and (guess := pairs.solve(allow_drift=False)).heading_evidence > EVIDENCE_TO_GUESS
     ):
-        q = guess.turn  # it may be the gyro's drift, so nothing is claimed
+        q = guess.turn  # This may be due to the gyro's drift, so the variance is not reduced.
     else:
         weight = 1.0 / (1.0 + _tilt_variance_rad2(fit, heading_variance_rad2) / TILT_PRIOR_RAD**2)
         q = rot.exp(rot.scaled(fit.tilt_turn_rad, weight))
@@ -90,13 +93,12 @@ def best_fit_turn(
 
 def _tilt_variance_rad2(fit: WahbaSolution, heading_variance_rad2: float) -> float:
     """An acceleration in an unknown direction cannot be told from a tilt."""
-    return fit.tilt_variance_rad2 + fit.sin2_from_vertical * min(
-        heading_variance_rad2, NONLINEAR_HEADING_RAD2
-    )
+    heading_rad2 = min(heading_variance_rad2, NONLINEAR_HEADING_RAD2)
+    return fit.tilt_variance_rad2 + fit.sin2_from_vertical * heading_rad2
 
 
 def paper_variances(pairs: VectorPairs, heading_variance_rad2: float) -> tuple[float, float]:
-    """The paper's law has no covariance: take it from how far the best fit still lies."""
+    """The paper's observer has no covariance, so this uses its distance from the best fit."""
     fit = pairs.solve()
     if fit.heading_evidence > EVIDENCE_TO_ACCEPT:
         left_rad2 = rot.log(fit.turn)[2] ** 2

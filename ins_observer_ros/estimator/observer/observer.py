@@ -1,12 +1,19 @@
-"""The observer of van Goor, Hamel and Mahony for sampled measurements.
+"""The observer of van Goor, Hamel and Mahony, adapted to sampled measurements.
 
-With V = (v p) and the auxiliary state V_Z, the error is R_E = R R^^T and
-V_E = (V - V_Z) - R_E (V^ - V_Z). Between measurements V_Z falls freely and both errors stand still.
-A measurement of one column of V, m = V C + R lever, gives the pair y = m - V_Z C and
-y^ = V^ C + R^ lever - V_Z C, for which y - R_E y^ = V_E C. Two steps follow:
+See "Constructive Equivariant Observer Design for Inertial Navigation" (2023). A ^ marks an
+estimate. With V = (v p) and the auxiliary state V_Z, the errors are
+
+    R_E = R R^^T,    V_E = (V - V_Z) - R_E (V^ - V_Z)
+
+Between measurements V_Z is in free fall, and neither error depends on the motion. A measurement of
+one column of V, m = V C + R lever, gives a pair of vectors:
+
+    y = m - V_Z C,    y^ = V^ C + R^ lever - V_Z C,    y - R_E y^ = V_E C
+
+Two steps follow:
 
 1. Translate: V^ += (y - y^) K and V_Z += y K. Then V_E <- V_E (I - C K), whatever R_E is.
-2. AttitudeCorrection the estimate about V_Z by some Q. That leaves V_E alone, whatever Q is.
+2. Turn the estimate about V_Z by a rotation Q. That does not change V_E, whatever Q is.
 
 So V_E decays as a linear system, and R_E is then the rotation between known vectors.
 """
@@ -30,27 +37,32 @@ from .fix_noise import FixNoise
 from .gain_laws import POSITION_COLUMN, UNKNOWN_HEADING_RAD2, VELOCITY_COLUMN, AxisCovariance
 from .wahba import VectorPairs
 
-KNOWN_HEADING_RAD2 = 0.3**2  # three deviations are within what a Kalman filter recovers from
-SHARP_HEADING_RAD2 = 0.15**2  # hardly more than its floor
-UNKNOWN_TILT_RAD2 = 0.5**2  # of one accelerometer sample, on a vehicle that accelerates at 0.5 g
-UNKNOWN_SPEED_MPS, POSE_SPEED_MPS = 100.0, 2.0  # an aircraft; a tracked velocity, turned
-LONGEST_INTERVAL_S = 6.0  # after it, a fix says little about the present attitude
-STALE_VELOCITY_S = 60.0  # by then the integrated velocity is further off than zero
-DRIFT_RADPS = 0.01  # what is left of a gyro's bias, which the observer learns slowly
-# The acceleration noise also covers biases and the attitude's error, so it grows with the motion.
-RESTING_NOISE, QUIET_NOISE, MAX_NOISE = 0.001, 0.04, 0.5  # m/s^2/sqrt(Hz); empirical
-NOISE_PER_MPS2, MOTION_MEMORY_S = 0.5, 2.0  # empirical: about one manoeuvre
-MAX_GYRO_BIAS_RADPS = 0.15  # twice the worst in the public recordings
-BIAS_TIME_S = 20.0  # over twice the pairs' memory, or the loop rings
-SMALL_TURN_RAD = 0.1  # the heading's floor: a larger correction is convergence, not drift
-STRAIGHT_RADPS = 0.15  # a radian within the pairs' memory
-FIRST_YAW_RATE_RADPS = 3.0 * STRAIGHT_RADPS  # it counts as turning for the first two seconds
+KNOWN_HEADING_RAD2 = 0.3**2  # A Kalman filter recovers from three of these deviations.
+SHARP_HEADING_RAD2 = 0.15**2  # This is only a little above the floor of the heading's variance.
+# One accelerometer sample gives this, if the vehicle accelerates at 0.5 g.
+UNKNOWN_TILT_RAD2 = 0.5**2
+# The first covers an aircraft. The second covers a known velocity after a reset of the heading.
+UNKNOWN_SPEED_MPS, POSE_SPEED_MPS = 100.0, 2.0
+LONGEST_INTERVAL_S = 6.0  # After a longer gap, a fix says little about the present attitude.
+STALE_VELOCITY_S = 60.0  # After this long without fixes, zero is a better guess of the velocity.
+DRIFT_RADPS = 0.01  # This allows for the part of the gyro's bias that is not yet estimated.
+# The acceleration noise, in m/s^2/sqrt(Hz), also covers the biases and the attitude's error, so it
+# grows with the motion. Its values are empirical, and its memory is about one manoeuvre.
+RESTING_NOISE, QUIET_NOISE, MAX_NOISE = 0.001, 0.04, 0.5
+NOISE_PER_MPS2, MOTION_MEMORY_S = 0.5, 2.0
+MAX_GYRO_BIAS_RADPS = 0.15  # This is twice the largest bias in the public recordings.
+BIAS_TIME_S = 20.0  # The bias loop oscillates unless this is over twice the memory of the pairs.
+SMALL_TURN_RAD = 0.1  # A correction above the heading's floor is convergence, and not drift.
+STRAIGHT_RADPS = 0.15  # This rate turns the vehicle by about a radian within the pairs' memory.
+# With this initial value, the vehicle counts as turning for the first two seconds.
+FIRST_YAW_RATE_RADPS = 3.0 * STRAIGHT_RADPS
 AIDED_TURN_S = 0.21  # Between fixes at 5 Hz or more, a velocity only adds its pair.
-BACKGROUND_TURN_S = 1.9  # cost only: four turns per memory
-FIX_WANDER_S = 4.0  # fixes can drift by their deviation in this time
-LATE_START_MPS = 0.1  # what a vehicle gains before its standstill is seen to end
-LEVEL_SD = 4.0  # a steady force is taken for gravity unless the fixes put it this far off
-MIN_CORRELATED_FIX_SHARE = 0.1  # of the fixes' variance: no receiver's error is quite white
+# This only limits the cost. It leaves four corrections in the pairs' memory.
+BACKGROUND_TURN_S = 1.9
+FIX_WANDER_S = 4.0  # Fixes can drift by one deviation in this time.
+LATE_START_MPS = 0.1  # A vehicle gains this speed before the end of its standstill is detected.
+LEVEL_SD = 4.0  # A steady force is taken for gravity, unless the fixes disagree by this much.
+MIN_CORRELATED_FIX_SHARE = 0.1  # No receiver's error is completely white.
 
 
 class Observer(Snapshot):
@@ -65,26 +77,25 @@ class Observer(Snapshot):
         self.auxiliary = (motion.velocity_mps, motion.position_m)
         self.axis_covariance = AxisCovariance(UNKNOWN_SPEED_MPS**2, 0.0, 0.0)
         self.pairs, self.gate, self._fix_noise = VectorPairs(), Gate(), FixNoise()
-        self.tilt_variance_rad2, self.heading_variance_rad2 = (
-            UNKNOWN_TILT_RAD2,
-            UNKNOWN_HEADING_RAD2,
-        )
+        self.tilt_variance_rad2 = UNKNOWN_TILT_RAD2
+        self.heading_variance_rad2 = UNKNOWN_HEADING_RAD2
         self.fix_variance_m2, self.has_had_fix = (1.0, 1.0, 1.0), False
         self.since_fix_s = self.since_used_fix_s = math.inf
         self._periods_s = (math.inf, math.inf)
         self.is_background, self._since_turn_s = False, 0.0
-        """While a filter gives the output, fewer turns will do."""
+        """While a filter gives the output, the attitude is corrected less often."""
         self.unlearnt_share = 1.0
-        """Of the gyro's bias about the level axes."""
+        """The share of the gyro's bias about the level axes that has not been estimated yet."""
         self.steady_force_mps2: Vector | None = None
-        """While the IMU feels no change at all: what it reads."""
+        """The specific force while the IMU is steady, and otherwise None."""
         self.drift_radps = 0.0
-        """How fast the tilt seems to drift: a gyro bias that it has not learnt yet."""
+        """The apparent drift rate of the tilt, which is a gyro bias not yet estimated."""
         self.min_heading_variance_rad2 = 0.0
-        """What its pairs cannot get below, as they do not know that the fixes wander."""
+        """A floor from outside, because the pairs do not model the wander of the fixes."""
         self.heading_turned_rad = 0.0
         """The sum of all corrections about the vertical."""
-        # It counts as turning at first: those corrections are convergence, not bias.
+        # No bias is estimated in a turn. The first corrections are convergence, so it starts as if
+        # turning.
         self._mean_square_accel_m2ps4, self._yaw_rate_radps = 0.0, FIRST_YAW_RATE_RADPS
 
     def copy(self) -> "Observer":
@@ -109,12 +120,10 @@ class Observer(Snapshot):
         self._mean_square_accel_m2ps4 += (now_m2ps4 - self._mean_square_accel_m2ps4) * share
         turned_rad = 2.0 * rot.multiply(self.motion.q, rot.inverse(before))[2]
         self._yaw_rate_radps += (abs(turned_rad) / h_s - self._yaw_rate_radps) * share
-        noise = min(
-            QUIET_NOISE + NOISE_PER_MPS2 * math.sqrt(self._mean_square_accel_m2ps4), MAX_NOISE
-        )
-        self.axis_covariance = self.axis_covariance.after(
-            h_s, RESTING_NOISE if is_resting else noise
-        )
+        rms_mps2 = math.sqrt(self._mean_square_accel_m2ps4)
+        moving_noise = min(QUIET_NOISE + NOISE_PER_MPS2 * rms_mps2, MAX_NOISE)
+        noise = RESTING_NOISE if is_resting else moving_noise
+        self.axis_covariance = self.axis_covariance.after(h_s, noise)
         self.pairs.age(h_s)
         self.since_fix_s += h_s
         self.since_used_fix_s += h_s
@@ -130,11 +139,11 @@ class Observer(Snapshot):
         residual_m = subtract(measured_m, predicted_m)
         pp, inflation = self.axis_covariance.pp, self._fix_noise.inflation
         s_x, s_y, s_z = pp + inflation * east, pp + inflation * north, pp + inflation * up
-        # A fix that the attitude's error could explain is no outlier, or a bad start would last.
+        # The gate allows for the attitude's error. Otherwise it would reject the fixes that correct
+        # a bad start.
         y_hat_m = subtract(predicted_m, self.auxiliary[POSITION_COLUMN])
-        attitude_part_m2 = self._variance_from_heading(y_hat_m) + self.tilt_variance_rad2 * rot.dot(
-            y_hat_m, y_hat_m
-        )
+        tilt_part_m2 = self.tilt_variance_rad2 * rot.dot(y_hat_m, y_hat_m)
+        attitude_part_m2 = self._variance_from_heading(y_hat_m) + tilt_part_m2
         expected_m2 = (s_x + attitude_part_m2, s_y + attitude_part_m2, s_z + attitude_part_m2)
         verdict, h_s, mean_nis = Verdict.RESET, self.since_used_fix_s, 0.0
         if h_s <= LONGEST_INTERVAL_S:
@@ -149,9 +158,8 @@ class Observer(Snapshot):
             if verdict is Verdict.USE:
                 self._correct(POSITION_COLUMN, measured_m, predicted_m, variance_m2)
             else:
-                self._reset_translation(
-                    add(self.motion.position_m, residual_m), measured_m, variance_m2
-                )
+                imu_m = add(self.motion.position_m, residual_m)
+                self._reset_translation(imu_m, measured_m, variance_m2)
             self.fix_variance_m2, self.since_used_fix_s = (east, north, up), 0.0
             self.has_had_fix = True
         return Innovation(residual_m, expected_m2, verdict)
@@ -206,8 +214,8 @@ class Observer(Snapshot):
                 self.steady_force_mps2, q, tilt_rad2, heading_rad2
             )
         x, y, z = rot.log(q)
-        # Small corrections that keep one direction are the gyro's bias. In a turn, a wrong
-        # heading causes the same ones.
+        # Small corrections in a constant direction are due to the gyro's bias. But in a turn, a
+        # wrong heading causes the same corrections.
         is_small = math.hypot(x, y, z) < SMALL_TURN_RAD + MAX_GYRO_BIAS_RADPS * h_s
         shows_tilt = tilt_rad2 < SMALL_TURN_RAD**2 and self._yaw_rate_radps < STRAIGHT_RADPS
         if is_small and (self.knows_heading or shows_tilt):
@@ -220,7 +228,10 @@ class Observer(Snapshot):
     def _levelling_turn(
         self, force_mps2: Vector, q: Quaternion, tilt_rad2: float, heading_rad2: float
     ) -> tuple[Quaternion, float]:
-        """In place of the turn ``q``: with nothing to feel, it would follow the fixes' noise."""
+        """Returns a turn that levels a steady force, and the heading's variance after it.
+
+        It replaces the best fit ``q``, which without acceleration would follow the fixes' noise.
+        """
         up = rot.rotate(self.motion.q, force_mps2)
         if math.hypot(*rot.between(rot.rotate(q, up), UP)) > LEVEL_SD * math.sqrt(tilt_rad2):
             return q, heading_rad2
@@ -229,16 +240,14 @@ class Observer(Snapshot):
         return rot.multiply(rot.exp(rot.between(rot.rotate(q, up), UP)), q), heading_rad2
 
     def move_by(self, step_m: Vector, *, with_auxiliary: bool) -> None:
-        """The fixes have come to mean another time, or another point of the vehicle."""
+        """Moves the position, because the fixes' delay or antenna offset has changed."""
         self.motion = self.motion._replace(position_m=add(self.motion.position_m, step_m))
         if with_auxiliary:
-            self.auxiliary = (
-                self.auxiliary[VELOCITY_COLUMN],
-                add(self.auxiliary[POSITION_COLUMN], step_m),
-            )
+            v_z, p_z = self.auxiliary
+            self.auxiliary = (v_z, add(p_z, step_m))
 
     def inflate(self, angle_rad: float, speed_mps: float) -> None:
-        """The IMU may have missed this much. Pairs from before a large miss no longer hold."""
+        """Allows for what the IMU may have missed. After a large angle, the pairs are cleared."""
         self._inflate_attitude(angle_rad)
         vv, vp, pp = self.axis_covariance
         self.axis_covariance = AxisCovariance(vv + speed_mps**2, vp, pp)
@@ -257,7 +266,6 @@ class Observer(Snapshot):
         self.heading_turned_rad += 2.0 * math.atan2(q[2], q[3])
 
     def _inflate_attitude(self, angle_rad: float) -> None:
-        """The attitude may have wandered by this much."""
         self.tilt_variance_rad2 = min((self.tilt_variance_rad2**0.5 + angle_rad) ** 2, 1.0)
         heading_variance_rad2 = (self.heading_variance_rad2**0.5 + angle_rad) ** 2
         self.heading_variance_rad2 = min(heading_variance_rad2, UNKNOWN_HEADING_RAD2)
@@ -269,31 +277,28 @@ class Observer(Snapshot):
             self.motion = self.motion._replace(velocity_mps=ZERO)
         self._reset_translation(pose.position_m, pose.position_m, pose.variance_m2)
         if keep_velocity:
-            # Were it unknown, a fix that contradicts the pose would be put down to it.
+            # With an unknown velocity, a fix that contradicts the pose would be taken for motion.
             self.axis_covariance = AxisCovariance(POSE_SPEED_MPS**2, 0.0, pose.variance_m2)
         self.tilt_variance_rad2 = (
             laws.TILT_FLOOR_RAD**2 + (not keep_tilt) * pose.heading_variance_rad2
         )
 
     def set_heading(self, q: Quaternion, heading_variance_rad2: float) -> None:
-        """Takes this heading, on the word of something else."""
+        """Takes the heading of ``q`` from another source, and keeps the tilt."""
         self.turn(rot.multiply(self._with_heading_of(q), rot.inverse(self.motion.q)))
         self.heading_variance_rad2 = heading_variance_rad2
 
     def inherit_attitude(
         self, q: Quaternion, tilt_variance_rad2: float, gyro_bias_radps: Vector
     ) -> None:
-        """From a filter that is stopping, so that the attitude does not jump.
+        """Takes over from a filter that is stopping, so that the attitude does not jump.
 
-        After an outage its tilt counts as one weak pair, which fades like any other.
+        After an outage, the filter's tilt counts as one weak pair, which fades like any other.
         """
         if not self.knows_heading:
             has_tilt = self.tilt_variance_rad2 < SMALL_TURN_RAD**2
-            self.turn(
-                rot.multiply(
-                    self._with_heading_of(q) if has_tilt else q, rot.inverse(self.motion.q)
-                )
-            )
+            target = self._with_heading_of(q) if has_tilt else q
+            self.turn(rot.multiply(target, rot.inverse(self.motion.q)))
             self._set_gyro_bias(gyro_bias_radps)
             if not has_tilt:
                 self.pairs.add(UP, UP, max(tilt_variance_rad2, SMALL_TURN_RAD**2))
@@ -320,29 +325,29 @@ class Observer(Snapshot):
 
     @property
     def can_start_filter(self) -> bool:
-        """Also if nearly all the doubt is the lag of a gyro's bias, which a filter soon learns."""
+        """Whether the heading is known, apart from a lag due to a bias that a filter soon finds."""
         lag_rad2 = min((laws.LAG_S * self.drift_radps) ** 2, 1.5 * KNOWN_HEADING_RAD2)
         return self.knows_heading or self.heading_variance_rad2 < SHARP_HEADING_RAD2 + lag_rad2
 
     @property
     def reference_heading_sd_rad(self) -> float:
-        """The heading's deviation when judging others: a poorly calibrated gyro makes it lag."""
+        """The heading's deviation as a reference for tests. It includes the lag due to the bias."""
         lag_rad = laws.LAG_S * math.hypot(*self.gyro_bias_radps)
         return math.sqrt(self.heading_variance_rad2) + lag_rad
 
     @property
     def velocity_variance(self) -> float:
-        """Along one axis, in m^2/s^2."""
+        """The variance along one axis, in m^2/s^2."""
         return self._variance(VELOCITY_COLUMN)
 
     @property
     def reference_speed_sd_mps(self) -> float:
-        """The velocity's deviation when judging others: it follows the fixes' wander."""
+        """The velocity's deviation as a reference for tests. It includes the fixes' wander."""
         return math.sqrt(self.velocity_variance + (self.fix_sd_m / FIX_WANDER_S) ** 2)
 
     @property
     def fix_inflation(self) -> float:
-        """How many times their reported variance the fixes show; at least 1."""
+        """The fixes' estimated variance divided by the reported one. It is at least 1."""
         return self._fix_noise.inflation
 
     @property
@@ -352,7 +357,7 @@ class Observer(Snapshot):
 
     @property
     def fix_sd_m(self) -> float:
-        """Horizontally: as the fixes report it, or as their scatter shows it if that is more."""
+        """The fixes' horizontal deviation: the reported one, or the estimated one if larger."""
         return math.sqrt(max(self.fix_variance_m2[:2]) * self._fix_noise.inflation)
 
     def yaw_of(self, direction_imu: Vector) -> float:
@@ -365,13 +370,10 @@ class Observer(Snapshot):
         return complex(x, y) * cmath.rect(1.0, -self.heading_turned_rad)
 
     def covariance(self) -> Array:
-        """9 x 9: attitude, velocity, position."""
-        tilt, vv, pp = (
-            self.tilt_variance_rad2,
-            self._variance(VELOCITY_COLUMN),
-            self._variance(POSITION_COLUMN),
-        )
-        # What the fixes report but do not show as scatter is an error that lasts.
+        """The 9 x 9 covariance of attitude, velocity and position."""
+        tilt = self.tilt_variance_rad2
+        vv, pp = self._variance(VELOCITY_COLUMN), self._variance(POSITION_COLUMN)
+        # The part of the reported variance that does not appear as scatter is correlated in time.
         correlated = max(1.0 - self._fix_noise.share, MIN_CORRELATED_FIX_SHARE)
         position = [pp + correlated * variance for variance in self.fix_variance_m2]
         return np.diag([tilt, tilt, self.heading_variance_rad2, vv, vv, vv, *position])
@@ -390,7 +392,7 @@ class Observer(Snapshot):
     def _reset_translation(
         self, position_m: Vector, measured_m: Vector, variance_m2: float
     ) -> None:
-        """Starts the translation afresh. The attitude, and the evidence for it, stay."""
+        """The attitude and the pairs are kept."""
         q, velocity_mps, _ = self.motion
         if self.since_used_fix_s > STALE_VELOCITY_S:
             velocity_mps = ZERO
@@ -400,7 +402,8 @@ class Observer(Snapshot):
         self.axis_covariance = AxisCovariance(UNKNOWN_SPEED_MPS**2, 0.0, variance_m2)
 
     def _set_gyro_bias(self, bias_radps: Vector) -> None:
-        max_radps = max(MAX_GYRO_BIAS_RADPS, math.hypot(*self.gyro_bias_radps))  # as seen at rest
+        # A larger bias that was measured at rest is kept.
+        max_radps = max(MAX_GYRO_BIAS_RADPS, math.hypot(*self.gyro_bias_radps))
         excess = max(math.hypot(*bias_radps) / max_radps, 1.0)
         self.gyro_bias_radps = rot.scaled(bias_radps, 1.0 / excess)
 

@@ -20,9 +20,9 @@ from ..steadiness import Steadiness
 from .observer import Observer
 
 REST_NOISE_MPS_RTHZ = 1e-3  # A parked vehicle rocks by millimetres.
-BEFORE_FIX_NOISE_MPS_RTHZ = 1.0  # Before the first fix, a vague "not moving" keeps the tilt level.
+BEFORE_FIX_NOISE_MPS_RTHZ = 1.0  # Before the first fix, a weak ZUPT keeps the tilt level.
 BODY_NOISE_MPS_RTHZ, BODY_NOISE_PER_MPS = 0.1, 0.05  # The observer has no state for slip or scale.
-WORLD_NOISE_M2PS = 0.02  # Nor has it one for a delay, which may be 0.1 s at 1.4 m/s^2.
+WORLD_NOISE_M2PS = 0.02  # It has no state for a delay either, which may be 0.1 s at 1.4 m/s^2.
 GRAVITY_SHARE = 0.5  # A force further than this from gravity is a fall or a shock.
 STEADY_S = 3.0  # No real acceleration stays constant for so long.
 _UNSTEADY = Steadiness()
@@ -41,7 +41,7 @@ class ObserverPair(Snapshot):
         self.aided = self.unaided = Observer(level, settings.paper_gains)
         """The two are one object until an aid is applied."""
         self.fix_shift_s, self.antenna_shift_m = 0.0, ZERO
-        """The parts of the filter's fix delay and antenna offset that they have taken over."""
+        """The parts of the filter's fix delay and antenna offset that the observers apply."""
         self._fix_delay_s, self._steadiness = 0.0, _UNSTEADY
 
     def copy(self) -> "ObserverPair":
@@ -70,7 +70,7 @@ class ObserverPair(Snapshot):
     def update_steadiness(
         self, steps: Sequence[Step], h_s: float, age_s: float, is_moving: bool
     ) -> None:
-        """A constant force is taken for gravity. After switch-on, that needs less time to show."""
+        """A constant force is taken for gravity. Just after switch-on, a shorter time is enough."""
         force_mps2 = None
         if is_moving or self.unaided.paper_gains:
             self._steadiness = _UNSTEADY
@@ -90,7 +90,7 @@ class ObserverPair(Snapshot):
         is_resting: bool,
         has_position: bool,
     ) -> None:
-        """For the time in which no filter runs."""
+        """Propagates both observers. It is used only while no filter runs."""
         aided = self.split() if is_resting else self.aided
         aided.propagate(steps, h_s, gravity_mps2, is_resting)
         if aided is not self.unaided:

@@ -1,4 +1,10 @@
-"""The attitude error as the rotation between pairs of vectors (Wahba's problem)."""
+"""The attitude error as the rotation between pairs of vectors (Wahba's problem).
+
+    minimise over Q:  sum of weight * |measured - Q predicted|^2
+
+The weights are inverse variances, and fade with age. The solution follows Markley, "Attitude
+determination using vector observations and the singular value decomposition" (1988).
+"""
 
 import cmath
 import math
@@ -9,12 +15,13 @@ import numpy as np
 from ...geometry.rotation import Array, Quaternion, Vector, between, from_matrix, to_matrix
 from ..snapshot import Snapshot
 
-MEMORY_S = 8.0  # a manoeuvre fits in, and 0.01 rad/s of drift stays under 5 degrees
-BEARING_MEMORY_S = 1.0  # the period of the slowest aid
-TILT_DRIFT_RADPS = 0.02  # what a gyro bias not yet learnt may do
-FORCE_ERROR = 0.005  # of gravity: an acceleration this small may be the accelerometer's own error
-MIN_NOISE_LEVEL = 0.1  # of the stated variance: a few pairs can fit well by luck
-MIN_INFORMATION = 1e-3  # per rad^2: keeps a variance finite
+MEMORY_S = 8.0  # This spans a manoeuvre, and a drift of 0.01 rad/s stays under 5 degrees.
+BEARING_MEMORY_S = 1.0  # This is the period of the slowest aid.
+TILT_DRIFT_RADPS = 0.02  # A gyro bias that is not yet estimated may cause this drift.
+FORCE_ERROR = 0.005  # An acceleration under this share of gravity may be an accelerometer error.
+# A few pairs can fit well by chance, so this share of their variance is kept.
+MIN_NOISE_LEVEL = 0.1
+MIN_INFORMATION = 1e-3  # This is in 1/rad^2, and only keeps the variances finite.
 
 _MEASURED, _PREDICTED, _UP, _AGED_UP = slice(0, 3), slice(3, 6), 2, 6
 _EYE = np.eye(7)
@@ -25,29 +32,29 @@ class WahbaSolution(NamedTuple):
 
     turn: Quaternion
     tilt_turn_rad: Vector
-    """The least rotation that aligns the dominant vector, gravity, and leaves the heading."""
+    """The smallest rotation that aligns the dominant vector, gravity. It keeps the heading."""
     tilt_variance_rad2: float
     sin2_from_vertical: float
     """The squared sine of that vector's angle to the vertical."""
     heading_variance_rad2: float
     heading_evidence: float
-    """The log-likelihood of the turn against "the fixes do not follow the IMU at all"."""
+    """The log-likelihood ratio of the turn against fixes that do not follow the IMU at all."""
     drift_radps: float
-    """How fast the tilt seems to be drifting."""
+    """The apparent drift rate of the tilt."""
 
 
 class VectorPairs(Snapshot):
     """Fading sums over pairs for which measured = R_E predicted + noise."""
 
     def __init__(self) -> None:
-        # The weighted products of (measured, predicted, age * measured up) with itself.
+        # This is the weighted sum of x x^T, for x = (measured, predicted, age * measured up).
         self._products: Array = np.zeros((7, 7))
         self._count = 0.0
-        # A compass repeats its error, so each source counts once: weight times exp(i error).
+        # A compass repeats its error, so each source has only one term: weight * exp(i error).
         self._bearings: dict[str, complex] = {}
         self._age_s = 0.0
         self._waiting: tuple[tuple[float, float, Vector, Vector], ...] = ()
-        """Pairs not yet in the sums, each after the age at which it came and its variance."""
+        """The pairs that are not yet in the sums, as (time, variance, measured, predicted)."""
 
     def age(self, duration_s: float) -> None:
         self._age_s += duration_s
@@ -64,10 +71,10 @@ class VectorPairs(Snapshot):
 
     @property
     def has_bearing(self) -> bool:
-        return abs(sum(self._bearings.values(), 0j)) > 1.0  # worth a radian
+        return abs(sum(self._bearings.values(), 0j)) > 1.0  # Their deviation is under a radian.
 
     def solve(self, allow_drift: bool = True) -> WahbaSolution:
-        """A drifting tilt mimics a growing acceleration, so that part is taken out of the sums."""
+        """``allow_drift`` removes the part that a drifting tilt, not an acceleration, may cause."""
         self._bring_up_to_date()
         sums, ramp = self._products, self._products[_AGED_UP:]
         slope = ramp / (ramp.item(_AGED_UP) + TILT_DRIFT_RADPS**-2)
@@ -86,7 +93,7 @@ class VectorPairs(Snapshot):
         axis, measured_axis, energies = Vt[0], U[:, 0].tolist(), sums.diagonal().tolist()
         along_axis = float(axis.dot(sums[_PREDICTED, _PREDICTED]).dot(axis))
         excitation = sum(energies[_PREDICTED]) - along_axis + abs(bearing)
-        # The pairs' variances are generous, unlike the bearings'. The misfit shows by how much.
+        # The pairs' variances are too large, unlike the bearings'. The misfit shows by how much.
         misfit = sum(energies[:6]) + 4.0 * abs(bearing) - 2.0 * (first + second + third)
         level = max((misfit + 1.0) / (3.0 * self._count + 1.0), MIN_NOISE_LEVEL)
         bearing_share = abs(bearing) / max(excitation, abs(bearing), 1e-9)
@@ -104,7 +111,7 @@ class VectorPairs(Snapshot):
         )
 
     def turn(self, q: Quaternion) -> None:
-        """The estimate has been turned by ``q``, and every predicted vector with it."""
+        """Turns every predicted vector by ``q``, after the estimate has been turned by it."""
         self._bring_up_to_date()
         change = _EYE.copy()
         change[_PREDICTED, _PREDICTED] = to_matrix(q)
