@@ -1,4 +1,4 @@
-"""The best trajectory that a whole log gives: see docs/smoothing.md."""
+"""The fixed-interval smoother for a whole log. Start reading at ``smoother``."""
 
 from .smoother import Smoother
 

@@ -1,8 +1,10 @@
-"""The backward half of a smoother, in the modified Bryson-Frazier form.
+"""The backward half of the smoother, in the modified Bryson-Frazier form.
 
-With P the filter's covariance at some moment, all later measurements move its estimate by
-P gradient, and take P curvature P from its covariance. Nothing but the innovations' covariance is
-ever inverted, so P may be singular, as it is after a state has been cloned.
+    smoothed x = x + P gradient,    smoothed P = P - P curvature P
+
+Here x and P are the filter's, and the adjoint (gradient, curvature) sums up all later measurements.
+Only the innovations' covariance is inverted, so P may be singular, as it is after a state has been
+cloned. See Bierman, "Factorization Methods for Discrete Sequential Estimation" (1977).
 """
 
 from collections.abc import Iterable
@@ -24,9 +26,10 @@ class Adjoint(NamedTuple):
     def with_measurement(
         self, P_rows: Array, residual: Array, R: Array, max_nis: float
     ) -> "Adjoint":
-        """With one more measurement, of the first states, whose rows of P are given.
+        """Adds a direct measurement of the first states, whose rows of P are given.
 
-        ``residual`` is from the smoothed estimate. Beyond ``max_nis`` it counts for less.
+        ``residual`` is relative to the smoothed estimate. Beyond ``max_nis``, its weight is
+        reduced.
         """
         count = len(residual)
         spread = -self.curvature @ P_rows.T
@@ -43,15 +46,15 @@ class ErrorTransition(NamedTuple):
 
     A: Array
     H: Array
-    """The innovations in between, by the error before: a row for each."""
+    """The Jacobian of the innovations in between, by the error before."""
     weighted_H: Array
     gradient: Array
     inflated: frozenset[int]
-    """The states that were given more doubt than the model of the motion gives them."""
+    """The states whose covariance was inflated beyond the process noise."""
 
     @classmethod
     def of(cls, operations: Iterable[tuple[Any, ...]], states: int) -> "ErrorTransition":
-        """From the operations of a ``SplitCovariance`` that had this many states."""
+        """Combines the operations of a ``SplitCovariance`` that began with this many states."""
         A, gradient, inflated = np.eye(states), np.zeros(states), set[int]()
         seen, weighted = [A[:0]], [A[:0]]
         for operation in operations:

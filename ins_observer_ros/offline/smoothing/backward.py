@@ -1,4 +1,4 @@
-"""The fourth pass: the adjoint runs back over the knots, and gives each the later evidence."""
+"""The fourth pass: propagates the adjoint backward, and corrects each keyframe with it."""
 
 import math
 from collections.abc import Iterator
@@ -15,9 +15,9 @@ from .forward import SPACING_NS, FilteredKeyframe, Keyframe
 from .offline_filter import CORE_SIZE
 from .offsets import YAW_AT
 
-MAX_JOIN_NIS = 100.0  # ten deviations: no filter is that overconfident, so the fixes have stepped
-SAME_ATTITUDE_NIS = 16.0  # chi-square with three degrees of freedom exceeds it once in 900
-MIN_VARIANCE_SHARE = 1e-10  # of the filter's variance: a smaller remainder is rounding
+MAX_JOIN_NIS = 100.0  # Beyond ten deviations, the cause is a jump of the fixes and not the filter.
+SAME_ATTITUDE_NIS = 16.0  # Chi-square with three degrees of freedom exceeds this once in 900.
+MIN_VARIANCE_SHARE = 1e-10  # A smaller share of the filter's variance is a rounding error.
 
 _ATTITUDE = INERTIAL.at[ATTITUDE]
 _WITHOUT_BIASES = np.ix_(*[[*range(MOTION.stop), *range(CORE_SIZE, CORE_SIZE + YAW_AT + 1)]] * 2)
@@ -25,7 +25,7 @@ _TRANSLATION = frozenset(INERTIAL.indices(VELOCITY, POSITION))
 
 
 def smooth_backward(filtered: DiskList[FilteredKeyframe]) -> Iterator[Keyframe]:
-    """The knots in the light of the whole leg, from the last to the first."""
+    """Yields the smoothed keyframes, from the last to the first."""
     later: Keyframe | None = None
     adjoint: Adjoint | None = None
     next_fix_ns, is_joined = math.inf, False
@@ -36,12 +36,8 @@ def smooth_backward(filtered: DiskList[FilteredKeyframe]) -> Iterator[Keyframe]:
             continue
         is_last = adjoint is None
         adjoint = adjoint or Adjoint.zero(rows.shape[1])
-        if (
-            later
-            and (is_joined or is_last)
-            and later.time_ns == keyframe.time_ns
-            and keyframe.has_world_position
-        ):
+        may_join = (is_joined or is_last) and keyframe.has_world_position
+        if may_join and later and later.time_ns == keyframe.time_ns:
             adjoint = _joined(adjoint, keyframe, rows, later, with_attitude=is_last)
         later = _smoothed(keyframe, rows, adjoint)
 
@@ -76,7 +72,10 @@ def _smoothed(keyframe: Keyframe, rows: Array, adjoint: Adjoint) -> Keyframe:
 def _joined(
     adjoint: Adjoint, keyframe: Keyframe, rows: Array, later: Keyframe, with_attitude: bool
 ) -> Adjoint:
-    """The filter let go of its past here, but the vehicle did not jump."""
+    """Joins the two sides of a filter's reset, where the true motion is continuous.
+
+    The smoothed state after the reset is used as a measurement of the state before it.
+    """
     earlier = _smoothed(keyframe, rows, adjoint)
     residual, R = later.state.minus(earlier.state)[MOTION], later.covariance[MOTION, MOTION].copy()
     turn_rad, S = residual[_ATTITUDE], (later.covariance + earlier.covariance)[_ATTITUDE, _ATTITUDE]
@@ -87,16 +86,16 @@ def _joined(
     joined = adjoint.with_measurement(rows[MOTION], residual, R, MAX_JOIN_NIS)
     if not with_attitude or agrees:
         return joined
-    # A fault of the IMU lies between the two. The later position will not move, so this meets it.
+    # An IMU fault lies between the two sides. The later position is final, so the earlier one is
+    # moved to it.
     left = later.state.minus(_smoothed(keyframe, rows, joined).state)[MOTION]
     R = np.diag(np.repeat([OUT_OF_RANGE, OUT_OF_RANGE, 0.0], 3))
-    return joined._replace(
-        gradient=joined.with_measurement(rows[MOTION], left, R, MAX_JOIN_NIS).gradient
-    )
+    moved = joined.with_measurement(rows[MOTION], left, R, MAX_JOIN_NIS)
+    return joined._replace(gradient=moved.gradient)
 
 
 def _with_unknowns(keyframe: Keyframe) -> Keyframe:
-    """With the covariance that the live output gives where it does not know."""
+    """Gives the unknown states the same covariance as the live output does."""
     if not keyframe.inputs_make_sense:
         return keyframe._replace(covariance=UNKNOWN_COVARIANCE)
     if keyframe.is_dead_reckoned:

@@ -1,4 +1,4 @@
-"""A list that lives on disk, so that memory does not grow with the log."""
+"""A list that is stored on disk, so that memory use does not grow with the log."""
 
 import copyreg
 import pickle
@@ -12,7 +12,8 @@ from ...estimator.states import Block, Layout
 
 T = TypeVar("T")
 
-# The filter tells these apart by identity, so they come back as the same objects. There are few.
+# The filter compares blocks and layouts by identity, so unpickling has to return the same objects.
+# There are only a few of them.
 _SHARED: dict[int, object] = {}
 
 
@@ -26,9 +27,9 @@ def _reduce_shared(item: object) -> tuple[Any, ...]:
 
 
 class DiskList(Generic[T]):
-    """Reading neighbours is fast, in either direction.
+    """Items are stored in pages, so reading them in order is fast in either direction.
 
-    The file has no name, so nothing else can write to it, and it goes with the process.
+    The file has no name. So nothing else can write to it, and it is deleted when the process ends.
     """
 
     def __init__(self, folder: Path | None, page_size: int) -> None:

@@ -1,4 +1,4 @@
-"""The third pass: a filter runs forward over a stretch, and notes what its adjoint will need."""
+"""The third pass: runs a filter forward over a stretch, and stores keyframes for the fourth."""
 
 import math
 from collections.abc import Iterator
@@ -17,8 +17,9 @@ from .recording import Leg, LiveRecord
 from .stretches import FilterStretch
 from .tuning import FIRST_ROUNDS, LATER_ROUNDS, tune
 
-SPACING_NS = 150_000_000  # cost only: a knot at each fix up to 6 Hz
-WINDOW_NS = 60_000_000_000  # enough fixes for the IMU's noise, and short enough to follow it
+SPACING_NS = 150_000_000  # This only limits the cost. Each fix gets a keyframe, up to 6 Hz.
+# This has enough fixes to fit the IMU's noise, and is short enough to follow its changes.
+WINDOW_NS = 60_000_000_000
 
 
 class Keyframe(NamedTuple):
@@ -27,10 +28,10 @@ class Keyframe(NamedTuple):
     time_ns: int
     state: CoreState
     covariance: Array
-    """Of the motion."""
+    """The covariance of attitude, velocity and position."""
     gravity_mps2: Vector
     nearest_fix_s: float
-    """To the nearest fix that was used."""
+    """The time to the nearest fix that was used."""
     has_world_position: bool
     is_dead_reckoned: bool
     is_heading_unknown: bool
@@ -53,22 +54,25 @@ class Keyframe(NamedTuple):
 
 
 class FilteredKeyframe(NamedTuple):
-    """A knot before smoothing. A stretch's first has no link, and a live one only its knot."""
+    """A keyframe before smoothing.
+
+    The first of a stretch has no transition. One from the live estimate has only ``keyframe``.
+    """
 
     keyframe: Keyframe
-    """Its covariance is of all the states that the output shows, with the offsets last."""
+    """Here its covariance is that of the core states, followed by the output offsets."""
     rows: Array | None = None
-    """Their covariance with all the filter's states."""
+    """The covariance of those states with all the filter's states."""
     offsets: OutputOffsets | None = None
     transition: ErrorTransition | None = None
-    """From the knot before."""
+    """The transition from the previous keyframe."""
     ends_outage: bool = False
 
 
 def filter_forward(
     leg: Leg, stretch: FilterStretch, out: DiskList[FilteredKeyframe]
 ) -> Iterator[int]:
-    """Yields the index of each record that is done. Where it fails, the live estimate stands."""
+    """Yields the index of each finished record. If the filter fails, the live estimate is used."""
     first, last, initial, source = stretch
     done, count = first, len(out)
     try:
@@ -81,12 +85,11 @@ def filter_forward(
                     run.take(done + 1, record)
                     done += 1
                     if done == source and record.contradicts(run.kalman.motion.q):
-                        # The way back and forth has led through a fault.
+                        # The backward and forward runs have passed through a fault.
                         out.truncate(count)
                         yield from filter_forward(leg, FilterStretch(first, done, None), out)
-                        yield from filter_forward(
-                            leg, FilterStretch(done, last, record.initial), out
-                        )
+                        rest = FilterStretch(done, last, record.initial)
+                        yield from filter_forward(leg, rest, out)
                         return
                     yield done
             return
@@ -98,7 +101,7 @@ def filter_forward(
 
 
 def _windows(leg: Leg, first: int, last: int) -> Iterator[list[LiveRecord]]:
-    """The last one takes in what is too short to be a window of its own."""
+    """A remainder that is too short for a window of its own joins the last window."""
     window: list[LiveRecord] = []
     last_ns = leg[last].time_ns
     for index in range(first, last + 1):
@@ -131,31 +134,28 @@ class _ForwardRun:
         if record.fix:
             if 1e-9 * (record.time_ns - self._last_fix_ns) > COASTING_AFTER_S:
                 self._in_outage = True
-                self._fixes_to_skip = count_bad_first_fixes(
-                    self.kalman, list(self._records_ahead(index))
-                )
+                ahead = list(self._records_ahead(index))
+                self._fixes_to_skip = count_bad_first_fixes(self.kalman, ahead)
             self._last_fix_ns = record.time_ns
             # A fix between two stretches belongs to the later one.
             if self._fixes_to_skip or (is_last and index + 1 < len(self._leg)):
                 interval = interval._replace(measurement=None)
                 self._fixes_to_skip = max(self._fixes_to_skip - 1, 0)
-            elif self._in_outage:  # the filter may jump to this fix, so it gets a knot on each side
+            elif self._in_outage:
+                # The filter may jump to this fix, so there is a keyframe before and after it.
                 self.kalman.advance(interval._replace(measurement=None), record.settings)
                 self._add_keyframe(record)
                 interval = interval._replace(steps=(), duration_s=0.0, is_resting=False, aids=())
         outcome = self.kalman.advance(interval, record.settings)
         ends_outage = False
         if isinstance(outcome, Innovation) and outcome.verdict is not Verdict.REJECT:
-            self._last_used_fix_ns, ends_outage, self._in_outage = (
-                record.time_ns,
-                self._in_outage,
-                False,
-            )
+            self._last_used_fix_ns = record.time_ns
+            ends_outage, self._in_outage = self._in_outage, False
         if ends_outage or is_last or record.time_ns >= self._due_ns:
             self._add_keyframe(record, ends_outage)
 
     def _records_ahead(self, first: int) -> Iterator[LiveRecord]:
-        """As far as ``LOOK_AHEAD_S``, and no further than the next outage."""
+        """Yields the records of the next ``LOOK_AHEAD_S``, and stops at an outage."""
         first_ns = last_fix_ns = self._leg[first].time_ns
         for index in range(first, self._last + 1):
             record = self._leg[index]

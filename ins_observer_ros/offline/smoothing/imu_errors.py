@@ -1,7 +1,8 @@
-"""The IMU's errors beyond its biases. They cost too much to learn live, but a whole log shows them.
+"""The IMU's errors other than its biases. They cost too much to estimate in the live filter.
 
-true rate = (I - G) rate, and true force = (I - A) force - lag * d force / dt.
-The accelerometers define the axes, so A is symmetric.
+    true rate = (I - G) rate,    true force = (I - A) force - lag * d force / dt
+
+The accelerometers define the IMU's axes, so A is symmetric.
 """
 
 import copy
@@ -32,11 +33,11 @@ from .offline_filter import InitialConditions, OfflineFilter
 
 # MEMS data sheets allow 1 to 2%. The diagonal of G is the live filter's GYRO_SCALE.
 GYRO_SKEW, ACCEL_MATRIX = Block("gyro_skew", 6, sd=0.01), Block("accel_matrix", 6, sd=0.01)
-ACCEL_LAG = Block("accel_lag_s", sd=0.005)  # the two sensors' low-pass filters differ
+ACCEL_LAG = Block("accel_lag_s", sd=0.005)  # The two sensors' low-pass filters differ.
 
 
 def _basis(*entries: list[tuple[int, int]]) -> Array:
-    """3 x 3 x states: the matrix is this times the states."""
+    """Returns a 3 x 3 x states array, whose product with the states is the matrix."""
     basis = np.zeros((3, 3, len(entries)))
     for state, places in enumerate(entries):
         for row, column in places:
@@ -53,16 +54,16 @@ _ATTITUDE, _VELOCITY, _POSITION = (INERTIAL.at[block] for block in (ATTITUDE, VE
 class CalibratingFilter(OfflineFilter):
     def __init__(self, initial: InitialConditions, settings: Settings) -> None:
         super().__init__(initial, settings)
-        start_indices = (GYRO_BIAS.name, ACCEL_BIAS.name)
+        biases = (GYRO_BIAS.name, ACCEL_BIAS.name)
         self.set_priors(
-            {name: prior for name, prior in settings.priors.items() if name not in start_indices}
+            {name: prior for name, prior in settings.priors.items() if name not in biases}
         )
         self._add_blocks((GYRO_SCALE, GYRO_SKEW, ACCEL_MATRIX, ACCEL_LAG))
         self._add_blocks((MOUNTING_YAW,) * initial.has_mounting_yaw)
         self._force_mps2: Array | None = None
 
     def observe_position(self, fix: Position) -> Innovation:
-        """Until the live run took the delay off a fix's time, a square term of it is left out."""
+        """Adds the second-order effect of the remaining delay to the fix's variance."""
         late_s = self.value(FIX_DELAY) - fix.shift_s
         left_out_m = 0.5 * late_s**2 * math.hypot(*self.state.acceleration_mps2)
         fix = copy.copy(fix)

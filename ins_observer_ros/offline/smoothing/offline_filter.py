@@ -1,4 +1,4 @@
-"""The navigator's Kalman filter, started from hindsight and run on recorded intervals."""
+"""The navigator's Kalman filter, adapted to run on recorded intervals in either direction."""
 
 import copy
 from functools import cache
@@ -33,8 +33,8 @@ from ...geometry.strapdown import Motion
 from .offsets import OutputOffsets
 
 CORE_SIZE = INERTIAL.at[ACCEL_BIAS].stop
-"""The motion and the biases: the states that come first, and that the output needs."""
-MAX_HEADING_RAD2 = 1.0  # a heading error of this variance is no longer even roughly linear
+"""The core states are the motion and the biases. They come first in the state vector."""
+MAX_HEADING_RAD2 = 1.0  # With a larger variance, the heading's error is far from linear.
 
 _REVERSED = np.ones(CORE_SIZE)
 _REVERSED[INERTIAL.indices(VELOCITY, GYRO_BIAS)] = -1.0
@@ -42,8 +42,6 @@ _HEADING_JACOBIAN = {ATTITUDE: np.array([rot.UP])}
 
 
 class CoreState(NamedTuple):
-    """The values of the ``CORE_SIZE`` states."""
-
     motion: Motion
     gyro_bias_radps: Vector
     accel_bias_mps2: Vector
@@ -65,29 +63,28 @@ class CoreState(NamedTuple):
 
 
 class InitialConditions(NamedTuple):
-    """What one filter hands to the next."""
+    """The state and the noise levels from which an offline filter starts."""
 
     state: CoreState
     covariance: Array
-    """Of the ``CORE_SIZE`` states."""
+    """The covariance of the core states."""
     noise: NoiseLevels
     fix_variance_m2: Vector
     lever_is_given: bool
     lever_m: Vector
     delay_s: float
-    """Those two of the fixes, beyond what was given."""
+    """The fixes' lever arm and delay are both in addition to what the user gave."""
     shift_s: float
-    """The part of the delay that is off their times already."""
+    """The part of the delay that has already been subtracted from the fixes' times."""
     has_mounting_yaw: bool
     is_heading_unknown: bool
-    """Whether the heading is a mere guess."""
 
     @property
     def lever_sd_m(self) -> float:
         return GIVEN_LEVER_SD_M if self.lever_is_given else LEVER_SD_M
 
     def reversed(self) -> "InitialConditions":
-        """The same, with time running the other way."""
+        """Returns the same conditions for a filter that runs the other way in time."""
         motion, gyro_bias_radps, accel_bias_mps2 = self.state
         motion = motion._replace(velocity_mps=rot.scaled(motion.velocity_mps, -1.0))
         state = CoreState(motion, rot.scaled(gyro_bias_radps, -1.0), accel_bias_mps2)
@@ -98,7 +95,7 @@ class InitialConditions(NamedTuple):
 
 
 def reversed_interval(interval: Interval, fix: Position | None) -> Interval:
-    """From its end to its start, where ``fix`` was made. Only a position means the same then."""
+    """Reverses the interval in time, so that it ends at ``fix``. Aids cannot be reversed."""
     steps = [(h, -x, -y, -z, a, b, c) for h, x, y, z, a, b, c in reversed(interval.steps)]
     if fix and fix.shift_s:
         fix = copy.copy(fix)
@@ -108,14 +105,14 @@ def reversed_interval(interval: Interval, fix: Position | None) -> Interval:
 
 @cache
 def _output_selector(layout: Layout) -> Array:
-    """A row for each, which picks it out. That of a state which is not there picks nothing."""
+    """The matrix that selects the core states and the offsets. A missing state's row is zero."""
     blocks = [block for block in (LEVER, FIX_DELAY, MOUNTING_YAW) if block in layout.at]
     rows: Array = layout.identity[[*range(CORE_SIZE), *layout.indices(*blocks)]]
     return np.pad(rows, ((0, int(MOUNTING_YAW not in blocks)), (0, 0)))
 
 
 class OfflineFilter(KalmanFilter):
-    """No observer supervises it: the first pass has shown where a filter holds."""
+    """It needs no supervision, because the first pass has shown where a filter is valid."""
 
     def __init__(self, initial: InitialConditions, settings: Settings) -> None:
         motion, gyro_bias_radps, accel_bias_mps2 = initial.state
@@ -129,11 +126,8 @@ class OfflineFilter(KalmanFilter):
             initial.noise,
             settings,
         )
-        self.accel_bias_mps2, self.is_heading_unknown, self._initial = (
-            accel_bias_mps2,
-            initial.is_heading_unknown,
-            initial,
-        )
+        self.accel_bias_mps2, self._initial = accel_bias_mps2, initial
+        self.is_heading_unknown = initial.is_heading_unknown
         self._covariance.parts[-1, :CORE_SIZE, :CORE_SIZE] = initial.covariance
         self.fix_shift_s, self._has_had_fix = initial.shift_s, True
         self._values[INERTIAL.indices(LEVER, FIX_DELAY)] = *initial.lever_m, initial.delay_s
@@ -178,11 +172,11 @@ class OfflineFilter(KalmanFilter):
     def advance(self, interval: Interval, settings: Settings) -> Innovation | None:
         outcome = super().advance(interval, settings)
         if self.heading_variance_rad2 > MAX_HEADING_RAD2:
-            # Any heading will do now, so keep this one: the position and the tilt stay linear.
+            # The heading is unknown. Holding it at its present value keeps the errors of position
+            # and tilt linear.
             self.is_heading_unknown = True
-            self._correct(
-                self._prepare_update(Linearisation((0.0,), _HEADING_JACOBIAN, (MAX_HEADING_RAD2,)))
-            )
+            same_heading = Linearisation((0.0,), _HEADING_JACOBIAN, (MAX_HEADING_RAD2,))
+            self._correct(self._prepare_update(same_heading))
         return outcome
 
     def offsets(self) -> OutputOffsets:
@@ -193,19 +187,19 @@ class OfflineFilter(KalmanFilter):
         return OutputOffsets(values, self.fix_shift_s, self._initial.lever_is_given, correlated_m2)
 
     def output_covariance(self) -> tuple[Array, Array]:
-        """Of the core states and then the offsets: with all states, and with themselves."""
+        """The covariance of the core states and offsets with all states, and with themselves."""
         selector = _output_selector(self.layout)
         rows = selector.dot(self._covariance.total)
         return rows, rows.dot(selector.T)
 
     def trial_copy(self) -> "OfflineFilter":
-        """A copy that keeps no trail."""
+        """Returns a copy that does not record its operations."""
         twin = self.copy()
         twin._covariance = copy.copy(self._covariance)
         twin._covariance.operations = None
         return twin
 
     def pop_operations(self) -> tuple[tuple[Any, ...], ...]:
-        """The operations on the covariance since the last call."""
+        """Returns the operations on the covariance since the last call."""
         operations, self._covariance.operations = self._covariance.operations, ()
         return operations or ()

@@ -1,4 +1,7 @@
-"""From the position that the fixes describe to the IMU's own: their delay and lever come off."""
+"""Converts the position that the fixes report into the IMU's own position.
+
+IMU position = position state + velocity * delay - R lever
+"""
 
 from typing import NamedTuple
 
@@ -16,15 +19,16 @@ _POSITION = INERTIAL.at[POSITION]
 
 class OutputOffsets(NamedTuple):
     values: Array
-    """The antenna's lever and the fixes' delay, beyond what was given; the mounting's yaw."""
+    """The corrections to the antenna's lever arm and to the fixes' delay, and the mounting's yaw.
+    """
     shift_s: float
-    """The part of the delay that is off the fixes' times already."""
+    """The part of the delay that has already been subtracted from the fixes' times."""
     lever_is_given: bool
     correlated_m2: Vector
-    """The variance of the fixes' error that no filter can average out, a recent step's too."""
+    """The variance of the fixes' error that no filter can average out, including a recent jump."""
 
     def applied_to(self, motion: Motion, covariance: Array) -> tuple[Motion, Array]:
-        """The covariance is of the motion and then the values; the result's, of the motion."""
+        """``covariance`` covers the motion and then ``values``. The result covers the motion."""
         (q, velocity_mps, position_m), variances = motion, covariance.diagonal()[MOTION.stop :]
         x, y, z, delay_s, _ = map(significant_part, self.values.tolist(), variances.tolist())
         lag_s = min(max(-delay_s, 0.0), IMU_LAG_S)
@@ -37,7 +41,6 @@ class OutputOffsets(NamedTuple):
             by_values[_POSITION, LEVER_AT] = -rot.to_matrix(q)
         covariance = T.dot(covariance).dot(T.T)
         lagged_m = rot.scaled(velocity_mps, lag_s)
-        covariance[_POSITION, _POSITION] += np.diag(self.correlated_m2) + np.outer(
-            lagged_m, lagged_m
-        )
+        added_m2 = np.diag(self.correlated_m2) + np.outer(lagged_m, lagged_m)
+        covariance[_POSITION, _POSITION] += added_m2
         return Motion(q, velocity_mps, position_m), covariance

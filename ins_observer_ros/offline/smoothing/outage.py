@@ -1,6 +1,7 @@
-"""The first fixes after an outage are often the worst, and come when a filter can least tell.
+"""Finds bad fixes at the end of an outage, by testing them against the fixes that follow.
 
-Taken for true, they would bend the whole bridge over the outage. The fixes after them tell.
+The first fixes after an outage are often the worst, and the filter is then too uncertain to reject
+them. If they were used, they would distort the smoothed path through the whole outage.
 """
 
 from collections.abc import Sequence
@@ -9,12 +10,12 @@ from ...estimator.gate import Innovation, Verdict
 from .offline_filter import OfflineFilter
 from .recording import LiveRecord
 
-LOOK_AHEAD_S = 10.0  # a receiver has its satellites back in half of that
-MIN_REJECTED = 2  # one alone is an outlier of its own
+LOOK_AHEAD_S = 10.0  # A receiver tracks its satellites again in half of this time.
+MIN_REJECTED = 2  # A single rejected fix is itself the outlier.
 
 
 def count_bad_first_fixes(kalman: OfflineFilter, records: Sequence[LiveRecord]) -> int:
-    """How many of the first fixes to leave out: those that more of the later ones contradict."""
+    """Counts the first fixes that a larger number of later fixes contradict."""
     used = _fixes_accepted(kalman, records, 0)
     if used.count(False) < MIN_REJECTED or True not in used:
         return 0
@@ -27,7 +28,7 @@ def count_bad_first_fixes(kalman: OfflineFilter, records: Sequence[LiveRecord]) 
 def _fixes_accepted(
     kalman: OfflineFilter, records: Sequence[LiveRecord], left_out: int
 ) -> list[bool]:
-    """For each fix but the first few, whether it fits."""
+    """Skips the first ``left_out`` fixes, and returns whether each later one passes the gate."""
     trial, used = kalman.trial_copy(), []
     for record in records:
         interval = record.interval

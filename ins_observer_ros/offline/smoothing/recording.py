@@ -1,4 +1,4 @@
-"""The first pass: the live navigator, with all that it settles on kept for the later passes."""
+"""The first pass: runs the live navigator, and records each interval once it is final."""
 
 import math
 from array import array
@@ -30,33 +30,36 @@ from ...sensors.common.reporter import Notice
 from .disk_list import DiskList
 from .offline_filter import CoreState, InitialConditions, OfflineFilter
 
-SETTLE_S = 60.0  # by then a filter knows its biases and its noise levels
-HEALTH_PERIOD_NS = 1_000_000_000  # as often as the inputs are reviewed
+SETTLE_S = 60.0  # After this time, a filter has estimated its biases and its noise levels.
+HEALTH_PERIOD_NS = 1_000_000_000  # The navigator reviews its inputs this often.
 
 ImuReading = tuple[int, Vector, Vector]
-"""Time, rate and force."""
+"""The time, the angular rate and the specific force."""
 
 
 class LiveRecord(NamedTuple):
-    """One interval, and what the live estimator believed at its end."""
+    """One interval, and the live estimator's state at its end."""
 
     time_ns: int
     interval: Interval
     settings: Settings
     state: CoreState
     covariance: Array
-    """Of the motion."""
+    """The covariance of attitude, velocity and position."""
     since_fix_s: float
-    """Since the last one that was used."""
+    """The time since the last fix that was used."""
     has_world_position: bool
     is_dead_reckoned: bool
     run: int
-    """Which of the live filters was running, from 1; 0 for none."""
+    """The number of the live filter that was running, or 0 if none was."""
     inputs_make_sense: bool
     keeps_failing: bool
     initial: InitialConditions | None
-    """Only in the first ``SETTLE_S`` with a heading, or with a place; and where a
-    filter begins to dead-reckon."""
+    """Set where an offline filter can start.
+
+    That is within ``SETTLE_S`` of finding the heading or of the first position, and where a filter
+    begins dead reckoning.
+    """
 
     @property
     def has_heading(self) -> bool:
@@ -75,27 +78,27 @@ class LiveRecord(NamedTuple):
 
 
 class OutputFrames(NamedTuple):
-    """As known by the end of a leg: a transform that came late held from the start."""
+    """The frames at the end of a leg. A transform that came late applies from its start."""
 
     map_frame: LocalFrame | None
     map_from_world: tuple[Quaternion, Vector] | None
     chassis: Chassis
     q_base_level: Quaternion
-    """The tilt of the mounting that the driving has shown."""
+    """The tilt of the mounting, as estimated while driving."""
 
 
 class Leg:
-    """What lies between two resets of the navigator: one clock, and no long gap in the IMU."""
+    """The part of a log between two resets of the navigator, with one clock and no long gap."""
 
     def __init__(self, folder: Path | None) -> None:
         self.records: DiskList[LiveRecord] = DiskList(folder, 100)
         self.events: DiskList[ImuReading | FixOutcome | Notice | Health] = DiskList(folder, 2000)
-        """In the order in which the live navigator gave them."""
+        """These are in the order in which the live navigator gave them."""
         self.start_indices = array("q")
-        """The indices of the records with a seed."""
+        """The indices of the records that have initial conditions."""
         self.frames = OutputFrames(None, None, Chassis(IDENTITY, ZERO), IDENTITY)
         self.gravity_mps2: Vector | None = None
-        """At the first fix."""
+        """The gravity at the first fix."""
 
     def __len__(self) -> int:
         return len(self.records)
@@ -112,7 +115,7 @@ class Leg:
 
 
 class Recorder(Navigator):
-    """Each reset moves a leg to ``finished``. Whoever takes it from there closes it."""
+    """Each reset moves a leg to ``finished``. The caller that removes it has to close it."""
 
     def __init__(self, config: Config, folder: Path | None) -> None:
         self.finished: deque[Leg] = deque()
@@ -156,17 +159,17 @@ class Recorder(Navigator):
         if self._health_due_ns is None or imu[0] >= self._health_due_ns:
             self._health_due_ns = imu[0] + HEALTH_PERIOD_NS
             self._leg.events.append(self.health())
-        if imu[0] > self._stepped_ns:  # a late IMU repeats times that the wheels have covered
+        if imu[0] > self._stepped_ns:  # A late IMU repeats times that the wheels have covered.
             self._stepped_ns = imu[0]
             self._leg.events.append(imu)
         return estimate
 
     def _catch_up(self, timeline: Timeline) -> OutputPredictor:
         timeline.on_settled = self._record_snapshot
-        earth, chassis, lean = self._earth, self._intake.mounting.chassis, self._diagnosis.tilt
-        # Noted now: by the time of a reset, the frames may be those of the next leg.
+        earth, chassis, tilt = self._earth, self._intake.mounting.chassis, self._diagnosis.tilt
+        # The frames are stored now, because at a reset they may already be those of the next leg.
         self._leg.frames = OutputFrames(
-            earth.map_frame, earth.map_from_world, chassis, lean.q_base_level
+            earth.map_frame, earth.map_from_world, chassis, tilt.q_base_level
         )
         return super()._catch_up(timeline)
 
@@ -187,11 +190,8 @@ class Recorder(Navigator):
         since_ns, initial = self._first_heading_ns if has_heading else self._first_position_ns, None
         is_young = since_ns is not None and time_ns - since_ns <= SETTLE_S * 1e9
         since_fix_s = estimator.best.since_used_fix_s
-        if (
-            (is_young and since_fix_s < COASTING_AFTER_S)
-            if has_world_position
-            else (is_new and running)
-        ):
+        has_fixes = since_fix_s < COASTING_AFTER_S
+        if (is_young and has_fixes) if has_world_position else (is_new and running):
             initial = OfflineFilter.initial_from_live(estimator, is_heading_unknown=not has_heading)
             leg.start_indices.append(len(leg))
         leg.records.append(

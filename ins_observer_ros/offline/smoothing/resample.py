@@ -1,6 +1,7 @@
-"""The last pass: from knots to an estimate at each IMU sample.
+"""The fifth pass: interpolates between keyframes, to give an estimate at each IMU sample.
 
-The IMU is integrated from one knot, and what that misses the next by is spread over the way there.
+The IMU is integrated from one keyframe to the next. The difference that remains there is
+distributed linearly over the time between them.
 """
 
 from collections.abc import Sequence
@@ -22,7 +23,7 @@ from .forward import Keyframe
 from .recording import ImuReading, OutputFrames
 
 _LEVEL_POSITION = INERTIAL.indices(POSITION)[:UP]
-_new = tuple.__new__  # builds a named tuple in half the time
+_new = tuple.__new__  # This builds a named tuple in half the usual time.
 
 
 def status_at(keyframe: Keyframe, before: Status, max_position_sd_m: float) -> Status:
@@ -44,7 +45,7 @@ def estimates_between(
     status: Status,
     frames: OutputFrames,
 ) -> list[Estimate]:
-    """For all ``samples`` but the first and the last, which lie just outside the two knots."""
+    """The first and last of ``samples`` lie just outside the keyframes, and get no estimate."""
     motions = _motions(start, end, samples)
     if frames.map_from_world and start.has_world_position:
         turn, origin_m = frames.map_from_world

@@ -1,4 +1,11 @@
-"""Samples in, smoothed estimates out, a leg at a time."""
+"""Runs the five passes of the smoother on each leg of a log. See docs/smoothing.md.
+
+1. ``recording`` runs the live navigator, and records its intervals.
+2. ``stretches`` runs a filter backward in time, to find initial conditions.
+3. ``forward`` runs a filter forward from those, and stores keyframes.
+4. ``backward`` corrects each keyframe with the later measurements.
+5. ``resample`` gives an estimate at each IMU sample.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
@@ -18,12 +25,12 @@ from .recording import ImuReading, Leg, Recorder
 from .resample import estimates_between, status_at
 from .stretches import find_stretches
 
-# Of the time, as measured: reading and navigating, the filter, its adjoint, and the output.
+# These are the measured shares of the run time. They are used only to report progress.
 READING_SHARE, FORWARD_SHARE, BACKWARD_SHARE, OUTPUT_SHARE = 0.4, 0.2, 0.05, 0.35
 
 
 class Smoother:
-    """Stands in for a ``Navigator`` on a whole log. Its scratch files go in ``folder``."""
+    """Replaces a ``Navigator`` for a whole log. Its temporary files are made in ``folder``."""
 
     def __init__(
         self,
@@ -45,7 +52,10 @@ class Smoother:
         self._leg_share = 0.0
 
     def estimates(self, samples: Iterable[Sample]) -> Iterator[Estimate | None]:
-        """One for each usable IMU sample, in order. Between them, None is a sign of life."""
+        """Yields an estimate for each usable IMU sample, in order.
+
+        It also yields None while it works, so that the caller can report progress.
+        """
         with closing(self._recorder) as recorder:
             for sample in samples:
                 recorder.add(sample)
@@ -55,12 +65,12 @@ class Smoother:
             yield from self._finished_legs()
 
     def progress(self, share_read: float) -> float:
-        """From 0 to 1."""
+        """The share of the work that is done, from 0 to 1."""
         waiting = 1.0 - self._smoothed_samples / max(self._samples, 1)
         return share_read * (1.0 - waiting * (1.0 - READING_SHARE - self._leg_share))
 
     def health(self) -> Health:
-        """The live navigator's at the time of the last estimate, with the smoothed biases."""
+        """The live navigator's health at the last estimate's time, with the smoothed biases."""
         if self._replayed is None:
             return self._recorder.health()
         health, keyframe = self._replayed

@@ -1,8 +1,9 @@
-"""The second pass: carries each heading that was found back in time, as far as it holds.
+"""The second pass: runs a filter backward in time, to find initial conditions for the third.
 
-A filter runs backward from where a live one had settled. It ends at the start of the leg, where it
-loses the heading, or where an earlier live filter, or one of another attitude, predicts the fixes
-better. From there to the next such end, one filter can run forward without a restart: a stretch.
+The backward filter starts where a live one had converged. It stops at the start of the leg, where
+it loses the heading, or where a live filter predicts the fixes better. Only an earlier live filter
+or one with a different attitude is compared. The records between two such stops are a stretch, over
+which one filter can run forward without a restart.
 """
 
 import math
@@ -23,28 +24,30 @@ from ...navigation.predictor import FOUND_BELOW_RAD
 from .offline_filter import MAX_HEADING_RAD2, InitialConditions, OfflineFilter, reversed_interval
 from .recording import SETTLE_S, Leg, LiveRecord
 
-# A seed comes from data that its filter will see again, so it counts for only a part of them.
+# The initial conditions come from data that the filter will use again, so their covariance is
+# inflated. The factor is empirical.
 INITIAL_INFLATION = 4.0
-MAX_LOG_DEFICIT = (
-    10.0  # ten fixes missed by nearly three times as much: the backward filter has met a fault
-)
-MIN_MISS_SD = 0.1  # of a fix's deviation: smaller misses are all equally good
-RECKONED_SD_MPS, RECKONED_SHARE = 0.1, 0.05  # over a second: slip, and a scale not yet learnt
+# The backward filter has met a fault if it misses ten fixes by nearly three times as much as the
+# live one.
+MAX_LOG_DEFICIT = 10.0
+MIN_MISS_SD = 0.1  # Misses under this share of a fix's deviation count as equally good.
+# Over one second, these allow for slip and for a scale that is not yet estimated.
+RECKONED_SD_MPS, RECKONED_SHARE = 0.1, 0.05
 
 
 class FilterStretch(NamedTuple):
-    """From one record to another. Without a seed, the live estimate stands."""
+    """A range of records. Without initial conditions, the live estimate is used for it."""
 
     first: int
     last: int
     initial: InitialConditions | None
     source: int | None = None
-    """The record whose live state was carried back to give the seed."""
+    """The index of the record from which the backward filter started."""
 
 
 @dataclass
 class _ReckonedVelocity(Aid):
-    """The IMU's, in its own axes. It stands for the aids, which cannot be run backward."""
+    """The live velocity in the IMU's axes. It replaces the aids, which cannot run backward."""
 
     is_body_velocity = True
     velocity_imu_mps: Vector
@@ -59,22 +62,20 @@ class _ReckonedVelocity(Aid):
 
 
 def find_stretches(leg: Leg) -> Generator[None, None, list[FilterStretch]]:
-    """In their order in time. It yields as a sign of life."""
+    """Returns the stretches in time order. It yields so that the caller can report progress."""
     stretches, last = list[FilterStretch](), len(leg) - 1
     for is_heading_unknown in (False, True):
         for index in reversed(leg.start_indices):
-            initial = (
-                leg[index].initial if 0 < index <= last and leg[index].has_world_position else None
-            )
+            is_usable = 0 < index <= last and leg[index].has_world_position
+            initial = leg[index].initial if is_usable else None
             if initial and initial.is_heading_unknown == is_heading_unknown:
                 first, initial = yield from _filter_backward(leg, index, initial)
                 if first < index:
                     stretches.append(FilterStretch(first, last, initial, index))
                     last = first
     if leg.start_indices and leg.start_indices[0] < last and not leg[last].has_world_position:
-        first = leg.start_indices[
-            0
-        ]  # dead reckoning that no fix places: it keeps the live one's origin
+        # No fix follows this dead reckoning, so it keeps the live estimate's origin.
+        first = leg.start_indices[0]
         stretches.append(FilterStretch(first, last, leg[first].initial))
         last = first
     if last or not stretches:
@@ -85,7 +86,7 @@ def find_stretches(leg: Leg) -> Generator[None, None, list[FilterStretch]]:
 def _filter_backward(
     leg: Leg, index: int, initial: InitialConditions
 ) -> Generator[None, None, tuple[int, InitialConditions]]:
-    """The record at which the stretch starts, and the state there."""
+    """Returns the index at which the stretch starts, and the initial conditions there."""
     later = leg[index]
     kalman, run = OfflineFilter(_inflated(initial).reversed(), later.settings), later.run
     first, found, lead, last_aided_ns = index, kalman.as_initial_conditions(), 0.0, later.time_ns
@@ -101,11 +102,10 @@ def _filter_backward(
             break
         if not (initial.is_heading_unknown or kalman.heading_variance_rad2 < FOUND_BELOW_RAD**2):
             break
-        # The live filter that we came from is a rival too, if it rode out a fault.
+        # The live filter that gave the start is compared too, if it ran on through a fault.
         differs = record.run != run or record.contradicts(kalman.motion.q)
-        has_rival = (
-            record.has_world_position and record.run and differs and not initial.is_heading_unknown
-        )
+        is_comparable = record.has_world_position and not initial.is_heading_unknown
+        has_rival = is_comparable and record.run and differs
         if not (has_rival and record.has_heading):
             lead = 0.0
         elif record.fix and isinstance(outcome, Innovation):
@@ -127,7 +127,7 @@ def _reckoned(record: LiveRecord) -> _ReckonedVelocity:
 def _log_miss_ratio(
     ours: Innovation, fix: Position, before: LiveRecord, record: LiveRecord
 ) -> float:
-    """The logarithm of how much better than the live filter we predicted a fix."""
+    """The logarithm of the live filter's miss of a fix, divided by the backward filter's."""
     (motion, gyro_bias, accel_bias), interval = before.state, record.interval
     q, _, position_m = integrate(
         motion, interval.steps, gyro_bias, accel_bias, interval.gravity_mps2

@@ -1,7 +1,7 @@
-"""The IMU's noise levels for the records to come, by maximum likelihood.
+"""Fits the IMU's noise levels to the next window of records, by maximum likelihood.
 
-The live filter learns them from the past, one fix at a time, so they lag, and fit errors that last
-a fraction of a second. What bridges a gap is the noise over seconds.
+The live filter estimates them from the past, one fix at a time. So they lag, and they fit errors
+that last a fraction of a second. The accuracy in an outage depends on the noise over seconds.
 """
 
 import math
@@ -18,21 +18,23 @@ from ...geometry.strapdown import Step
 from .offline_filter import OfflineFilter
 from .recording import LiveRecord
 
-FIX_PERIOD_S = 0.95  # one fix a second, despite jitter
-FIRST_ROUNDS, LATER_ROUNDS = 3, 1  # of Newton's method: a later window starts from the last one's
-INTERVAL_S = 0.3  # as in an outage of the live filter
-PRIOR_INFORMATION = 0.25  # one deviation of the prior is a factor of e in a noise density
-MAX_WINDOW_STEP = 1.5  # in log-variance: a whole window's Newton step holds further than one fix's
-FIXED_INFORMATION = 1e6  # information that no window of fixes outweighs
-UNCALIBRATED_RADPS = 0.01  # a smaller bias drifts by less than any gyro's does anyway
-STEADY_LOG_ODDS = 3.0  # 20 to 1: to deny a drift does more harm than to allow for one
+FIX_PERIOD_S = 0.95  # This keeps one fix a second despite jitter.
+# Later windows start from the previous result, so they need fewer Newton steps.
+FIRST_ROUNDS, LATER_ROUNDS = 3, 1
+INTERVAL_S = 0.3  # The live filter's intervals are this long in an outage.
+PRIOR_INFORMATION = 0.25  # One deviation of the prior is a factor of e in a noise density.
+MAX_WINDOW_STEP = 1.5  # A whole window allows a larger step in log-variance than one fix does.
+FIXED_INFORMATION = 1e6  # No window of fixes outweighs this.
+# The drift in proportion to a smaller bias is less than any gyro has anyway.
+UNCALIBRATED_RADPS = 0.01
+STEADY_LOG_ODDS = 3.0  # This is 20 to 1, as ignoring a real drift does more harm than assuming one.
 IMU_SOURCES = [noise.GYRO, noise.GYRO_DYNAMIC, noise.ACCEL, noise.ACCEL_DYNAMIC]
 
 _MIN, _MAX = 2.0 * np.log(noise.LEVELS[:, 1:]).T
 
 
 class _FixedLevels(NoiseLevels):
-    """Levels that stand still, and sum what each fix says of them."""
+    """Noise levels that do not change, and only sum the score and information of the fixes."""
 
     def after_fix(self, score: Array, information: Array, h_s: float) -> NoiseLevels:
         return self._replace(score=self.score + score, information=self.information + information)
@@ -80,7 +82,7 @@ def _variances(log_variances: Array) -> tuple[float, ...]:
 
 
 def _thinned(window: list[LiveRecord]) -> Iterator[tuple[Interval, Settings]]:
-    """Without aids, with fewer fixes, and in as few intervals as that allows."""
+    """Drops the aids and some fixes, and merges the intervals, to limit the cost."""
     steps: list[Step] = []
     h_s, since_fix_s = 0.0, FIX_PERIOD_S
     for record in window:
