@@ -43,8 +43,10 @@ from .inertial import MAX_NIS, InertialFilter
 
 MISSED_MPS = 1.0  # An IMU at 100 Hz misses this much of a shock of 10 g between two samples.
 SLIP_S = 1.0  # Wheels that disagree with the IMU by more, and for longer, are taken to be right.
-TILT_SHARE, MOST_TILT_RAD = 0.25, 0.05  # Two jumps in a row then bring a tilt within the gate.
-LEAP_M = 0.5  # A dead-reckoned pose is for steering by, and must not jump by a robot's width.
+# With these, a tilt error passes the gate after two jumps in a row.
+TILT_SHARE, MAX_TILT_RAD = 0.25, 0.05
+# A robot steers by its dead-reckoned pose, which must not jump by the robot's width.
+MAX_POSITION_JUMP_M = 0.5
 
 _POSITION, _GYRO_BIAS = INERTIAL.at[POSITION], INERTIAL.at[GYRO_BIAS]
 
@@ -67,7 +69,7 @@ class _Rows(NamedTuple):
 
 class AidFusion(InertialFilter):
     innovations: tuple[AidInnovation, ...] = ()
-    """Those of the last interval."""
+    """The innovations of the last interval's aids."""
     last_aids: Mapping[str, LastAid] = {}
     _odometry_s = -math.inf
     """The filter's age when odometry last confirmed its velocity."""
@@ -83,7 +85,7 @@ class AidFusion(InertialFilter):
                 stack = []
             if aid.is_body_velocity:
                 self._since_body_velocity_s = 0.0
-                self._include_fix_wander()
+                self._add_fix_wander()
             innovation, rows = self._gate(aid, h_s, age_s, interval)
             self.innovations += (innovation,)
             stack += [rows] if rows else []
@@ -105,7 +107,7 @@ class AidFusion(InertialFilter):
                 for block, value, _, _ in carried or ():
                     values[self.layout.at[block]] = value
                 state = state._replace(layout=self.layout, values=values)
-            innovation, rows = self._test(aid, state, age_s, h_s, rejected_for_s)
+            innovation, rows = self._test_and_inflate(aid, state, age_s, h_s, rejected_for_s)
         if innovation.is_fused:
             last = LastAid(innovation)
         else:
@@ -115,7 +117,7 @@ class AidFusion(InertialFilter):
         self.last_aids = {**self.last_aids, aid.source: last}
         return innovation, rows
 
-    def _test(
+    def _test_and_inflate(
         self, aid: Aid, state: State, age_s: float, h_s: float, rejected_for_s: float
     ) -> tuple[AidInnovation, _Rows | None]:
         linearised = aid.linearise(state, h_s)
@@ -123,15 +125,15 @@ class AidFusion(InertialFilter):
             return AidInnovation(aid, h_s, False), None
         jacobian = linearised.jacobian
         if aid.measured_block is VELOCITY:
-            jacobian = self._keep_unobservable(jacobian)
-        self._include(jacobian)
+            jacobian = self._use_first_estimates(jacobian)
+        self._add_blocks(jacobian)
         residual, variances = np.array(linearised.residual), np.array(linearised.variances)
         H = self._matrix(jacobian, len(residual), age_s, aid.measured_block is VELOCITY)
         rows = _Rows(aid.source, H, residual, variances)
         nis, S = self._nis(rows)
         self.log_likelihood -= 0.5 * (min(nis, MAX_NIS) + math.log(determinant(S)))
         is_fused = nis < MAX_NIS or (
-            self._widen_for_jump(aid, linearised, h_s, rejected_for_s)
+            self._inflate_for_jump(aid, linearised, h_s, rejected_for_s)
             and self._nis(rows)[0] < MAX_NIS
         )
         innovation = AidInnovation(
@@ -139,10 +141,9 @@ class AidFusion(InertialFilter):
         )
         if not is_fused:
             return innovation, None
-        if aid.measured_block is GYRO_BIAS and self._would_leap(rows):
-            self._widen(
-                {GYRO_BIAS: self._covariance.total.diagonal()[_GYRO_BIAS].tolist()}, afresh=True
-            )
+        if aid.measured_block is GYRO_BIAS and self._would_jump_position(rows):
+            bias_variances = self._covariance.total.diagonal()[_GYRO_BIAS].tolist()
+            self._inflate({GYRO_BIAS: bias_variances}, reset=True)
         if aid.is_body_velocity and aid.measured_block is None:
             self._odometry_s = self.age_s
         if linearised.repeats > 1.0:
@@ -156,7 +157,7 @@ class AidFusion(InertialFilter):
         return float(rows.residual.dot(inverse(S)).dot(rows.residual)), S
 
     def _fuse(self, stack: Sequence[_Rows]) -> None:
-        self._correct_and_watch_bias(self._stacked(stack))
+        self._correct_and_detect_bias_step(self._stacked(stack))
 
     def _stacked(self, stack: Sequence[_Rows]) -> Update:
         residual = np.concatenate([rows.residual for rows in stack])
@@ -197,7 +198,8 @@ class AidFusion(InertialFilter):
     ) -> Array:
         """The Jacobian by the errors ``age_s`` later: H F^(-age / h), to first order.
 
-        A constrained one is already that of the interval's end for the heading and the scales.
+        With ``is_constrained``, the columns of the heading and the scales already refer to the
+        interval's end, and are not changed.
         """
         H = self.layout.matrix(jacobian, rows)
         if age_s and self._last_change:
@@ -211,25 +213,28 @@ class AidFusion(InertialFilter):
 
     def _assign_at(self, assignments: Sequence[Assignment], age_s: float = 0.0) -> bool:
         for each in assignments:
-            self._include((each.block, *each.jacobian))
+            self._add_blocks((each.block, *each.jacobian))
             self._assign(each, self._matrix(each.jacobian, each.block.size, age_s))
         return bool(assignments)
 
-    def _would_leap(self, rows: _Rows) -> bool:
-        """If so, a bias that is found after a long drive is not applied to the past."""
+    def _would_jump_position(self, rows: _Rows) -> bool:
+        """Whether this ZARU would move the dead-reckoned position too far.
+
+        That can happen after a long drive. The bias is then corrected only for the future.
+        """
         if not self.is_dead_reckoning:
             return False
-        return math.hypot(*self._stacked([rows]).apply()[0][_POSITION]) > LEAP_M
+        return math.hypot(*self._stacked([rows]).apply()[0][_POSITION]) > MAX_POSITION_JUMP_M
 
-    def _keep_unobservable(self, parts: Mapping[Block, ArrayLike]) -> Mapping[Block, ArrayLike]:
-        """A velocity in the body shows neither the heading nor its own scale.
+    def _use_first_estimates(self, parts: Mapping[Block, ArrayLike]) -> Mapping[Block, ArrayLike]:
+        """Changes a body velocity's Jacobian so that the heading and the scale stay unobservable.
 
-        That holds in the linear model only if its Jacobian is taken at the same velocity as the
-        transition's. This is the first-estimates Jacobian of Huang, Mourikis and Roumeliotis.
+        For that, it has to be evaluated at the same velocity as the transition matrix. This is the
+        first-estimates Jacobian of Huang, Mourikis and Roumeliotis. Missing blocks are also added.
         """
         jacobian = dict(parts)
         is_new = MOUNTING_YAW in jacobian and MOUNTING_YAW not in self.layout.at
-        self._include(jacobian)
+        self._add_blocks(jacobian)
         if is_new and self.is_dead_reckoning:
             self._tie_heading_to_mounting()
         by_velocity, (x, y, z) = np.asarray(jacobian[VELOCITY]), self._uncorrected_mps
@@ -239,18 +244,21 @@ class AidFusion(InertialFilter):
         return jacobian
 
     def _tie_heading_to_mounting(self) -> None:
-        """The frame's x axis is the base's, so the IMU's yaw is as unknown as its mounting."""
+        """The frame's x axis is the base's, so the IMU's yaw is as uncertain as its mounting."""
         rows = self.layout.identity[HEADING : HEADING + 1].copy()
         rows[0, self.layout.at[MOUNTING_YAW]] = -1.0
         self._covariance = self._covariance.assigned(slice(HEADING, HEADING + 1), rows, 0.0)
         errors = [0.0] * MOTION.stop
         errors[HEADING] = -self.value(MOUNTING_YAW)
-        self._absorb(errors)
+        self._correct_motion(errors)
 
-    def _widen_for_jump(
+    def _inflate_for_jump(
         self, aid: Aid, linearised: Linearisation, h_s: float, rejected_for_s: float
     ) -> bool:
-        """Widens the covariance for a change that the IMU missed, so that no bias is blamed."""
+        """Inflates the covariance for a change that the IMU missed, and returns whether it did.
+
+        Without the inflation, the change would be rejected or taken for a bias.
+        """
         if aid.measured_block is None:
             return False
         error = np.zeros(self.layout.size)
@@ -258,8 +266,8 @@ class AidFusion(InertialFilter):
         error[self.layout.at[aid.measured_block]] = jump
         if aid.measured_block is VELOCITY:
             jump_mps, fix_sd_m = math.hypot(*jump), math.sqrt(self._fix_variance_m2[0])
-            fixes_show_it = self.since_used_fix_s < FRESH_S and not self.is_dead_reckoning
-            if fixes_show_it and fix_sd_m < jump_mps * SLIP_S:
+            fixes_resolve_it = self.since_used_fix_s < FRESH_S and not self.is_dead_reckoning
+            if fixes_resolve_it and fix_sd_m < jump_mps * SLIP_S:
                 return False
             if self.age_s - self._odometry_s < FRESH_S:
                 return False
@@ -267,14 +275,14 @@ class AidFusion(InertialFilter):
                 return False
             error[_POSITION] = (min(rejected_for_s, SLIP_S) + 0.5 * h_s) * jump
             if self._is_resting:
-                # A tilt gives the same jump again and again. In motion, so do wheels that lag.
+                # At rest, repeated jumps mean a tilt error. In motion, they may be wheels that lag.
                 tilt_rad = TILT_SHARE * math.hypot(*jump[:UP]) / (STANDARD_GRAVITY_MPS2 * h_s)
-                self._widen({ATTITUDE: [min(tilt_rad, MOST_TILT_RAD) ** 2] * UP + [0.0]})
-        self._covariance = self._covariance.widened_along(error)
+                self._inflate({ATTITUDE: [min(tilt_rad, MAX_TILT_RAD) ** 2] * UP + [0.0]})
+        self._covariance = self._covariance.inflated_along(error)
         return True
 
-    def _include_fix_wander(self) -> None:
-        """It begins with the size that its noise keeps it at."""
+    def _add_fix_wander(self) -> None:
+        """The state starts with its steady-state variance."""
         if FIX_WANDER not in self.layout.at:
             levels = self.noise_levels()
             walk = levels[noise.WALK] + 2.0 * model.DRIFT_MEMORY_S * levels[noise.DRIFT]

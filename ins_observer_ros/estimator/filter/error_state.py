@@ -1,4 +1,9 @@
-"""The filter's estimate and covariance, block by block. It knows of no sensor and no model."""
+"""The filter's estimate and covariance, block by block, and the correction by an update.
+
+    R <- exp(attitude error) R,    other states <- other states + their errors
+
+This module depends on no sensor and no process model.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,7 +31,8 @@ from ..states import (
 from . import noise
 from .covariance import SplitCovariance, Update
 
-HANDED_ON_SD = 2.0  # states are handed on without their correlations
+# This allows for the correlations that are lost when states become priors.
+HANDOVER_SD_FACTOR = 2.0
 
 _ATTITUDE, _VELOCITY, _POSITION, _GYRO_BIAS, _ACCEL_BIAS = (
     INERTIAL.at[block] for block in (ATTITUDE, VELOCITY, POSITION, GYRO_BIAS, ACCEL_BIAS)
@@ -39,29 +45,30 @@ class ErrorState(Snapshot):
         self.layout, self._gyro_bias_prior_radps = INERTIAL, gyro_bias_sd_radps
         self._priors: Priors = {}
         self._values: Array = np.zeros(INERTIAL.size)
-        """Of the blocks other than the motion and the biases, which are kept apart."""
+        """The values of all blocks but the motion and the biases, which have their own attributes.
+        """
         self._covariance = SplitCovariance.empty(noise.SOURCES, INERTIAL.size)
         self._corrected_rad = ZERO
         """The attitude's corrections since it was last propagated."""
 
-    def assume(self, priors: Priors) -> None:
-        """Starts these blocks from what is known of them, now or when they join."""
+    def set_priors(self, priors: Priors) -> None:
+        """Sets the initial values of these blocks, now or when they are added."""
         self._priors = priors
         self._apply_priors(self.layout.blocks)
 
     def value(self, block: Block) -> float:
-        """Of a block of one state; zero until it has joined."""
+        """The value of a block of one state. It is zero until the block has been added."""
         at = self.layout.at.get(block)
         return float(self._values.item(at.start)) if at else 0.0
 
     def variance(self, block: Block) -> float:
-        """The largest of its states'; infinite until it has joined."""
+        """The largest variance in the block. It is infinite until the block has been added."""
         at = self.layout.at.get(block)
         return float(max(self._covariance.total.diagonal()[at].tolist())) if at else math.inf
 
     def learnt(self) -> dict[str, tuple[list[float], list[float]]]:
         """The biases and the calibration, as priors for another filter."""
-        sd = HANDED_ON_SD * np.sqrt(self._covariance.total.diagonal())
+        sd = HANDOVER_SD_FACTOR * np.sqrt(self._covariance.total.diagonal())
         values = self._values.copy()
         values[_GYRO_BIAS], values[_ACCEL_BIAS] = self.gyro_bias_radps, self.accel_bias_mps2
         return {
@@ -79,35 +86,33 @@ class ErrorState(Snapshot):
             if block.nominal is not None
         }
 
-    def _include(self, blocks: Iterable[Block]) -> None:
+    def _add_blocks(self, blocks: Iterable[Block]) -> None:
         for block in blocks:
             if block not in self.layout.at:
                 self.layout = layout_of(*self.layout.blocks[len(INERTIAL.blocks) :], block)
                 self._covariance = self._covariance.grown(block.size)
                 self._values = np.pad(self._values, (0, block.size))
-                self._widen({block: [block.sd**2] * block.size})
+                self._inflate({block: [block.sd**2] * block.size})
                 self._apply_priors((block,))
 
     def _apply_priors(self, blocks: Iterable[Block]) -> None:
         for block in blocks:
             if prior := self._priors.get(block.name):
                 values, deviations = prior
-                self._widen({block: [sd * sd for sd in deviations]}, afresh=True)
+                self._inflate({block: [sd * sd for sd in deviations]}, reset=True)
                 if block is GYRO_BIAS:
-                    self.gyro_bias_radps, self._gyro_bias_prior_radps = (
-                        add(ZERO, values),
-                        max(deviations),
-                    )
+                    self.gyro_bias_radps = add(ZERO, values)
+                    self._gyro_bias_prior_radps = max(deviations)
                 elif block is ACCEL_BIAS:
                     self.accel_bias_mps2 = add(ZERO, values)
                 else:
                     self._values = self._values.copy()
                     self._values[self.layout.at[block]] = values
 
-    def _widen(self, variances: Mapping[Block, Sequence[float]], *, afresh: bool = False) -> None:
+    def _inflate(self, variances: Mapping[Block, Sequence[float]], *, reset: bool = False) -> None:
         values = [value for part in variances.values() for value in part]
         added = dict(zip(self.layout.indices(*variances), values, strict=True))
-        self._covariance = self._covariance.widened(added, afresh=afresh)
+        self._covariance = self._covariance.inflated(added, reset=reset)
 
     def _assign(self, assignment: Assignment, rows: Array) -> None:
         """``rows`` is the assignment's Jacobian as a matrix."""
@@ -116,19 +121,19 @@ class ErrorState(Snapshot):
         self._values = self._values.copy()
         self._values[at] = assignment.value
 
-    def _update(self, linearised: Linearisation) -> Update:
+    def _prepare_update(self, linearised: Linearisation) -> Update:
         residual, jacobian, noise_variances, _ = linearised
-        self._include(jacobian)
+        self._add_blocks(jacobian)
         variances = np.zeros((len(self._covariance.parts), len(residual)))
         variances[-1] = noise_variances
         H = self.layout.matrix(jacobian, len(residual))
         return Update(self._covariance, H, np.array(residual), variances)
 
     def _correct(self, update: Update) -> Vector:
-        """Returns the attitude's part."""
+        """Applies the update, and returns its correction of the attitude."""
         correction, self._covariance = update.apply()
         parts = correction.tolist()
-        self._absorb(parts)
+        self._correct_motion(parts)
         self.gyro_bias_radps = add(self.gyro_bias_radps, parts[_GYRO_BIAS])
         self.accel_bias_mps2 = add(self.accel_bias_mps2, parts[_ACCEL_BIAS])
         self._corrected_rad = add(self._corrected_rad, parts[_ATTITUDE])
@@ -140,8 +145,7 @@ class ErrorState(Snapshot):
         self._values = correction
         return add(ZERO, parts[_ATTITUDE])
 
-    def _absorb(self, errors: Any) -> None:
-        """Moves the motion by a list of its errors."""
+    def _correct_motion(self, errors: Any) -> None:
         (q, velocity_mps, position_m), turn_rad = self.motion, errors[_ATTITUDE]
         self.motion = Motion(
             rot.multiply(rot.exp(turn_rad), q) if any(turn_rad) else q,

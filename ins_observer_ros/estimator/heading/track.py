@@ -1,79 +1,84 @@
-"""The heading from the track: the fixes' path against the path that the vehicle reckons.
+"""The heading from the track: the rotation between the dead-reckoned path and that of the fixes.
 
-The gyro and a velocity in the body give that path, but for one rotation. Each piece of the fixes'
-path is turned back by its reckoned direction, and then all point along that rotation. Their sum
-grows with the distance, however slowly it is driven, while the fixes' error does not.
-Plane vectors are complex numbers, and "reckoned" axes are those that follow the gyro alone.
+    rotation = arg(sum of fix displacement * conj(dead-reckoned direction) / deviation)
+
+The gyro and a body velocity give the path in the gyro frame, which is level and whose heading
+follows the gyro alone. Each piece of the fixes' path is turned back by its dead-reckoned direction,
+so that all pieces point the same way. Their sum grows with the distance, however slowly it is
+driven, while the fixes' error does not. Horizontal vectors are complex numbers.
 """
 
 import cmath
 import math
 from typing import NamedTuple
 
-SWING_M = 0.15  # a point away from the axle does not move along the vehicle in a turn
-LEAST_PIECE, SHORTEST_PIECE_S = 0.5, 0.45  # in deviations; shorter pieces add noise and cost
-SHORTEST, LONGEST = 7.0, 15.0  # deviations: enough for a heading; enough for its floor
-STRAIGHT_VARIANCE = 1.5  # of a straight track's two ends, the first of which is fading
-MOST_DRIFT_RAD = 0.4  # older pieces fade, since the gyro may have drifted by this much
-LEAST_LENGTH = 3.0  # deviations: a parked receiver's wander makes a shorter track
+OFF_AXLE_M = 0.15  # In a turn, a point that is not on the axle also moves sideways.
+MIN_PIECE_SD, SHORTEST_PIECE_S = 0.5, 0.45  # Shorter pieces would only add noise and cost.
+# The first length gives a usable heading, and the second reaches the floor of its variance.
+MIN_WINDOW_SD, MAX_WINDOW_SD = 7.0, 15.0
+STRAIGHT_VARIANCE = 1.5  # The two ends of a straight track add 1 each, but the first is half faded.
+MAX_DRIFT_RAD = 0.4  # A piece fades once the gyro may have drifted by this much since it.
+MIN_LENGTH_SD = 3.0  # The wander of a parked receiver makes a shorter track than this.
 
 
-class Point(NamedTuple):
-    """A fix."""
-
-    place_m: complex
+class TrackFix(NamedTuple):
+    horizontal_m: complex
     sd_m: float
     arm_m: complex
-    """From the reckoned point to the antenna, in reckoned axes."""
+    """The lever arm from the dead-reckoned point to the antenna, in the gyro frame."""
 
 
 class Track(NamedTuple):
-    """The sums are in deviations of the fixes."""
+    """Lengths that end in ``_sd`` are in deviations of the fixes."""
 
-    start: Point | None = None
-    """Of the open piece."""
+    start: TrackFix | None = None
+    """The fix at which the unfinished piece starts."""
     reckoned_m: complex = 0j
     open_s: float = 0.0
-    total: complex = 0j
-    length: float = 0.0
-    """The same sum of the reckoned pieces; infinite if they have no length."""
-    swung: float = 0.0
-    """What the antenna's arm adds across the track."""
+    sum_sd: complex = 0j
+    length_sd: float = 0.0
+    """The same sum for the dead-reckoned pieces. It is infinite if no speed is measured."""
+    arm_across_sd: float = 0.0
+    """The part of the sum, across the track, that is due to the antenna's lever arm."""
     weight: complex = 0j
-    """Of the last piece."""
+    """The conjugate of the last piece's dead-reckoned direction."""
     turn_variance: float = 0.0
     """A fix's error cancels between two pieces only as far as they point the same way."""
     drift_rad: float = 0.0
-    """The gyro's, since the mean piece."""
+    """How far the gyro may have drifted since the mean time of the pieces."""
 
     def moved(self, step_m: complex, h_s: float) -> "Track":
         return Track(self.start, self.reckoned_m + step_m, self.open_s + h_s, *self[3:])
 
-    def broken(self) -> "Track":
-        """The open piece cannot be trusted."""
+    def interrupted(self) -> "Track":
+        """Drops the unfinished piece."""
         return Track(None, 0j, 0.0, *self[3:])
 
-    def extended(self, end: Point, drift_radps: float, has_length: bool) -> "Track | None":
-        """None while the piece is too short. A reckoning without length is a direction only."""
+    def extended(self, end: TrackFix, drift_radps: float, has_length: bool) -> "Track | None":
+        """Ends the piece at this fix, or returns None if it is still too short.
+
+        If ``has_length`` is False, dead reckoning gives only a direction.
+        """
         start, reckoned_m, open_s = self[:3]
         if start is None:
             return Track(end, 0j, 0.0, *self[3:])
-        sd_m, length_m = max(start.sd_m, end.sd_m) + SWING_M, abs(reckoned_m)
-        if open_s < SHORTEST_PIECE_S or length_m <= LEAST_PIECE * sd_m * has_length:
+        sd_m, length_m = max(start.sd_m, end.sd_m) + OFF_AXLE_M, abs(reckoned_m)
+        if open_s < SHORTEST_PIECE_S or length_m <= MIN_PIECE_SD * sd_m * has_length:
             return None
         weight, drifted_rad = reckoned_m.conjugate() / length_m, drift_radps * open_s
-        piece = (end.place_m - start.place_m) * weight / sd_m
-        kept = math.exp(-drifted_rad / MOST_DRIFT_RAD)
-        # A longer track has less noise but more drift. It is best where the two are alike.
-        longest = min(max(1.0 / (self.drift_rad + 1e-9), SHORTEST), LONGEST)
-        kept *= longest / max(kept * abs(self.total), longest)
-        total = kept * self.total + piece
-        old_share = min(kept * abs(self.total) / (abs(total) + 1e-9), 1.0)
+        piece = (end.horizontal_m - start.horizontal_m) * weight / sd_m
+        kept = math.exp(-drifted_rad / MAX_DRIFT_RAD)
+        # A longer track has less noise but more drift. The best length makes the two equal.
+        window_sd = min(max(1.0 / (self.drift_rad + 1e-9), MIN_WINDOW_SD), MAX_WINDOW_SD)
+        kept *= window_sd / max(kept * abs(self.sum_sd), window_sd)
+        sum_sd = kept * self.sum_sd + piece
+        old_share = min(kept * abs(self.sum_sd) / (abs(sum_sd) + 1e-9), 1.0)
         return Track(
             end,
-            total=total,
-            length=kept * self.length + length_m / sd_m if has_length else math.inf,
-            swung=kept * self.swung + ((end.arm_m - start.arm_m) * weight).imag / sd_m,
+            sum_sd=sum_sd,
+            length_sd=kept * self.length_sd + length_m / sd_m if has_length else math.inf,
+            arm_across_sd=kept * self.arm_across_sd
+            + ((end.arm_m - start.arm_m) * weight).imag / sd_m,
             weight=weight,
             turn_variance=kept * kept * self.turn_variance
             + abs(weight - (self.weight or weight)) ** 2,
@@ -82,13 +87,13 @@ class Track(NamedTuple):
 
     @property
     def turn_rad(self) -> float:
-        """From reckoned axes to the world's."""
-        along = math.sqrt(max(abs(self.total) ** 2 - self.swung**2, 0.0))
-        return cmath.phase(self.total) - math.atan2(self.swung, along)
+        """The rotation from the gyro frame to the world frame."""
+        along = math.sqrt(max(abs(self.sum_sd) ** 2 - self.arm_across_sd**2, 0.0))
+        return cmath.phase(self.sum_sd) - math.atan2(self.arm_across_sd, along)
 
     @property
     def variance_rad2(self) -> float:
-        along_2 = min(abs(self.total) ** 2 - self.swung**2, self.length**2)
-        if along_2 < LEAST_LENGTH**2:
+        along_2 = min(abs(self.sum_sd) ** 2 - self.arm_across_sd**2, self.length_sd**2)
+        if along_2 < MIN_LENGTH_SD**2:
             return math.inf
         return (STRAIGHT_VARIANCE + 0.5 * self.turn_variance) / along_2 + self.drift_rad**2

@@ -1,10 +1,13 @@
-"""From the position that the fixes describe to the IMU's own: their delay and lever come off."""
+"""Converts the position that the fixes report into the IMU's own position.
+
+IMU position = position state + velocity * delay - R lever
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...estimator.filter.kalman import IMU_LAG_S, beyond_noise
+from ...estimator.filter.kalman import IMU_LAG_S, significant_part
 from ...estimator.states import HEADING, INERTIAL, MOTION, POSITION
 from ...geometry import rotation as rot
 from ...geometry.rotation import Array, Vector
@@ -14,19 +17,20 @@ LEVER_AT, DELAY_AT, YAW_AT = slice(3), 3, 4
 _POSITION = INERTIAL.at[POSITION]
 
 
-class Offsets(NamedTuple):
+class OutputOffsets(NamedTuple):
     values: Array
-    """The antenna's lever and the fixes' delay, beyond what was given; the mounting's yaw."""
+    """The corrections to the antenna's lever arm and to the fixes' delay, and the mounting's yaw.
+    """
     shift_s: float
-    """The part of the delay that is off the fixes' times already."""
+    """The part of the delay that has already been subtracted from the fixes' times."""
     lever_is_given: bool
-    lasting_m2: Vector
-    """The variance of the fixes' error that no filter can average out, a recent step's too."""
+    correlated_m2: Vector
+    """The variance of the fixes' error that no filter can average out, including a recent jump."""
 
-    def removed(self, motion: Motion, covariance: Array) -> tuple[Motion, Array]:
-        """The covariance is of the motion and then the values; the result's, of the motion."""
+    def applied_to(self, motion: Motion, covariance: Array) -> tuple[Motion, Array]:
+        """``covariance`` covers the motion and then ``values``. The result covers the motion."""
         (q, velocity_mps, position_m), variances = motion, covariance.diagonal()[MOTION.stop :]
-        x, y, z, delay_s, _ = map(beyond_noise, self.values.tolist(), variances.tolist())
+        x, y, z, delay_s, _ = map(significant_part, self.values.tolist(), variances.tolist())
         lag_s = min(max(-delay_s, 0.0), IMU_LAG_S)
         position_m = rot.add(position_m, velocity_mps, delay_s + lag_s - self.shift_s)
         T = np.eye(MOTION.stop, len(covariance))
@@ -37,5 +41,6 @@ class Offsets(NamedTuple):
             by_values[_POSITION, LEVER_AT] = -rot.to_matrix(q)
         covariance = T.dot(covariance).dot(T.T)
         lagged_m = rot.scaled(velocity_mps, lag_s)
-        covariance[_POSITION, _POSITION] += np.diag(self.lasting_m2) + np.outer(lagged_m, lagged_m)
+        added_m2 = np.diag(self.correlated_m2) + np.outer(lagged_m, lagged_m)
+        covariance[_POSITION, _POSITION] += added_m2
         return Motion(q, velocity_mps, position_m), covariance

@@ -1,8 +1,9 @@
-"""The second pass: carries each heading that was found back in time, as far as it holds.
+"""The second pass: runs a filter backward in time, to find initial conditions for the third.
 
-A filter runs backward from where a live one had settled. It ends at the start of the leg, where it
-loses the heading, or where an earlier live filter, or one of another attitude, predicts the fixes
-better. From there to the next such end, one filter can run forward without a restart: a stretch.
+The backward filter starts where a live one had converged. It stops at the start of the leg, where
+it loses the heading, or where a live filter predicts the fixes better. Only an earlier live filter
+or one with a different attitude is compared. The records between two such stops are a stretch, over
+which one filter can run forward without a restart.
 """
 
 import math
@@ -20,29 +21,33 @@ from ...geometry import rotation as rot
 from ...geometry.rotation import Vector
 from ...geometry.strapdown import integrate
 from ...navigation.predictor import FOUND_BELOW_RAD
-from .recording import SETTLE_S, Leg, Record
-from .refilter import BLIND_RAD2, Refilter, Seed, reversed_interval
+from .offline_filter import MAX_HEADING_RAD2, InitialConditions, OfflineFilter, reversed_interval
+from .recording import SETTLE_S, Leg, LiveRecord
 
-# A seed comes from data that its filter will see again, so it counts for only a part of them.
-SEED_INFLATION = 4.0
-BEATEN = 10.0  # ten fixes missed by nearly three times as much: the backward filter has met a fault
-RESOLUTION = 0.1  # of a fix's deviation: smaller misses are all equally good
-RECKONED_SD_MPS, RECKONED_SHARE = 0.1, 0.05  # over a second: slip, and a scale not yet learnt
+# The initial conditions come from data that the filter will use again, so their covariance is
+# inflated. The factor is empirical.
+INITIAL_INFLATION = 4.0
+# The backward filter has met a fault if it misses ten fixes by nearly three times as much as the
+# live one.
+MAX_LOG_DEFICIT = 10.0
+MIN_MISS_SD = 0.1  # Misses under this share of a fix's deviation count as equally good.
+# Over one second, these allow for slip and for a scale that is not yet estimated.
+RECKONED_SD_MPS, RECKONED_SHARE = 0.1, 0.05
 
 
-class Stretch(NamedTuple):
-    """From one record to another. Without a seed, the live estimate stands."""
+class FilterStretch(NamedTuple):
+    """A range of records. Without initial conditions, the live estimate is used for it."""
 
     first: int
     last: int
-    seed: Seed | None
+    initial: InitialConditions | None
     source: int | None = None
-    """The record whose live state was carried back to give the seed."""
+    """The index of the record from which the backward filter started."""
 
 
 @dataclass
 class _ReckonedVelocity(Aid):
-    """The IMU's, in its own axes. It stands for the aids, which cannot be run backward."""
+    """The live velocity in the IMU's axes. It replaces the aids, which cannot run backward."""
 
     is_body_velocity = True
     velocity_imu_mps: Vector
@@ -56,32 +61,36 @@ class _ReckonedVelocity(Aid):
         return Linearisation(residual_mps, jacobian, [sd_mps**2 / h_s] * VELOCITY.size)
 
 
-def find_stretches(leg: Leg) -> Generator[None, None, list[Stretch]]:
-    """In their order in time. It yields as a sign of life."""
-    stretches, last = list[Stretch](), len(leg) - 1
-    for is_blind in (False, True):
-        for index in reversed(leg.seeded):
-            seed = leg[index].seed if 0 < index <= last and leg[index].is_placed else None
-            if seed and seed.is_blind == is_blind:
-                first, seed = yield from _carry_back(leg, index, seed)
+def find_stretches(leg: Leg) -> Generator[None, None, list[FilterStretch]]:
+    """Returns the stretches in time order. It yields so that the caller can report progress."""
+    stretches, last = list[FilterStretch](), len(leg) - 1
+    for is_heading_unknown in (False, True):
+        for index in reversed(leg.start_indices):
+            is_usable = 0 < index <= last and leg[index].has_world_position
+            initial = leg[index].initial if is_usable else None
+            if initial and initial.is_heading_unknown == is_heading_unknown:
+                first, initial = yield from _filter_backward(leg, index, initial)
                 if first < index:
-                    stretches.append(Stretch(first, last, seed, index))
+                    stretches.append(FilterStretch(first, last, initial, index))
                     last = first
-    if leg.seeded and leg.seeded[0] < last and not leg[last].is_placed:
-        first = leg.seeded[0]  # dead reckoning that no fix places: it keeps the live one's origin
-        stretches.append(Stretch(first, last, leg[first].seed))
+    if leg.start_indices and leg.start_indices[0] < last and not leg[last].has_world_position:
+        # No fix follows this dead reckoning, so it keeps the live estimate's origin.
+        first = leg.start_indices[0]
+        stretches.append(FilterStretch(first, last, leg[first].initial))
         last = first
     if last or not stretches:
-        stretches.append(Stretch(0, last, None))
+        stretches.append(FilterStretch(0, last, None))
     return stretches[::-1]
 
 
-def _carry_back(leg: Leg, index: int, seed: Seed) -> Generator[None, None, tuple[int, Seed]]:
-    """The record at which the stretch starts, and the state there."""
+def _filter_backward(
+    leg: Leg, index: int, initial: InitialConditions
+) -> Generator[None, None, tuple[int, InitialConditions]]:
+    """Returns the index at which the stretch starts, and the initial conditions there."""
     later = leg[index]
-    kalman, run = Refilter(_inflated(seed).reversed(), later.settings), later.run
-    first, found, lead, held_ns = index, kalman.seed(), 0.0, later.time_ns
-    while index and lead > -BEATEN and 1e-9 * (held_ns - later.time_ns) < SETTLE_S:
+    kalman, run = OfflineFilter(_inflated(initial).reversed(), later.settings), later.run
+    first, found, lead, last_aided_ns = index, kalman.as_initial_conditions(), 0.0, later.time_ns
+    while index and lead > -MAX_LOG_DEFICIT and 1e-9 * (last_aided_ns - later.time_ns) < SETTLE_S:
         index -= 1
         record = leg[index]
         interval = reversed_interval(later.interval, record.fix)
@@ -91,42 +100,45 @@ def _carry_back(leg: Leg, index: int, seed: Seed) -> Generator[None, None, tuple
             outcome = kalman.advance(interval, later.settings)
         except (ArithmeticError, ValueError):
             break
-        if not (seed.is_blind or kalman.heading_variance_rad2 < FOUND_BELOW_RAD**2):
+        if not (initial.is_heading_unknown or kalman.heading_variance_rad2 < FOUND_BELOW_RAD**2):
             break
-        # The live filter that we came from is a rival too, if it rode out a fault.
+        # The live filter that gave the start is compared too, if it ran on through a fault.
         differs = record.run != run or record.contradicts(kalman.motion.q)
-        has_rival = record.is_placed and record.run and differs and not seed.is_blind
+        is_comparable = record.has_world_position and not initial.is_heading_unknown
+        has_rival = is_comparable and record.run and differs
         if not (has_rival and record.has_heading):
             lead = 0.0
         elif record.fix and isinstance(outcome, Innovation):
-            lead += _advantage(outcome, record.fix, leg[index - 1], record)
+            lead += _log_miss_ratio(outcome, record.fix, leg[index - 1], record)
         if lead >= 0.0 and (record.fix or interval.aids):
-            held_ns = record.time_ns
-        if lead >= 0.0 and (record.fix or not record.is_placed or not index):
-            first, found, lead = index, kalman.seed(), 0.0
+            last_aided_ns = record.time_ns
+        if lead >= 0.0 and (record.fix or not record.has_world_position or not index):
+            first, found, lead = index, kalman.as_initial_conditions(), 0.0
         later = record
         yield None
     return first, _inflated(found.reversed())
 
 
-def _reckoned(record: Record) -> _ReckonedVelocity:
+def _reckoned(record: LiveRecord) -> _ReckonedVelocity:
     q, velocity_mps, _ = record.state.motion
     return _ReckonedVelocity(rot.scaled(rot.rotate(rot.inverse(q), velocity_mps), -1.0))
 
 
-def _advantage(ours: Innovation, fix: Position, before: Record, record: Record) -> float:
-    """The logarithm of how much better than the live filter we predicted a fix."""
+def _log_miss_ratio(
+    ours: Innovation, fix: Position, before: LiveRecord, record: LiveRecord
+) -> float:
+    """The logarithm of the live filter's miss of a fix, divided by the backward filter's."""
     (motion, gyro_bias, accel_bias), interval = before.state, record.interval
     q, _, position_m = integrate(
         motion, interval.steps, gyro_bias, accel_bias, interval.gravity_mps2
     )
     theirs_m = rot.subtract(fix.position_m, rot.add(position_m, rot.rotate(q, fix.lever_m)))
-    floor_m = RESOLUTION * math.sqrt(min(fix.variance_m2))
+    floor_m = MIN_MISS_SD * math.sqrt(min(fix.variance_m2))
     return math.log(math.hypot(*theirs_m[:2], floor_m) / math.hypot(*ours.residual_m[:2], floor_m))
 
 
-def _inflated(seed: Seed) -> Seed:
-    scales = np.full(len(seed.covariance), math.sqrt(SEED_INFLATION))
-    most = math.sqrt(BLIND_RAD2 / seed.covariance[HEADING, HEADING])
-    scales[HEADING] = min(1.0 if seed.is_blind else scales[HEADING], most)
-    return seed._replace(covariance=np.outer(scales, scales) * seed.covariance)
+def _inflated(initial: InitialConditions) -> InitialConditions:
+    scales = np.full(len(initial.covariance), math.sqrt(INITIAL_INFLATION))
+    most = math.sqrt(MAX_HEADING_RAD2 / initial.covariance[HEADING, HEADING])
+    scales[HEADING] = min(1.0 if initial.is_heading_unknown else scales[HEADING], most)
+    return initial._replace(covariance=np.outer(scales, scales) * initial.covariance)

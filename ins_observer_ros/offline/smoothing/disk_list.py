@@ -1,4 +1,4 @@
-"""A list that lives on disk, so that memory does not grow with the log."""
+"""A list that is stored on disk, so that memory use does not grow with the log."""
 
 import copyreg
 import pickle
@@ -12,23 +12,24 @@ from ...estimator.states import Block, Layout
 
 T = TypeVar("T")
 
-# The filter tells these apart by identity, so they come back as the same objects. There are few.
-_KEPT: dict[int, object] = {}
+# The filter compares blocks and layouts by identity, so unpickling has to return the same objects.
+# There are only a few of them.
+_SHARED: dict[int, object] = {}
 
 
-def _recall(key: int) -> object:
-    return _KEPT[key]
+def _load_shared(key: int) -> object:
+    return _SHARED[key]
 
 
-def _keep(item: object) -> tuple[Any, ...]:
-    _KEPT[id(item)] = item
-    return _recall, (id(item),)
+def _reduce_shared(item: object) -> tuple[Any, ...]:
+    _SHARED[id(item)] = item
+    return _load_shared, (id(item),)
 
 
-class Tape(Generic[T]):
-    """Reading neighbours is fast, in either direction.
+class DiskList(Generic[T]):
+    """Items are stored in pages, so reading them in order is fast in either direction.
 
-    The file has no name, so nothing else can write to it, and it goes with the process.
+    The file has no name. So nothing else can write to it, and it is deleted when the process ends.
     """
 
     def __init__(self, folder: Path | None, page_size: int) -> None:
@@ -51,7 +52,11 @@ class Tape(Generic[T]):
         if len(self._unwritten) == self._page_size:
             self._file.seek(self._offsets[-1])
             pickler = pickle.Pickler(self._file, pickle.HIGHEST_PROTOCOL)
-            pickler.dispatch_table = {**copyreg.dispatch_table, Block: _keep, Layout: _keep}
+            pickler.dispatch_table = {
+                **copyreg.dispatch_table,
+                Block: _reduce_shared,
+                Layout: _reduce_shared,
+            }
             pickler.dump(self._unwritten)
             self._offsets.append(self._file.tell())
             self._unwritten = []
