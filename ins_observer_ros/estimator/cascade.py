@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..geometry import rotation as rot
 from ..geometry.rotation import ZERO, Array, Vector
 from .filter.inertial import SETTLED_S
 from .filter.kalman import KalmanFilter
@@ -78,8 +79,10 @@ class Cascade(Snapshot):
         elif any(
             measurement and measurement.restarts_filter for _, _, measurement in step.segments
         ):
+            if front.is_dead_reckoning:
+                self._stop_filter()
             self._recent, self._learnt = (), {}
-            if kalman:
+            if self.filters:
                 self._restart_filter(None, keep_bias=False)
                 return outcomes
         if not self.filters:
@@ -100,7 +103,9 @@ class Cascade(Snapshot):
         # 4. It restarts if it has fused a source that is now excluded, or if it is far off.
         if self._judge_exclusions(front.monitor.excluded - excluded - NOT_AIDS):
             reference = None if self._heading_is_confirmed else front.reference_attitude()
-            self._restart_failed_filter(reference)
+            self.restarts += 1
+            front.monitor.record_failures(IMU, float(bool(reference)), INERTIAL_FAILURES)
+            self._restart_filter(reference, keep_bias=True)
         elif innovation and was_drifting and innovation.verdict is Verdict.RESET:
             self._give_up_heading()
         elif innovation:
@@ -196,6 +201,13 @@ class Cascade(Snapshot):
 
     def _stop_filter(self) -> None:
         """The filter has not failed, so the next one starts from its biases."""
+        if self.filters and self.front_end.is_dead_reckoning:
+            (q, _, imu_m), (q_imu_base, lever_m) = (
+                self.filters[0].motion,
+                self.front_end.settings.chassis,
+            )
+            yaw_rad = rot.to_rpy(rot.multiply(q, q_imu_base))[2]
+            self.front_end.origin = rot.add(imu_m, rot.rotate(q, lever_m)), yaw_rad
         if self.filters:
             self._learnt = {}
             if self.filters[0].age_s > SETTLED_S and not self.has_failed:
@@ -217,10 +229,6 @@ class Cascade(Snapshot):
         if reference.is_from_track or not front.observers.unaided.knows_heading:
             front.adopt_heading(reference)
         self._start_filter()
-
-    def _restart_failed_filter(self, reference: ReferenceAttitude | None) -> None:
-        self._count_failure()
-        self._restart_filter(reference, keep_bias=True)
 
     def _give_up_heading(self) -> None:
         self._count_failure()
@@ -266,7 +274,8 @@ class Cascade(Snapshot):
         if (reference := front.reference_attitude()) and self._supervisor.record_attitude(
             reference.angle_to_rad(kalman.motion.q), reference, h_s, has_track
         ):
-            self._restart_failed_filter(reference)
+            self._count_failure()
+            self._restart_filter(reference, keep_bias=True)
         elif innovation.verdict is Verdict.RESET and self.keeps_failing:
             self.filters = ()
         elif innovation.verdict is not Verdict.REJECT and self._has_lost_heading:

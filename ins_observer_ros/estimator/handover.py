@@ -52,7 +52,7 @@ def start_filters(
     if front.is_dead_reckoning:
         velocity_imu_mps = rot.rotate(rot.inverse(q), velocity_mps)
         q, tilt_rad2 = _levelled(q, intervals, observer.gyro_bias_radps)
-        q, position_m = settings.chassis.placed(q, *settings.origin)
+        q, position_m = settings.chassis.placed(q, *front.origin)
         velocity_mps = rot.rotate(q, velocity_imu_mps)
     turns = (IDENTITY, HALF_TURN) if front.may_be_reversed else (IDENTITY,)
     starts = [(rot.multiply(turn, q), velocity_mps, position_m) for turn in turns]

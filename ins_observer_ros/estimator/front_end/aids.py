@@ -65,11 +65,13 @@ class AidScreening(FrontEndState):
             # The filter has run without this source, and it knows forward from backward.
             sd_rad = HEADING_FLOOR_RAD + math.sqrt(self._kalman.heading_variance_rad2)
             reference = ReferenceAttitude(self._motion.q, sd_rad)
-        if reference is None or (is_excluded and not reference.is_signed):
+        if reference is None:
             is_accepted = not is_excluded
         else:
             ratio = self.checks.test_bearing(reference, source, bearing, h_s, is_excluded)
-            is_accepted = self.monitor.record_test(source, ratio, h_s)
+            is_accepted = self.monitor.record_test(
+                source, ratio, h_s, has_power=reference.is_signed
+            )
         if is_accepted and not self._kalman:
             self.observers.observe_bearing(source, bearing, h_s)
         return is_accepted
@@ -131,6 +133,7 @@ class AidScreening(FrontEndState):
                 source, self._wheels, velocity_imu_mps, self._rate_radps, self.timers.now_s
             )
             if ratio is not None:
+                self.timers.restart(SAME_DISTANCE)
                 self.monitor.record_test(SAME_DISTANCE, ratio, h_s)
 
     def _record_speed(self, speed_mps: float, sd_mps: float) -> None:
@@ -140,7 +143,7 @@ class AidScreening(FrontEndState):
     def _start_dead_reckoning(self) -> None:
         """The frame is the vehicle's own at this moment, so the pose in it is known."""
         before = self.observers.aided
-        q, imu_m = self.settings.chassis.placed(before.motion.q, *self.settings.origin)
+        q, imu_m = self.settings.chassis.placed(before.motion.q, *self.origin)
         self._restart_position()
         observer = self.observers.aided
         observer.reset_to_pose(PoseReset(imu_m, q, 0.0, 0.0), keep_tilt=False, keep_velocity=False)

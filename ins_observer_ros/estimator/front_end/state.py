@@ -50,7 +50,8 @@ class FrontEndState(Snapshot):
         self.track, self.standstill, self.timers = TrackHeading(), Standstill(), Timers()
         self._vehicle = settings.vehicle() if settings.vehicle else None
         self.gravity_mps2: Vector = (0.0, 0.0, -STANDARD_GRAVITY_MPS2)
-        self.missing = COMPLETE
+        self.missing, self.origin = COMPLETE, settings.origin
+        """The origin is the base's position and yaw from which the next dead reckoning starts."""
         self.has_position = self.has_rested = self.is_resting = self.lever_is_given = False
         self.is_dead_reckoning = False
         """There has been no fix and no pose, so the position counts from switch-on."""

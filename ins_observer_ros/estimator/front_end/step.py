@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ...geometry.strapdown import Motion, Step, averaged, integrate
 from ..filter.kalman import KalmanFilter
 from ..integrity.frozen import FrozenCheck
-from ..integrity.monitor import AIRCRAFT, NO_SIDE_SLIP, SIDE_SLIP
+from ..integrity.monitor import AIRCRAFT, NO_SIDE_SLIP, SAME_DISTANCE, SIDE_SLIP
 from ..interval import FusionStep, Interval, TimedAid
 from ..measurements import (
     Aid,
@@ -23,7 +23,7 @@ from ..settings import Settings
 from ..standstill import MOVING_SD
 from ..states import GYRO_BIAS, INERTIAL, VELOCITY
 from .fixes import FixScreening
-from .state import Timer
+from .state import RECENT_S, Timer
 
 BACKGROUND_STEP_S = 0.055  # While a filter gives the output, the observer needs only 20 Hz.
 
@@ -67,6 +67,9 @@ class FrontEnd(FixScreening):
                 self._assume_travel_along_x()
             is_excluded = self._vehicle.name in self.monitor.excluded
             interval = self._vehicle.constrain(interval, self._conditions(), is_excluded)
+        for assumption in self.monitor.excluded & {NO_SIDE_SLIP, SAME_DISTANCE}:
+            if self.timers.since_s(assumption) > RECENT_S:  # Nothing tests it any more.
+                self.monitor.clear(assumption)
         self._kalman = None
         return outcomes, interval
 
@@ -79,6 +82,7 @@ class FrontEnd(FixScreening):
         for aid, period_s, _, residual, variances, _ in kalman.innovations:
             if residual and aid.wheels:
                 ratio = float(aid.shows_side_slip(residual, variances))
+                self.timers.restart(NO_SIDE_SLIP)
                 self.monitor.record_test(NO_SIDE_SLIP, ratio, period_s, SIDE_SLIP)
                 if ratio and self.is_slipping:
                     self.track.interrupt()
@@ -94,6 +98,7 @@ class FrontEnd(FixScreening):
     def _record_wheels(self, source: str, wheels: WheelMotion) -> None:
         self._wheels, self._is_holonomic = source, wheels.left_mps is not None
         is_unreliable = source in self.monitor.excluded or self._is_carried or self.is_slipping
+        is_unreliable |= self.missing.turn_rate  # Then nothing would show a turn on the spot.
         has_turn_rate = wheels.yaw_rate_radps is not None
         self.standstill.record_wheels(wheels.is_still and not is_unreliable, has_turn_rate)
 
