@@ -13,7 +13,7 @@ from .health import Calibration
 from .intake.intake import Intake
 
 
-def trim(estimator: Cascade, tilt: MountingTilt) -> Quaternion:
+def mounting_correction(estimator: Cascade, tilt: MountingTilt) -> Quaternion:
     """The true base in the one that the mounting gives."""
     slip = estimator.filters[0].value(MOUNTING_YAW) if estimator.filters else 0.0
     if not slip:
@@ -30,7 +30,9 @@ def calibration(estimator: Cascade, intake: Intake, tilt: MountingTilt) -> dict[
         if (blocks := delay.sensor.delay_blocks) and blocks[-1].name in learnt:
             shift_s, sd_s = delay.estimate(kalman)
             learnt[blocks[-1].name] = [delay.given_s + shift_s], [sd_s]
-    q_base_imu = rot.multiply(rot.inverse(trim(estimator, tilt)), mounting.q_base_imu)
+    q_base_imu = rot.multiply(
+        rot.inverse(mounting_correction(estimator, tilt)), mounting.q_base_imu
+    )
     (x, y, z), sd_m = learnt[LEVER.name]
     lever_m = rot.rotate(q_base_imu, rot.add(intake.antenna_lever_m, (x, y, z)))
     sd_base_m = np.sqrt(np.square(rot.to_matrix(q_base_imu)) @ np.square(sd_m))

@@ -2,32 +2,44 @@
 
 from ..sensors.common.reporter import InputReporter
 
-WAIT_S = 12.0  # by then three windows have shown a wrong sign or unit, if there is one
+MAX_DEFERRAL_S = 12.0  # by then three windows have shown a wrong sign or unit, if there is one
 
 
 class DeferredWarnings:
     def __init__(self, reporter: InputReporter) -> None:
         self._reporter = reporter
-        self._is_sound = False
+        self._imu_fits_fixes = False
         self._waiting: dict[str, tuple[str, bool, float]] = {}
         """By code: the message, whether it holds until it is cleared, and the wait so far."""
 
-    def add(self, code: str, message: str, *, lasts: bool = False) -> None:
-        if self._is_sound or self._reporter.has_raised(code):
-            (self._reporter.warn_until_cleared if lasts else self._reporter.warn)(code, message)
+    def add(self, code: str, message: str, *, until_cleared: bool = False) -> None:
+        if self._imu_fits_fixes or self._reporter.has_raised(code):
+            (self._reporter.warn_until_cleared if until_cleared else self._reporter.warn)(
+                code, message
+            )
         else:
-            self._waiting[code] = (message, lasts, self._waiting.get(code, ("", False, 0.0))[2])
+            self._waiting[code] = (
+                message,
+                until_cleared,
+                self._waiting.get(code, ("", False, 0.0))[2],
+            )
 
     def clear(self, code: str) -> None:
         self._reporter.clear(code)
         if waiting := self._waiting.get(code):
             self._waiting[code] = (waiting[0], False, waiting[2])
 
-    def review(self, h_s: float, *, makes_sense: bool, is_sound: bool) -> None:
+    def update(self, h_s: float, *, is_plausible: bool, imu_fits_fixes: bool) -> None:
         """``is_sound``: whether the IMU has been seen to fit the fixes."""
-        self._is_sound, waiting, self._waiting = is_sound and makes_sense, self._waiting, {}
-        for code, (message, lasts, waited_s) in waiting.items() if makes_sense else ():
-            if is_sound or waited_s + h_s > WAIT_S:
-                (self._reporter.warn_until_cleared if lasts else self._reporter.warn)(code, message)
+        self._imu_fits_fixes, waiting, self._waiting = (
+            imu_fits_fixes and is_plausible,
+            self._waiting,
+            {},
+        )
+        for code, (message, until_cleared, waited_s) in waiting.items() if is_plausible else ():
+            if imu_fits_fixes or waited_s + h_s > MAX_DEFERRAL_S:
+                (self._reporter.warn_until_cleared if until_cleared else self._reporter.warn)(
+                    code, message
+                )
             else:
-                self._waiting[code] = (message, lasts, waited_s + h_s)
+                self._waiting[code] = (message, until_cleared, waited_s + h_s)

@@ -59,12 +59,12 @@ class Uncertainty:
     @cached_property
     def pose_covariance(self) -> Array:
         """6 x 6 as in Odometry: position, then rotation about the fixed axes of ``map``."""
-        return _of_pose(self.covariance)
+        return _pose_part(self.covariance)
 
     @cached_property
     def local_pose_covariance(self) -> Array:
         """The same, but while dead-reckoned it is that of the motion since switch-on."""
-        return self.pose_covariance if self._local is None else _of_pose(self._local)
+        return self.pose_covariance if self._local is None else _pose_part(self._local)
 
     @cached_property
     def twist_covariance(self) -> Array:
@@ -76,7 +76,7 @@ class Uncertainty:
         return twist
 
 
-def _of_pose(covariance: Array) -> Array:
+def _pose_part(covariance: Array) -> Array:
     order = [6, 7, 8, 0, 1, 2]
     return covariance[order][:, order]
 

@@ -7,7 +7,7 @@ before the next one of a late source is due, and the output is predicted from th
 import math
 from typing import NamedTuple
 
-LONGEST_WAIT_NS = 400_000_000  # the IMU alone drifts by millimetres in this time
+MAX_WAIT_NS = 400_000_000  # the IMU alone drifts by millimetres in this time
 JITTER_NS = 30_000_000  # of a period, and of an arrival
 
 
@@ -20,16 +20,16 @@ class _Source(NamedTuple):
     """The IMU's time by which that should have arrived."""
 
 
-class Horizon:
+class FusionHorizon:
     def __init__(self) -> None:
         self._sources: dict[str, _Source] = {}
 
-    def hear(self, source: str, time_ns: int, now_ns: int) -> None:
+    def record_arrival(self, source: str, time_ns: int, now_ns: int) -> None:
         last_ns = self._sources.get(source, _Source(time_ns)).time_ns
         if time_ns < last_ns:
             return
         period_ns, late_ns = time_ns - last_ns, now_ns - time_ns
-        if period_ns and JITTER_NS < late_ns < LONGEST_WAIT_NS:
+        if period_ns and JITTER_NS < late_ns < MAX_WAIT_NS:
             next_ns = time_ns + max(period_ns - JITTER_NS, period_ns // 2)
             self._sources[source] = _Source(time_ns, next_ns, now_ns + period_ns + JITTER_NS)
         else:

@@ -13,19 +13,24 @@ from ..geometry.rotation import UP, Vector
 from ..geometry.strapdown import Step
 from ..sensors.common.mounting import Mounting
 from ..sensors.common.reporter import InputReporter
-from .deferred_warnings import WAIT_S, DeferredWarnings
-from .diagnosis.mounting import MountingTilt, TravelDirection, levelling, squared
-from .diagnosis.window import LONGEST_SPAN_S
+from .deferred_warnings import MAX_DEFERRAL_S, DeferredWarnings
+from .diagnosis.mounting import (
+    MountingTilt,
+    TravelDirection,
+    levelling_rotation,
+    snapped_to_right_angles,
+)
+from .diagnosis.window import MAX_SPAN_S
 from .diagnosis.window_test import PERIOD_S, SPAN_S, WindowTest
 from .intake.delay import DelayCorrection
 from .timeline import Timeline
 
-LONGEST_LOOK_S = 2.0
-STEEPEST_RAD = 0.6  # no wheeled vehicle is switched on at a slope of 35 degrees
+MAX_UPDATE_PERIOD_S = 2.0
+MAX_SLOPE_RAD = 0.6  # no wheeled vehicle is switched on at a slope of 35 degrees
 WRONG_YAW_RAD = 0.5  # the filter finds a smaller one
 NEAR_HALF_TURN_RAD = 0.75 * math.pi  # Beyond this, half a turn is the nearest right angle.
-ROLLING_MPS = 0.1  # a parked base shows one patch of ground only
-SCATTER = 15.0  # times their claimed deviation: beyond what a lively motion passes for
+MIN_DRIVING_MPS = 0.1  # a parked base shows one patch of ground only
+MAX_SCATTER_RATIO = 15.0  # times their claimed deviation: beyond what a lively motion passes for
 
 
 class InputDiagnosis:
@@ -38,15 +43,19 @@ class InputDiagnosis:
         deferred_warnings: DeferredWarnings,
         mounting: Mounting,
         earth: Earth,
-        on_break: Callable[[], None],
+        restart_navigation: Callable[[], None],
     ) -> None:
         self.config, self._reporter, self._mounting = config, reporter, mounting
-        self._deferred_warnings, self._earth, self._on_break = deferred_warnings, earth, on_break
+        self._deferred_warnings, self._earth, self._restart_navigation = (
+            deferred_warnings,
+            earth,
+            restart_navigation,
+        )
         self.window_test, self.tilt = WindowTest(config), MountingTilt()
         self._travel: TravelDirection | None = TravelDirection()
         self._start_ns: int | None = None
-        self._seen_ns, self._looked_s = 0, 0.0
-        self._has_wheels = self.has_suspicion = self.doubts_heading = False
+        self._copied_until_ns, self._updated_s = 0, 0.0
+        self._has_wheels = self._has_likely_fault = self.heading_is_unreliable = False
         self._conflict_s = 0.0
         self._restarts, self._mounting_due_s = 0, 0.0
 
@@ -54,14 +63,18 @@ class InputDiagnosis:
         """Time starts again. The evidence stays."""
         self._start_ns = None
 
-    def acquit(self) -> None:
+    def clear_faults(self) -> None:
         """Forgets the evidence too."""
-        if self.window_test.culprit:
-            self._reporter.clear(self.window_test.culprit.code)
-        self.window_test, self.has_suspicion, self._looked_s = WindowTest(self.config), False, 0.0
-        self._mounting_due_s, self.doubts_heading = 0.0, False
+        if self.window_test.fault:
+            self._reporter.clear(self.window_test.fault.code)
+        self.window_test, self._has_likely_fault, self._updated_s = (
+            WindowTest(self.config),
+            False,
+            0.0,
+        )
+        self._mounting_due_s, self.heading_is_unreliable = 0.0, False
 
-    def see(self, time_ns: int, measurement: Measurement) -> None:
+    def add_measurement(self, time_ns: int, measurement: Measurement) -> None:
         if self._start_ns is None:
             return
         t_s, window = (
@@ -69,7 +82,7 @@ class InputDiagnosis:
             self.window_test.window,
         )
         if isinstance(measurement, CovarianceInflation):
-            self._seen_ns = time_ns
+            self._copied_until_ns = time_ns
             window.skip_to(t_s)
         elif isinstance(measurement, Position):
             if measurement.repeats_within_m is None:
@@ -78,26 +91,28 @@ class InputDiagnosis:
             self._has_wheels = True
             window.add_speed(t_s, wheels.forward_mps, wheels.left_mps or 0.0)
 
-    def follow(self, timeline: Timeline, own_steps: Sequence[Step] | None) -> None:
+    def add_imu_steps(self, timeline: Timeline, own_steps: Sequence[Step] | None) -> None:
         """Call before the timeline forgets its steps. If they are not the IMU's, give its own."""
         now_ns, test = timeline.times_ns[-1], self.window_test
         window = test.window
         if self._start_ns is None:
-            window.skip_to(window.now_s + LONGEST_SPAN_S)
-            self._start_ns, self._seen_ns = now_ns - round(1e9 * window.now_s), now_ns
+            window.skip_to(window.now_s + MAX_SPAN_S)
+            self._start_ns, self._copied_until_ns = now_ns - round(1e9 * window.now_s), now_ns
         now_s = 1e-9 * (now_ns - self._start_ns)
-        is_idle = test.due_s - now_s > LONGEST_SPAN_S and not (self._has_wheels and self._seeks_yaw)
+        is_idle = test.due_s - now_s > MAX_SPAN_S and not (self._has_wheels and self._seeks_yaw)
         if own_steps == () or window.is_empty or is_idle:
             window.skip_to(now_s)
-        elif now_ns > self._seen_ns:
-            window.add_steps(own_steps or timeline.steps_between(self._seen_ns, now_ns), now_s)
-        self._seen_ns = now_ns
+        elif now_ns > self._copied_until_ns:
+            window.add_steps(
+                own_steps or timeline.steps_between(self._copied_until_ns, now_ns), now_s
+            )
+        self._copied_until_ns = now_ns
 
-    def review(self, estimator: Cascade, force_mps2: Vector | None, delay: DelayCorrection) -> None:
+    def update(self, estimator: Cascade, force_mps2: Vector | None, delay: DelayCorrection) -> None:
         """``force_mps2`` is the last second's, if it is plausible. Call it once a second."""
         test, front_end = self.window_test, estimator.front_end
-        h_s = test.window.now_s - self._looked_s
-        self._looked_s, h_s = test.window.now_s, min(h_s, LONGEST_LOOK_S)
+        h_s = test.window.now_s - self._updated_s
+        self._updated_s, h_s = test.window.now_s, min(h_s, MAX_UPDATE_PERIOD_S)
         is_on_wheels = self._has_wheels or self.config["vehicle"] == "wheeled"
         seeks_yaw = is_on_wheels and self._seeks_yaw
         has_exclusion = bool(front_end.monitor.excluded - {NO_SIDE_SLIP})
@@ -108,60 +123,66 @@ class InputDiagnosis:
         ):
             test.has_seen_failure |= estimator.restarts > self._restarts
             self._restarts = estimator.restarts
-            test.hurry()
+            test.shorten_period()
         if test.window.now_s >= test.due_s:
-            data, before = test.window.read(), test.culprit
+            data, before = test.window.read(), test.fault
             is_local, sd_m = (
                 self._earth.world_frame is None,
                 math.sqrt(front_end.observers.unaided.fix_variance_m2[0]),
             )
-            is_suspect = estimator.has_failed or test.has_suspicion(is_troubled=True)
+            may_have_fault = estimator.has_failed or test.has_likely_fault(
+                estimator_has_problem=True
+            )
             lag_s = (
-                delay.in_use_s(estimator, is_suspect) if self.config["estimate_delays"] else None
+                delay.in_use_s(estimator, may_have_fault)
+                if self.config["estimate_delays"]
+                else None
             )
             if (
-                better_s := test.examine(data, is_local, sd_m, self._mounting.chassis, lag_s)
+                better_s := test.add_window(data, is_local, sd_m, self._mounting.chassis, lag_s)
             ) is not None:
                 delay.move_to(better_s)
-            if before and not test.culprit:
-                self._on_break()
+            if before and not test.fault:
+                self._restart_navigation()
         elif (
             seeks_yaw
             and self._travel
             and self._has_wheels
-            and self._looked_s >= self._mounting_due_s
+            and self._updated_s >= self._mounting_due_s
         ):
-            self._mounting_due_s = self._looked_s + PERIOD_S
+            self._mounting_due_s = self._updated_s + PERIOD_S
             if data := test.window.read():
-                self._travel.see_wheels(data.last(SPAN_S), self._mounting.q_base_imu)
-        is_troubled = estimator.has_failed or has_exclusion
-        self.has_suspicion = test.has_suspicion(is_troubled)
-        makes_sense = bool(force_mps2) and not test.culprit
-        waited_s = 0.0 if self.has_suspicion else h_s
-        self._deferred_warnings.review(waited_s, makes_sense=makes_sense, is_sound=test.is_sound)
+                self._travel.add_wheel_window(data.last(SPAN_S), self._mounting.q_base_imu)
+        estimator_has_problem = estimator.has_failed or has_exclusion
+        self._has_likely_fault = test.has_likely_fault(estimator_has_problem)
+        is_plausible = bool(force_mps2) and not test.fault
+        waited_s = 0.0 if self._has_likely_fault else h_s
+        self._deferred_warnings.update(
+            waited_s, is_plausible=is_plausible, imu_fits_fixes=test.imu_fits_fixes
+        )
         # While a conflict of two headings may be the IMU's fault, neither is known to be right.
         in_conflict = front_end.monitor.excluded & front_end.checks.bearing_errors_rad.keys()
         self._conflict_s = self._conflict_s + h_s if in_conflict else 0.0
-        self.doubts_heading = self.has_suspicion or (
-            0.0 < self._conflict_s < WAIT_S and not test.is_sound
+        self.heading_is_unreliable = self._has_likely_fault or (
+            0.0 < self._conflict_s < MAX_DEFERRAL_S and not test.imu_fits_fixes
         )
-        if force_mps2 and (culprit := test.culprit):
-            self._reporter.warn(culprit.code, culprit.message)
-            self._reporter.cures.setdefault(culprit.code, culprit.cure)
+        if force_mps2 and (fault := test.fault):
+            self._reporter.warn(fault.code, fault.message)
+            self._reporter.cures.setdefault(fault.code, fault.cure)
         elif force_mps2:
-            self._watch_scatter(estimator)
-            if seeks_yaw and not self.has_suspicion:
+            self._warn_of_scatter(estimator)
+            if seeks_yaw and not self._has_likely_fault:
                 self._find_mounting(estimator, force_mps2, h_s)
             q, velocity_mps, _ = estimator.best.motion
-            if is_on_wheels and estimator.filters and math.hypot(*velocity_mps) > ROLLING_MPS:
-                self.tilt.see(rot.multiply(q, self._mounting.chassis.q_imu_base), h_s)
+            if is_on_wheels and estimator.filters and math.hypot(*velocity_mps) > MIN_DRIVING_MPS:
+                self.tilt.add_attitude(rot.multiply(q, self._mounting.chassis.q_imu_base), h_s)
 
     @property
     def _seeks_yaw(self) -> bool:
         return not self._mounting.imu_is_placed and self._travel is not None
 
-    def _watch_scatter(self, estimator: Cascade) -> None:
-        if (ratio := estimator.fix_scatter) > SCATTER:
+    def _warn_of_scatter(self, estimator: Cascade) -> None:
+        if (ratio := estimator.fix_scatter) > MAX_SCATTER_RATIO:
             self._deferred_warnings.add(
                 "fix_scatter",
                 f"The fixes scatter by over {ratio:.0f} times the deviation that they claim, so "
@@ -170,20 +191,22 @@ class InputDiagnosis:
 
     def _find_mounting(self, estimator: Cascade, force_mps2: Vector, h_s: float) -> None:
         mounting, unaided = self._mounting, estimator.front_end.observers.unaided
-        if mounting.q_found is None and math.hypot(*rot.between(force_mps2, UP)) > STEEPEST_RAD:
-            mounting.assume(levelling(force_mps2), knows_forward=False)
+        if mounting.q_found is None and math.hypot(*rot.between(force_mps2, UP)) > MAX_SLOPE_RAD:
+            mounting.assume(levelling_rotation(force_mps2), knows_forward=False)
             self._travel, self.tilt = TravelDirection(), MountingTilt()
         assert self._travel is not None
         if unaided.knows_heading and not self._has_wheels:
             q_base_world = rot.multiply(mounting.q_base_imu, rot.inverse(unaided.motion.q))
-            self._travel.see_velocity(rot.rotate(q_base_world, unaided.motion.velocity_mps), h_s)
+            self._travel.add_velocity(rot.rotate(q_base_world, unaided.motion.velocity_mps), h_s)
         if (yaw_rad := self._travel.yaw_rad) is None:
             return
         self._travel, was_in_use = None, mounting.knows_forward
         # Half a turn may as well be a reversing vehicle, or a wrong sign of the speed or gyro.
         if not was_in_use or WRONG_YAW_RAD < abs(yaw_rad) < NEAR_HALF_TURN_RAD:
             turn = rot.exp((0.0, 0.0, -yaw_rad))
-            mounting.assume(squared(rot.multiply(turn, mounting.q_base_imu)), knows_forward=True)
+            mounting.assume(
+                snapped_to_right_angles(rot.multiply(turn, mounting.q_base_imu)), knows_forward=True
+            )
             self.tilt = MountingTilt()
             if was_in_use:
-                self._on_break()
+                self._restart_navigation()

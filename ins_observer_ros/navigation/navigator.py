@@ -24,13 +24,13 @@ from ..sensors.common.fixes import FixSource
 from ..sensors.common.reporter import InputReporter, Notice
 from ..sensors.imu import ImuSample, SecondImuSample
 from ..sensors.vehicles import VEHICLES
-from .calibration import calibration, trim
+from .calibration import calibration, mounting_correction
 from .estimate import Estimate, Status
 from .health import FixOutcome, Health
 from .input_diagnosis import InputDiagnosis
-from .intake.imu_overload import after_gap
+from .intake.imu_overload import gap_inflation
 from .intake.intake import Intake
-from .intake.silence import Silence
+from .intake.silence import SilenceDetector
 from .outcomes import OutcomeRecorder
 from .predictor import OutputPredictor
 from .sequencer import Sequencer
@@ -38,8 +38,8 @@ from .source_health import source_health
 from .state_file.store import StateStore
 from .timeline import Timeline
 
-GAP_S = 0.15  # a sample is missing even at 10 Hz, the lowest rate
-EARLY_MEASUREMENTS = 64  # a second of every sensor, waiting for the IMU
+MIN_GAP_S = 0.15  # a sample is missing even at 10 Hz, the lowest rate
+MAX_EARLY_MEASUREMENTS = 64  # a second of every sensor, waiting for the IMU
 GIVEN_DELAY_SD_S = 0.03  # what `check` leaves of it
 MAX_POSE_M = 1e6  # twice as far as fixes may lie
 POSE_SD_M = (1e-3, 1e3)  # as for fixes
@@ -61,7 +61,9 @@ class Navigator:
         datum = self._config["datum"]
         self._earth = Earth(None if datum == AUTO else (*datum, self._config["datum_altitude"]))
         self._outcomes = OutcomeRecorder(self._reporter, self._earth, on_fix)
-        self._intake = Intake(self._config, self._reporter, self._earth, self._restart, self._void)
+        self._intake = Intake(
+            self._config, self._reporter, self._earth, self._restart, self._discard_queued
+        )
         self._diagnosis = InputDiagnosis(
             self._config,
             self._reporter,
@@ -70,12 +72,12 @@ class Navigator:
             self._earth,
             self._restart,
         )
-        self._early: deque[tuple[int, str, Measurement]] = deque(maxlen=EARLY_MEASUREMENTS)
+        self._early: deque[tuple[int, str, Measurement]] = deque(maxlen=MAX_EARLY_MEASUREMENTS)
         self._early_pose: PoseReset | None = None
         self._timeline: Timeline | None = None
         self._output: OutputPredictor | None = None
         self._last_imu: tuple[int, Vector, Vector] = (0, ZERO, ZERO)
-        silence = Silence(self._config, self._reporter, self._intake.imu.clock)
+        silence = SilenceDetector(self._config, self._reporter, self._intake.imu.clock)
         self._sequencer = Sequencer(self, self._intake.imu, self._reporter, silence)
         self._reviewed_ns = 0
         self.latest: Estimate | None = None
@@ -100,7 +102,7 @@ class Navigator:
             self._sequencer.add_other(self._intake.admit_second_imu(sample), sample)
             return None
         if self._state_store:
-            self._state_store.offer_datum(sample)
+            self._state_store.restore_datum(sample)
         if isinstance(sample, StaticTransform):
             self._intake.mounting.add(sample)
             return None
@@ -115,7 +117,7 @@ class Navigator:
 
     def _recall_pose(self, measurement: Measurement) -> None:
         store, timeline = self._state_store, self._timeline
-        if store and timeline and (pose := store.recalled(measurement, timeline.estimator)):
+        if store and timeline and (pose := store.recall_pose(measurement, timeline.estimator)):
             timeline.settings = self._settings()
             self._schedule(self._last_imu[0], "", pose)
 
@@ -124,7 +126,7 @@ class Navigator:
         timeline, output = self._timeline, self._output
         if timeline is None or output is None:
             self._last_imu = imu
-            return self._start(time_ns, force).estimate(time_ns, (), rate, force)
+            return self._start(time_ns, force).advance(time_ns, (), rate, force)
         last_ns, (rx, ry, rz), (fx, fy, fz) = self._last_imu
         self._last_imu = imu
         dt = (time_ns - last_ns) * 1e-9
@@ -135,13 +137,13 @@ class Navigator:
         )  # fmt: skip
         timeline.times_ns.append(time_ns)
         timeline.steps.append(step)
-        if dt > GAP_S and not self._intake.imu.stand_in.missing.gyro:
-            self._schedule(time_ns, "", after_gap(dt))
-        while doubts := self._intake.imu.doubts:
-            self._schedule(time_ns, "", doubts.pop())
+        if dt > MIN_GAP_S and not self._intake.imu.stand_in.missing.gyro:
+            self._schedule(time_ns, "", gap_inflation(dt))
+        while inflations := self._intake.imu.inflations:
+            self._schedule(time_ns, "", inflations.pop())
         if time_ns < timeline.due_ns:
-            return output.estimate(time_ns, (step,), rate, force)
-        return self._catch_up(timeline).estimate(time_ns, (), rate, force)
+            return output.advance(time_ns, (step,), rate, force)
+        return self._catch_up(timeline).advance(time_ns, (), rate, force)
 
     def _start(self, time_ns: int, force_mps2: Vector) -> OutputPredictor:
         settings = self._settings()
@@ -164,7 +166,7 @@ class Navigator:
             timeline.settings = self._settings()
         timeline.memory_ns = intake.reach_ns + self._sequencer.memory_ns(now_ns)
         imu, diagnosis, plausible = intake.imu, self._diagnosis, self._inputs_make_sense
-        diagnosis.follow(timeline, tuple(imu.own_steps or ()) if imu.is_altered else None)
+        diagnosis.add_imu_steps(timeline, tuple(imu.own_steps or ()) if imu.is_altered else None)
         if imu.own_steps:
             imu.own_steps.clear()
         try:
@@ -178,8 +180,8 @@ class Navigator:
                 plausible,
                 self._output,
                 self._config["max_position_sd"],
-                trim(timeline.estimator, diagnosis.tilt),
-                diagnosis.doubts_heading and imu.own_steps is None,
+                mounting_correction(timeline.estimator, diagnosis.tilt),
+                diagnosis.heading_is_unreliable and imu.own_steps is None,
             )
         except (ArithmeticError, ValueError):
             self._reporter.warn(
@@ -196,26 +198,26 @@ class Navigator:
             best, filters = timeline.estimator.best, timeline.estimator.filters
             turn_scale = 1.0 + (filters[0].value(TURN_SCALE) if filters else 0.0)
             imu.stand_in.estimated = (best.gyro_bias_radps, best.accel_bias_mps2, turn_scale)
-        self._outcomes.review(timeline.estimator, output.status, plausible)
+        self._outcomes.update_warnings(timeline.estimator, output.status, plausible)
         elapsed_s, self._reviewed_ns = max(now_ns - self._reviewed_ns, 0) * 1e-9, now_ns
-        if imu.review(timeline.steps, elapsed_s, diagnosis.window_test):
-            diagnosis.review(timeline.estimator, imu.force_mps2, intake.delays[FixSource.input])
+        if imu.run_periodic_checks(timeline.steps, elapsed_s, diagnosis.window_test):
+            diagnosis.update(timeline.estimator, imu.force_mps2, intake.delays[FixSource.input])
             if plausible:
                 intake.learn_delays(timeline.estimator)
         if self._state_store:
-            self._state_store.watch(timeline.estimator, output.status, elapsed_s)
+            self._state_store.update(timeline.estimator, output.status, elapsed_s)
         return output
 
     def _schedule(self, time_ns: int, source: str, measurement: Measurement) -> None:
-        self._diagnosis.see(time_ns, measurement)
+        self._diagnosis.add_measurement(time_ns, measurement)
         if self._timeline is None:
-            if len(self._early) == EARLY_MEASUREMENTS:
+            if len(self._early) == MAX_EARLY_MEASUREMENTS:
                 self._reporter.drop(self._early[0][1], "no_imu")
             self._early.append((time_ns, source, measurement))
         elif reason := self._timeline.insert(time_ns, source, measurement):
             self._reporter.drop(source, reason)
 
-    def _void(self, source: str) -> None:
+    def _discard_queued(self, source: str) -> None:
         if self._timeline:
             self._reporter.drop(source, "ahead_of_imu", self._timeline.discard_future(source))
 
@@ -248,8 +250,8 @@ class Navigator:
     @property
     def _inputs_make_sense(self) -> bool:
         imu = self._intake.imu
-        is_left_out = imu.own_steps is not None
-        return imu.is_plausible and (self._diagnosis.window_test.culprit is None or is_left_out)
+        is_excluded = imu.own_steps is not None
+        return imu.is_plausible and (self._diagnosis.window_test.fault is None or is_excluded)
 
     @property
     def _imu_is_used(self) -> bool:
@@ -282,8 +284,8 @@ class Navigator:
     def reset(self) -> None:
         """Forgets the estimate, and what was held against the inputs. Datum and transforms stay."""
         self._restart()
-        self._intake.imu.acquit()
-        self._diagnosis.acquit()
+        self._intake.imu.clear_faults()
+        self._diagnosis.clear_faults()
 
     def _restart(self, *, is_counted: bool = True) -> None:
         if self._timeline:

@@ -17,11 +17,11 @@ from .health import FixOutcome
 from .timeline import Event
 
 MEMORY_SAMPLES = 20.0  # a share to about 10%
-SHARE_TO_NAME = 0.4  # ten in a row reach it, and a fault that comes and goes
+SHARE_TO_WARN = 0.4  # ten in a row reach it, and a fault that comes and goes
 
-_CURES = {sensor.input: sensor.cure for sensor in SENSORS}
-_CURES |= {name: cure for sensor in SENSORS for name, cure in sensor.other_sources.items()}
-_CURES |= {name: model.cure for name, model in VEHICLES.items()}
+_ADVICE = {sensor.input: sensor.advice for sensor in SENSORS}
+_ADVICE |= {name: advice for sensor in SENSORS for name, advice in sensor.other_sources.items()}
+_ADVICE |= {name: model.cure for name, model in VEHICLES.items()}
 _OFFSETS = {sensor.input: sensor.offset_parameter for sensor in SENSORS if sensor.offset_parameter}
 _REASONS = {"outlier": "are far from the estimate"}
 _REASONS |= {reason: words for sensor in SENSORS for reason, words in sensor.reasons.items()}
@@ -34,7 +34,7 @@ class OutcomeRecorder:
         self._reporter, self._earth, self._on_fix = reporter, earth, on_fix
         self.deferred_warnings = DeferredWarnings(reporter)
         self._dropped_share: dict[str, float] = {}
-        self._distrusted: frozenset[str] = frozenset()
+        self._excluded: frozenset[str] = frozenset()
         self._is_outage = False
         self._imu_is_plausible = True  # while it is not, the other sensors are not to blame
 
@@ -56,31 +56,31 @@ class OutcomeRecorder:
             self._reporter.tallies[source].used += 1
             return
         self._reporter.drop(source, outcome)
-        if share > SHARE_TO_NAME and outcome in _REASONS and self._imu_is_plausible:
+        if share > SHARE_TO_WARN and outcome in _REASONS and self._imu_is_plausible:
             message = f"Many {source} samples are dropped: they {_REASONS[outcome]}."
-            note = self.deferred_warnings.add if outcome == "outlier" else self._reporter.warn
-            note(f"{source}_{outcome}", f"{message} {_CURES[source]}")
+            warn = self.deferred_warnings.add if outcome == "outlier" else self._reporter.warn
+            warn(f"{source}_{outcome}", f"{message} {_ADVICE[source]}")
 
-    def review(self, estimator: Cascade, status: Status, imu_is_plausible: bool) -> None:
+    def update_warnings(self, estimator: Cascade, status: Status, imu_is_plausible: bool) -> None:
         self._imu_is_plausible = imu_is_plausible
-        distrusted = estimator.front_end.monitor.excluded - {IMU}
-        if distrusted != self._distrusted and imu_is_plausible:
-            for source in self._distrusted - distrusted:
+        excluded = estimator.front_end.monitor.excluded - {IMU}
+        if excluded != self._excluded and imu_is_plausible:
+            for source in self._excluded - excluded:
                 self.deferred_warnings.clear(f"{source}_contradicted")
-            for source in (distrusted - self._distrusted) & _CURES.keys():
+            for source in (excluded - self._excluded) & _ADVICE.keys():
                 what = f"vehicle={source}" if source in VEHICLES else f"The {source} aid"
-                by, cure = "", _CURES[source]
+                by, advice = "", _ADVICE[source]
                 if source in _OFFSETS and (
-                    miss_rad := estimator.front_end.checks.bearing_errors_rad.get(source)
+                    error_rad := estimator.front_end.checks.bearing_errors_rad.get(source)
                 ):
-                    by = f" by {math.degrees(abs(miss_rad)):.0f} degrees"
-                    cure += f" If it is mounted so, add {-miss_rad:.2f} to {_OFFSETS[source]}."
+                    by = f" by {math.degrees(abs(error_rad)):.0f} degrees"
+                    advice += f" If it is mounted so, add {-error_rad:.2f} to {_OFFSETS[source]}."
                 self.deferred_warnings.add(
                     f"{source}_contradicted",
-                    f"{what} contradicts the motion{by}, and is not used. {cure}",
-                    lasts=True,
+                    f"{what} contradicts the motion{by}, and is not used. {advice}",
+                    until_cleared=True,
                 )
-            self._distrusted = distrusted
+            self._excluded = excluded
         if estimator.front_end.is_slipping and imu_is_plausible:
             self.deferred_warnings.add(
                 "wheel_slip",
@@ -88,7 +88,7 @@ class OutcomeRecorder:
                 "be wrong. If it has mecanum, omni or swerve wheels, make the driver fill in "
                 "linear.y. If it skids or is carried, this ends by itself.",
             )
-        if SAME_DISTANCE in distrusted and imu_is_plausible:
+        if SAME_DISTANCE in excluded and imu_is_plausible:
             self._reporter.warn(
                 "odometry_disagrees",
                 "The odometry and the wheels measure different distances, and there are no fixes "

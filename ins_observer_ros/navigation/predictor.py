@@ -22,13 +22,13 @@ COASTING_AFTER_S = 2.5  # two fixes missed at 1 Hz; for slower ones, as many per
 FOUND_BELOW_RAD, KEPT_BELOW_RAD = 0.35, 0.45
 UNKNOWN_COVARIANCE = np.diag([1.0, 1.0, UNKNOWN_HEADING_RAD2] + [1e4] * 3 + [1e12] * 3)
 RATE_VARIANCE_RAD2PS2 = 0.01**2  # one sample of a MEMS gyro on a vehicle
-MOVING_SQUARE = 25.0  # five deviations: it is tested at every fix
-CREEP_MPS = 0.3  # the speed of a vehicle that moves without a tremor, as a deviation
-MOST_SHARED_STEPS = 4  # cost only: more are integrated faster in one go than shared with the filter
+MOVING_NIS = 25.0  # five deviations: it is tested at every fix
+CREEP_SD_MPS = 0.3  # the speed of a vehicle that moves without a tremor, as a deviation
+MAX_SHARED_STEPS = 4  # cost only: more are integrated faster in one go than shared with the filter
 OUT_OF_RANGE = 1e30  # far from any real value, and from overflow when squared
 _POSITION = INERTIAL.at[POSITION]
 _DRIFTING = ([HEADING, *INERTIAL.indices(POSITION)],) * 2
-_LEVEL_POSITION = slice(_POSITION.start, _POSITION.stop - 1)
+_HORIZONTAL_POSITION = slice(_POSITION.start, _POSITION.stop - 1)
 
 
 class OutputPredictor:
@@ -45,14 +45,14 @@ class OutputPredictor:
         imu_is_plausible: bool,
         before: "OutputPredictor | None",
         max_position_sd_m: float,
-        q_trim: Quaternion,
-        is_suspect: bool,
+        q_correction: Quaternion,
+        heading_is_unreliable: bool,
     ) -> None:
         best = estimator.best
         motion, gravity_mps2 = best.motion, estimator.front_end.gravity_mps2
         trusted = estimator.front_end.has_position and imu_is_plausible
         covariance = estimator.covariance() if trusted else UNKNOWN_COVARIANCE
-        if trusted and is_suspect:
+        if trusted and heading_is_unreliable:
             covariance[HEADING, HEADING] = UNKNOWN_HEADING_RAD2
         limit_rad = (
             KEPT_BELOW_RAD if before and before.status is Status.NAVIGATING else FOUND_BELOW_RAD
@@ -75,8 +75,12 @@ class OutputPredictor:
             if not estimator.filters:  # in the first second, the observer's variances mean little
                 self._local[_DRIFTING] = START_SD**2
             covariance = unplaced(covariance, motion.velocity_mps)
-        is_vague = max(covariance.diagonal()[_LEVEL_POSITION].tolist()) > max_position_sd_m**2
-        self.status = _status(estimator, has_heading, sum([step[0] for step in steps]), is_vague)
+        is_too_uncertain = (
+            max(covariance.diagonal()[_HORIZONTAL_POSITION].tolist()) > max_position_sd_m**2
+        )
+        self.status = _status(
+            estimator, has_heading, sum([step[0] for step in steps]), is_too_uncertain
+        )
         self._motions: list[PlainMotion] = []
         if earth.map_from_world and self.status is not _WAITING:
             q = earth.map_from_world[0]
@@ -86,11 +90,11 @@ class OutputPredictor:
                 rot.rotate(q, motion.velocity_mps),
                 earth.to_map(motion.position_m),
             )
-        elif estimator.filters and len(steps) <= MOST_SHARED_STEPS:
+        elif estimator.filters and len(steps) <= MAX_SHARED_STEPS:
             estimator.filters[0].ahead = self._motions
         self._constants = (best.gyro_bias_radps, best.accel_bias_mps2, gravity_mps2)
         self._motion: PlainMotion = motion
-        for batch in (steps,) if len(steps) > MOST_SHARED_STEPS else zip(steps, strict=True):
+        for batch in (steps,) if len(steps) > MAX_SHARED_STEPS else zip(steps, strict=True):
             self._motion = integrate(self._motion, batch, *self._constants)
             self._motions.append(self._motion)
         (x, y, z, w), velocity_mps, position_m = self._motion
@@ -101,8 +105,8 @@ class OutputPredictor:
         self._map_frame = earth.map_frame
         self._antenna_m: Vector | None = None
         self._insignificant_m: Vector | None = None
-        if q_trim != IDENTITY:
-            chassis = chassis._replace(q_imu_base=rot.multiply(chassis.q_imu_base, q_trim))
+        if q_correction != IDENTITY:
+            chassis = chassis._replace(q_imu_base=rot.multiply(chassis.q_imu_base, q_correction))
         if estimator.filters and self._is_dead_reckoned:
             # On most bases these are exactly zero, which a noisy estimate must not spoil.
             kalman = estimator.filters[0]
@@ -123,9 +127,7 @@ class OutputPredictor:
             covariance, q_map_base, motion.velocity_mps, RATE_VARIANCE_RAD2PS2, self._local
         )
 
-    def estimate(
-        self, time_ns: int, steps: Sequence[Step], rate: Vector, force: Vector
-    ) -> Estimate:
+    def advance(self, time_ns: int, steps: Sequence[Step], rate: Vector, force: Vector) -> Estimate:
         """Advances by one step or none. Rate and force are the newest sample's."""
         gyro_bias, accel_bias, gravity = self._constants
         if steps:
@@ -175,9 +177,9 @@ def _speed_share(estimator: Cascade) -> float:
     if estimator.filters or not observer.steady_force_mps2:
         return 1.0
     variance = observer.velocity_variance
-    if math.hypot(*observer.motion.velocity_mps) ** 2 > MOVING_SQUARE * variance:
+    if math.hypot(*observer.motion.velocity_mps) ** 2 > MOVING_NIS * variance:
         return 1.0
-    return CREEP_MPS**2 / (CREEP_MPS**2 + variance)
+    return CREEP_SD_MPS**2 / (CREEP_SD_MPS**2 + variance)
 
 
 def _never_smaller(covariance: Array, before: Array | None) -> Array:
@@ -196,10 +198,12 @@ def unplaced(covariance: Array, velocity_mps: Vector) -> Array:
     return wider
 
 
-def _status(estimator: Cascade, has_heading: bool, ahead_s: float, is_vague: bool) -> Status:
+def _status(
+    estimator: Cascade, has_heading: bool, ahead_s: float, is_too_uncertain: bool
+) -> Status:
     if not estimator.front_end.has_position or estimator.front_end.is_dead_reckoning:
         return Status.WAITING
-    if is_vague:
+    if is_too_uncertain:
         return Status.LOST
     since_fix_s = estimator.best.since_used_fix_s + ahead_s
     if since_fix_s > COASTING_AFTER_S * estimator.front_end.observers.unaided.usual_fix_period_s:

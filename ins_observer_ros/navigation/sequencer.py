@@ -17,10 +17,10 @@ from .estimate import Estimate
 from .intake import stand_in
 from .intake.imu import ImuIntake
 from .intake.sensor_clock import MAX_AHEAD_NS
-from .intake.silence import Silence
+from .intake.silence import SilenceDetector
 from .timeline import Timeline
 
-Imu = tuple[int, Vector, Vector]
+TimedImu = tuple[int, Vector, Vector]
 """Time, rate and force."""
 
 
@@ -29,9 +29,9 @@ class Stepper(Protocol):
 
     latest: Estimate | None
     _timeline: Timeline | None
-    _last_imu: Imu
+    _last_imu: TimedImu
 
-    def _step(self, imu: Imu) -> Estimate: ...
+    def _step(self, imu: TimedImu) -> Estimate: ...
 
     def _schedule(self, time_ns: int, source: str, measurement: Measurement) -> None: ...
 
@@ -40,7 +40,7 @@ class Stepper(Protocol):
 
 class Sequencer:
     def __init__(
-        self, navigator: Stepper, imu: ImuIntake, reporter: InputReporter, silence: Silence
+        self, navigator: Stepper, imu: ImuIntake, reporter: InputReporter, silence: SilenceDetector
     ) -> None:
         self._navigator, self._imu, self._reporter, self._silence = (
             navigator,
@@ -58,33 +58,35 @@ class Sequencer:
         """As the estimator has been told."""
         self.origin = (ZERO, 0.0)
         """The position and the yaw from which dead reckoning starts."""
-        self._last_own: Imu | None = None
+        self._last_before_silence: TimedImu | None = None
         """The last sample before the IMU fell silent."""
-        self._shown_ns = -math.inf
+        self._latest_output_ns = -math.inf
         """The time to which other sensors have carried the navigator's latest estimate."""
 
     def memory_ns(self, now_ns: int) -> int:
         """How far back the timeline may have to go, if the IMU is only late."""
         is_silent = self._imu.clock.bridged is not None
-        silent_ns = now_ns - self._last_own[0] if is_silent and self._last_own else 0
+        silent_ns = (
+            now_ns - self._last_before_silence[0] if is_silent and self._last_before_silence else 0
+        )
         return silent_ns if silent_ns < MAX_AHEAD_NS else 0
 
-    def add_imu(self, imu: Imu) -> Estimate | None:
+    def add_imu(self, imu: TimedImu) -> Estimate | None:
         """For a sample that is incomplete, or that follows a silence."""
         clock, timeline = self._imu.clock, self._navigator._timeline
         if clock.bridged:
-            if self._last_own is None and 0 < clock.bridged[0] - imu[0] < MAX_AHEAD_NS:
+            if self._last_before_silence is None and 0 < clock.bridged[0] - imu[0] < MAX_AHEAD_NS:
                 self._reporter.other_estimates -= 1
                 return None  # the IMU's first samples: the others have covered their time
             clock.bridged = None
-            self._silence.end()
-            if timeline and self._last_own is None:
-                self._hand_over()
+            self._silence.clear_warning()
+            if timeline and self._last_before_silence is None:
+                self._restart_with_imu()
             elif timeline and imu[0] <= timeline.times_ns[-1]:
-                self._take_back(timeline, imu[0])
+                self._rewind(timeline, imu[0])
         estimate = self._step(imu)
-        self.is_needed = imu[0] <= self._shown_ns or self.missing != COMPLETE
-        if imu[0] > self._shown_ns:
+        self.is_needed = imu[0] <= self._latest_output_ns or self.missing != COMPLETE
+        if imu[0] > self._latest_output_ns:
             self._navigator.latest = estimate
         else:
             self._reporter.other_estimates -= 1
@@ -93,30 +95,30 @@ class Sequencer:
     def add_other(self, time_ns: int | str, sample: Reading) -> None:
         """Takes the time of a sample that can stand in, or the reason why one was dropped."""
         navigator, imu = self._navigator, self._imu
-        if self._silence.has_lost_the_clock(time_ns, sample):
+        if self._silence.detect_time_jump(time_ns, sample):
             navigator._restart()
             imu.clock.bridged = imu.clock.time_ns = None
-        if isinstance(time_ns, str) or not self._silence.has_lasted(time_ns, sample):
+        if isinstance(time_ns, str) or not self._silence.detect_silence(time_ns, sample):
             return
         if imu.clock.bridged is None:
-            self._last_own = navigator._last_imu if navigator._timeline else None
+            self._last_before_silence = navigator._last_imu if navigator._timeline else None
         estimate = None
-        for other in imu.stand_in.waiting(
+        for other in imu.stand_in.take_waiting(
             navigator._last_imu[0] if navigator._timeline else -math.inf
         ):
             (last_ns, last_rate, _), at_ns = navigator._last_imu, other.time_ns
-            h_s = 1e-9 * (at_ns - last_ns) if navigator._timeline else stand_in.FOLLOW_S
-            rate, force = imu.stand_in.complete(stand_in.ImuReading(at_ns), h_s, last_rate, other)
+            h_s = 1e-9 * (at_ns - last_ns) if navigator._timeline else stand_in.SPEED_CHANGE_S
+            rate, force = imu.stand_in.fill_in(stand_in.ImuReading(at_ns), h_s, last_rate, other)
             if imu.stand_in.missing.gyro:
                 navigator._last_imu = (last_ns, rate, force)  # they are means over the step already
             imu.is_altered = self.is_needed = True
             imu.clock.bridged = (at_ns, sample.arrival_ns)
             estimate = self._step((at_ns, rate, force))
-        if estimate and estimate.stamp_ns > self._shown_ns:
-            navigator.latest, self._shown_ns = estimate, estimate.stamp_ns
+        if estimate and estimate.stamp_ns > self._latest_output_ns:
+            navigator.latest, self._latest_output_ns = estimate, estimate.stamp_ns
             self._reporter.other_estimates += 1
 
-    def _step(self, imu: Imu) -> Estimate:
+    def _step(self, imu: TimedImu) -> Estimate:
         """First tells the estimator if other parts of the IMU are missing than before."""
         navigator, missing = self._navigator, self._imu.stand_in.missing
         if missing != self.missing:
@@ -127,7 +129,7 @@ class Sequencer:
             navigator._schedule(since_ns, "", ImuChange(missing))
         return navigator._step(imu)
 
-    def _hand_over(self) -> None:
+    def _restart_with_imu(self) -> None:
         """The IMU's mounting and clock were unknown, so navigation starts anew from its pose."""
         last, missing = self._navigator.latest, self._imu.stand_in.missing
         self._navigator._restart(is_counted=False)
@@ -135,11 +137,11 @@ class Sequencer:
         if last and last.is_dead_reckoned:
             self.origin = (last.position_map_m, rot.to_rpy(last.q_map_base)[2])
 
-    def _take_back(self, timeline: Timeline, time_ns: int) -> None:
+    def _rewind(self, timeline: Timeline, time_ns: int) -> None:
         if not timeline.rewind(time_ns):
             self._navigator._restart()
             return
-        last_ns, own = timeline.times_ns[-1], self._last_own
+        last_ns, own = timeline.times_ns[-1], self._last_before_silence
         step = timeline.steps[-1] if timeline.steps else (0.0, *ZERO, *ZERO)
         is_own = own is not None and own[0] == last_ns
         self._navigator._last_imu = own if own and is_own else (last_ns, step[1:4], step[4:])

@@ -16,7 +16,7 @@ from ..estimator.measurements import Aid, ImuChange, Measurement, Outcome
 from ..estimator.settings import Settings
 from ..estimator.states import MissingImuParts
 from ..geometry.strapdown import Step
-from .horizon import Horizon
+from .horizon import FusionHorizon
 
 FUSION_PERIOD_NS = 150_000_000  # The aids then end a step at about 5 Hz, despite their jitter.
 TICK_NS = 300_000_000  # This is the longest step, which bounds the age of the covariance.
@@ -48,7 +48,7 @@ class Timeline:
         """Hears of each snapshot, with its time, once no late measurement can change it."""
         self.outcomes: deque[tuple[Event, Outcome]] = deque()
         """What first became of each measurement. The caller empties it."""
-        self._horizon = Horizon()
+        self._horizon = FusionHorizon()
         self._snapshots = [(start_ns, 0, estimator)]  # time, events applied, state
         self._events: list[Event] = []
         self._forgotten_events = 0
@@ -82,8 +82,8 @@ class Timeline:
         while len(self._snapshots) > 1 and self._snapshots[-1][0] >= time_ns:
             self._snapshots.pop()
         if source:
-            self._horizon.hear(source, time_ns, self.times_ns[-1])
-        self.due_ns = self._horizon.release_ns(self._next()[0])
+            self._horizon.record_arrival(source, time_ns, self.times_ns[-1])
+        self.due_ns = self._horizon.release_ns(self._next_step()[0])
         return None
 
     def discard_future(self, source: str) -> int:
@@ -116,7 +116,10 @@ class Timeline:
         """Applies everything up to the horizon."""
         settings, now_ns = self.settings, self.times_ns[-1]
         while True:
-            (start_ns, applied, estimator), (end_ns, events) = self._snapshots[-1], self._next()
+            (start_ns, applied, estimator), (end_ns, events) = (
+                self._snapshots[-1],
+                self._next_step(),
+            )
             self.due_ns = self._horizon.release_ns(end_ns)
             if self.due_ns > now_ns:
                 break
@@ -129,11 +132,11 @@ class Timeline:
                     self.outcomes.append((event, outcome))
         self._forget(now_ns - self.memory_ns)
 
-    def _next(self) -> tuple[int, list[Event]]:
+    def _next_step(self) -> tuple[int, list[Event]]:
         """The end of the next step, and its events. At most one of them is not an aid."""
         start_ns, applied, estimator = self._snapshots[-1]
         # Until there is a position, each aid may be the one that starts dead reckoning.
-        least_ns = start_ns + FUSION_PERIOD_NS * estimator.front_end.has_position
+        earliest_end_ns = start_ns + FUSION_PERIOD_NS * estimator.front_end.has_position
         has_model = self.settings.vehicle or self.settings.detects_standstill
         end_ns, events, has_other = start_ns + (MODEL_TICK_NS if has_model else TICK_NS), [], False
         for index in range(applied - self._forgotten_events, len(self._events)):
@@ -143,7 +146,7 @@ class Timeline:
                 break
             events.append(event)
             has_other |= is_other
-            if is_other or event.time_ns >= least_ns:
+            if is_other or event.time_ns >= earliest_end_ns:
                 end_ns = event.time_ns
         return end_ns, events
 

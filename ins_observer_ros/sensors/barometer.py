@@ -17,7 +17,7 @@ from ..geometry.geodesy import EQUATOR_RADIUS_M
 from ..geometry.rotation import Vector
 from ..parameter import Parameter
 from .common import columns, fields
-from .common.sensor import Context, ReadRow, Sensor, refusal
+from .common.sensor import Context, ReadRow, Sensor, range_drop_reason
 from .common.white_noise import WhiteNoise
 
 # A front moves the pressure by 10 m in an hour, and the airflow by decimetres in seconds.
@@ -26,13 +26,13 @@ SCALE = Block("baro_scale", sd=0.04, nominal=1.0, is_of_the_day=True)  # 12 K
 
 # The standard atmosphere's lowest layer.
 SEA_LEVEL_PA, ZERO_PRESSURE_M, EXPONENT = 101325.0, 44330.8, 0.190263
-LEAST_PA, MOST_PA = 10e3, 120e3  # 16 km up; the bottom of a mine
+MIN_PA, MAX_PA = 10e3, 120e3  # 16 km up; the bottom of a mine
 PA_PER_HPA = 100.0
-LEAST_SD_M, FIRST_SD_M = 0.15, 0.3  # gusts of 2 m/s; a small multirotor in flight
+MIN_SD_M, FIRST_SD_M = 0.15, 0.3  # gusts of 2 m/s; a small multirotor in flight
 ERROR_LIFE_S = 1.0  # a gust, or the propellers' wash, lasts about this long
 OBSERVER_MEMORY_S = 30.0  # averages the fixes' height, and follows the weather
 STUCK_CHANCE = 1e-6  # of a run of equal readings: once in days at 10 Hz
-LEAST_REPEAT_SHARE, REPEAT_MEMORY = 0.3, 50.0  # so it takes at least a dozen; the share to 10%
+MIN_REPEAT_SHARE, REPEAT_MEMORY = 0.3, 50.0  # so it takes at least a dozen; the share to 10%
 _UNITS = columns.units({"pa pascal": 1.0, "hpa mbar mb millibar": 100.0, "kpa": 1e3, "bar": 1e5})
 
 
@@ -80,7 +80,7 @@ class PressureHeight(Aid):
             up_m = position_m[2] + seen_m - offset_m
             aid.observation = Height(up_m, max(noise.variance, FIRST_SD_M**2))
         smooth_m += (height_m - smooth_m) * h_s / ERROR_LIFE_S
-        return aid, _History(noise.after(height_m, LEAST_SD_M**2), smooth_m, offset_m, age_s)
+        return aid, _History(noise.after(height_m, MIN_SD_M**2), smooth_m, offset_m, age_s)
 
     def anchors(self, state: State) -> Sequence[Assignment]:
         (residual_m,), jacobian, *_ = self.linearise(state, ERROR_LIFE_S)
@@ -115,7 +115,7 @@ class Barometer(Sensor):
     name = input = file = "baro"
     noun = "the barometer"
     sample = AirPressure
-    cure = "It must be the static pressure: shield the sensor from light and from the airflow."
+    advice = "It must be the static pressure: shield the sensor from light and from the airflow."
     messages = {"": ("sensor_msgs/msg/FluidPressure", _from_message)}
     parameters = (
         Parameter("baro.topic", "", "Topic of the FluidPressure messages; empty for none."),
@@ -127,7 +127,7 @@ class Barometer(Sensor):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._first_m: float | None = None
-        self._last_pa, self._repeats, self._repeat_share = math.nan, 0, LEAST_REPEAT_SHARE
+        self._last_pa, self._repeats, self._repeat_share = math.nan, 0, MIN_REPEAT_SHARE
 
     @staticmethod
     def fill(message: Any, sample: AirPressure, config: Mapping[str, Any]) -> None:
@@ -137,11 +137,11 @@ class Barometer(Sensor):
     def row_reader(names: list[str]) -> ReadRow:
         return lambda t, v, arrival: AirPressure(t, v[0], arrival)
 
-    def fault(self, sample: AirPressure) -> str | None:
-        return None if LEAST_PA < _in_pa(sample) < MOST_PA else refusal(sample.pressure_pa)
+    def check_values(self, sample: AirPressure) -> str | None:
+        return None if MIN_PA < _in_pa(sample) < MAX_PA else range_drop_reason(sample.pressure_pa)
 
     def admit(self, sample: AirPressure, time_ns: int) -> PressureHeight | str:
-        self.context.has_height = not self._is_stuck(sample.pressure_pa)
+        self.context.has_height = not self._detect_stuck(sample.pressure_pa)
         if not self.context.has_height:
             self.context.reporter.warn(
                 "baro_stuck",
@@ -154,7 +154,7 @@ class Barometer(Sensor):
             self._first_m = height_m
         return PressureHeight(height_m - self._first_m)
 
-    def _is_stuck(self, pressure_pa: float) -> bool:
+    def _detect_stuck(self, pressure_pa: float) -> bool:
         """A coarse sensor repeats itself often, so a run is judged by its earlier ones."""
         if pressure_pa == self._last_pa:
             self._repeats += 1
@@ -162,10 +162,10 @@ class Barometer(Sensor):
             run, kept = self._repeats + 1, math.exp(-(self._repeats + 1) / REPEAT_MEMORY)
             self._repeat_share = kept * self._repeat_share + (1.0 - kept) * self._repeats / run
             self._last_pa, self._repeats = pressure_pa, 0
-        return max(self._repeat_share, LEAST_REPEAT_SHARE) ** self._repeats < STUCK_CHANCE
+        return max(self._repeat_share, MIN_REPEAT_SHARE) ** self._repeats < STUCK_CHANCE
 
 
 def _in_pa(sample: AirPressure) -> float:
     """No pressure that can be flown in is both a number of Pa and a number of hPa."""
     pressure = sample.pressure_pa
-    return pressure * PA_PER_HPA if pressure < MOST_PA / PA_PER_HPA else pressure
+    return pressure * PA_PER_HPA if pressure < MAX_PA / PA_PER_HPA else pressure

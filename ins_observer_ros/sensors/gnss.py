@@ -10,7 +10,7 @@ from ..geometry.rotation import ZERO, Vector
 from ..parameter import AUTO, DELAY_S, OFFSET_M, Parameter
 from .common import columns, fields, px4
 from .common.fix_checks import JumpCheck
-from .common.fixes import FIXES_TO_NAME, MAX_DISTANCE_M, MAX_SD_M, FixSource
+from .common.fixes import FIXES_TO_WARN, MAX_DISTANCE_M, MAX_SD_M, FixSource
 from .common.sensor import Context, ReadRow
 
 NO_FIX, STATUS_UNKNOWN = -1, -2  # as in NavSatStatus
@@ -19,7 +19,7 @@ COVARIANCE_UNKNOWN, COVARIANCE_DIAGONAL = 0, 2  # as in NavSatFix
 MAX_ALTITUDE_M = 100e3  # the edge of space
 MIN_SD_M = 0.005  # the best that RTK does
 VERTICAL_DILUTION = 2.0  # all satellites are above the antenna
-NULL_ISLAND_DEG = 1e-7  # the resolution of most receivers
+ZERO_POSITION_DEG = 1e-7  # the resolution of most receivers
 PRINTED_DEG, ROUND_PER_DEG = 1e-10, 1000.0  # 13 printed digits; what a user would type
 _FLOAT32 = Struct("2f")
 HELD_ALTITUDE_SD_M = 30.0  # loose enough for a hill, tight enough to stop a run-away
@@ -128,10 +128,10 @@ class Gnss(FixSource):
 
         return read
 
-    def fault(self, fix: GnssFix) -> str | None:
+    def check_values(self, fix: GnssFix) -> str | None:
         if fix.status < 0 and fix.status != STATUS_UNKNOWN:
             self._without_fix += 1
-            if self._without_fix >= FIXES_TO_NAME:
+            if self._without_fix >= FIXES_TO_WARN:
                 self._reporter.warn("no_fix", _FIX_LOST if self._earth.place else _NO_FIX_YET)
             return "no_fix"
         self._without_fix = 0
@@ -139,7 +139,7 @@ class Gnss(FixSource):
             return "not_finite"
         if abs(fix.latitude_deg) > 90.0 or abs(fix.longitude_deg) > 360.0:
             return "out_of_range"
-        if math.hypot(fix.latitude_deg, fix.longitude_deg) < NULL_ISLAND_DEG:
+        if math.hypot(fix.latitude_deg, fix.longitude_deg) < ZERO_POSITION_DEG:
             return "zero_position"
         if fix.status == STATUS_UNKNOWN and not self.context.config["gnss.accept_unknown_status"]:
             self._reporter.warn(
@@ -152,7 +152,7 @@ class Gnss(FixSource):
 
     def _locate(self, fix: GnssFix, time_ns: int) -> tuple[Vector, Vector] | str:
         earth = self._earth
-        east, north, up = self._deviations(
+        east, north, up = self._resolve_deviations(
             fix.sd_enu_m, "gnss.default_sd", VERTICAL_DILUTION, MIN_SD_M
         )
         if max(east, north) >= MAX_SD_M:
@@ -167,11 +167,11 @@ class Gnss(FixSource):
         ecef_m, frame = to_ecef(*place), earth.map_frame
         is_far = frame is not None and math.dist(ecef_m, frame.origin_ecef_m) > MAX_DISTANCE_M
         if is_far and earth.has_given_datum:
-            return self._too_far("Set datum nearer to the vehicle.")
+            return self._warn_too_far("Set datum nearer to the vehicle.")
         if has_altitude and not self._has_had_altitude:
             self._take_first_altitude(fix.altitude_m)
-        if self._jumps.is_jump(place, time_ns, is_far):
-            if self._jumps.scattered >= FIXES_TO_NAME:
+        if self._jumps.detect_jump(place, time_ns, is_far):
+            if self._jumps.scattered >= FIXES_TO_WARN:
                 self._reporter.warn("fix_scatter", _SCATTERED)
             if not self._jumps.has_lasted:
                 return "jump"
@@ -196,7 +196,7 @@ class Gnss(FixSource):
 
     def _held_altitude_sd_m(self) -> float:
         """A short lack is bridged by the IMU. In a long one the height must not run away."""
-        if self._without_altitude <= FIXES_TO_NAME:
+        if self._without_altitude <= FIXES_TO_WARN:
             return math.inf if self._has_had_altitude else HELD_ALTITUDE_SD_M
         if not self.context.has_height:
             self._reporter.warn(

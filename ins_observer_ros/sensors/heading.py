@@ -12,7 +12,7 @@ from ..geometry import rotation as rot
 from ..geometry.rotation import FORWARD, IDENTITY, Quaternion
 from ..parameter import ANGLE_RAD, Parameter
 from .common import columns, fields
-from .common.sensor import ReadRow, Sensor, refusal
+from .common.sensor import ReadRow, Sensor, range_drop_reason
 
 MIN_SD_RAD, MAX_SD_RAD = 1e-3, 1.0  # a long baseline's best; no heading at all
 MAX_YAW_RAD = 100.0  # a larger one is in degrees
@@ -72,7 +72,7 @@ class Compass(Sensor):
     name = input = usual_topic = "heading"
     noun = "a dual-antenna or compass heading"
     sample = Heading
-    cure = "Check heading.type, heading.offset and the IMU's mounting."
+    advice = "Check heading.type, heading.offset and the IMU's mounting."
     offset_parameter = "heading.offset"
     gives_heading = "at rest"
     messages = {
@@ -118,7 +118,7 @@ class Compass(Sensor):
         config, sd_rad = self.context.config, sample.sd_rad
         sd_rad = sd_rad if sd_rad and sd_rad > 0.0 else config["heading.default_sd"]
         if not (abs(sample.yaw_enu_rad) < MAX_YAW_RAD and sd_rad < MAX_SD_RAD):
-            return refusal(sample.yaw_enu_rad)
+            return range_drop_reason(sample.yaw_enu_rad)
         yaw_rad = self.context.earth.yaw_in_world(self._base_yaw_enu_rad(sample))
         forward = rot.rotate(self.context.mounting.chassis.q_imu_base, FORWARD)
         return Yaw(Bearing(forward, yaw_rad, max(sd_rad, MIN_SD_RAD) ** 2))

@@ -14,7 +14,7 @@ from ..geometry.geomagnetism import field_enu_tesla, year_of
 from ..geometry.rotation import Vector
 from ..parameter import Parameter
 from .common import columns, fields
-from .common.sensor import ReadRow, Sensor, refusal
+from .common.sensor import ReadRow, Sensor, range_drop_reason
 
 # Declination and calibration. The calibration's errors change with the heading, hence the walk.
 OFFSET = Block("mag_offset_rad", sd=0.25, walk_per_rts=0.01, nominal=0.0, is_of_the_day=True)
@@ -22,8 +22,8 @@ OFFSET = Block("mag_offset_rad", sd=0.25, walk_per_rts=0.01, nominal=0.0, is_of_
 NOISE_RAD_RTHZ = 0.1  # empirical: the motors' currents, not the sensor
 OBSERVER_SD_RAD = 0.15  # the observer has no state for the offset
 MAX_FIELD = 1e9  # in any unit; smaller wrong ones are named as disturbed
-WEAKEST_TESLA, STRONGEST_TESLA = 20e-6, 72e-6  # the Earth's 22 to 67 µT, and a scale error
-LEAST_LEVEL_SHARE = 0.1  # near a magnetic pole the field has no bearing
+MIN_TESLA, MAX_TESLA = 20e-6, 72e-6  # the Earth's 22 to 67 µT, and a scale error
+MIN_HORIZONTAL_SHARE = 0.1  # near a magnetic pole the field has no bearing
 DIP_TOLERANCE_RAD = math.radians(30.0)  # the dipole is this far off over the South Atlantic
 CHANGE_TOLERANCE = 0.15  # of the strength: a disturbance that may turn the bearing by 20 degrees
 MEMORY_S = 30.0  # longer than it takes to pass a steel structure
@@ -98,11 +98,11 @@ def check_field(
     field_tesla: Vector, expected_dip_rad: float | None, usual_tesla: float | None, h_s: float
 ) -> tuple[bool, float | None]:
     """Whether a field in world axes is undisturbed, and its usual strength from now on."""
-    strength_tesla, level_tesla = math.hypot(*field_tesla), math.hypot(*field_tesla[:2])
-    dip_rad = math.atan2(-field_tesla[2], level_tesla)
+    strength_tesla, horizontal_tesla = math.hypot(*field_tesla), math.hypot(*field_tesla[:2])
+    dip_rad = math.atan2(-field_tesla[2], horizontal_tesla)
     if (
-        not WEAKEST_TESLA < strength_tesla < STRONGEST_TESLA
-        or level_tesla < LEAST_LEVEL_SHARE * strength_tesla
+        not MIN_TESLA < strength_tesla < MAX_TESLA
+        or horizontal_tesla < MIN_HORIZONTAL_SHARE * strength_tesla
         or (expected_dip_rad is not None and abs(dip_rad - expected_dip_rad) > DIP_TOLERANCE_RAD)
     ):
         return False, usual_tesla
@@ -121,7 +121,7 @@ class Magnetometer(Sensor):
     name = input = file = "mag"
     noun = "the magnetometer"
     sample = MagneticField
-    cure = "Calibrate the magnetometer, and check its frame and mag.declination."
+    advice = "Calibrate the magnetometer, and check its frame and mag.declination."
     reasons = {"disturbed": "do not have the strength and dip of the Earth's field, in tesla"}
     gives_heading = "at rest"
     messages = {"": ("sensor_msgs/msg/MagneticField", _from_message)}
@@ -145,7 +145,7 @@ class Magnetometer(Sensor):
 
     def admit(self, sample: MagneticField, time_ns: int) -> FieldBearing | str:
         if not math.hypot(*sample.field_tesla) < MAX_FIELD:
-            return refusal(*sample.field_tesla)
+            return range_drop_reason(*sample.field_tesla)
         earth, config = self.context.earth, self.context.config
         declination_rad, dip_rad = config["mag.declination"], None
         place = earth.place or (earth.map_frame.origin if earth.map_frame else None)

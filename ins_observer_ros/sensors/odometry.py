@@ -21,18 +21,18 @@ from ..geometry import rotation as rot
 from ..geometry.rotation import IDENTITY, UP, ZERO, Array, Quaternion, Vector
 from ..parameter import DELAY_S, Parameter
 from .common import columns, fields
-from .common.sensor import FROZEN, BodyMotion, Context, ReadRow, Sensor, refusal
+from .common.sensor import FROZEN_REASON, BodyMotion, Context, ReadRow, Sensor, range_drop_reason
 from .common.white_noise import WhiteNoise
 
 DRIFT_M_RTM, DRIFT_M_RTS = 0.02, 0.002  # with the scale, about 1% of the distance
 TURN_RAD_RTM, TURN_RAD_RTRAD, TURN_RAD_RTS = 0.002, 0.004, 3e-4  # a degree in 100 m, or in 3 turns
-LEAST_SD_M, FIRST_SD_M = 0.003, 0.03  # the best cameras' jitter; a scan matcher's
-LEAST_SD_RAD, FIRST_SD_RAD = 0.003, 0.02  # likewise
-LONGEST_STEP_S = 2.0  # two samples of the slowest
-JUMP_SD, JUMP_MPS2 = 6.0, 20.0  # a step that differs from the last by more is no motion
-FASTEST_MPS, FASTEST_RADPS = 40.0, 6.0  # with no IMU to tell, a faster step is taken for a jump
+MIN_SD_M, FIRST_SD_M = 0.003, 0.03  # the best cameras' jitter; a scan matcher's
+MIN_SD_RAD, FIRST_SD_RAD = 0.003, 0.02  # likewise
+MAX_STEP_S = 2.0  # two samples of the slowest
+JUMP_SIGMAS, JUMP_MPS2 = 6.0, 20.0  # a step that differs from the last by more is no motion
+MAX_STEP_MPS, MAX_STEP_RADPS = 40.0, 6.0  # with no IMU to tell, a faster step is taken for a jump
 HELD_M = 0.1  # a stop takes a little way
-SAMPLES_TO_NAME = 30  # DDS discovery takes a second or two
+SAMPLES_TO_WARN = 30  # DDS discovery takes a second or two
 MAX_DISTANCE_M = 1e7  # UTM coordinates
 
 
@@ -69,7 +69,7 @@ def _blocks(source: str) -> _Blocks:
     )
 
 
-class _Track(NamedTuple):
+class _History(NamedTuple):
     """What the samples so far have shown."""
 
     last: "RelativePose"
@@ -82,8 +82,8 @@ class _Track(NamedTuple):
     turn_error_rad: float = 0.0
     """The sum of its turns less the gyro's, about one axis."""
 
-    def broken_at(self, pose: "RelativePose", noise: WhiteNoise) -> "_Track":
-        return _Track(pose, noise.broken(), self.turn_noise.broken(), self.has_moved)
+    def restarted_at(self, pose: "RelativePose", noise: WhiteNoise) -> "_History":
+        return _History(pose, noise.after_gap(), self.turn_noise.after_gap(), self.has_moved)
 
 
 @dataclass
@@ -102,26 +102,26 @@ class RelativePose(Aid):
     variance_rad2: float = FIRST_SD_RAD**2
 
     def prepared(
-        self, history: _Track | None, conditions: Conditions, h_s: float
-    ) -> tuple[Aid | str, _Track]:
+        self, history: _History | None, conditions: Conditions, h_s: float
+    ) -> tuple[Aid | str, _History]:
         """It takes two steps without a jump to give a velocity."""
-        track = history or _Track(self, WhiteNoise(FIRST_SD_M**2), WhiteNoise(FIRST_SD_RAD**2))
+        track = history or _History(self, WhiteNoise(FIRST_SD_M**2), WhiteNoise(FIRST_SD_RAD**2))
         last, noise, turn_noise, has_moved, last_mps, turn_error_rad = track
         unlinked = "jump" if has_moved else self
-        if not 0.0 < self.time_s - last.time_s < LONGEST_STEP_S:
-            return unlinked, track.broken_at(self, noise)
+        if not 0.0 < self.time_s - last.time_s < MAX_STEP_S:
+            return unlinked, track.restarted_at(self, noise)
         step_s = max(self.time_s - last.time_s, h_s)
         velocity_mps = rot.scaled(rot.subtract(self.position_m, last.position_m), 1.0 / step_s)
-        miss_m = math.dist(velocity_mps, last_mps or velocity_mps) * step_s
-        if miss_m > JUMP_SD * math.sqrt(6.0 * noise.variance) + JUMP_MPS2 * step_s**2:
-            return unlinked, track.broken_at(self, noise._replace(variance=1.2 * noise.variance))
+        error_m = math.dist(velocity_mps, last_mps or velocity_mps) * step_s
+        if error_m > JUMP_SIGMAS * math.sqrt(6.0 * noise.variance) + JUMP_MPS2 * step_s**2:
+            return unlinked, track.restarted_at(self, noise._replace(variance=1.2 * noise.variance))
         turned_rad = rot.log(rot.multiply(rot.inverse(last.q_odometry_imu), self.q_odometry_imu))
         turn_error_rad += sum(rot.add(turned_rad, conditions.rate_imu_radps, -step_s)) / math.sqrt(
             3.0
         )
-        noise = noise.after(sum(self.position_m) / math.sqrt(3.0), LEAST_SD_M**2)
-        turn_noise = turn_noise.after(turn_error_rad, LEAST_SD_RAD**2)
-        track = _Track(
+        noise = noise.after(sum(self.position_m) / math.sqrt(3.0), MIN_SD_M**2)
+        turn_noise = turn_noise.after(turn_error_rad, MIN_SD_RAD**2)
+        track = _History(
             self, noise, turn_noise, has_moved or bool(last_mps), velocity_mps, turn_error_rad
         )
         if not last_mps:
@@ -171,18 +171,18 @@ class RelativePose(Aid):
     def linearise(self, state: State, h_s: float) -> Linearisation:
         anchor, turn, _, _ = _blocks(self.source)
         (place_m, by_place), (q, by_turn) = self._place(state), self._attitude(state)
-        said = rot.multiply(rot.exp(state.triple(turn)), self.q_odometry_imu)
+        q_measured = rot.multiply(rot.exp(state.triple(turn)), self.q_odometry_imu)
         residual = rot.subtract(state.triple(anchor), place_m)
-        miss_rad = rot.log(rot.multiply(said, rot.inverse(q)))
-        half_miss = 0.5 * rot.skew(miss_rad)
-        by_turn = {block: (EYE + half_miss).dot(part) for block, part in by_turn.items()}
-        by_place[anchor], by_turn[turn] = -EYE, half_miss - EYE
+        error_rad = rot.log(rot.multiply(q_measured, rot.inverse(q)))
+        half_error = 0.5 * rot.skew(error_rad)
+        by_turn = {block: (EYE + half_error).dot(part) for block, part in by_turn.items()}
+        by_place[anchor], by_turn[turn] = -EYE, half_error - EYE
         jacobian = {block: np.zeros((6, block.size)) for block in by_place | by_turn}
         for rows, parts in ((slice(3), by_place), (slice(3, 6), by_turn)):
             for block, part in parts.items():
                 jacobian[block][rows] = part
         variances = [self.variance_m2] * 3 + [self.variance_rad2] * 3
-        return Linearisation(residual + miss_rad, jacobian, variances)
+        return Linearisation(residual + error_rad, jacobian, variances)
 
     def _place(self, state: State) -> tuple[Vector, dict[Block, Array]]:
         """Where the sensor was when it measured."""
@@ -230,8 +230,8 @@ class Odometry(Sensor):
     name = input = file = "odometry"
     noun = "the visual, lidar or legged odometry"
     sample = OdometryPose
-    cure = "It must be in metres; check its frame on /tf_static, its stamps and its tracking."
-    reasons = {"frozen": FROZEN, "jump": "jump, or restart"}
+    advice = "It must be in metres; check its frame on /tf_static, its stamps and its tracking."
+    reasons = {"frozen": FROZEN_REASON, "jump": "jump, or restart"}
     gives_heading, stands_in = "in motion", "by poses"
     messages = _messages(OdometryPose)
     parameters = _parameters(name, noun)
@@ -268,38 +268,38 @@ class Odometry(Sensor):
     def delay_s(self) -> float:
         return float(self.context.config[f"{self.name}.delay"])
 
-    def fault(self, sample: OdometryPose) -> str | None:
+    def check_values(self, sample: OdometryPose) -> str | None:
         position_m, q = sample.position_m, sample.q_odometry_frame
         is_sound = math.hypot(*position_m) < MAX_DISTANCE_M and rot.is_rotation(q)
-        return None if is_sound else refusal(*position_m, *q)
+        return None if is_sound else range_drop_reason(*position_m, *q)
 
     def admit(self, sample: OdometryPose, time_ns: int) -> RelativePose:
         pose = (sample.position_m, sample.q_odometry_frame)
         self._first_ns = time_ns if self._first_ns is None else self._first_ns
         time_s = 1e-9 * (time_ns - self._first_ns)
-        measurement = RelativePose(self.input, time_s, sample.position_m, *self._of_imu(sample))
+        measurement = RelativePose(self.input, time_s, sample.position_m, *self._imu_pose(sample))
         measurement.repeats_within_m = HELD_M if pose == self._last else None
         self._last = pose
         return measurement
 
     def body_motion(self, sample: OdometryPose, previous: Any, h_s: float) -> BodyMotion | None:
-        if previous is None or not 0.0 < h_s < LONGEST_STEP_S:
+        if previous is None or not 0.0 < h_s < MAX_STEP_S:
             return None
-        q_odometry_imu, lever_m = self._of_imu(sample)
+        q_odometry_imu, lever_m = self._imu_pose(sample)
         q_imu_odometry = rot.inverse(q_odometry_imu)
         step_m = rot.rotate(q_imu_odometry, rot.subtract(sample.position_m, previous.position_m))
-        back_rad = rot.log(rot.multiply(q_imu_odometry, self._of_imu(previous)[0]))
-        if math.hypot(*step_m) > FASTEST_MPS * h_s or math.hypot(*back_rad) > FASTEST_RADPS * h_s:
+        back_rad = rot.log(rot.multiply(q_imu_odometry, self._imu_pose(previous)[0]))
+        if math.hypot(*step_m) > MAX_STEP_MPS * h_s or math.hypot(*back_rad) > MAX_STEP_RADPS * h_s:
             return None
         # The step lies along the body as it was half-way.
         step_m = rot.rotate(rot.exp(rot.scaled(back_rad, -0.5)), step_m)
         velocity_mps, rate_radps = rot.scaled(step_m, 1.0 / h_s), rot.scaled(back_rad, -1.0 / h_s)
         return BodyMotion(velocity_mps, lever_m, rate_radps, rot.rotate(q_imu_odometry, UP))
 
-    def _of_imu(self, sample: OdometryPose) -> tuple[Quaternion, Vector]:
+    def _imu_pose(self, sample: OdometryPose) -> tuple[Quaternion, Vector]:
         """The IMU's attitude in the odometry's frame, and the lever from it to the sensor."""
         mounting = self.context.mounting
-        offset_m, q_base_frame = self._mounted(sample.frame_id)
+        offset_m, q_base_frame = self._look_up_mounting(sample.frame_id)
         q_imu_base = mounting.chassis.q_imu_base
         q_frame_imu = rot.inverse(rot.multiply(q_imu_base, q_base_frame))
         return (
@@ -307,11 +307,11 @@ class Odometry(Sensor):
             rot.rotate(q_imu_base, rot.subtract(offset_m, mounting.imu_offset_m)),
         )
 
-    def _mounted(self, frame_id: str) -> tuple[Vector, Quaternion]:
+    def _look_up_mounting(self, frame_id: str) -> tuple[Vector, Quaternion]:
         frame_id = self.context.config[f"{self.name}.frame"] or frame_id
         placed = self.context.mounting.pose_of(frame_id) if frame_id else (ZERO, IDENTITY)
         self._unplaced = 0 if placed else self._unplaced + 1
-        if self._unplaced > SAMPLES_TO_NAME:
+        if self._unplaced > SAMPLES_TO_WARN:
             self.context.reporter.warn(
                 f"{self.input}_mounting",
                 f"No static transform leads from the base to the odometry's {frame_id!r:.60}, so "

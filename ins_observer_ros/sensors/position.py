@@ -113,14 +113,14 @@ class LocalPosition(FixSource):
 
         return read
 
-    def fault(self, sample: PositionFix) -> str | None:
+    def check_values(self, sample: PositionFix) -> str | None:
         return None if all(map(math.isfinite, sample.position_map_m)) else "not_finite"
 
     def _locate(self, fix: PositionFix, time_ns: int) -> tuple[Vector, Vector] | str:
         origin_m, q_map_parent = self._parent(fix)
         position_m = rot.add(origin_m, rot.rotate(q_map_parent, self._in_map(fix.position_map_m)))
         if math.hypot(*position_m) > MAX_DISTANCE_M:
-            return self._too_far("Subtract an origin from the positions.")
+            return self._warn_too_far("Subtract an origin from the positions.")
         sd_m = fix.sd_map_m
         if sd_m and q_map_parent == IDENTITY:
             signs = self._in_map((1.0, 1.0, 1.0))
@@ -130,7 +130,7 @@ class LocalPosition(FixSource):
             sd_m = (x, y, z)
         elif sd_m:
             sd_m = (self._unit_m * max(sd_m),) * 3
-        sd_m = self._deviations(sd_m, "position.default_sd", 1.0, MIN_SD_M)
+        sd_m = self._resolve_deviations(sd_m, "position.default_sd", 1.0, MIN_SD_M)
         return self._earth.to_world(position_m, IDENTITY)[0], sd_m
 
     def _parent(self, fix: PositionFix) -> tuple[Vector, Quaternion]:

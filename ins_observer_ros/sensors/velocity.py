@@ -21,7 +21,7 @@ from ..geometry import rotation as rot
 from ..geometry.rotation import ZERO, Vector
 from ..parameter import AUTO, DELAY_S, Parameter
 from .common import columns, fields, px4
-from .common.sensor import MAX_SPEED_MPS, ReadRow, Sensor, refusal
+from .common.sensor import MAX_SPEED_MPS, ReadRow, Sensor, range_drop_reason
 from .gnss import NO_FIX
 
 DELAY = Block("velocity_delay_s", sd=0.1, nominal=0.0)  # receivers smooth their velocity
@@ -105,7 +105,7 @@ class Velocity(Sensor):
     name = input = "velocity"
     noun = "the GNSS velocity"
     sample = GnssVelocity
-    cure = "It must be east, north, up in m/s; check velocity.delay too."
+    advice = "It must be east, north, up in m/s; check velocity.delay too."
     messages = {
         "twist_with_covariance": (fields.TWIST_WITH_COVARIANCE, _from_ublox),
         "twist_stamped": (fields.TWIST_STAMPED, _from_nmea),
@@ -158,7 +158,7 @@ class Velocity(Sensor):
         east, north, up = sample.velocity_enu_mps
         has_up = not math.isnan(up)
         if not math.hypot(east, north, up if has_up else 0.0) < MAX_SPEED_MPS:
-            return refusal(east, north)
+            return range_drop_reason(east, north)
         x, y, z = rot.rotate(self.context.earth.q_world_enu, (east, north, up if has_up else 0.0))
         sd_x, sd_y, sd_z = (
             min(max(sd, MIN_SD_MPS), MAX_SPEED_MPS) if sd > 0.0 else DEFAULT_SD_MPS

@@ -18,29 +18,29 @@ from ..geometry import rotation as rot
 from ..geometry.rotation import FORWARD, UP, Vector
 from ..parameter import Parameter
 from .common import columns, fields
-from .common.sensor import MAX_SPEED_MPS, BodyMotion, Context, ReadRow, Sensor, refusal
+from .common.sensor import MAX_SPEED_MPS, BodyMotion, Context, ReadRow, Sensor, range_drop_reason
 from .common.white_noise import WhiteNoise
 from .imu import MAX_RATE_RADPS
 from .vehicles.wheeled import NonHolonomic, is_upright
 
 # A tyre's wear and inflation; 1% between two wheels that are 0.5 m apart.
 SCALE = Block("wheel_scale", sd=0.03, walk_per_rts=1e-4, nominal=1.0, is_scale=True)
-PULL = Block("wheel_pull_radpm", sd=0.02, walk_per_rts=5e-4)
+TURN_PER_DISTANCE = Block("wheel_pull_radpm", sd=0.02, walk_per_rts=5e-4)
 
 # Densities, so that a higher rate gains no weight. The distance is the wheels' own only if the
 # weight is the same at a stop as on the way, so the first is as small as a ZUPT's.
 NOISE_MPS_RTHZ, NOISE_PER_MPS = 0.005, 0.002
 # Fixes this sharp give the velocity themselves, so then the wheels' lag and slip are allowed for.
-SHARP_FIX_M, LAGGING_MPS_RTHZ = 0.1, 0.03
-LEAST_SD_MPS, FIRST_SD_MPS = 0.005, 0.02  # wheels that stand count nothing; a usual encoder
+PRECISE_FIX_M, LAGGING_MPS_RTHZ = 0.1, 0.03
+MIN_SD_MPS, FIRST_SD_MPS = 0.005, 0.02  # wheels that stand count nothing; a usual encoder
 SIDE_NOISE_MPS_RTHZ = 0.01  # sideways and upward: the suspension
 ROLLER_SLIP_RTHZ = 0.05  # of the sideways speed: rollers slip more than tyres
 STILL_MPS, STILL_RADPS = 1e-4, 1e-4  # rounding errors; no encoder resolves so little
-MOST_AVERAGED, LONGEST_MEAN_NS = 200, 300_000_000  # a period at 1 kHz; one and a half
+MAX_AVERAGED, MAX_MEAN_NS = 200, 300_000_000  # a period at 1 kHz; one and a half
 TURN_PERIOD_S = 1.0  # averages the gyro's vibration, and a delay between the two
-LEAST_TURN_SD_RADPS, FIRST_TURN_SD_RADPS = 0.002, 0.02  # a gyro at rest; one on a rough road
-SLIP_SD = 4.0  # chance gives two such samples in a row once in a year
-TURNING_SD = 3.0  # a smaller rate is noise, and must not teach the scale
+MIN_TURN_SD_RADPS, FIRST_TURN_SD_RADPS = 0.002, 0.02  # a gyro at rest; one on a rough road
+SLIP_SIGMAS = 4.0  # chance gives two such samples in a row once in a year
+TURNING_SIGMAS = 3.0  # a smaller rate is noise, and must not teach the scale
 MOUNTING_WAIT_S = 3.0  # for a transform to arrive, or for gravity to stand in for it
 
 
@@ -72,15 +72,15 @@ class YawRate(Aid):
 
     def linearise(self, state: State, h_s: float) -> Linearisation:
         up = rot.rotate(state.chassis.q_imu_base, UP)
-        is_turning = self.wheel_radps**2 > TURNING_SD**2 * self.variance_rad2ps2
+        is_turning = self.wheel_radps**2 > TURNING_SIGMAS**2 * self.variance_rad2ps2
         turn_radps = self.wheel_radps * is_turning
         wheel_radps = self.wheel_radps + state.scalar(TURN_SCALE) * turn_radps
-        wheel_radps += state.scalar(PULL) * self.speed_mps
+        wheel_radps += state.scalar(TURN_PER_DISTANCE) * self.speed_mps
         residual = wheel_radps - self.gyro_radps + rot.dot(up, state.gyro_bias_radps)
         jacobian = {
             GYRO_BIAS: -np.array([up]),
             TURN_SCALE: column(-turn_radps),
-            PULL: column(-self.speed_mps),
+            TURN_PER_DISTANCE: column(-self.speed_mps),
         }
         skid = (SKID_SHARE * self.wheel_radps) ** 2 + (SKID_RADPM * self.speed_mps) ** 2
         return Linearisation((residual,), jacobian, (self.variance_rad2ps2 + skid,))
@@ -104,9 +104,9 @@ class _Turning(NamedTuple):
         if duration_s < TURN_PERIOD_S:
             return _Turning(noise, wheel_rad, gyro_rad, distance_m, duration_s), None
         wheel_radps, gyro_radps = wheel_rad / duration_s, gyro_rad / duration_s
-        variance = noise.variance if wheel_rad or distance_m else LEAST_TURN_SD_RADPS**2
+        variance = noise.variance if wheel_rad or distance_m else MIN_TURN_SD_RADPS**2
         rate = YawRate(wheel_radps, gyro_radps, distance_m / duration_s, variance)
-        return _Turning(noise.after(wheel_radps - gyro_radps, LEAST_TURN_SD_RADPS**2)), rate
+        return _Turning(noise.after(wheel_radps - gyro_radps, MIN_TURN_SD_RADPS**2)), rate
 
 
 @dataclass
@@ -132,13 +132,13 @@ class BaseVelocity(NonHolonomic):
     ) -> tuple[Aid | str, tuple[WhiteNoise, _Turning]]:
         noise, turning = history or (WhiteNoise(FIRST_SD_MPS**2), _Turning())
         aid = self.copy()
-        if conditions.fix_sd_m < SHARP_FIX_M:
+        if conditions.fix_sd_m < PRECISE_FIX_M:
             aid.noise_mps_rthz = LAGGING_MPS_RTHZ
         # An encoder's zero is exact, unless it counts so coarsely that zeros come while rolling.
         if noise.last and self.is_still and max(map(abs, noise.last)) < STILL_MPS:
-            aid.variance_m2ps2 = LEAST_SD_MPS**2
+            aid.variance_m2ps2 = MIN_SD_MPS**2
         else:
-            aid.variance_m2ps2, noise = noise.variance, noise.after(self.speed_mps, LEAST_SD_MPS**2)
+            aid.variance_m2ps2, noise = noise.variance, noise.after(self.speed_mps, MIN_SD_MPS**2)
         if not is_upright(conditions):
             is_known = conditions.knows_forward and conditions.time_s > MOUNTING_WAIT_S
             return "not_upright" if is_known else "mounting_unknown", (noise, turning)
@@ -156,7 +156,7 @@ class BaseVelocity(NonHolonomic):
         """Slip adds to the speed. A wrong heading only turns the velocity, and keeps its length."""
         forward_mps, left_mps = self.speed_mps - residual[0], -residual[1]
         excess_mps = math.hypot(forward_mps, left_mps) - abs(self.speed_mps)
-        is_sideways = left_mps**2 > SLIP_SD**2 * variances[1] and abs(residual[0]) < excess_mps
+        is_sideways = left_mps**2 > SLIP_SIGMAS**2 * variances[1] and abs(residual[0]) < excess_mps
         return is_sideways and self.left_mps is None
 
     def linearise(self, state: State, h_s: float) -> Linearisation:
@@ -193,7 +193,7 @@ class Wheel(Sensor):
     name = input = file = "wheel"
     noun = "the wheel speed"
     sample = WheelSpeed
-    cure = "It must be m/s along the base's x axis; check the IMU's mounting too."
+    advice = "It must be m/s along the base's x axis; check the IMU's mounting too."
     reasons = {"not_upright": "assume that the base is upright, but it seems to lie on its side"}
     gives_heading, stands_in = "in motion", "by wheels"
     messages = {
@@ -246,9 +246,9 @@ class Wheel(Sensor):
             v[left] if left and abs(v[left]) > 0.0 else None,
         )
 
-    def fault(self, sample: WheelSpeed) -> str | None:
+    def check_values(self, sample: WheelSpeed) -> str | None:
         speeds_mps = sample.speed_mps, sample.sideways_mps or 0.0
-        return None if math.hypot(*speeds_mps) < MAX_SPEED_MPS else refusal(*speeds_mps)
+        return None if math.hypot(*speeds_mps) < MAX_SPEED_MPS else range_drop_reason(*speeds_mps)
 
     def body_motion(self, sample: WheelSpeed, previous: Any, h_s: float) -> BodyMotion:
         (q_imu_base, lever_m), motion = self.context.mounting.chassis, self._in_base(sample)
@@ -257,11 +257,11 @@ class Wheel(Sensor):
         rate_radps = rot.rotate(q_imu_base, (0.0, 0.0, motion[2])) if is_known else None
         return BodyMotion(rot.rotate(q_imu_base, (*motion[:2], 0.0)), lever_m, rate_radps)
 
-    def skip(self, sample: WheelSpeed, time_ns: int) -> None:
-        self._skipped = [*self._skipped[-MOST_AVERAGED:], (time_ns, self._in_base(sample))]
+    def record_skipped(self, sample: WheelSpeed, time_ns: int) -> None:
+        self._skipped = [*self._skipped[-MAX_AVERAGED:], (time_ns, self._in_base(sample))]
 
     def admit(self, sample: WheelSpeed, time_ns: int) -> BaseVelocity:
-        recent = [each for each in self._skipped if 0 < time_ns - each[0] < LONGEST_MEAN_NS]
+        recent = [each for each in self._skipped if 0 < time_ns - each[0] < MAX_MEAN_NS]
         times_ns, motions = zip(*recent, (time_ns, self._in_base(sample)), strict=True)
         self._skipped, count = [], len(motions)
         forward_mps, left_mps, rate_radps = (sum(a) / count for a in zip(*motions, strict=True))

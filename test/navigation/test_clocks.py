@@ -20,7 +20,7 @@ def errors_s(imu_time, latency, duration_s, rate_hz=5.0, seed=0):
     for k in range(round(duration_s * rate_hz)):
         t_s = k / rate_hz
         now_ns = ns(imu_time(t_s + latency(t_s) + chance.expovariate(200.0)))
-        time_ns = clock.time_of(ns(t_s), now_ns, now_ns - 10**6, 10**9, 0)
+        time_ns = clock.assign_time(ns(t_s), now_ns, now_ns - 10**6, 10**9, 0)
         errors.append(abs(time_ns - ns(imu_time(t_s))) * 1e-9)
     return errors, set(reporter.notices)
 
@@ -62,7 +62,7 @@ def test_an_imu_that_is_too_slow_is_named_with_its_rate(rate_hz):
     clock = ImuClock(reporter, lambda: None)
     for k in range(300):
         time_ns = ns((k + chance.gauss(0.0, 0.02)) / rate_hz)
-        assert clock.time_of(time_ns, time_ns) == time_ns
+        assert clock.assign_time(time_ns, time_ns) == time_ns
     notice = reporter.notices.get("imu_slow")
     assert (notice is not None) == (rate_hz < 10)
     assert notice is None or float(notice.message.split()[4]) == pytest.approx(rate_hz, rel=0.03)

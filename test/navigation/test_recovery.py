@@ -13,7 +13,7 @@ from ins_observer_ros.estimator.states import Chassis
 from ins_observer_ros.geometry import rotation as rot
 from ins_observer_ros.navigation.diagnosis.window import Series, WindowData
 from ins_observer_ros.navigation.diagnosis.window_test import WindowTest
-from ins_observer_ros.navigation.intake.clock_drift import MOST_OFFSETS, ClockDrift
+from ins_observer_ros.navigation.intake.clock_drift import MAX_OFFSETS, ClockDrift
 from ins_observer_ros.sim import Rig, SensorErrors, drive, simulate, steady
 
 RIG = Rig(25.0, 2.0, 5.0, ("wheel",))
@@ -121,8 +121,8 @@ def test_a_window_that_late_fixes_leave_too_few_points_is_passed_over():
         t_s, 0.0 * changes_mps, changes_mps, fixes, Series(t_s[:0], changes_mps[:0])
     )
     diagnosis = WindowTest(Config(WHEELED))
-    diagnosis.examine(stretch, False, 0.02, Chassis(rot.IDENTITY, rot.ZERO), 1.0)
-    assert not diagnosis.has_suspicion(is_troubled=True)
+    diagnosis.add_window(stretch, False, 0.02, Chassis(rot.IDENTITY, rot.ZERO), 1.0)
+    assert not diagnosis.has_likely_fault(estimator_has_problem=True)
 
 
 def test_an_exception_in_on_fix_reaches_the_caller_and_costs_nothing():
@@ -163,9 +163,9 @@ def test_reset_ends_lost_once_the_input_is_mended(factors):
 
 def test_frozen_arrival_times_take_no_more_memory():
     drift = ClockDrift()
-    for offset_ns in range(3 * MOST_OFFSETS):
+    for offset_ns in range(3 * MAX_OFFSETS):
         drift.add(offset_ns, 10**9)
-    assert len(drift._offsets_ns) <= MOST_OFFSETS
+    assert len(drift._offsets_ns) <= MAX_OFFSETS
 
 
 def test_steadily_late_sensors_cause_no_replay(monkeypatch):

@@ -19,29 +19,35 @@ from numpy.typing import NDArray
 from ...estimator.filter.gyro_bias import LEVEL_BIASES
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import FORWARD, Array, Vector
+from .hypotheses import Hypotheses
 from .imu_path import ImuPath, attitudes, integral, interpolated, running_sum, skew
-from .suspects import Suspects
 from .window import Series, WindowData
 
 # These are the prior deviations of the small terms: those of uncalibrated parts on a small vehicle.
-LEVER_M, ACCEL_BIAS_MPS2, GYRO_BIAS_RADPS, WHEEL_SCALE = 0.3, 0.2, 0.02, 0.05
-LEAST_BIAS_RADPS = 0.002  # A calibrated gyro drifts by this much while it warms up.
-LEAST_NOISE_M = 0.005  # The grid and the stamps leave this error.
+LEVER_SD_M, ACCEL_BIAS_SD_MPS2, GYRO_BIAS_SD_RADPS, WHEEL_SCALE_SD = 0.3, 0.2, 0.02, 0.05
+MIN_BIAS_SD_RADPS = 0.002  # A calibrated gyro drifts by this much while it warms up.
+MIN_NOISE_M = 0.005  # The grid and the stamps leave this error.
 SLIP_M = 0.03  # Wheels slip this far in one manoeuvre.
 MODEL_ERROR = 0.01  # A delay of 0.1 s, in a turn of 1 rad/s, leaves this share of the signal.
 NOISE_ERROR = 0.3  # Some tens of fixes give the variance of their noise to this share.
-EXPLAINED = 0.4  # Empirical: a fit that leaves a larger share of the signal explains nothing.
-LEAST_PATH_SHARE = 0.2  # A path needs twice this share of the fixes' size to explain them.
+MAX_UNEXPLAINED_SHARE = (
+    0.4  # Empirical: a fit that leaves a larger share of the signal explains nothing.
+)
+MIN_PATH_SHARE = 0.2  # A path needs twice this share of the fixes' size to explain them.
 LINE, PARABOLA, CUBIC = 2, 3, 4  # These are numbers of terms.
-FREEDOM = 15.0  # A misfit is smooth, and so is worth only about five samples on each axis.
+DEGREES_OF_FREEDOM = (
+    15.0  # A misfit is smooth, and so is worth only about five samples on each axis.
+)
 # A curve through the fixes with this many terms halves their noise, and follows any vehicle.
-FIXES_PER_TERM, TERMS_PER_S, SD_PER_TERM = 4, 1.0, 4.0
+FIXES_PER_TERM, TERMS_PER_S, SIGMAS_PER_TERM = 4, 1.0, 4.0
 # That curve cannot hide a stop from this speed, nor keep this share of its mean speed through one.
 ONE_WAY_MPS, ONE_WAY_SHARE = 3.0, 0.6
-LEAST_WAY_SD = 20.0  # Over this distance, a wander of three deviations bends a path by under 20°.
+MIN_DISTANCE_SIGMAS = (
+    20.0  # Over this distance, a wander of three deviations bends a path by under 20°.
+)
 LEVEL_COSINE = 0.85  # No acceleration on tyres tilts the mean force by more than 30 degrees.
 
-_FORCE_PRIORS = np.repeat([1.0, LEVER_M, ACCEL_BIAS_MPS2, GYRO_BIAS_RADPS], [1, 3, 3, 3])
+_FORCE_PRIORS = np.repeat([1.0, LEVER_SD_M, ACCEL_BIAS_SD_MPS2, GYRO_BIAS_SD_RADPS], [1, 3, 3, 3])
 _UP_MPS2 = np.array([0.0, 0.0, STANDARD_GRAVITY_MPS2])
 _ANGLES = np.radians(np.arange(0.0, 360.0, 0.5))
 _WEIGHTS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES), np.outer(_ANGLES**0, (1.0, -1.0))])
@@ -57,11 +63,11 @@ class Fit(NamedTuple):
     noise: Array
     """What the measurements' white noise adds to both."""
 
-    def weighed(self, count: int, signal: Array) -> "Evidence":
+    def as_evidence(self, count: int, signal: Array) -> "Evidence":
         """White noise is no evidence, but its own estimate is uncertain."""
         noise = np.minimum(self.noise, self.misfit) * (1.0 - NOISE_ERROR)
-        misfit = self.misfit - noise + MODEL_ERROR * signal + 3 * count * LEAST_NOISE_M**2
-        return Evidence(misfit, misfit < EXPLAINED * (self.signal - noise))
+        misfit = self.misfit - noise + MODEL_ERROR * signal + 3 * count * MIN_NOISE_M**2
+        return Evidence(misfit, misfit < MAX_UNEXPLAINED_SHARE * (self.signal - noise))
 
 
 class Evidence(NamedTuple):
@@ -79,54 +85,59 @@ def fit_lags(path: ImuPath, measured: Series, lags_s: Array, *, is_velocity: boo
     return _fit_force(measured.t_s, y, terms, PARABOLA - is_velocity)
 
 
-def weigh_by_force(data: WindowData, suspects: Suspects) -> Evidence:
+def evidence_from_force(data: WindowData, hypotheses: Hypotheses) -> Evidence:
     t_s, places_m = data.fixes
-    R = attitudes(_each(suspects.rates, data.turns_rad))
-    path = ImuPath.of_increments(data.t_s, R, _each(suspects.forces, data.changes_mps))
+    R = attitudes(_apply_each(hypotheses.rates, data.turns_rad))
+    path = ImuPath.of_increments(data.t_s, R, _apply_each(hypotheses.forces, data.changes_mps))
     terms = interpolated(t_s, data.t_s, path.terms()) * _FORCE_PRIORS
-    fit = _fit_force(t_s, _each(suspects.places, places_m - places_m[0]), terms, PARABOLA)
-    misfit_m2, explains = fit.weighed(len(t_s), fit.signal)
-    return Evidence(misfit_m2 / suspects.scales**2, explains)
+    fit = _fit_force(t_s, _apply_each(hypotheses.places, places_m - places_m[0]), terms, PARABOLA)
+    misfit_m2, explains = fit.as_evidence(len(t_s), fit.signal)
+    return Evidence(misfit_m2 / hypotheses.scales**2, explains)
 
 
-def weigh_by_wheels(
-    data: WindowData, suspects: Suspects, fix_sd_m: float, up_imu: Vector
+def evidence_from_wheels(
+    data: WindowData, hypotheses: Hypotheses, fix_sd_m: float, up_imu: Vector
 ) -> Evidence:
     """Horizontal vectors are complex numbers here."""
     grid_s, turns_rad, changes_mps, (t_s, places_m), speeds = data
-    up = suspects.forces @ changes_mps.sum(axis=0)
+    up = hypotheses.forces @ changes_mps.sum(axis=0)
     up /= np.linalg.norm(up, axis=1, keepdims=True) + 1e-30
     cosines = (up @ up_imu)[:, None]
     up = np.where(np.abs(cosines) > LEVEL_COSINE, np.sign(cosines) * up_imu, up)
-    ahead = np.exp(1j * running_sum(turns_rad @ np.einsum("sij,si->js", suspects.rates, up)))
+    ahead = np.exp(1j * running_sum(turns_rad @ np.einsum("sij,si->js", hypotheses.rates, up)))
     forward_mps, left_mps = (np.interp(grid_s, speeds.t_s, each) for each in speeds.values.T[:2])
     velocity_mps = (forward_mps + 1j * left_mps)[:, None] * ahead
     # On wheels, the mean rate about the level axes is bias, and the third axis's is like it.
     level_radps = np.linalg.norm(skew(up[0]) @ turns_rad.sum(axis=0)) / np.ptp(grid_s)
-    bias_radps = min(LEAST_BIAS_RADPS + LEVEL_BIASES * level_radps, GYRO_BIAS_RADPS)
-    veer_mps = (1j * bias_radps * (grid_s - grid_s.mean()))[:, None] * velocity_mps
-    way_m, veer_m, lever_m = (
+    bias_radps = min(MIN_BIAS_SD_RADPS + LEVEL_BIASES * level_radps, GYRO_BIAS_SD_RADPS)
+    by_bias_mps = (1j * bias_radps * (grid_s - grid_s.mean()))[:, None] * velocity_mps
+    path_m, by_bias_m, lever_m = (
         interpolated(t_s, grid_s, each)
-        for each in (integral(grid_s, velocity_mps), integral(grid_s, veer_mps), LEVER_M * ahead)
+        for each in (
+            integral(grid_s, velocity_mps),
+            integral(grid_s, by_bias_mps),
+            LEVER_SD_M * ahead,
+        )
     )
-    terms = np.stack([way_m, WHEEL_SCALE * way_m, veer_m, lever_m, 1j * lever_m], axis=-1)
+    terms = np.stack([path_m, WHEEL_SCALE_SD * path_m, by_bias_m, lever_m, 1j * lever_m], axis=-1)
     terms = np.stack([terms.real, terms.imag], axis=2)
-    y = _each(suspects.places[:, :2], places_m - places_m[0])
+    y = _apply_each(hypotheses.places[:, :2], places_m - places_m[0])
     # No trend absorbs the fixes' wander here, so it must not count as evidence.
-    allowed = 2.0 * len(t_s) * ((suspects.scales * fix_sd_m) ** 2 + SLIP_M**2)
+    allowed = 2.0 * len(t_s) * ((hypotheses.scales * fix_sd_m) ** 2 + SLIP_M**2)
     misfit, _ = _fit_about_z(y - y.mean(axis=0), terms - terms.mean(axis=0), allowed)
     by_chance = 1.0 + 2.0 / len(t_s) ** 0.5  # This is two deviations of that chi-square.
-    return Evidence((misfit + allowed) / suspects.scales**2, misfit < by_chance * allowed)
+    return Evidence((misfit + allowed) / hypotheses.scales**2, misfit < by_chance * allowed)
 
 
 def speeds_of_fixes(fixes: Series, fix_sd_m: float) -> Series | None:
     """For a vehicle on wheels that reports no speed; None if it may have stopped and reversed."""
     t_s, places_m = fixes
-    way_sd = np.hypot(*np.ptp(places_m[:, :2], axis=0)) / (fix_sd_m + 1e-9)
-    if way_sd < 0.5 * LEAST_WAY_SD:
+    distance_sigmas = np.hypot(*np.ptp(places_m[:, :2], axis=0)) / (fix_sd_m + 1e-9)
+    if distance_sigmas < 0.5 * MIN_DISTANCE_SIGMAS:
         return None
     degree = min(
-        len(t_s) // FIXES_PER_TERM, round(min(TERMS_PER_S * np.ptp(t_s), way_sd / SD_PER_TERM))
+        len(t_s) // FIXES_PER_TERM,
+        round(min(TERMS_PER_S * np.ptp(t_s), distance_sigmas / SIGMAS_PER_TERM)),
     )
     curves = (
         np.polynomial.Legendre.fit(t_s, axis_m, max(degree, CUBIC)) for axis_m in places_m.T[:2]
@@ -141,7 +152,7 @@ def speeds_of_fixes(fixes: Series, fix_sd_m: float) -> Series | None:
 def has_manoeuvre(fixes: Series, trend_terms: int) -> bool:
     """Whether the fixes leave a trend by more than their noise. This is far cheaper than a fit."""
     t_s, places_m = fixes
-    noise_m2 = np.square(np.diff(places_m, 3, axis=0)).mean(axis=0) / 20.0 + LEAST_NOISE_M**2
+    noise_m2 = np.square(np.diff(places_m, 3, axis=0)).mean(axis=0) / 20.0 + MIN_NOISE_M**2
     left_m2 = np.square(detrended(t_s, places_m, trend_terms)).mean(axis=0)
     return bool((left_m2 > 2.0 * noise_m2).any())
 
@@ -150,7 +161,7 @@ def can_explain(path: ImuPath, fixes: Series) -> bool:
     """Whether the IMU's path is large enough. No sign, axis or lag changes its size much."""
     both = np.stack([interpolated(fixes.t_s, path.t_s, path.position_m), fixes.values], axis=1)
     own_m2, fixes_m2 = np.square(detrended(fixes.t_s, both, CUBIC)).sum(axis=(0, 2))
-    return bool(own_m2 > LEAST_PATH_SHARE**2 * fixes_m2)
+    return bool(own_m2 > MIN_PATH_SHARE**2 * fixes_m2)
 
 
 def detrended(t_s: Array, values: Array, terms: int) -> Array:
@@ -163,7 +174,7 @@ def median(values: Array) -> Array:
     return found
 
 
-def _each(matrices: Array, vectors: Array) -> Array:
+def _apply_each(matrices: Array, vectors: Array) -> Array:
     """Every matrix times every vector, with the vectors' axis first."""
     products: Array = vectors @ matrices.reshape(-1, 3).T
     return products.reshape(len(vectors), len(matrices), -1)
@@ -191,7 +202,7 @@ def _fit_force(t_s: Array, y: Array, terms: Array, gravity_terms: int) -> Fit:
     # The median of a third difference's square is 9.1 times the variance of white noise.
     noise_m2 = median(np.square(np.diff(y, 3, axis=0))).sum(axis=1) / 9.1
     y, terms = np.einsum("sij,tsj->tsi", y_axes, _without(basis, y)), _without(basis, terms)
-    error = len(t_s) * (noise_m2 + 3.0 * LEAST_NOISE_M**2) + MODEL_ERROR * np.square(y).sum((0, 2))
+    error = len(t_s) * (noise_m2 + 3.0 * MIN_NOISE_M**2) + MODEL_ERROR * np.square(y).sum((0, 2))
     misfit, signal = _fit_about_z(np.broadcast_to(y, terms.shape[:3]), own_axes @ terms, error)
     return Fit(misfit, signal, (len(t_s) - gravity_terms - 1) * noise_m2)
 
@@ -214,7 +225,7 @@ def _fit_about_z(y: Array, terms: Array, error: Array) -> tuple[Array, Array]:
     X[..., 2:, 2], X[..., 3:] = y[..., 2:], terms.swapaxes(0, 1)
     X = X.reshape(versions, count * axes, -1)
     sums = X.swapaxes(1, 2) @ X
-    normal = sums[:, 4:, 4:] + (error / FREEDOM)[:, None, None] * np.eye(size - 1)
+    normal = sums[:, 4:, 4:] + (error / DEGREES_OF_FREEDOM)[:, None, None] * np.eye(size - 1)
     gram = sums[:, :4, :4] - sums[:, :4, 4:] @ np.linalg.solve(normal, sums[:, 4:, :4])
     costs = gram.reshape(-1, 16) @ _PRODUCTS.T
     best = _WEIGHTS[costs.argmin(axis=1)] * (1.0, 1.0, 1.0, 0.0)

@@ -21,8 +21,8 @@ class ImuPath(NamedTuple):
     @classmethod
     def of_increments(cls, t_s: Array, R: Array, changes_mps: Array) -> "ImuPath":
         """From ``attitudes``, and the velocity's increments in the IMU's axes."""
-        pushes_mps = np.einsum("...ij,...j->...i", R[1:] + R[:-1], 0.5 * changes_mps)
-        return cls(t_s, integral(t_s, running_sum(pushes_mps)), R)
+        rotated_mps = np.einsum("...ij,...j->...i", R[1:] + R[:-1], 0.5 * changes_mps)
+        return cls(t_s, integral(t_s, running_sum(rotated_mps)), R)
 
     def terms(self) -> Array:
         """3 x 10 at each time: P, and its derivatives by the lever arm and the two biases."""

@@ -7,15 +7,17 @@ from .imu_path import ImuPath
 from .window import Series
 
 LAGS_S = np.arange(-0.4, 1.25, 0.05)  # Receivers are late by up to a second, and an IMU by less.
-FAR_S = 0.15  # The filter finds a smaller error by itself.
-MOST_EVIDENCE, EVIDENCE_TO_MOVE = 2.0, 3.0  # These are logarithms of misfits: two windows at least.
-KEPT = 0.8  # The evidence fades by this in each window, so that a changing delay is followed.
+MIN_LAG_ERROR_S = 0.15  # The filter finds a smaller error by itself.
+MAX_EVIDENCE, EVIDENCE_TO_MOVE = 2.0, 3.0  # These are logarithms of misfits: two windows at least.
+FORGETTING_FACTOR = (
+    0.8  # The evidence fades by this in each window, so that a changing delay is followed.
+)
 
 
 class LagSearch:
     def __init__(self) -> None:
         self._evidence = np.zeros(len(LAGS_S))
-        self.is_in_doubt = False
+        self.prefers_other_lag = False
 
     def add_window(self, path: ImuPath, fixes: Series, in_use_s: float) -> float | None:
         """Returns a far better lag, if any. Only the given delay is off the fixes' times."""
@@ -23,12 +25,12 @@ class LagSearch:
         if len(fixes.t_s) < 3 * CUBIC:
             return None
         fit = fit_lags(path, fixes, LAGS_S)
-        misfit, explains = fit.weighed(len(fixes.t_s), fit.signal.mean(keepdims=True))
+        misfit, explains = fit.as_evidence(len(fixes.t_s), fit.signal.mean(keepdims=True))
         if not explains.any():
             return None
-        costs = np.minimum(np.log(misfit / misfit.min()), MOST_EVIDENCE)
-        self._evidence = KEPT * self._evidence - costs
+        costs = np.minimum(np.log(misfit / misfit.min()), MAX_EVIDENCE)
+        self._evidence = FORGETTING_FACTOR * self._evidence - costs
         best = int(self._evidence.argmax())
         lead = self._evidence[best] - np.interp(in_use_s, LAGS_S, self._evidence)
-        is_far = self.is_in_doubt = bool(abs(LAGS_S[best] - in_use_s) > FAR_S)
+        is_far = self.prefers_other_lag = bool(abs(LAGS_S[best] - in_use_s) > MIN_LAG_ERROR_S)
         return float(LAGS_S[best]) if is_far and lead > EVIDENCE_TO_MOVE else None

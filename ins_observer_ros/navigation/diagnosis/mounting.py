@@ -6,36 +6,39 @@ import numpy as np
 
 from ...geometry import rotation as rot
 from ...geometry.rotation import IDENTITY, UP, Array, Quaternion, Vector
-from .fit import ACCEL_BIAS_MPS2, LEVER_M, axes_about, detrended
+from .fit import ACCEL_BIAS_SD_MPS2, LEVER_SD_M, axes_about, detrended
 from .imu_path import attitudes, integral, interpolated, running_sum, skew
-from .window import GRID_S, LEAST_POINTS, WindowData
+from .window import GRID_S, MIN_POINTS, WindowData
 
-SQUARE_RAD = 0.26  # within 15 degrees of a right angle, the rest is the ground's slope
+SNAP_RAD = 0.26  # within 15 degrees of a right angle, the rest is the ground's slope
 KNOWN_YAW_RAD = 0.2  # half way to the next right angle is then four deviations
-LEAST_NOISE_MPS, ERROR_LIFE_S = 0.02, 0.5  # the wheels' slip, and how long it lasts
-LEAST_CHANGE_MPS = 0.1  # A smaller change of the velocity is lost in that slip.
-LEAST_SPEED_MPS, TRAVEL_S = 1.0, 5.0  # well above an unaided velocity's error, and outlasting it
-SECTORS, LEAST_SECTOR_S = 8, 4.0  # of the compass; a few vehicle lengths in each
-GROUND_RAD, GROUND_LIFE_S = 0.012, 10.0  # a road's camber, an accelerometer's bias; a bump's life
-TILT_SD = 3.0
+MIN_NOISE_MPS, ERROR_LIFE_S = 0.02, 0.5  # the wheels' slip, and how long it lasts
+MIN_CHANGE_MPS = 0.1  # A smaller change of the velocity is lost in that slip.
+MIN_SPEED_MPS, TRAVEL_S = 1.0, 5.0  # well above an unaided velocity's error, and outlasting it
+SECTORS, MIN_SECTOR_S = 8, 4.0  # of the compass; a few vehicle lengths in each
+GROUND_SD_RAD, GROUND_LIFE_S = (
+    0.012,
+    10.0,
+)  # a road's camber, an accelerometer's bias; a bump's life
+TILT_SIGMAS = 3.0
 
 
-def squared(q: Quaternion) -> Quaternion:
+def snapped_to_right_angles(q: Quaternion) -> Quaternion:
     """Most IMUs are mounted at right angles."""
     nearest = np.rint(rot.to_matrix(q))
     if abs(np.linalg.det(nearest) - 1.0) < 0.5 and np.abs(nearest).sum() == len(nearest):
-        square = rot.from_matrix(nearest)
-        if math.hypot(*rot.log(rot.multiply(square, rot.inverse(q)))) < SQUARE_RAD:
-            return square
+        snapped = rot.from_matrix(nearest)
+        if math.hypot(*rot.log(rot.multiply(snapped, rot.inverse(q)))) < SNAP_RAD:
+            return snapped
     return q
 
 
-def levelling(force_mps2: Vector) -> Quaternion:
+def levelling_rotation(force_mps2: Vector) -> Quaternion:
     """A mounting under which this force points up."""
     axis = int(np.abs(force_mps2).argmax())
     x, y, z = (math.copysign(i == axis, force_mps2[axis]) for i in range(3))
-    is_square = math.hypot(*rot.between(force_mps2, (x, y, z))) < SQUARE_RAD
-    return rot.exp(rot.between((x, y, z) if is_square else force_mps2, UP))
+    is_near_axis = math.hypot(*rot.between(force_mps2, (x, y, z))) < SNAP_RAD
+    return rot.exp(rot.between((x, y, z) if is_near_axis else force_mps2, UP))
 
 
 class TravelDirection:
@@ -46,13 +49,13 @@ class TravelDirection:
         self._weighted: Array = np.zeros(2)
         self._travelled_s = 0j
 
-    def see_wheels(self, data: WindowData, q_base_imu: Quaternion) -> None:
+    def add_wheel_window(self, data: WindowData, q_base_imu: Quaternion) -> None:
         """The integrated force is the speed times that direction, turned as the gyro says."""
         t_s, speeds = data.speeds
         turn_rad = np.ptp(data.turns_rad.cumsum(axis=0), axis=0).max()
         if (
-            len(t_s) < LEAST_POINTS
-            or np.ptp(speeds[:, 0]) + turn_rad * np.abs(speeds).max() < LEAST_CHANGE_MPS
+            len(t_s) < MIN_POINTS
+            or np.ptp(speeds[:, 0]) + turn_rad * np.abs(speeds).max() < MIN_CHANGE_MPS
         ):
             return
         to_base = rot.to_matrix(q_base_imu).T
@@ -64,8 +67,8 @@ class TravelDirection:
         parts = (
             velocity_mps,
             R[..., :2],
-            LEVER_M / GRID_S * R @ swing,
-            ACCEL_BIAS_MPS2 * integral(data.t_s, R),
+            LEVER_SD_M / GRID_S * R @ swing,
+            ACCEL_BIAS_SD_MPS2 * integral(data.t_s, R),
         )
         terms = level @ interpolated(t_s, data.t_s, np.concatenate(parts, axis=-1))
         terms[..., 1:3] *= speeds[:, :1, None]
@@ -74,18 +77,18 @@ class TravelDirection:
         left = y - A @ np.linalg.lstsq(A, y, rcond=1e-6)[0]
         # Windows overlap, and an error lasts, so each sample counts for less.
         repeats = 3.0 * max(ERROR_LIFE_S * len(t_s) / np.ptp(t_s), 1.0)
-        variance = repeats * (np.mean(left**2) + LEAST_NOISE_MPS**2)
+        variance = repeats * (np.mean(left**2) + MIN_NOISE_MPS**2)
         own, small = A[:, :2], A[:, 2:]
         normal = small.T @ small + variance * np.eye(small.shape[1])
         own = own - small @ np.linalg.solve(normal, small.T @ own)
         self._information = self._information + own.T @ A[:, :2] / variance
         self._weighted = self._weighted + own.T @ y / variance
 
-    def see_velocity(self, velocity_base_mps: Vector, h_s: float) -> None:
+    def add_velocity(self, velocity_base_mps: Vector, h_s: float) -> None:
         """Without wheels: from an observer that has found its heading. It drives forward."""
-        way = complex(*velocity_base_mps[:2])
-        if abs(way) > LEAST_SPEED_MPS:
-            self._travelled_s += h_s * way / abs(way)
+        travel = complex(*velocity_base_mps[:2])
+        if abs(travel) > MIN_SPEED_MPS:
+            self._travelled_s += h_s * travel / abs(travel)
 
     @property
     def yaw_rad(self) -> float | None:
@@ -95,8 +98,8 @@ class TravelDirection:
             x, y = covariance @ self._weighted
             if 0.5 * covariance.trace() < KNOWN_YAW_RAD**2 * (x * x + y * y):
                 return math.atan2(y, x)
-        way = self._travelled_s
-        return math.atan2(way.imag, way.real) if abs(way) > TRAVEL_S else None
+        travel = self._travelled_s
+        return math.atan2(travel.imag, travel.real) if abs(travel) > TRAVEL_S else None
 
 
 class MountingTilt:
@@ -108,25 +111,25 @@ class MountingTilt:
         self._sums = np.zeros((SECTORS, 4))
         """Time, and the integrals of the vertical's x and y in the base, and of their squares."""
 
-    def see(self, q_world_base: Quaternion, h_s: float) -> None:
+    def add_attitude(self, q_world_base: Quaternion, h_s: float) -> None:
         x, y, _ = rot.rotate(rot.inverse(q_world_base), UP)
         sector = math.floor(rot.to_rpy(q_world_base)[2] / math.tau * SECTORS) % SECTORS
         self._sums[sector] += (h_s, h_s * x, h_s * y, h_s * (x * x + y * y))
         sides = self._sums.reshape(2, -1, 4)
-        sides = sides[:, (sides[..., 0] > LEAST_SECTOR_S).all(axis=0)]
+        sides = sides[:, (sides[..., 0] > MIN_SECTOR_S).all(axis=0)]
         if not sides.size:
             return
         time_s = sides[..., 0]
         means = sides[..., 1:] / time_s[..., None]
         scatter = means[..., 2] - means[..., 0] ** 2 - means[..., 1] ** 2
-        unevenness = (scatter + GROUND_RAD**2) / np.maximum(time_s / GROUND_LIFE_S, 1.0)
+        unevenness = (scatter + GROUND_SD_RAD**2) / np.maximum(time_s / GROUND_LIFE_S, 1.0)
         variance = (
-            GROUND_RAD**2 + unevenness.mean() / time_s.size + means[..., :2].mean(0).var(0).sum()
+            GROUND_SD_RAD**2 + unevenness.mean() / time_s.size + means[..., :2].mean(0).var(0).sum()
         )
         x, y = means[..., :2].mean(axis=(0, 1)).tolist()
-        is_shown = (
-            x * x + y * y > (TILT_SD if self.q_base_level == IDENTITY else 1.0) ** 2 * variance
+        is_significant = (
+            x * x + y * y > (TILT_SIGMAS if self.q_base_level == IDENTITY else 1.0) ** 2 * variance
         )
         turn_rad = rot.between(UP, (x, y, math.sqrt(max(1.0 - x * x - y * y, 0.0))))
-        self.q_base_level = rot.exp(turn_rad) if is_shown else IDENTITY
+        self.q_base_level = rot.exp(turn_rad) if is_significant else IDENTITY
         self.sd_rad = math.sqrt(variance)

@@ -11,9 +11,9 @@ from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import Array, Vector
 from ...geometry.strapdown import Step
 
-SHORTEST_SPAN_S = 4.5  # This is enough for a first look.
-LONGEST_SPAN_S = 24.0  # A gyro's drift is still linear over this time.
-LEAST_POINTS = 16  # This is twice the number of terms in a fit's trend, on two axes.
+MIN_SPAN_S = 4.5  # This is enough for a first look.
+MAX_SPAN_S = 24.0  # A gyro's drift is still linear over this time.
+MIN_POINTS = 16  # This is twice the number of terms in a fit's trend, on two axes.
 GRID_S = 0.05  # This still resolves a turn of 6 rad/s.
 SPACING_S = 0.09  # Closer fixes and speeds only add cost.
 FALL_S = 3.0  # In this time, 2 m fixes give the acceleration to a sixth of gravity.
@@ -48,7 +48,7 @@ class WindowData(NamedTuple):
 
 class Window:
     def __init__(self) -> None:
-        length = round(LONGEST_SPAN_S / SPACING_S)
+        length = round(MAX_SPAN_S / SPACING_S)
         self._fixes: deque[_Point] = deque(maxlen=length)
         self._speeds: deque[_Point] = deque(maxlen=length)
         self.skip_to(0.0)
@@ -63,7 +63,7 @@ class Window:
     def add_steps(self, steps: Sequence[Step], end_s: float) -> None:
         self._steps += steps
         self.now_s = end_s
-        if end_s - self._sums.item(-1, 0) > LONGEST_SPAN_S:
+        if end_s - self._sums.item(-1, 0) > MAX_SPAN_S:
             self._extend_grid()
 
     def add_fix(self, t_s: float, position_m: Vector) -> None:
@@ -81,12 +81,12 @@ class Window:
         """All that it holds; None if that is too short."""
         self._extend_grid()
         t_s, changes = self._sums[:-1, 0], np.diff(self._sums[:-1, 1:], axis=0)
-        if len(t_s) * GRID_S < SHORTEST_SPAN_S:
+        if len(t_s) * GRID_S < MIN_SPAN_S:
             return None
         data = WindowData(
             t_s, changes[:, :3], changes[:, 3:], _series(self._fixes), _series(self._speeds)
         )
-        return data.last(LONGEST_SPAN_S)
+        return data.last(MAX_SPAN_S)
 
     def is_falling(self) -> bool:
         """Whether the fixes show a fall, in which an accelerometer rightly reads no gravity."""
@@ -106,7 +106,7 @@ class Window:
         sums[2:, 0] += self.now_s - sums[-1, 0]  # Rounding errors must not add up.
         t_s = np.arange(grid[-1, 0] + GRID_S, self.now_s, GRID_S)
         new = np.transpose([np.interp(t_s, sums[:, 0], each) for each in sums.T])
-        self._sums = np.concatenate([grid, new, sums[-1:]])[-round(LONGEST_SPAN_S / GRID_S) - 2 :]
+        self._sums = np.concatenate([grid, new, sums[-1:]])[-round(MAX_SPAN_S / GRID_S) - 2 :]
         self._steps = []
 
 

@@ -7,10 +7,10 @@ Latency wanders or steps, but only an offset grows along a straight line.
 from statistics import median_low
 
 WINDOW_NS = 5_000_000_000  # the median of a few samples even at 1 Hz
-MOST_OFFSETS = 5000  # a window at 1 kHz; more come only if the arrival times stand still
-LEAST_WINDOWS = 6  # fewer lie on a line by chance
-LEAST_DRIFT_S = 0.03  # a receiver's latency changes by less with the number of satellites
-STRAIGHTNESS = 0.97  # of the variance, explained by the line; a step reaches 0.75
+MAX_OFFSETS = 5000  # a window at 1 kHz; more come only if the arrival times stand still
+MIN_WINDOWS = 6  # fewer lie on a line by chance
+MIN_DRIFT_S = 0.03  # a receiver's latency changes by less with the number of satellites
+MIN_R_SQUARED = 0.97  # of the variance, explained by the line; a step reaches 0.75
 MAX_RATE = 0.005  # a ceramic resonator's tolerance; anything faster is a step
 RATE_GAIN = 0.2  # the rate follows the temperature, over half a minute
 
@@ -40,14 +40,14 @@ class ClockDrift:
         offsets_ns, span_ns = self._offsets_ns, now_ns - self._opened_ns
         if offsets_ns and not 0 <= span_ns < WINDOW_NS:
             if span_ns > 0:
-                self._close(self._opened_ns + WINDOW_NS // 2, median_low(offsets_ns))
+                self._close_window(self._opened_ns + WINDOW_NS // 2, median_low(offsets_ns))
             offsets_ns.clear()
         if not offsets_ns:
             self._opened_ns = now_ns
-        if len(offsets_ns) < MOST_OFFSETS:
+        if len(offsets_ns) < MAX_OFFSETS:
             offsets_ns.append(offset_ns)
 
-    def _close(self, time_ns: int, offset_ns: int) -> None:
+    def _close_window(self, time_ns: int, offset_ns: int) -> None:
         last_ns, last_offset_ns = self._last or (time_ns, offset_ns)
         step_s, change_s = (time_ns - last_ns) * 1e-9, (offset_ns - last_offset_ns) * 1e-9
         if abs(change_s - self.rate * step_s) > MAX_RATE * step_s:
@@ -69,8 +69,8 @@ class ClockDrift:
         self._sums = tuple(total + term for total, term in zip(self._sums, terms, strict=True))
         n, st, sy, stt, sty, syy = self._sums
         tt, ty, yy = stt - st * st / n, sty - st * sy / n, syy - sy * sy / n
-        if n >= LEAST_WINDOWS and ty * ty > STRAIGHTNESS * tt * yy:
+        if n >= MIN_WINDOWS and ty * ty > MIN_R_SQUARED * tt * yy:
             rate = ty / tt
-            if abs(rate * t) > LEAST_DRIFT_S:
+            if abs(rate * t) > MIN_DRIFT_S:
                 self.rate = rate
                 self._origin_s = (sy - rate * st) / n - rate * 0.5e-9 * WINDOW_NS

@@ -14,20 +14,20 @@ from ...sensors.common.reporter import InputReporter
 from ...sensors.imu import MAX_FORCE_MPS2, MAX_RATE_RADPS, WEAK_FORCE_MPS2, ImuSample, converters
 from ..diagnosis.window_test import WindowTest
 from .imu_clock import SECOND_NS, ImuClock
-from .imu_overload import LEAST_FORCE_MPS2, LEAST_RATE_RADPS, Overload
-from .imu_signals import PATIENCE_S, SignalCheck
+from .imu_overload import MIN_RANGE_MPS2, MIN_RANGE_RADPS, OverloadDetector
+from .imu_signals import DETECTION_S, SignalCheck
 from .stand_in import ImuReading, StandIn
 
-RATE_LEAP_RADPS, FORCE_LEAP_MPS2 = 3.0, 80.0  # from sample to sample, only a blow does more
+RATE_JUMP_RADPS, FORCE_JUMP_MPS2 = 3.0, 80.0  # from sample to sample, only a blow does more
 SHAKE_MPS2 = 5.0  # what such a leap in rate gives at a few centimetres from its axis
-LONGEST_BURST_S = 0.2  # of wild samples, as from a disturbed bus
+MAX_BURST_S = 0.2  # of wild samples, as from a disturbed bus
 REVIEW_S = 1.0  # ten samples at the lowest rate
 SAMPLES_TO_CHANGE_FRAME = 20  # more than a second IMU sends between two samples of the first
 ABSENT_SAMPLES = 3  # fewer in a row, from a sensor that was there, are bad values
 WHEELS_WAIT_NS = 5 * SECOND_NS  # an IMU with no accelerometer needs them, and they may start later
 FROZEN_S = 0.25  # a driver that repeats its last reading renews it at 10 Hz or more
-LONGEST_FALL_S = 0.25  # on wheels: that is a drop of 0.3 m
-_NOTHING = (math.inf, math.inf, math.inf)
+MAX_FALL_S = 0.25  # on wheels: that is a drop of 0.3 m
+_NO_READING = (math.inf, math.inf, math.inf)
 
 
 class ImuIntake:
@@ -36,9 +36,9 @@ class ImuIntake:
         config: Config,
         reporter: InputReporter,
         mounting: Mounting,
-        on_break: Callable[[], None],
+        restart_navigation: Callable[[], None],
     ) -> None:
-        self.clock = ImuClock(reporter, on_break)
+        self.clock = ImuClock(reporter, restart_navigation)
         self.stand_in = StandIn(mounting)
         self.is_plausible = True
         """False while the estimator is given data that cannot be rate and specific force."""
@@ -47,22 +47,26 @@ class ImuIntake:
         self.has_had_rate = False
         self.own_steps: list[Step] | None = None
         """While it is excluded as a whole: what it reads. The caller empties it."""
-        self._reporter, self._mounting, self._on_break = reporter, mounting, on_break
+        self._reporter, self._mounting, self._restart_navigation = (
+            reporter,
+            mounting,
+            restart_navigation,
+        )
         self._signals = SignalCheck(reporter, self._recover)
         self._tally = reporter.tallies["imu"]
-        self.doubts: list[CovarianceInflation] = []
+        self.inflations: list[CovarianceInflation] = []
         """About the last sample. The caller empties it."""
-        self._overload = Overload(reporter)
+        self._overload = OverloadDetector(reporter)
         self._converters = converters(config)
-        self._rate: Vector = _NOTHING
-        self._force: Vector = _NOTHING
+        self._rate: Vector = _NO_READING
+        self._force: Vector = _NO_READING
         self._time_ns, self._given_rate = 0, ZERO
         self._first_ns: int | None = None
-        self._leap_ns: int | None = None
+        self._jump_ns: int | None = None
         """The time of the last leap that was believed."""
         self._held_ns: tuple[int, int] | None = None
         """The first and the last sample of the latest run that was held back."""
-        self._strangers = self._used_at_stranger = self._used_at_review = 0
+        self._other_frame_samples = self._used_at_other_frame = self._used_at_review = 0
         self._unreviewed_s = 0.0
         self._absent, self._repeated_s = ABSENT_SAMPLES, 0.0
         self._weak_s = math.inf
@@ -83,37 +87,37 @@ class ImuIntake:
         # A value close to the last one needs no other check. NaN is close to nothing.
         has_gyro = has_accelerometer = True
         if not (is_smooth := self._is_close(rate, force)):
-            has_gyro, has_accelerometer = self._has_parts(rate, force, q)
+            has_gyro, has_accelerometer = self._detect_parts(rate, force, q)
             rate, force = rate if has_gyro else ZERO, force if has_accelerometer else ZERO
             if not (
                 (is_smooth := self._is_close(rate, force))
-                or self._is_in_range(rate, force, stamp_ns)
+                or self._check_range(rate, force, stamp_ns)
             ):
                 return None
-        if frame_id != self._mounting.imu_frame and not self._takes_frame(frame_id):
+        if frame_id != self._mounting.imu_frame and not self._accept_frame(frame_id):
             return None
-        time_ns = self.clock.time_of(stamp_ns, arrival_ns)
+        time_ns = self.clock.assign_time(stamp_ns, arrival_ns)
         if time_ns is None:
             return None
-        if not is_smooth and self._is_spike(time_ns, rate, force):
+        if not is_smooth and self._detect_spike(time_ns, rate, force):
             rate, force = self._rate, self._force
         else:
             tally.used += 1
         force_mps2, last = math.hypot(*force), (self._rate, self._force)
-        is_strong = math.hypot(*rate) > LEAST_RATE_RADPS or force_mps2 > LEAST_FORCE_MPS2
-        if is_strong and self._signals.has_looked_right and not self._excludes_gyro:
-            self.doubts += self._overload.doubts((rate, force), last, time_ns)
+        is_strong = math.hypot(*rate) > MIN_RANGE_RADPS or force_mps2 > MIN_RANGE_MPS2
+        if is_strong and self._signals.has_been_plausible and not self._excludes_gyro:
+            self.inflations += self._overload.detect((rate, force), last, time_ns)
         self._rate, self._force, last_ns, self._time_ns = rate, force, self._time_ns, time_ns
-        is_whole = has_gyro and force_mps2 > WEAK_FORCE_MPS2 and rate != last[0] and q is None
-        if is_whole and not (self.is_altered or self._weak_s or self._repeated_s):
+        is_complete = has_gyro and force_mps2 > WEAK_FORCE_MPS2 and rate != last[0] and q is None
+        if is_complete and not (self.is_altered or self._weak_s or self._repeated_s):
             self._q_world_imu, self._absent = None, 0
             return time_ns, rate, force
         h_s = min(max(time_ns - last_ns, 1), SECOND_NS) * 1e-9
         self._repeated_s = (self._repeated_s + h_s) * ((rate, force) == last)
-        own = self._usable(time_ns, rate if has_gyro else None, force, q, h_s)
+        own = self._select_usable_parts(time_ns, rate if has_gyro else None, force, q, h_s)
         self.has_had_rate |= own.rate_radps is not None
         self.is_altered = own[1:3] != (rate, force)
-        self._given_rate, given_force = self.stand_in.complete(own, h_s, self._given_rate)
+        self._given_rate, given_force = self.stand_in.fill_in(own, h_s, self._given_rate)
         if self.is_altered:
             step = (
                 h_s,
@@ -128,24 +132,26 @@ class ImuIntake:
     @property
     def reading(self) -> ImuReading | None:
         """The last one, if it was sound."""
-        is_sound = self._tally.used and self.is_plausible and not self.is_altered
-        return ImuReading(self._time_ns, self._rate, self._force) if is_sound else None
+        is_valid = self._tally.used and self.is_plausible and not self.is_altered
+        return ImuReading(self._time_ns, self._rate, self._force) if is_valid else None
 
-    def review(self, steps: Sequence[Step], elapsed_s: float, diagnosis: WindowTest) -> bool:
+    def run_periodic_checks(
+        self, steps: Sequence[Step], elapsed_s: float, window_test: WindowTest
+    ) -> bool:
         """The checks that need more than one sample. Call it often; True about once a second."""
         self._unreviewed_s += elapsed_s
         if self._unreviewed_s < REVIEW_S:
             return False
         self._tally.measure_rate()
-        self._reporter.age(self._unreviewed_s)
+        self._reporter.expire_notices(self._unreviewed_s)
         count, own = self._tally.used - self._used_at_review, self._unreviewed
         self._unreviewed_s, self._used_at_review, self._unreviewed = 0.0, self._tally.used, []
         if fresh := own or (steps[-1 - count :] if count else ()):
-            is_sound = self._signals.judge(
-                fresh, self._mounting.up_imu, diagnosis, self.stand_in.is_on_wheels
+            is_valid = self._signals.check_second(
+                fresh, self._mounting.up_imu, window_test, self.stand_in.is_on_wheels
             )
-            self._mounting.review(self._signals.force_mps2 if is_sound else None)
-            self._exclude(is_sound, diagnosis)
+            self._mounting.warn_if_unknown(self._signals.force_mps2 if is_valid else None)
+            self._update_exclusions(is_valid, window_test)
         return True
 
     @property
@@ -155,33 +161,33 @@ class ImuIntake:
             return rot.scaled(self._mounting.up_imu, STANDARD_GRAVITY_MPS2)
         return self._signals.force_mps2 if self.is_plausible else None
 
-    def acquit(self) -> None:
+    def clear_faults(self) -> None:
         """Forgets what its signals have shown. A fault that lasts is found again."""
         self._signals = SignalCheck(self._reporter, self._recover)
-        self.is_plausible, self.own_steps, self._leap_ns = True, None, None
-        self._rate = self._force = _NOTHING
+        self.is_plausible, self.own_steps, self._jump_ns = True, None, None
+        self._rate = self._force = _NO_READING
         self._excludes_gyro = self._excludes_accelerometer = False
 
-    def _exclude(self, is_sound: bool, diagnosis: WindowTest) -> None:
+    def _update_exclusions(self, is_valid: bool, window_test: WindowTest) -> None:
         """What is at fault is left out, if another sensor can stand in. Its checks go on."""
-        is_culprit = diagnosis.blames_imu and self.stand_in.has_second_imu(self._time_ns)
+        is_replaced = window_test.has_imu_fault and self.stand_in.has_second_imu(self._time_ns)
         has_stand_in = self.stand_in.is_available
-        self.is_plausible = is_sound or has_stand_in
-        self._excludes_accelerometer = is_culprit or (has_stand_in and not is_sound)
-        self._excludes_gyro = is_culprit or (
-            self._excludes_accelerometer and self._signals.blames_gyro
+        self.is_plausible = is_valid or has_stand_in
+        self._excludes_accelerometer = is_replaced or (has_stand_in and not is_valid)
+        self._excludes_gyro = is_replaced or (
+            self._excludes_accelerometer and self._signals.has_gyro_fault
         )
-        self.own_steps = (self.own_steps or []) if is_culprit else None
+        self.own_steps = (self.own_steps or []) if is_replaced else None
         if self._excludes_accelerometer and not self.is_altered:
             self.is_altered = True
             self.stand_in.forget_offsets()
-            self._on_break()
+            self._restart_navigation()
 
     def _recover(self) -> None:
         if not self.is_plausible:
-            self._on_break()
+            self._restart_navigation()
 
-    def _usable(
+    def _select_usable_parts(
         self, time_ns: int, rate: Vector | None, force: Vector, q: Quaternion | None, h_s: float
     ) -> ImuReading:
         """The parts that go to the estimator."""
@@ -191,7 +197,7 @@ class ImuIntake:
             turn_rad = rot.log(rot.multiply(rot.inverse(before or q), q))
             rate, up = rot.scaled(turn_rad, 1.0 / h_s), rot.rotate(rot.inverse(q), UP)
             rate = rate if math.hypot(*rate) < MAX_RATE_RADPS else ZERO
-        longest_s = LONGEST_FALL_S if self.stand_in.is_on_wheels else PATIENCE_S
+        longest_s = MAX_FALL_S if self.stand_in.is_on_wheels else DETECTION_S
         if math.hypot(*force) < WEAK_FORCE_MPS2:
             self._weak_s += h_s
         else:
@@ -206,7 +212,7 @@ class ImuIntake:
             time_ns, rate, None if is_weak or self._excludes_accelerometer else force, up
         )
 
-    def _has_parts(self, rate: Vector, force: Vector, q: Quaternion | None) -> tuple[bool, bool]:
+    def _detect_parts(self, rate: Vector, force: Vector, q: Quaternion | None) -> tuple[bool, bool]:
         """A part counts as absent, and not as a bad value, only if something can replace it."""
         can_replace = self.stand_in.is_available
         has_orientation = q is not None and rot.is_rotation(q)
@@ -218,11 +224,11 @@ class ImuIntake:
 
     def _is_close(self, rate: Vector, force: Vector) -> bool:
         return (
-            math.dist(rate, self._rate) < RATE_LEAP_RADPS
-            and math.dist(force, self._force) < FORCE_LEAP_MPS2
+            math.dist(rate, self._rate) < RATE_JUMP_RADPS
+            and math.dist(force, self._force) < FORCE_JUMP_MPS2
         )
 
-    def _is_in_range(self, rate: Vector, force: Vector, stamp_ns: int) -> bool:
+    def _check_range(self, rate: Vector, force: Vector, stamp_ns: int) -> bool:
         if math.hypot(*rate) < MAX_RATE_RADPS and math.hypot(*force) < MAX_FORCE_MPS2:
             return True
         is_finite = all(map(math.isfinite, (*rate, *force)))
@@ -233,38 +239,40 @@ class ImuIntake:
         self._reporter.drop("imu", reason)
         return False
 
-    def _is_spike(self, time_ns: int, rate: Vector, force: Vector) -> bool:
+    def _detect_spike(self, time_ns: int, rate: Vector, force: Vector) -> bool:
         """A leap out of a quiet second is held back until it is confirmed.
 
         A blow shows in the next sample too. A leap of the gyro alone is no motion unless it lasts,
         since nothing can be turned so suddenly without being shaken.
         """
-        if self._leap_ns is None or abs(time_ns - self._leap_ns) < SECOND_NS:
-            self._leap_ns = time_ns
+        if self._jump_ns is None or abs(time_ns - self._jump_ns) < SECOND_NS:
+            self._jump_ns = time_ns
             return False
         is_first = self._held_ns is None or self._held_ns[1] != self._time_ns
         since_ns = time_ns if self._held_ns is None or is_first else self._held_ns[0]
         held_s, is_shaken = 1e-9 * (time_ns - since_ns), math.dist(force, self._force) > SHAKE_MPS2
-        if is_first or (held_s < LONGEST_BURST_S and not is_shaken):
+        if is_first or (held_s < MAX_BURST_S and not is_shaken):
             self._held_ns = since_ns, time_ns
             self._reporter.drop("imu", "spike")
             return True
-        self._leap_ns = time_ns
+        self._jump_ns = time_ns
         if not is_shaken:
-            self.doubts.append(CovarianceInflation(held_s * math.dist(rate, self._rate), 0.0))
+            self.inflations.append(CovarianceInflation(held_s * math.dist(rate, self._rate), 0.0))
         return False
 
-    def _takes_frame(self, frame_id: str) -> bool:
+    def _accept_frame(self, frame_id: str) -> bool:
         """Two IMUs on one topic must not be mixed, so another frame has to be heard alone first."""
         mounting, used = self._mounting, self._tally.used
         if used and frame_id.lstrip("/") != mounting.imu_frame.lstrip("/"):
-            self._strangers = self._strangers + 1 if used == self._used_at_stranger else 1
-            self._used_at_stranger = used
-            if self._strangers < SAMPLES_TO_CHANGE_FRAME:
+            self._other_frame_samples = (
+                self._other_frame_samples + 1 if used == self._used_at_other_frame else 1
+            )
+            self._used_at_other_frame = used
+            if self._other_frame_samples < SAMPLES_TO_CHANGE_FRAME:
                 self._reporter.drop("imu", "other_frame")
                 return False
         q_before = mounting.q_base_imu
         mounting.place_imu(frame_id)
         if used and mounting.q_base_imu != q_before:
-            self._on_break()
+            self._restart_navigation()
         return True

@@ -6,9 +6,9 @@ from ...sensors.common.reporter import InputReporter
 
 SECOND_NS = 1_000_000_000
 MAX_STEP_NS = SECOND_NS // 4  # over two samples missed at the lowest rate
-SLOW_STEP_NS, SLOW_STEPS_TO_NAME = SECOND_NS // 9, 5  # under the lowest rate, 10 Hz, with jitter
+SLOW_STEP_NS, SLOW_STEPS_TO_WARN = SECOND_NS // 9, 5  # under the lowest rate, 10 Hz, with jitter
 MAX_BRIDGED_GAP_NS = SECOND_NS  # across a longer silence the attitude must be found again
-MAX_UNWITNESSED_GAP_NS = 10 * SECOND_NS  # a longer one is more likely a wild stamp
+MAX_UNCONFIRMED_GAP_NS = 10 * SECOND_NS  # a longer one is more likely a wild stamp
 SAMPLES_TO_CONFIRM = 4  # drivers repeat or garble a stamp or two
 SAMPLES_TO_TRUST_AGAIN = 20  # longer than a burst with coarse stamps
 
@@ -16,13 +16,13 @@ SAMPLES_TO_TRUST_AGAIN = 20  # longer than a burst with coarse stamps
 class ImuClock:
     """Gives each IMU sample a time later than the last, or declares a break."""
 
-    def __init__(self, reporter: InputReporter, on_break: Callable[[], None]) -> None:
+    def __init__(self, reporter: InputReporter, restart_navigation: Callable[[], None]) -> None:
         self.time_ns: int | None = None
         self._arrival_ns: int | None = None
         self.bridged: tuple[int, int | None] | None = None
         """While other sensors carry the estimate on: their latest time, and its arrival."""
-        self._reporter, self._on_break = reporter, on_break
-        self._is_calm = False
+        self._reporter, self._restart_navigation = reporter, restart_navigation
+        self._is_regular = False
         self._first_ns: int | None = None
         # Kept only while not calm: the last stamp, and how long each kind of run has lasted.
         self._stamp_ns: int | None = None
@@ -31,25 +31,27 @@ class ImuClock:
         self._lag_ns: int | None = None
         """Arrival minus time, while arrival times stand in for the stamps."""
 
-    def time_of(self, stamp_ns: int, arrival_ns: int | None) -> int | None:
+    def assign_time(self, stamp_ns: int, arrival_ns: int | None) -> int | None:
         """The sample's time, or None if it is dropped."""
         last_ns = self.time_ns
-        if self._is_calm and last_ns is not None and 0 < stamp_ns - last_ns <= SLOW_STEP_NS:
+        if self._is_regular and last_ns is not None and 0 < stamp_ns - last_ns <= SLOW_STEP_NS:
             self.time_ns, self._arrival_ns = stamp_ns, arrival_ns
             return stamp_ns
-        self._follow(stamp_ns, arrival_ns)
+        self._track_stamps(stamp_ns, arrival_ns)
         if self._lag_ns is not None and arrival_ns is not None:
             stamp_ns = arrival_ns - self._lag_ns
-        if reason := self._objection(stamp_ns, arrival_ns):
+        if reason := self._check_time(stamp_ns, arrival_ns):
             self._reporter.drop("imu", reason)
             return None
         if last_ns is None:
             self._first_ns = stamp_ns
         else:
-            self._watch_rate(last_ns, stamp_ns)
-            self._cross(stamp_ns - last_ns, self._waited_ns(arrival_ns), self._is_bridged(stamp_ns))
+            self._warn_if_slow(last_ns, stamp_ns)
+            self._handle_gap_or_jump(
+                stamp_ns - last_ns, self._waited_ns(arrival_ns), self._is_bridged(stamp_ns)
+            )
         self.time_ns, self._arrival_ns, self._behind = stamp_ns, arrival_ns, 0
-        self._is_calm = self._lag_ns is None
+        self._is_regular = self._lag_ns is None
         return stamp_ns
 
     @property
@@ -72,10 +74,10 @@ class ImuClock:
             return None
         return arrival_ns - self._arrival_ns
 
-    def _follow(self, stamp_ns: int, arrival_ns: int | None) -> None:
+    def _track_stamps(self, stamp_ns: int, arrival_ns: int | None) -> None:
         """Counts runs of stamps, and changes to arrival times while the stamps stand still."""
-        if self._is_calm:
-            self._is_calm, self._stamp_ns, self._repeating = False, self.time_ns, 0
+        if self._is_regular:
+            self._is_regular, self._stamp_ns, self._repeating = False, self.time_ns, 0
             self._advancing = 0
         step_ns = -1 if self._stamp_ns is None else stamp_ns - self._stamp_ns
         self._stamp_ns = stamp_ns
@@ -96,7 +98,7 @@ class ImuClock:
                 "accurate. Make the driver fill in header.stamp for every sample.",
             )
 
-    def _objection(self, time_ns: int, arrival_ns: int | None) -> str | None:
+    def _check_time(self, time_ns: int, arrival_ns: int | None) -> str | None:
         if self.time_ns is None:
             is_unset = time_ns == 0 and (arrival_ns or 0) > SECOND_NS
             return "stamp_not_increasing" if is_unset else None
@@ -109,20 +111,20 @@ class ImuClock:
         # One wild stamp must not move the clock: a jump needs the arrival times to have jumped
         # too, or the following stamps to carry on from it.
         if waited_ns is None:
-            is_witnessed = step_ns > 0 and (
-                step_ns < MAX_UNWITNESSED_GAP_NS or self._is_bridged(time_ns)
+            is_confirmed = step_ns > 0 and (
+                step_ns < MAX_UNCONFIRMED_GAP_NS or self._is_bridged(time_ns)
             )
         else:
-            is_witnessed = abs(step_ns - waited_ns) < min(abs(step_ns) // 2, SECOND_NS)
-        return None if is_witnessed or self._advancing + 1 >= SAMPLES_TO_CONFIRM else "stamp_jump"
+            is_confirmed = abs(step_ns - waited_ns) < min(abs(step_ns) // 2, SECOND_NS)
+        return None if is_confirmed or self._advancing + 1 >= SAMPLES_TO_CONFIRM else "stamp_jump"
 
-    def _watch_rate(self, last_ns: int, time_ns: int) -> None:
+    def _warn_if_slow(self, last_ns: int, time_ns: int) -> None:
         if time_ns - last_ns <= SLOW_STEP_NS:
             return
         if last_ns != self._slow_until_ns:
             self._slow_steps, self._slow_since_ns = 0, last_ns
         self._slow_steps, self._slow_until_ns = self._slow_steps + 1, time_ns
-        if self._slow_steps >= SLOW_STEPS_TO_NAME:
+        if self._slow_steps >= SLOW_STEPS_TO_WARN:
             rate_hz = self._slow_steps * SECOND_NS / (time_ns - self._slow_since_ns)
             self._reporter.warn(
                 "imu_slow",
@@ -131,7 +133,7 @@ class ImuClock:
                 "(PX4) or RAW_IMU (ArduPilot).",
             )
 
-    def _cross(self, step_ns: int, waited_ns: int | None, is_bridged: bool) -> None:
+    def _handle_gap_or_jump(self, step_ns: int, waited_ns: int | None, is_bridged: bool) -> None:
         """Names what lay between two accepted samples, and starts again if it is not bridged."""
         slip_ns = 0 if waited_ns is None else step_ns - waited_ns
         was_set_back = self._behind >= SAMPLES_TO_CONFIRM and slip_ns < -MAX_STEP_NS
@@ -150,4 +152,4 @@ class ImuClock:
                 "its cable and the load on the computer.",
             )
         if was_set_back or step_ns <= 0 or (step_ns > MAX_BRIDGED_GAP_NS and not is_bridged):
-            self._on_break()
+            self._restart_navigation()

@@ -9,14 +9,14 @@ from ...sensors.common.reporter import InputReporter
 # Interpolating across a gap misses by the square of its length. These are per second squared,
 # for a vehicle whose rate changes by 0.6 rad/s, and its acceleration by 4 m/s^2, in a second.
 GAP_ATTITUDE_RAD, GAP_VELOCITY_MPS = 0.3, 2.0
-LEAST_RATE_RADPS, LEAST_FORCE_MPS2 = 2.0, 18.5  # just inside the narrowest ranges: 125 deg/s, 2 g
+MIN_RANGE_RADPS, MIN_RANGE_MPS2 = 2.0, 18.5  # just inside the narrowest ranges: 125 deg/s, 2 g
 EQUAL_SAMPLES = 2  # after the first: noise may repeat its largest value once
-EXCESS = 0.4  # of the range, as a deviation: what lies beyond it is unknown
+EXCESS_SHARE = 0.4  # of the range, as a deviation: what lies beyond it is unknown
 REPORT_S = 0.1  # as often as fixes come
 # A blow rises out of a calm second to over 6 g at once, and is more than a stone or a kerb.
-ROUGH_MPS2, BLOW_MPS2, BLOW_MPS, BLOW_S, CALM_S = 30.0, 60.0, 1.5, 0.15, 1.0
-LONGEST_SAMPLE_S = 0.02  # further apart, two rough samples had calm ones between them
-IMPACT = CovarianceInflation(
+ROUGH_MPS2, SHOCK_MPS2, SHOCK_MPS, SHOCK_S, CALM_S = 30.0, 60.0, 1.5, 0.15, 1.0
+MAX_SAMPLE_S = 0.02  # further apart, two rough samples had calm ones between them
+SHOCK_INFLATION = CovarianceInflation(
     0.5, 10.0
 )  # a blow is faster than the IMU's filter, and may stop the vehicle dead
 
@@ -26,55 +26,62 @@ _MESSAGE = (
 )
 
 
-def after_gap(duration_s: float) -> CovarianceInflation:
+def gap_inflation(duration_s: float) -> CovarianceInflation:
     return CovarianceInflation(GAP_ATTITUDE_RAD * duration_s**2, GAP_VELOCITY_MPS * duration_s**2)
 
 
-class Overload:
+class OverloadDetector:
     def __init__(self, reporter: InputReporter) -> None:
         self._reporter = reporter
-        self._clippings = (_Clipping(reporter, is_gyro=True), _Clipping(reporter, is_gyro=False))
+        self._clippings = (
+            _ClippingDetector(reporter, is_gyro=True),
+            _ClippingDetector(reporter, is_gyro=False),
+        )
         self._rough_s = self._onset_s = -math.inf
         self._impulse_mps = 0.0
 
-    def doubts(
+    def detect(
         self, now: tuple[Vector, Vector], last: tuple[Vector, Vector], time_ns: int
     ) -> list[CovarianceInflation]:
         """Of a rate and a force. Those within the least ranges need not be shown to it."""
-        found = [c.doubt(a, b, time_ns) for c, a, b in zip(self._clippings, now, last, strict=True)]
+        found = [
+            c.detect(a, b, time_ns) for c, a, b in zip(self._clippings, now, last, strict=True)
+        ]
         return [
-            doubt for doubt in (*found, self._blow(math.hypot(*now[1]), 1e-9 * time_ns)) if doubt
+            inflation
+            for inflation in (*found, self._detect_shock(math.hypot(*now[1]), 1e-9 * time_ns))
+            if inflation
         ]
 
-    def _blow(self, force_mps2: float, t_s: float) -> CovarianceInflation | None:
+    def _detect_shock(self, force_mps2: float, t_s: float) -> CovarianceInflation | None:
         if force_mps2 < ROUGH_MPS2:
             return None
         since_s, self._rough_s = t_s - self._rough_s, t_s
         if not 0.0 < since_s < CALM_S:
             self._onset_s, self._impulse_mps = t_s, 0.0
-        elif t_s - self._onset_s < BLOW_S:
-            self._impulse_mps += force_mps2 * min(since_s, LONGEST_SAMPLE_S)
-            if force_mps2 > BLOW_MPS2 and self._impulse_mps > BLOW_MPS:
+        elif t_s - self._onset_s < SHOCK_S:
+            self._impulse_mps += force_mps2 * min(since_s, MAX_SAMPLE_S)
+            if force_mps2 > SHOCK_MPS2 and self._impulse_mps > SHOCK_MPS:
                 self._onset_s = -math.inf
                 self._reporter.warn(
                     "imu_impact",
                     "The IMU has felt a blow, so attitude and velocity are found anew. If the "
                     "vehicle hit nothing, check that the IMU is fixed firmly.",
                 )
-                return IMPACT
+                return SHOCK_INFLATION
         return None
 
 
-class _Clipping:
+class _ClippingDetector:
     """An axis clips while it keeps reaching its largest value exactly, and the others move."""
 
     def __init__(self, reporter: InputReporter, *, is_gyro: bool) -> None:
         self._reporter, self._is_gyro = reporter, is_gyro
-        self._largest = [LEAST_RATE_RADPS if is_gyro else LEAST_FORCE_MPS2] * 6
+        self._largest = [MIN_RANGE_RADPS if is_gyro else MIN_RANGE_MPS2] * 6
         self._equal = self._since_ns = self._last_ns = 0
         self._reported_s = 0.0
 
-    def doubt(self, value: Vector, last: Vector, time_ns: int) -> CovarianceInflation | None:
+    def detect(self, value: Vector, last: Vector, time_ns: int) -> CovarianceInflation | None:
         """What has been missed since the last report."""
         if value == last:
             return None
@@ -93,7 +100,7 @@ class _Clipping:
             return None
         # The excess keeps its sign, so it adds up with time. The doubt is paid in advance.
         until_s = clipped_s + min(clipped_s, REPORT_S)
-        missed = EXCESS * limit * math.sqrt(until_s**2 - self._reported_s**2)
+        missed = EXCESS_SHARE * limit * math.sqrt(until_s**2 - self._reported_s**2)
         self._reported_s = until_s
         if self._is_gyro:
             self._reporter.warn("gyro_clipped", _MESSAGE.format("gyro", limit, "rad/s"))

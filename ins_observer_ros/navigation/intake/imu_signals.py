@@ -17,19 +17,19 @@ from ...sensors.common.reporter import InputReporter
 from ..diagnosis.window_test import WindowTest
 
 G = STANDARD_GRAVITY_MPS2
-SAMPLES = 12  # of each second: enough for a median
+SAMPLES_PER_CHECK = 12  # of each second: enough for a median
 NOISY_AFTER_S, NOISY_REVERSALS = 3, 2  # a smooth signal does not turn back thrice a second
-PATIENCE_S = 5  # longer than a free fall or a flip lasts
-DOUBT_S = 8  # longer than a vehicle pauses between manoeuvres
+DETECTION_S = 5  # longer than a free fall or a flip lasts
+RECOVERY_S = 8  # longer than a vehicle pauses between manoeuvres
 SPIN_RADPS = 6.0  # a turn a second
 REST_RADPS = 0.02  # as deg/s, below any MEMS gyro's noise
 NOISELESS_RADPS = 1e-6  # below it the gyro is simulated, or rounds to zero
 STRAIGHT_RADPS, TURN_RADPS = 0.05, 0.2  # a gyro's bias; twice what holds 2.5 g at 250 m/s
 ROLL_RADPS = 0.25  # over 10 deg/s on each level axis: a bias that wheels show at a stop
 # Lasting specific forces:
-WEIGHTLESS_MPS2, LEAST_MPS2 = 0.4 * G, 0.75 * G  # a multirotor's dive; a descent
-MOST_MPS2, MOST_IN_A_TURN_MPS2 = 2.5 * G, 8.0 * G  # full thrust; aerobatics
-LEAST_IN_G, MOST_IN_G = 0.85, 1.7  # level flight to a 55 degree bank
+WEIGHTLESS_MPS2, MIN_MPS2 = 0.4 * G, 0.75 * G  # a multirotor's dive; a descent
+MAX_MPS2, MAX_IN_A_TURN_MPS2 = 2.5 * G, 8.0 * G  # full thrust; aerobatics
+MIN_IN_G, MAX_IN_G = 0.85, 1.7  # level flight to a 55 degree bank
 STEADY_MPS2 = 0.05 * G  # an accelerometer's scale error, or 3 degrees of tilt
 ALONG_COSINE, NEAR_COSINE, PARALLEL_COSINE = 0.5, 0.7, 0.9  # 60, 45 and 25 degrees
 
@@ -44,7 +44,7 @@ _MESSAGES = {
 }
 
 
-class _Second(NamedTuple):
+class _Medians(NamedTuple):
     """Medians: of each component, and of the lengths."""
 
     rate: Vector
@@ -60,9 +60,9 @@ class SignalCheck:
         self.force_mps2 = ZERO
         """The typical specific force of the last second."""
         self._reporter, self._on_recovery = reporter, on_recovery
-        self._good_s = self._bad_s = self._doubt_s = self._noisy_s = self._unfelt_s = 0
+        self._good_s = self._bad_s = self._recovery_left_s = self._noisy_s = self._false_roll_s = 0
         self._is_in_radians = False
-        self.blames_gyro = False
+        self.has_gyro_fault = False
         """Whether the last symptoms were the gyro's too."""
 
     @property
@@ -70,76 +70,78 @@ class SignalCheck:
         return self._noisy_s >= NOISY_AFTER_S
 
     @property
-    def has_looked_right(self) -> bool:
+    def has_been_plausible(self) -> bool:
         return self._good_s > 0
 
-    def judge(
-        self, steps: Sequence[Step], up_imu: Vector, diagnosis: WindowTest, has_wheels: bool
+    def check_second(
+        self, steps: Sequence[Step], up_imu: Vector, window_test: WindowTest, has_wheels: bool
     ) -> bool:
         """Takes a second of steps and the base's z axis. Returns whether to trust the IMU."""
-        steps = steps[:: 1 + len(steps) // SAMPLES]
-        second = _summarise(steps)
-        self._watch_for_unfelt_turn(second, ROLL_RADPS if has_wheels else TURN_RADPS)
-        self.force_mps2 = second.force
-        self._is_in_radians |= diagnosis.has_confirmed_gyro
-        symptoms = self._force_symptoms(second, up_imu)
-        if symptoms and second.force_mps2 < LEAST_MPS2 and diagnosis.window.is_falling():
+        steps = steps[:: 1 + len(steps) // SAMPLES_PER_CHECK]
+        medians = _summarise(steps)
+        self._track_false_roll(medians, ROLL_RADPS if has_wheels else TURN_RADPS)
+        self.force_mps2 = medians.force
+        self._is_in_radians |= window_test.has_confirmed_gyro
+        symptoms = self._force_symptoms(medians, up_imu)
+        if symptoms and medians.force_mps2 < MIN_MPS2 and window_test.window.is_falling():
             symptoms = []
-        symptoms += self._rate_symptoms(second)
-        if self._is_frozen(steps):
-            self._note("imu_frozen", second)
-            self._doubt_s, self.blames_gyro = 1, True
+        symptoms += self._rate_symptoms(medians)
+        if self._detect_frozen(steps):
+            self._warn("imu_frozen", medians)
+            self._recovery_left_s, self.has_gyro_fault = 1, True
             return False
         if not symptoms:
-            self._is_in_radians |= NOISELESS_RADPS < second.rate_radps < REST_RADPS
+            self._is_in_radians |= NOISELESS_RADPS < medians.rate_radps < REST_RADPS
             self._good_s, self._bad_s = self._good_s + 1, 0
-            if self._doubt_s == 1:
+            if self._recovery_left_s == 1:
                 self._on_recovery()
-            self._doubt_s = max(self._doubt_s - 1, 0)
-            return not self._doubt_s
-        self.blames_gyro = "gyro_unit" in symptoms or (self.blames_gyro and self._doubt_s > 0)
-        is_blatant = "gyro_unit" in symptoms or (
-            second.force_mps2 < WEIGHTLESS_MPS2 and not self._good_s
+            self._recovery_left_s = max(self._recovery_left_s - 1, 0)
+            return not self._recovery_left_s
+        self.has_gyro_fault = "gyro_unit" in symptoms or (
+            self.has_gyro_fault and self._recovery_left_s > 0
         )
-        self._bad_s += 2 if is_blatant else 1
-        if self._doubt_s or max(self._bad_s, self._unfelt_s) >= PATIENCE_S:
+        is_obvious = "gyro_unit" in symptoms or (
+            medians.force_mps2 < WEIGHTLESS_MPS2 and not self._good_s
+        )
+        self._bad_s += 2 if is_obvious else 1
+        if self._recovery_left_s or max(self._bad_s, self._false_roll_s) >= DETECTION_S:
             for code in symptoms:
-                self._note(code, second)
+                self._warn(code, medians)
             # These faults come and go with the motion, so one good second does not clear them.
-            self._good_s, self._doubt_s = 0, DOUBT_S
-        return self._good_s > 0 and not self._doubt_s
+            self._good_s, self._recovery_left_s = 0, RECOVERY_S
+        return self._good_s > 0 and not self._recovery_left_s
 
-    def _force_symptoms(self, second: _Second, up_imu: Vector) -> list[str]:
-        force_mps2 = second.force_mps2
+    def _force_symptoms(self, medians: _Medians, up_imu: Vector) -> list[str]:
+        force_mps2 = medians.force_mps2
         # A vehicle's own acceleration lies across its z axis, and across the axis of its turns.
         could_be_gravity = (
-            _alignment(second.force, up_imu) > NEAR_COSINE
-            or _alignment(second.force, second.rate) > ALONG_COSINE
-            or second.rate_radps < STRAIGHT_RADPS
+            _alignment(medians.force, up_imu) > NEAR_COSINE
+            or _alignment(medians.force, medians.rate) > ALONG_COSINE
+            or medians.rate_radps < STRAIGHT_RADPS
         )
-        if self._doubt_s and "gravity_removed" in self._reporter.active:
-            return ["gravity_removed"] if force_mps2 < LEAST_MPS2 or not could_be_gravity else []
+        if self._recovery_left_s and "gravity_removed" in self._reporter.active:
+            return ["gravity_removed"] if force_mps2 < MIN_MPS2 or not could_be_gravity else []
         # Only a turn holds several g for long.
-        if force_mps2 > (MOST_IN_A_TURN_MPS2 if second.rate_radps > TURN_RADPS else MOST_MPS2):
+        if force_mps2 > (MAX_IN_A_TURN_MPS2 if medians.rate_radps > TURN_RADPS else MAX_MPS2):
             return ["accel_unit"]
-        if force_mps2 > LEAST_MPS2:
+        if force_mps2 > MIN_MPS2:
             return []
         stays_in_g = "accel_unit" in self._reporter.active
-        is_in_g = force_mps2 > LEAST_IN_G and (
-            stays_in_g or (force_mps2 < MOST_IN_G and could_be_gravity)
+        is_in_g = force_mps2 > MIN_IN_G and (
+            stays_in_g or (force_mps2 < MAX_IN_G and could_be_gravity)
         )
         return ["accel_unit" if is_in_g else "gravity_removed"]
 
-    def _rate_symptoms(self, second: _Second) -> list[str]:
-        spins = second.rate_radps > SPIN_RADPS and not (self._is_in_radians or second.tumbles)
+    def _rate_symptoms(self, medians: _Medians) -> list[str]:
+        spins = medians.rate_radps > SPIN_RADPS and not (self._is_in_radians or medians.tumbles)
         # A unit does not mend itself, so driving straight does not clear it.
-        is_unrefuted = self._unfelt_s or (
-            second.rate_radps > REST_RADPS and not self._is_in_radians
+        may_be_degrees = self._false_roll_s or (
+            medians.rate_radps > REST_RADPS and not self._is_in_radians
         )
-        persists = is_unrefuted and self._doubt_s and "gyro_unit" in self._reporter.active
-        return ["gyro_unit"] if spins or persists or self._unfelt_s >= PATIENCE_S else []
+        persists = may_be_degrees and self._recovery_left_s and "gyro_unit" in self._reporter.active
+        return ["gyro_unit"] if spins or persists or self._false_roll_s >= DETECTION_S else []
 
-    def _is_frozen(self, steps: Sequence[Step]) -> bool:
+    def _detect_frozen(self, steps: Sequence[Step]) -> bool:
         """Only a signal that was noisy can freeze: a simulated one may really be constant."""
         if len(steps) > 2 and all(step[1:] == steps[0][1:] for step in steps):
             return self.is_noisy
@@ -150,27 +152,28 @@ class SignalCheck:
         )
         return False
 
-    def _watch_for_unfelt_turn(self, second: _Second, least_radps: float) -> None:
+    def _track_false_roll(self, medians: _Medians, min_radps: float) -> None:
         """A slow vehicle's deg/s: the gyro says that it rolls over, but gravity does not move."""
-        is_unfelt = (
-            abs(second.force_mps2 - G) < STEADY_MPS2
-            and math.dist(second.force, self.force_mps2) < STEADY_MPS2
-            and math.hypot(*cross(second.rate, second.force)) > least_radps * G
-            and _alignment(second.force, second.rate) < PARALLEL_COSINE  # else it drives in circles
+        is_false_roll = (
+            abs(medians.force_mps2 - G) < STEADY_MPS2
+            and math.dist(medians.force, self.force_mps2) < STEADY_MPS2
+            and math.hypot(*cross(medians.rate, medians.force)) > min_radps * G
+            and _alignment(medians.force, medians.rate)
+            < PARALLEL_COSINE  # else it drives in circles
         )
-        self._unfelt_s = self._unfelt_s + 1 if is_unfelt else 0
+        self._false_roll_s = self._false_roll_s + 1 if is_false_roll else 0
 
-    def _note(self, code: str, second: _Second) -> None:
-        message = _MESSAGES[code].format(force=second.force_mps2, rate=second.rate_radps)
+    def _warn(self, code: str, medians: _Medians) -> None:
+        message = _MESSAGES[code].format(force=medians.force_mps2, rate=medians.rate_radps)
         self._reporter.warn(code, message)
 
 
-def _summarise(steps: Sequence[Step]) -> _Second:
+def _summarise(steps: Sequence[Step]) -> _Medians:
     _, rx, ry, rz, fx, fy, fz = map(median_high, zip(*steps, strict=True))
     rate_radps = median_high([math.hypot(*step[1:4]) for step in steps])
     force_mps2 = median_high([math.hypot(*step[4:]) for step in steps])
     tumbles = median_high([math.dist(step[4:], (fx, fy, fz)) for step in steps]) > 0.5 * force_mps2
-    return _Second((rx, ry, rz), (fx, fy, fz), rate_radps, force_mps2, tumbles)
+    return _Medians((rx, ry, rz), (fx, fy, fz), rate_radps, force_mps2, tumbles)
 
 
 def _alignment(a: Vector, b: Vector) -> float:

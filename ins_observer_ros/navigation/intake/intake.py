@@ -31,16 +31,16 @@ class Intake:
         config: Config,
         reporter: InputReporter,
         earth: Earth,
-        on_break: Callable[[], None],
+        restart_navigation: Callable[[], None],
         on_clock_change: Callable[[str], None],
     ) -> None:
         self.mounting = Mounting(config, reporter)
-        self.imu = ImuIntake(config, reporter, self.mounting, on_break)
+        self.imu = ImuIntake(config, reporter, self.mounting, restart_navigation)
         self._reporter, self._second_imu = (
             reporter,
             SecondImuIntake(config, reporter, self.mounting),
         )
-        self._context = Context(config, reporter, self.mounting, earth, on_break)
+        self._context = Context(config, reporter, self.mounting, earth, restart_navigation)
         self._sensors = {kind.sample: kind(self._context) for kind in SENSORS if kind is not Imu}
         sources = [sensor.input for sensor in self._sensors.values()]
         self._clocks = {
@@ -59,22 +59,22 @@ class Intake:
         for delay in self.delays.values():
             delay.configure()
         self._lateness_ns = round(config["max_lateness"] * 1e9)
-        self._measure_reach()
+        self._update_reach()
 
     @property
     def antenna_lever_m(self) -> Vector:
         return self._context.antenna_lever_m
 
     def learn_delays(self, estimator: Cascade) -> None:
-        is_overruled, self._restarts = estimator.restarts > self._restarts, estimator.restarts
+        has_restarted, self._restarts = estimator.restarts > self._restarts, estimator.restarts
         is_settled = estimator.is_settled
         for delay in self.delays.values():
-            if is_overruled:
-                delay.unlearn()
+            if has_restarted:
+                delay.discard_learnt()
             elif is_settled:
                 delay.learn(estimator.filters[0])
 
-    def _measure_reach(self) -> None:
+    def _update_reach(self) -> None:
         self.reach_ns = self._lateness_ns + max(0, *(d.total_ns for d in self.delays.values()))
         """How far before the newest IMU sample an admitted measurement can lie."""
 
@@ -84,7 +84,7 @@ class Intake:
         self.imu.stand_in.forget()
         for source, clock in self._clocks.items():
             clock.forget()
-            self.delays[source].unlearn()
+            self.delays[source].discard_learnt()
             self._slots[source].clear()
 
     def admit_second_imu(self, sample: SecondImuSample) -> int | str:
@@ -92,7 +92,7 @@ class Intake:
         source, stamp_ns, arrival_ns = SecondImu.input, sample.stamp_ns, sample.arrival_ns
         self._reporter.receive(source, stamp_ns if arrival_ns is None else arrival_ns)
         is_on = self._context.config[f"{source}.enabled"]
-        time_ns = self._time_of(source, stamp_ns, arrival_ns) if is_on else "switched_off"
+        time_ns = self._assign_time(source, stamp_ns, arrival_ns) if is_on else "switched_off"
         second = time_ns if isinstance(time_ns, str) else self._second_imu.admit(sample, time_ns)
         if isinstance(second, str):
             self._reporter.drop(source, second)
@@ -100,7 +100,7 @@ class Intake:
         self._reporter.tallies[source].used += 1
         first = self.imu.reading
         is_recent = first and abs(first.time_ns - second.time_ns) < SAME_TIME_NS
-        self.imu.stand_in.hear_second(second, first if is_recent else None)
+        self.imu.stand_in.add_second_imu(second, first if is_recent else None)
         return second.time_ns
 
     def admit(self, sample: Reading) -> tuple[int, str, Measurement] | str:
@@ -110,23 +110,27 @@ class Intake:
         source = sensor.input
         self._reporter.receive(source, sample.stamp_ns if arrival_ns is None else arrival_ns)
         is_on = self._context.config[f"{sensor.name}.enabled"]
-        judged = (sensor.fault(sample) or self._judge(sensor, sample)) if is_on else "switched_off"
-        if isinstance(judged, str):
-            self._reporter.drop(source, judged)
-            return judged
-        (time_ns, measurement), delay = judged, self.delays[source]
-        delay.step(time_ns)
-        if delay.is_moving and delay.has_arrived:
+        result = (
+            (sensor.check_values(sample) or self._to_measurement(sensor, sample))
+            if is_on
+            else "switched_off"
+        )
+        if isinstance(result, str):
+            self._reporter.drop(source, result)
+            return result
+        (time_ns, measurement), delay = result, self.delays[source]
+        delay.slew(time_ns)
+        if delay.is_moving and delay.has_reached_goal:
             delay.is_moving, measurement.restarts_filter = False, True
-        if delay.was_given_anew:
-            delay.was_given_anew, measurement.restarts_filter = False, True
+        if delay.was_reconfigured:
+            delay.was_reconfigured, measurement.restarts_filter = False, True
         measurement.delay_s = delay.given_s + delay.shift_s
         if delay.shift_s:
             measurement.shift_s = delay.shift_s
-            self._measure_reach()
+            self._update_reach()
         return time_ns - delay.total_ns, source, measurement
 
-    def _judge(self, sensor: Sensor, sample: Reading) -> tuple[int, Measurement] | str:
+    def _to_measurement(self, sensor: Sensor, sample: Reading) -> tuple[int, Measurement] | str:
         source = sensor.input
         previous, self._previous[source] = self._previous.get(source), sample
         if (
@@ -135,16 +139,16 @@ class Intake:
             and previous == sample._replace(arrival_ns=previous.arrival_ns)
         ):
             return "repeated"
-        time_ns = self._time_of(source, sample.stamp_ns, sample.arrival_ns)
+        time_ns = self._assign_time(source, sample.stamp_ns, sample.arrival_ns)
         if isinstance(time_ns, str):
             return time_ns
         if sensor.stands_in:
             self.stand_in_ns = time_ns - self.delays[source].total_ns
-            self.imu.stand_in.hear_body(self.stand_in_ns, sensor, sample)
+            self.imu.stand_in.add_body_sample(self.stand_in_ns, sensor, sample)
         is_aid = type(sensor) in AIDS
         slot = time_ns // AID_PERIOD_NS if is_aid else time_ns
         if slot in self._slots[source]:
-            sensor.skip(sample, time_ns)
+            sensor.record_skipped(sample, time_ns)
             return "thinned" if is_aid else "repeated"
         measurement = sensor.admit(sample, time_ns)
         if isinstance(measurement, str):
@@ -153,11 +157,11 @@ class Intake:
         self._slots[source].append(slot)
         return time_ns, measurement
 
-    def _time_of(self, source: str, stamp_ns: int, arrival_ns: int | None) -> int | str:
+    def _assign_time(self, source: str, stamp_ns: int, arrival_ns: int | None) -> int | str:
         imu_ns, now_ns = self.imu.clock.newest_ns, self.imu.clock.now_ns(arrival_ns)
         if imu_ns is None or now_ns is None:
             return stamp_ns or arrival_ns or 0
-        time_ns = self._clocks[source].time_of(
+        time_ns = self._clocks[source].assign_time(
             stamp_ns, now_ns, imu_ns, self._lateness_ns, self.delays[source].total_ns
         )
         if time_ns < imu_ns - self._lateness_ns:

@@ -12,7 +12,7 @@ from ...geometry.rotation import IDENTITY, ZERO, Quaternion, Vector
 from ...parameter import AUTO
 from ...sensors.common.mounting import Mounting
 from ...sensors.common.reporter import InputReporter
-from ...sensors.common.sensor import refusal
+from ...sensors.common.sensor import range_drop_reason
 from ...sensors.imu import (
     MAX_FORCE_MPS2,
     MAX_RATE_RADPS,
@@ -22,8 +22,8 @@ from ...sensors.imu import (
     converters,
 )
 
-SAMPLES_TO_NAME = 300  # DDS discovery takes a second or two
-SHORTEST_STEP_S = 0.002  # closer stamps are those of a burst, and give no angular acceleration
+SAMPLES_TO_WARN = 300  # DDS discovery takes a second or two
+MIN_STEP_S = 0.002  # closer stamps are those of a burst, and give no angular acceleration
 FORCE_MEMORY_SAMPLES = 20.0  # longer than a bump lasts
 
 
@@ -50,8 +50,8 @@ class SecondImuIntake:
             rate, force = self._converters[0](rate), self._converters[1](force)
         force = ZERO if all(map(math.isnan, force)) else force
         if not (math.hypot(*rate) < MAX_RATE_RADPS and math.hypot(*force) < MAX_FORCE_MPS2):
-            return refusal(*rate, *force)
-        offset_m, q_base_second = self._pose(sample.frame_id)
+            return range_drop_reason(*rate, *force)
+        offset_m, q_base_second = self._look_up_pose(sample.frame_id)
         q_imu_base = self._mounting.chassis.q_imu_base
         q_imu_second = rot.multiply(q_imu_base, q_base_second)
         rate, force = rot.rotate(q_imu_second, rate), rot.rotate(q_imu_second, force)
@@ -63,15 +63,15 @@ class SecondImuIntake:
         if self._mean_force_mps2 < WEAK_FORCE_MPS2:
             return SecondReading(time_ns, rate, None)
         arm_m = rot.rotate(q_imu_base, rot.subtract(self._mounting.imu_offset_m, offset_m))
-        h_s = max(1e-9 * (time_ns - last_ns), SHORTEST_STEP_S)
+        h_s = max(1e-9 * (time_ns - last_ns), MIN_STEP_S)
         force = rot.add(force, rot.cross(rot.subtract(rate, last_rate), arm_m), 1.0 / h_s)
         return SecondReading(time_ns, rate, rot.add(force, rot.cross(rate, rot.cross(rate, arm_m))))
 
-    def _pose(self, frame_id: str) -> tuple[Vector, Quaternion]:
+    def _look_up_pose(self, frame_id: str) -> tuple[Vector, Quaternion]:
         offset_m, rpy_rad = self._config["imu2.offset"], self._config["imu2.rpy"]
         found = self._mounting.pose_of(frame_id) if frame_id else (ZERO, IDENTITY)
         self._unplaced = 0 if found or rpy_rad != AUTO else self._unplaced + 1
-        if self._unplaced > SAMPLES_TO_NAME:
+        if self._unplaced > SAMPLES_TO_WARN:
             self._reporter.warn(
                 "imu2_mounting",
                 f"No static transform leads from the base to the second IMU's {frame_id!r:.60}, so "

@@ -8,16 +8,16 @@ from .clock_drift import ClockDrift
 from .imu_clock import SECOND_NS
 
 MAX_LEAD_NS = SECOND_NS // 2  # a sample cannot arrive before it is measured, but the IMU's can lag
-JITTER_NS = SECOND_NS // 2  # of a loaded computer's arrival times
-PATIENCE_NS, PATIENCE_SAMPLES = SECOND_NS, 3  # one or two wild stamps move no clock
-BACKLOG_PATIENCE_NS = MAX_AHEAD_NS = 30 * SECOND_NS  # longer than the IMU's queue at 100 Hz
+ARRIVAL_JITTER_NS = SECOND_NS // 2  # of a loaded computer's arrival times
+CONFIRM_NS, CONFIRM_SAMPLES = SECOND_NS, 3  # one or two wild stamps move no clock
+BACKLOG_CONFIRM_NS = MAX_AHEAD_NS = 30 * SECOND_NS  # longer than the IMU's queue at 100 Hz
 # The samples that arrive soonest show the offset, so it follows those 25 times as fast.
 SAMPLES_TO_RISE, SAMPLES_TO_FALL = 4, 100
-REPEAT_WEIGHT, MOST_STUCK = 2, 6  # two repeats close together count; a few steps forward undo it
+REPEAT_WEIGHT, MAX_STUCK = 2, 6  # two repeats close together count; a few steps forward undo it
 MISFITS_TO_GIVE_UP = 10  # offsets in a row that are neither right nor steady
 
 
-class _Suspicion(NamedTuple):
+class _Candidate(NamedTuple):
     offset_ns: int
     since_ns: int
     samples: int
@@ -32,41 +32,41 @@ class SensorClock:
         self._source, self._reporter, self._on_change = source, reporter, on_change
         self._offset_ns = 0
         self._drift = ClockDrift()
-        self._suspicion: _Suspicion | None = None
+        self._candidate: _Candidate | None = None
         self._stamp_ns = self._step_ns = self._stuck = self._misfits = 0
         self._has_fitted = False
         """Whether the stamps have fitted, and neither clock has jumped since."""
 
     def forget(self) -> None:
-        self._suspicion, self._has_fitted = None, False
+        self._candidate, self._has_fitted = None, False
 
-    def time_of(
+    def assign_time(
         self, stamp_ns: int, now_ns: int, imu_ns: int, lateness_ns: int, delay_ns: int
     ) -> int:
         """``now_ns`` is the sample's arrival and ``imu_ns`` the newest IMU time, on that clock."""
-        self._follow(stamp_ns)
+        self._track_stamps(stamp_ns)
         if self._stuck > REPEAT_WEIGHT or (stamp_ns == 0 and abs(now_ns) > lateness_ns):
-            return self._without_stamp(now_ns)
-        stamp_ns -= self._drift_ns(stamp_ns, now_ns, has_arrival=now_ns != imu_ns)
+            return self._use_arrival(now_ns)
+        stamp_ns -= self._update_drift(stamp_ns, now_ns, has_arrival=now_ns != imu_ns)
         offset_ns = stamp_ns - now_ns
         # The narrower limit keeps an offset near the wider one from being taken on and off.
         lead_ns = max(delay_ns, 0) + (MAX_LEAD_NS // 2 if self._offset_ns else MAX_LEAD_NS)
         if -lateness_ns <= offset_ns <= lead_ns:
             if self._offset_ns:
                 self._reporter.clear(f"{self._source}_clock")
-            self._offset_ns, self._suspicion, self._has_fitted = 0, None, True
-        elif self._offset_ns and abs(excess_ns := offset_ns - self._offset_ns) < JITTER_NS:
+            self._offset_ns, self._candidate, self._has_fitted = 0, None, True
+        elif self._offset_ns and abs(excess_ns := offset_ns - self._offset_ns) < ARRIVAL_JITTER_NS:
             # Follow the drift of the two clocks, by the samples that arrive soonest.
             self._offset_ns += excess_ns // (SAMPLES_TO_RISE if excess_ns > 0 else SAMPLES_TO_FALL)
-            self._suspicion = None
+            self._candidate = None
         else:
-            self._suspect(offset_ns, imu_ns)
+            self._track_candidate(offset_ns, imu_ns)
             is_usable = -lateness_ns <= offset_ns - self._offset_ns <= MAX_AHEAD_NS
             if not (is_usable or self._has_fitted) and self._misfits >= MISFITS_TO_GIVE_UP:
-                return self._without_stamp(now_ns)
+                return self._use_arrival(now_ns)
         return stamp_ns - self._offset_ns
 
-    def _drift_ns(self, stamp_ns: int, now_ns: int, has_arrival: bool) -> int:
+    def _update_drift(self, stamp_ns: int, now_ns: int, has_arrival: bool) -> int:
         drift = self._drift
         # An offset that has been adopted is followed as it is.
         if has_arrival and (drift.rate or not self._offset_ns):
@@ -80,7 +80,7 @@ class SensorClock:
             )
         return drift.drift_ns(now_ns)
 
-    def _without_stamp(self, now_ns: int) -> int:
+    def _use_arrival(self, now_ns: int) -> int:
         self._reporter.warn(
             f"{self._source}_stamps",
             f"The {self._source} stamps are zero or do not advance with time, so arrival times are "
@@ -88,36 +88,38 @@ class SensorClock:
         )
         return now_ns
 
-    def _follow(self, stamp_ns: int) -> None:
+    def _track_stamps(self, stamp_ns: int) -> None:
         """Notices stamps that jump or stand still."""
         step_ns, self._stamp_ns = stamp_ns - self._stamp_ns, stamp_ns
-        if not 0 <= step_ns < 2 * self._step_ns + JITTER_NS // 2:
+        if not 0 <= step_ns < 2 * self._step_ns + ARRIVAL_JITTER_NS // 2:
             self._has_fitted = False
         self._step_ns = max(step_ns, 0)
         change = REPEAT_WEIGHT if step_ns == 0 else -1
-        self._stuck = min(max(self._stuck + change, 0), MOST_STUCK)
+        self._stuck = min(max(self._stuck + change, 0), MAX_STUCK)
 
-    def _suspect(self, offset_ns: int, imu_ns: int) -> None:
-        old = self._suspicion
-        if old is None or abs(offset_ns - old.offset_ns) >= JITTER_NS:
+    def _track_candidate(self, offset_ns: int, imu_ns: int) -> None:
+        old = self._candidate
+        if old is None or abs(offset_ns - old.offset_ns) >= ARRIVAL_JITTER_NS:
             # Samples that arrive together tell nothing about how their clock runs.
             self._misfits = self._misfits + (imu_ns != old.since_ns) if old else 0
-            self._suspicion = _Suspicion(offset_ns, imu_ns, 1)
+            self._candidate = _Candidate(offset_ns, imu_ns, 1)
             return
         offset_ns = max(offset_ns, old.offset_ns)
-        self._suspicion = _Suspicion(offset_ns, old.since_ns, old.samples + 1)
+        self._candidate = _Candidate(offset_ns, old.since_ns, old.samples + 1)
         # A lead that built up without any jump is more likely a queue of IMU samples.
-        patience_ns = BACKLOG_PATIENCE_NS if offset_ns > 0 and self._has_fitted else PATIENCE_NS
-        if old.samples + 1 >= PATIENCE_SAMPLES and imu_ns - old.since_ns >= patience_ns:
+        confirm_ns = BACKLOG_CONFIRM_NS if offset_ns > 0 and self._has_fitted else CONFIRM_NS
+        if old.samples + 1 >= CONFIRM_SAMPLES and imu_ns - old.since_ns >= confirm_ns:
             self._adopt(offset_ns)
 
     def _adopt(self, offset_ns: int) -> None:
-        self._offset_ns, self._suspicion, self._has_fitted = offset_ns, None, False
+        self._offset_ns, self._candidate, self._has_fitted = offset_ns, None, False
         self._on_change(self._source)
         side = "ahead of" if offset_ns > 0 else "behind"
-        other_cure = "" if offset_ns > 0 else ", or raise max_lateness if they really are that late"
+        other_advice = (
+            "" if offset_ns > 0 else ", or raise max_lateness if they really are that late"
+        )
         self._reporter.warn_until_cleared(
             f"{self._source}_clock",
             f"The {self._source} stamps are {abs(offset_ns) * 1e-9:.1f} s {side} the IMU's, so "
-            f"arrival times are used. Put both drivers on one clock{other_cure}.",
+            f"arrival times are used. Put both drivers on one clock{other_advice}.",
         )

@@ -25,7 +25,7 @@ from .second_imu import SecondReading
 SILENCE_NS = 200_000_000  # two periods of the slowest IMU
 BODY_SILENCE_NS = 1_500_000_000  # a sample at 1 Hz is not yet overdue
 WAITING_SAMPLES = 512  # that silence, at 1 kHz and with a late sensor
-FOLLOW_S = 0.1  # the period of the wheels, over which a change of speed is spread
+SPEED_CHANGE_S = 0.1  # the period of the wheels, over which a change of speed is spread
 TURN_LIFE_S = 1.0  # with no turn rate measured, the last one is continued for about this long
 OFFSET_MEMORY_S = 30.0  # averages vibration, and follows the two IMUs as they warm up
 
@@ -39,7 +39,7 @@ class ImuReading(NamedTuple):
     up: Vector | None = None
 
 
-class Heard(NamedTuple):
+class BodySample(NamedTuple):
     """A sample of wheels or odometry. What it says is worked out only if that is needed."""
 
     time_ns: int
@@ -60,12 +60,12 @@ class StandIn:
         self.estimated: tuple[Vector, Vector, float] = (ZERO, ZERO, 1.0)
         """The biases of gyro and accelerometer, and the scale of the wheels' turn rate."""
         self._mounting = mounting
-        self._bodies: dict[str, Heard] = {}
+        self._bodies: dict[str, BodySample] = {}
         """The newest of each source."""
         self._second: SecondReading | None = None
         self._offsets, self._compared_s = (ZERO, ZERO), 0.0
         """The first IMU's readings less the second's: the difference of their biases."""
-        self._waiting: deque[Heard | SecondReading] = deque(maxlen=WAITING_SAMPLES)
+        self._waiting: deque[BodySample | SecondReading] = deque(maxlen=WAITING_SAMPLES)
         self._motion: BodyMotion | None = None
         """The last one, which stands in across a jump of the odometry."""
         self._velocity_mps: Vector | None = None
@@ -79,25 +79,25 @@ class StandIn:
 
     @property
     def is_on_wheels(self) -> bool:
-        return any(heard.sensor.stands_in == "by wheels" for heard in self._bodies.values())
+        return any(entry.sensor.stands_in == "by wheels" for entry in self._bodies.values())
 
     def forget(self) -> None:
         """Time starts again."""
         self._waiting.clear()
         self._velocity_mps, self.missing, self.estimated = None, COMPLETE, (ZERO, ZERO, 1.0)
 
-    def hear_body(self, time_ns: int, sensor: Sensor, sample: Any) -> None:
+    def add_body_sample(self, time_ns: int, sensor: Sensor, sample: Any) -> None:
         last = self._bodies.get(sensor.input)
         before = (last.sample, 1e-9 * (time_ns - last.time_ns)) if last else (None, 0.0)
-        heard = self._bodies[sensor.input] = Heard(time_ns, sensor, sample, *before)
-        self._waiting.append(heard)
+        entry = self._bodies[sensor.input] = BodySample(time_ns, sensor, sample, *before)
+        self._waiting.append(entry)
 
-    def hear_second(self, second: SecondReading, first: ImuReading | None) -> None:
+    def add_second_imu(self, second: SecondReading, first: ImuReading | None) -> None:
         """``first`` is the first IMU's latest reading, if that is sound."""
         h_s = 1e-9 * (second.time_ns - self._second.time_ns) if self._second else 0.0
         self._second = second
         self._waiting.append(second)
-        if first and 0.0 < h_s < FOLLOW_S * 2.0:
+        if first and 0.0 < h_s < SPEED_CHANGE_S * 2.0:
             self._compared_s = min(self._compared_s + h_s, OFFSET_MEMORY_S)
             rate, force = (
                 rot.add(old, rot.subtract(rot.subtract(own, other), old), h_s / self._compared_s)
@@ -111,7 +111,7 @@ class StandIn:
         """The first IMU was at fault while they were learnt."""
         self._offsets, self._compared_s = (ZERO, ZERO), 0.0
 
-    def waiting(self, after_ns: float) -> list[Heard | SecondReading]:
+    def take_waiting(self, after_ns: float) -> list[BodySample | SecondReading]:
         """The best source's samples that can carry the estimate on from that time, in order."""
         newest_ns = max([each.time_ns for each in self._waiting], default=0)
         best = None if self.has_second_imu(newest_ns) else self._best(newest_ns)
@@ -119,18 +119,18 @@ class StandIn:
             each
             for each in self._waiting
             if each.time_ns > after_ns
-            and (each.sensor if isinstance(each, Heard) else None)
+            and (each.sensor if isinstance(each, BodySample) else None)
             is (best.sensor if best else None)
         ]
         self._waiting.clear()
         return sorted({each.time_ns: each for each in waiting}.values(), key=lambda s: s.time_ns)
 
-    def complete(
+    def fill_in(
         self,
         reading: ImuReading,
         h_s: float,
         last_radps: Vector,
-        sample: Heard | SecondReading | None = None,
+        sample: BodySample | SecondReading | None = None,
     ) -> tuple[Vector, Vector]:
         """Rate and force, with the estimated biases. ``sample`` goes before the newest ones."""
         time_ns, rate, force, up = reading
@@ -141,11 +141,11 @@ class StandIn:
         if rate and force:
             self.missing, self._velocity_mps = COMPLETE, None
             return rate, force
-        heard = sample if isinstance(sample, Heard) else self._best(time_ns)
-        body = self._motion = (heard and heard.motion) or self._motion
+        entry = sample if isinstance(sample, BodySample) else self._best(time_ns)
+        body = self._motion = (entry and entry.motion) or self._motion
         gyro_bias, accel_bias, turn_scale = self.estimated
         has_turn_rate = bool(rate or (body and body.rate_radps))
-        is_wheels = heard is not None and heard.sensor.stands_in == "by wheels"
+        is_wheels = entry is not None and entry.sensor.stands_in == "by wheels"
         slips = rate is None and has_turn_rate and is_wheels
         self.missing = MissingImuParts(
             rate is None, force is None, not has_turn_rate, turn_scale * slips
@@ -161,16 +161,18 @@ class StandIn:
         if force:
             self._velocity_mps = None
             return rate, force
-        return rate, rot.add(self._force(body, rot.subtract(rate, gyro_bias), up, h_s), accel_bias)
+        return rate, rot.add(
+            self._advance_force(body, rot.subtract(rate, gyro_bias), up, h_s), accel_bias
+        )
 
-    def _force(
+    def _advance_force(
         self, body: BodyMotion | None, rate_radps: Vector, up: Vector | None, h_s: float
     ) -> Vector:
         goal_mps = ZERO
         if body:
             goal_mps = rot.subtract(body.velocity_mps, rot.cross(rate_radps, body.lever_m))
         before_mps = self._velocity_mps or goal_mps
-        change_mps2 = rot.scaled(rot.subtract(goal_mps, before_mps), 1.0 / max(h_s, FOLLOW_S))
+        change_mps2 = rot.scaled(rot.subtract(goal_mps, before_mps), 1.0 / max(h_s, SPEED_CHANGE_S))
         self._velocity_mps = rot.add(before_mps, change_mps2, h_s)
         up, level = up or (body and body.up), self._mounting.up_imu
         if not up or rot.dot(up, level) < UPRIGHT_COSINE:
@@ -178,17 +180,17 @@ class StandIn:
         turning_mps2 = rot.cross(rate_radps, self._velocity_mps)
         return rot.add(rot.add(change_mps2, turning_mps2), up, STANDARD_GRAVITY_MPS2)
 
-    def _best(self, time_ns: int) -> Heard | None:
+    def _best(self, time_ns: int) -> BodySample | None:
         """Of a source that is not silent, that measures the turn rate, and that cannot jump."""
         if len(self._bodies) < 2:
             return next(iter(self._bodies.values()), None)
 
-        def faults(heard: Heard) -> tuple[bool, bool, bool]:
-            is_silent, motion = abs(time_ns - heard.time_ns) > BODY_SILENCE_NS, heard.motion
+        def drawbacks(entry: BodySample) -> tuple[bool, bool, bool]:
+            is_silent, motion = abs(time_ns - entry.time_ns) > BODY_SILENCE_NS, entry.motion
             return (
                 is_silent,
                 not (motion and motion.rate_radps),
-                heard.sensor.stands_in == "by poses",
+                entry.sensor.stands_in == "by poses",
             )
 
-        return min(self._bodies.values(), key=faults)
+        return min(self._bodies.values(), key=drawbacks)

@@ -12,19 +12,22 @@ from .contents import Learnt
 
 # What another power-up, at another temperature, does to a MEMS sensor: 0.3 deg/s and 10 mg.
 POWER_UP_SD = {GYRO_BIAS.name: 0.005, ACCEL_BIAS.name: 0.1}
-OTHER_BIAS_SD = 3.0  # over three axes, chance exceeds it once in 30
-DOUBT = 2.0  # a filter is too sure of what it has learnt from errors that last
+OTHER_BIAS_SIGMAS = 3.0  # over three axes, chance exceeds it once in 30
+SD_INFLATION = 2.0  # a filter is too sure of what it has learnt from errors that last
 AGEING_SHARE = 0.1  # of a state's first deviation: a tyre's pressure, a payload
-FURTHEST_SD, FURTHEST = 20.0, 5.0  # from nominal, in first deviations or in SI units: never learnt
+MAX_ERROR_SIGMAS, MAX_ERROR = (
+    20.0,
+    5.0,
+)  # from nominal, in first deviations or in SI units: never learnt
 
 
-def given_in(config: Mapping[str, Any]) -> dict[str, Any]:
+def given_parameters(config: Mapping[str, Any]) -> dict[str, Any]:
     """The sensors' numbers that the user has set. A change in them outdates the calibration."""
     numbers = (p for sensor in SENSORS for p in sensor.parameters if p.limits)
     return {p.name: config[p.name] for p in numbers if config[p.name] != p.default}
 
 
-def learnt_by(kalman: KalmanFilter) -> Learnt:
+def from_filter(kalman: KalmanFilter) -> Learnt:
     return {
         name: (tuple(value + (BLOCKS[name].nominal or 0.0) for value in values), tuple(sds))
         for name, (values, sds) in kalman.learnt().items()
@@ -40,13 +43,13 @@ def as_priors(learnt: Learnt) -> Priors:
         if block is None or len(values) != block.size or block.is_of_the_day:
             continue
         errors = [value - (block.nominal or 0.0) for value in values]
-        if max(*map(abs, errors), *sds) > max(FURTHEST_SD * block.sd, FURTHEST):
+        if max(*map(abs, errors), *sds) > max(MAX_ERROR_SIGMAS * block.sd, MAX_ERROR):
             continue
         aged = POWER_UP_SD.get(name, AGEING_SHARE * block.sd)
         # Never beyond a first start's, or one that no motion shows would grow with each restart.
         priors[name] = (
             errors,
-            [max(min(math.hypot(DOUBT * sd, aged), block.sd), sd, aged) for sd in sds],
+            [max(min(math.hypot(SD_INFLATION * sd, aged), block.sd), sd, aged) for sd in sds],
         )
     return priors
 
@@ -54,6 +57,6 @@ def as_priors(learnt: Learnt) -> Priors:
 def checked_at_rest(priors: Priors, rate_radps: Vector) -> Priors:
     """A parked gyro reads its bias. If that is not the saved one, the saved biases go."""
     saved_radps, sds = priors.get(GYRO_BIAS.name, (rate_radps, (math.inf,)))
-    if math.dist(saved_radps, rate_radps) < OTHER_BIAS_SD * max(sds):
+    if math.dist(saved_radps, rate_radps) < OTHER_BIAS_SIGMAS * max(sds):
         return priors
     return {name: prior for name, prior in priors.items() if name not in POWER_UP_SD}

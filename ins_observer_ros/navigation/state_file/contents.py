@@ -8,7 +8,7 @@ from ...geometry import rotation as rot
 from ...geometry.rotation import Quaternion, Vector
 
 KIND, FORMAT = "ins_observer_ros state", 1
-LARGEST = 1e8  # of any number: beyond every place on Earth, in metres
+MAX_NUMBER = 1e8  # of any number: beyond every place on Earth, in metres
 ALTITUDES_M = (-1000.0, 100e3)
 
 Learnt = dict[str, tuple[tuple[float, ...], tuple[float, ...]]]
@@ -80,9 +80,9 @@ def from_text(text: str) -> SavedState:
     return SavedState(*parts.values())
 
 
-def _numbers(items: Any, count: int, least: float = -LARGEST) -> Any:
+def _numbers(items: Any, count: int, minimum: float = -MAX_NUMBER) -> Any:
     if len(items) != count or not all(
-        type(x) in (int, float) and least <= x <= LARGEST for x in items
+        type(x) in (int, float) and minimum <= x <= MAX_NUMBER for x in items
     ):
         raise ValueError
     return tuple(map(float, items))
@@ -101,13 +101,16 @@ def _pose(entry: Any) -> LastPose:
     if not math.isclose(math.hypot(*q), 1.0, abs_tol=0.01):
         raise ValueError
     position = _place(entry["place"]) if is_geodetic else _numbers(entry["position_m"], 3)
-    sd_m, sd_rad = _numbers((entry["sd_position_m"], entry["sd_heading_rad"]), 2, least=0.0)
+    sd_m, sd_rad = _numbers((entry["sd_position_m"], entry["sd_heading_rad"]), 2, minimum=0.0)
     return LastPose(is_geodetic, position, rot.normalised(q), sd_m, sd_rad, entry["parked"] is True)
 
 
 def _calibration(entries: Any) -> Learnt:
     return {
-        name: (_numbers(e["value"], len(e["value"])), _numbers(e["sd"], len(e["value"]), least=0.0))
+        name: (
+            _numbers(e["value"], len(e["value"])),
+            _numbers(e["sd"], len(e["value"]), minimum=0.0),
+        )
         for name, e in entries.items()
     }
 

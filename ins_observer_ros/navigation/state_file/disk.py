@@ -23,7 +23,7 @@ class StateFile:
     def read(self) -> SavedState | None:
         """None if there is none yet, or if there is a ``problem``."""
         try:
-            record, self.problem = self._checked(), None
+            record, self.problem = self._read_checked(), None
         except (OSError, ValueError) as error:
             why = f"cannot be read ({error.strerror})" if isinstance(error, OSError) else error
             self.problem = (
@@ -54,7 +54,7 @@ class StateFile:
         """A link stays a link: it is its target that is replaced."""
         return Path(os.path.realpath(os.path.expanduser(self._name)))  # noqa: PTH111 (never raises)
 
-    def _checked(self) -> SavedState | None:
+    def _read_checked(self) -> SavedState | None:
         path = self._path
         if not path.exists():
             return None
@@ -73,7 +73,7 @@ class StateFile:
 
     def _write(self, record: SavedState) -> None:
         try:
-            self._checked()
+            self._read_checked()
         except (OSError, ValueError):
             self.read()
             return
@@ -93,8 +93,8 @@ class StateFile:
 def _replace(path: Path, text: str) -> None:
     """The text is on the disk before it takes the name, so a power cut leaves old or new."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    for left_by_a_kill in path.parent.glob(f".{glob.escape(path.name)}.[0-9]*.partial"):
-        left_by_a_kill.unlink(missing_ok=True)
+    for leftover in path.parent.glob(f".{glob.escape(path.name)}.[0-9]*.partial"):
+        leftover.unlink(missing_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         with partial.open("x", encoding="utf-8") as file:

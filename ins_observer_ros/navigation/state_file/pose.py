@@ -11,14 +11,14 @@ from ...geometry.geodesy import q_ecef_enu
 from ...geometry.rotation import UP, Quaternion, Vector
 from .contents import LastPose
 
-AGREE_SD, AGREE_M = 3.0, 0.5  # receivers are surer than they should be from one day to the next
-VAGUEST_FIX_M = 10.0  # a vaguer one agrees with the whole yard
+AGREE_SIGMAS, AGREE_M = 3.0, 0.5  # receivers are surer than they should be from one day to the next
+MAX_FIX_SD_M = 10.0  # a vaguer one agrees with the whole yard
 SAME_TILT_RAD = 0.15  # an IMU's bias and a load change it by less
-NUDGE_RAD = 0.03  # a parked vehicle settles, and is leant on
-VAGUEST_HEADING_RAD = 0.25  # a filter still starts from it
+PARKED_TURN_RAD = 0.03  # a parked vehicle settles, and is leant on
+MAX_HEADING_SD_RAD = 0.25  # a filter still starts from it
 
 
-def taken(estimator: Cascade, earth: Earth) -> LastPose:
+def from_estimator(estimator: Cascade, earth: Earth) -> LastPose:
     q, _, position_m = estimator.best.motion
     variances = estimator.covariance().diagonal()
     sd_m = math.sqrt(max(variances[INERTIAL.at[POSITION]][:2]))
@@ -40,7 +40,7 @@ def in_world(pose: LastPose, earth: Earth) -> tuple[Vector, Quaternion] | None:
     return frame.to_local(*pose.position), rot.multiply(q_world_enu, pose.q)
 
 
-def kept(old: LastPose, new: LastPose, earth: Earth) -> LastPose | None:
+def merged_while_parked(old: LastPose, new: LastPose, earth: Earth) -> LastPose | None:
     """A parked vehicle's heading only gets vaguer, so the one that it arrived with stays.
 
     The place follows the fixes. None if the newer heading contradicts the old.
@@ -49,22 +49,24 @@ def kept(old: LastPose, new: LastPose, earth: Earth) -> LastPose | None:
     if not (before and after):
         return None
     turn_rad = math.hypot(*rot.log(rot.multiply(before[1], rot.inverse(after[1]))))
-    if turn_rad > NUDGE_RAD + AGREE_SD * new.sd_heading_rad:
+    if turn_rad > PARKED_TURN_RAD + AGREE_SIGMAS * new.sd_heading_rad:
         return None
     if math.dist(before[0][:2], after[0][:2]) < AGREE_M + new.sd_position_m:
         return old
     return old._replace(position=new.position, sd_position_m=new.sd_position_m)
 
 
-def confirmed(last: LastPose, fix: Position, q_now: Quaternion, earth: Earth) -> PoseReset | None:
+def confirmed_start(
+    last: LastPose, fix: Position, q_now: Quaternion, earth: Earth
+) -> PoseReset | None:
     """The pose to start from, if this fix and the present tilt agree with the saved ones."""
     saved, fix_variance_m2 = in_world(last, earth), max(fix.variance_m2[:2])
-    if not saved or last.sd_heading_rad > VAGUEST_HEADING_RAD or fix_variance_m2 > VAGUEST_FIX_M**2:
+    if not saved or last.sd_heading_rad > MAX_HEADING_SD_RAD or fix_variance_m2 > MAX_FIX_SD_M**2:
         return None
     position_m, q = saved
     seen_m = rot.subtract(fix.position_m, rot.rotate(q, fix.lever_m))
-    leeway_m = AGREE_M + AGREE_SD * math.sqrt(fix_variance_m2 + last.sd_position_m**2)
+    tolerance_m = AGREE_M + AGREE_SIGMAS * math.sqrt(fix_variance_m2 + last.sd_position_m**2)
     tilted_rad = math.dist(rot.rotate(rot.inverse(q), UP), rot.rotate(rot.inverse(q_now), UP))
-    if math.dist(position_m[:2], seen_m[:2]) > leeway_m or tilted_rad > SAME_TILT_RAD:
+    if math.dist(position_m[:2], seen_m[:2]) > tolerance_m or tilted_rad > SAME_TILT_RAD:
         return None
-    return PoseReset(seen_m, q, fix_variance_m2, last.sd_heading_rad**2 + NUDGE_RAD**2)
+    return PoseReset(seen_m, q, fix_variance_m2, last.sd_heading_rad**2 + PARKED_TURN_RAD**2)

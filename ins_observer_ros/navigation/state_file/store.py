@@ -22,12 +22,12 @@ VEHICLE_PARAMETERS = ("base_frame", "imu.topic", "vehicle")
 SAME_SITE_M = 50e3  # further off, the old map's plane is 200 m above the ground
 FIRST_FIXES_S = 10.0  # a receiver's first ones are its worst
 TURNED_RAD = 0.1  # since the start, beyond what the gyro's bias explains
-LOOK_S = 1.0
+CHECK_PERIOD_S = 1.0
 PARKED_MPS, PARKED_RADPS = 0.5, 0.03  # what metre-level fixes leave of a standstill
-MOVING_SD = 4.0  # a start is tested for every second, all night
+MOVING_SIGMAS = 4.0  # a start is tested for every second, all night
 SETTLING_S = 0.5  # of IMU data, for the tilt and the gyro's mean
 # Between writings. Parking, and setting off, are written at once. That spares a flash card.
-DRIVING_S, PARKED_S, SOONEST_S = 30.0, 600.0, 2.0
+DRIVING_WRITE_PERIOD_S, PARKED_WRITE_PERIOD_S, MIN_WRITE_PERIOD_S = 30.0, 600.0, 2.0
 
 
 class StateStore:
@@ -35,7 +35,7 @@ class StateStore:
         vehicle = {name: config[name] for name in VEHICLE_PARAMETERS}
         self._file = StateFile(config["state_file"], vehicle)
         self._reporter, self._earth = reporter, earth
-        given = calibration.given_in(config)
+        given = calibration.given_parameters(config)
         saved = self._file.read() or SavedState(vehicle, given, {}, None, None)
         learnt = saved.calibration if saved.given == given else {}
         self._record = saved._replace(vehicle=vehicle, given=given, calibration=learnt)
@@ -46,10 +46,10 @@ class StateStore:
         """The turn since the last look; and what the gyro has read since the start."""
         self._read_radps = ZERO
         self._first_fix_s, self._turned_rad = math.inf, 0.0
-        self._clock_s = self._looked_s = self._written_s = 0.0
+        self._clock_s = self._checked_s = self._written_s = 0.0
         self._report()
 
-    def offer_datum(self, sample: object) -> None:
+    def restore_datum(self, sample: object) -> None:
         """Call before a sample is admitted. A datum from another site would shut the fixes out."""
         datum = self._record.datum
         if datum and self._earth.map_frame is None and isinstance(sample, GnssFix):
@@ -60,14 +60,16 @@ class StateStore:
             ):
                 self._earth.set_datum(*datum)
 
-    def recalled(self, measurement: Measurement, estimator: Cascade) -> PoseReset | None:
+    def recall_pose(self, measurement: Measurement, estimator: Cascade) -> PoseReset | None:
         """The saved pose, once: when one of the first fixes shows the vehicle to be still there."""
         if not (self._unconfirmed and isinstance(measurement, Position)):
             return None
         self._first_fix_s = min(self._first_fix_s, self._clock_s)
         if self._clock_s < SETTLING_S:
             return None
-        found = pose.confirmed(self._unconfirmed, measurement, estimator.best.motion.q, self._earth)
+        found = pose.confirmed_start(
+            self._unconfirmed, measurement, estimator.best.motion.q, self._earth
+        )
         if found:
             self._unconfirmed = None
             self.priors = calibration.checked_at_rest(
@@ -75,7 +77,7 @@ class StateStore:
             )
         return found
 
-    def watch(self, estimator: Cascade, status: Status, h_s: float) -> None:
+    def update(self, estimator: Cascade, status: Status, h_s: float) -> None:
         """Call after each of the estimator's events. It never waits for the disk."""
         self._clock_s += h_s
         steps = estimator.interval.steps if estimator.interval else ()
@@ -90,14 +92,14 @@ class StateStore:
             is_late = self._clock_s > self._first_fix_s + FIRST_FIXES_S
             if is_late or self._turned_rad > TURNED_RAD or status is Status.NAVIGATING:
                 self._unconfirmed = None
-        if self._clock_s < self._looked_s + LOOK_S:
+        if self._clock_s < self._checked_s + CHECK_PERIOD_S:
             return
         self._report()
-        old, new = self._record.pose, self._pose_to_keep(estimator, status)
+        old, new = self._record.pose, self._update_pose(estimator, status)
         was_parked, is_parked = bool(old and old.is_parked), bool(new and new.is_parked)
-        wait_s = PARKED_S if is_parked else DRIVING_S
+        wait_s = PARKED_WRITE_PERIOD_S if is_parked else DRIVING_WRITE_PERIOD_S
         if (new is not old and (was_parked or is_parked)) or self._datum != self._record.datum:
-            wait_s = SOONEST_S
+            wait_s = MIN_WRITE_PERIOD_S
         if status is not Status.WAITING and self._clock_s >= self._written_s + wait_s:
             self._write(estimator, new)
 
@@ -105,7 +107,7 @@ class StateStore:
         """Writes now, and waits for it."""
         self._file.wait()
         if estimator and status is not Status.WAITING:
-            self._write(estimator, self._pose_to_keep(estimator, status))
+            self._write(estimator, self._update_pose(estimator, status))
             self._file.wait()
         self._report()
 
@@ -114,26 +116,31 @@ class StateStore:
         frame = self._earth.map_frame
         return frame.origin if frame else self._record.datum
 
-    def _pose_to_keep(self, estimator: Cascade, status: Status) -> LastPose | None:
-        old, h_s = self._record.pose, self._clock_s - self._looked_s
-        is_turning = math.hypot(*self._turn_rad) > PARKED_RADPS * max(h_s, LOOK_S)
-        self._looked_s, self._turn_rad = self._clock_s, ZERO
+    def _update_pose(self, estimator: Cascade, status: Status) -> LastPose | None:
+        old, h_s = self._record.pose, self._clock_s - self._checked_s
+        is_turning = math.hypot(*self._turn_rad) > PARKED_RADPS * max(h_s, CHECK_PERIOD_S)
+        self._checked_s, self._turn_rad = self._clock_s, ZERO
         if self._unconfirmed or status is Status.WAITING:
             return old
-        now = pose.taken(estimator, self._earth)
+        now = pose.from_estimator(estimator, self._earth)
         was_parked = bool(old and old.is_parked)
         sd_mps = math.sqrt(estimator.covariance().diagonal()[INERTIAL.at[VELOCITY]].max())
-        limit_mps = PARKED_MPS + was_parked * MOVING_SD * sd_mps
+        limit_mps = PARKED_MPS + was_parked * MOVING_SIGMAS * sd_mps
         is_parked = not is_turning and math.hypot(*estimator.best.motion.velocity_mps) < limit_mps
-        if old and was_parked and is_parked and (kept := pose.kept(old, now, self._earth)):
+        if (
+            old
+            and was_parked
+            and is_parked
+            and (kept := pose.merged_while_parked(old, now, self._earth))
+        ):
             return kept
-        is_known = now.sd_heading_rad < pose.VAGUEST_HEADING_RAD
+        is_known = now.sd_heading_rad < pose.MAX_HEADING_SD_RAD
         return now._replace(is_parked=is_parked) if is_known else None
 
     def _write(self, estimator: Cascade, last: LastPose | None) -> None:
         learnt = self._record.calibration
         if estimator.filters and not estimator.keeps_failing:
-            learnt = learnt | calibration.learnt_by(estimator.filters[0])
+            learnt = learnt | calibration.from_filter(estimator.filters[0])
         record = self._record._replace(calibration=learnt, datum=self._datum, pose=last)
         if self._file.write_soon(record):
             self._record, self._written_s = record, self._clock_s

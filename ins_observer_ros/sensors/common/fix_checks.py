@@ -7,7 +7,7 @@ from ...geometry.rotation import Vector
 
 JUMP_M, TOP_SPEED_MPS = 1000.0, 300.0  # beyond any multipath error; an airliner
 FIXES_TO_FOLLOW, FIXES_TO_SETTLE = 4, 5  # a receiver repeats a stale first fix a few times
-SETTLED_PATIENCE_S = 5.0  # coasting this long costs metres, a restart the heading
+CONFIRM_S = 5.0  # coasting this long costs metres, a restart the heading
 
 _Point = tuple[Vector, int]
 
@@ -21,8 +21,8 @@ class JumpCheck:
         self.scattered = 0
         """How many jumps since the last good fix have not even agreed with the one before."""
         self._track: _Point | None = None
-        self._rival: _Point | None = None
-        self._fixes = self._rivals = self._rival_since_ns = 0
+        self._candidate: _Point | None = None
+        self._fixes = self._candidate_fixes = self._candidate_since_ns = 0
 
     @property
     def is_settled(self) -> bool:
@@ -32,20 +32,22 @@ class JumpCheck:
     def forget_track(self) -> None:
         self._track = None
 
-    def is_jump(self, place: Vector, time_ns: int, is_off_the_map: bool) -> bool:
+    def detect_jump(self, place: Vector, time_ns: int, is_off_the_map: bool) -> bool:
         point = (to_ecef(*place), time_ns)
         if not is_off_the_map and (self._track is None or _can_reach(self._track, point)):
-            self._track, self._rival, self._fixes = point, None, self._fixes + 1
+            self._track, self._candidate, self._fixes = point, None, self._fixes + 1
             self.scattered = 0
             return False
-        if not (self._rival and _can_reach(self._rival, point)):
-            self._rivals, self._rival_since_ns = 0, time_ns
+        if not (self._candidate and _can_reach(self._candidate, point)):
+            self._candidate_fixes, self._candidate_since_ns = 0, time_ns
             self.scattered += 1
-        self._rival, self._rivals = point, self._rivals + 1
-        waited = abs(time_ns - self._rival_since_ns) * 1e-9 >= SETTLED_PATIENCE_S
-        self.has_lasted = self._rivals >= FIXES_TO_FOLLOW and (waited or not self.is_settled)
+        self._candidate, self._candidate_fixes = point, self._candidate_fixes + 1
+        waited = abs(time_ns - self._candidate_since_ns) * 1e-9 >= CONFIRM_S
+        self.has_lasted = self._candidate_fixes >= FIXES_TO_FOLLOW and (
+            waited or not self.is_settled
+        )
         if self.has_lasted:
-            self._track, self._rival = point, None
+            self._track, self._candidate = point, None
         return True
 
 

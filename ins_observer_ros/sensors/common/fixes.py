@@ -6,19 +6,19 @@ from typing import Any
 from ...estimator.measurements import Aid, Position
 from ...estimator.states import FIX_DELAY, Block
 from ...geometry.rotation import ZERO, Vector
-from .sensor import FROZEN, Context, Sensor
+from .sensor import FROZEN_REASON, Context, Sensor
 
 MAX_DISTANCE_M = 500e3  # the ground there is 20 km below the map's plane
 MAX_SD_M = 1000.0  # drivers say "no fix" with a larger one
-HELD_SD, HELD_M = 3.0, 0.1  # a held position is as good as any, and a stop takes a little way
+HELD_SIGMAS, HELD_M = 3.0, 0.1  # a held position is as good as any, and a stop takes a little way
 RENEWAL_NS = 2_000_000_000  # A driver that repeats its last fix gets a new one at 1 Hz or more.
-FIXES_TO_NAME = 10  # fewer are a passing matter
+FIXES_TO_WARN = 10  # fewer are a passing matter
 
 
 class FixSource(Sensor):
     input = "fix"
-    cure = "Check the antenna's view of the sky, and gnss.delay."
-    reasons = {"frozen": FROZEN}
+    advice = "Check the antenna's view of the sky, and gnss.delay."
+    reasons = {"frozen": FROZEN_REASON}
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -53,7 +53,7 @@ class FixSource(Sensor):
         fix = Position(position_m, variance_m2, lever_m, gravity_mps2, is_placed, has_altitude)
         fix.resolution_m = self._resolution_m
         fix.companion, fix.assumed_m2 = self._heading(sample), self._is_assumed * variance_m2[0]
-        held_m = HELD_SD * max(east, north) + HELD_M
+        held_m = HELD_SIGMAS * max(east, north) + HELD_M
         if position_m == self._last_m:
             fix.repeats_within_m = 0.0 if 0 < time_ns - self._renewed_ns < RENEWAL_NS else held_m
         elif (
@@ -67,14 +67,16 @@ class FixSource(Sensor):
     def _heading(self, fix: Any) -> Aid | None:
         return None
 
-    def _too_far(self, cure: str) -> str:
+    def _warn_too_far(self, advice: str) -> str:
         self._reporter.warn(
             "far_from_datum",
-            f"Fixes over {MAX_DISTANCE_M / 1e3:.0f} km from the map's origin are dropped. {cure}",
+            f"Fixes over {MAX_DISTANCE_M / 1e3:.0f} km from the map's origin are dropped. {advice}",
         )
         return "too_far"
 
-    def _deviations(self, sd_m: Vector | None, name: str, upward: float, least_m: float) -> Vector:
+    def _resolve_deviations(
+        self, sd_m: Vector | None, name: str, upward: float, min_sd_m: float
+    ) -> Vector:
         default_m: float = self.context.config[name]
         east, north, up = sd_m or ZERO
         self._is_assumed = not (east > 0.0 and north > 0.0)
@@ -88,5 +90,5 @@ class FixSource(Sensor):
             east = north = default_m
         if not up > 0.0:
             up = upward * max(east, north)
-        east, north, up = [min(max(sd, least_m), MAX_SD_M) for sd in (east, north, up)]
+        east, north, up = [min(max(sd, min_sd_m), MAX_SD_M) for sd in (east, north, up)]
         return east, north, up

@@ -27,7 +27,7 @@ class Mounting:
         self.q_found: Quaternion | None = None
         """The IMU's mounting as the motion shows it. It stands in while none is given."""
         self._has_found_yaw = False
-        self._reviews = self._tilted_reviews = 0
+        self._checks = self._tilted_checks = 0
         self._unplaced: dict[str, str] = {}
         self._levers: dict[str, Vector] = {}
         self.place_imu("")
@@ -112,31 +112,31 @@ class Mounting:
             return vector
         return rot.rotate(self.chassis.q_imu_base, rot.rotate(found[1], vector))
 
-    def review(self, force_imu_mps2: Vector | None) -> None:
+    def warn_if_unknown(self, force_imu_mps2: Vector | None) -> None:
         """Names missing mountings once transforms have had time to arrive. Call once a second."""
-        self._reviews += 1
+        self._checks += 1
         if force_imu_mps2 and force_imu_mps2[2] < LEVEL_COSINE * math.hypot(*force_imu_mps2):
-            self._tilted_reviews += 1
-        if self._reviews < TRANSFORM_WAIT_S:
+            self._tilted_checks += 1
+        if self._checks < TRANSFORM_WAIT_S:
             return
         for sensor, frame_id in self._unplaced.items():
             # A level IMU without a name, and no transforms at all, is just a plain log.
-            is_tilted = sensor == "imu" and self._tilted_reviews == self._reviews
+            is_tilted = sensor == "imu" and self._tilted_checks == self._checks
             is_found = sensor == "imu" and self._has_found_yaw
             if (frame_id or len(self.tree) or is_tilted) and not is_found:
-                self._name_missing(sensor, frame_id)
+                self._warn_missing(sensor, frame_id)
 
-    def _name_missing(self, sensor: str, frame_id: str) -> None:
+    def _warn_missing(self, sensor: str, frame_id: str) -> None:
         what, parameters = _SENSORS[sensor]
         base = self._config["base_frame"]
-        cause, cure = f"The {what}'s messages have no frame_id", "Make the driver fill it in"
+        cause, advice = f"The {what}'s messages have no frame_id", "Make the driver fill it in"
         if frame_id:
             cause = f"No static transform leads from {base!r} to the {what}'s {frame_id!r:.60}"
-            cure = "Publish one on /tf_static"
+            advice = "Publish one on /tf_static"
         self._reporter.warn_until_cleared(
             f"{sensor}_mounting",
             f"{cause}, so the {what} is taken to coincide with {base!r} until the motion shows "
-            f"otherwise. {cure}, or set "
+            f"otherwise. {advice}, or set "
             f"{parameters}.",
         )
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 RATE_WINDOW_NS = 2_000_000_000  # two samples of the slowest input
 LAPSE_S = 10.0  # long enough to be read on a reporter
-DROPS_TO_NAME = 20  # a share to about 10%
-SHARE_TO_NAME = 0.45  # just under the half that a doubled publisher gives
-MOST_SPANS = 50  # of one notice; later ones lengthen the last
+DROPS_TO_WARN = 20  # a share to about 10%
+SHARE_TO_WARN = 0.45  # just under the half that a doubled publisher gives
+MAX_SPANS = 50  # of one notice; later ones lengthen the last
 
 _EVENTS = ("imu_gap", "time_jump", "fix_jump", "diverged")
 """These are over at once, so two that come close together are not one."""
@@ -78,12 +78,12 @@ class InputCounts:
     def drop(self, reason: str) -> bool:
         """Counts one. True each time that a batch of such drops was a large share of the input."""
         self.dropped[reason] += 1
-        place = self.dropped[reason] % DROPS_TO_NAME
+        place = self.dropped[reason] % DROPS_TO_WARN
         if place == 1:
             self._received_at_mark[reason] = self.received
         among = self.received - self._received_at_mark[reason] + 1
         # A queue that is emptied at once, as when the IMU starts late, is no lasting problem.
-        return place == 0 and DROPS_TO_NAME <= among <= DROPS_TO_NAME / SHARE_TO_NAME
+        return place == 0 and DROPS_TO_WARN <= among <= DROPS_TO_WARN / SHARE_TO_WARN
 
 
 class InputReporter:
@@ -104,7 +104,7 @@ class InputReporter:
         """Every kind seen so far, in its first wording."""
         timed: dict[str, Notice] = {}
         for code, notice in self._notices.items():
-            self._extend_if_named(code)
+            self._extend_open_span(code)
             timed[code] = own = TimedNotice(*notice)
             own.spans = tuple(self._spans[code])
         return timed
@@ -123,36 +123,36 @@ class InputReporter:
 
     def warn_until_cleared(self, code: str, message: str) -> None:
         """A problem that holds until it is cleared."""
-        self._raise(code, message, math.inf)
+        self._record_notice(code, message, math.inf)
 
     def warn(self, code: str, message: str) -> None:
         """A problem that lapses unless it is noted again."""
-        self._raise(code, message, LAPSE_S)
+        self._record_notice(code, message, LAPSE_S)
 
     def has_raised(self, code: str) -> bool:
         return code in self._notices
 
     def clear(self, code: str) -> None:
-        self._extend_if_named(code)
+        self._extend_open_span(code)
         self.active.pop(code, None)
 
-    def age(self, elapsed_s: float) -> None:
+    def expire_notices(self, elapsed_s: float) -> None:
         self.active = {code: s - elapsed_s for code, s in self.active.items() if s > elapsed_s}
 
     def inputs(self, now_ns: int | None) -> dict[str, InputHealth]:
-        heard = {source: tally for source, tally in self.tallies.items() if tally.received}
+        received = {source: tally for source, tally in self.tallies.items() if tally.received}
         if now_ns is None:
-            now_ns = max((tally.last_ns for tally in heard.values()), default=0)
+            now_ns = max((tally.last_ns for tally in received.values()), default=0)
         return {
             source: InputHealth(
                 t.received, t.used, dict(t.dropped), t.rate_hz, max(now_ns - t.last_ns, 0) * 1e-9
             )
-            for source, t in heard.items()
+            for source, t in received.items()
         }
 
-    def _raise(self, code: str, message: str, holds_s: float) -> None:
+    def _record_notice(self, code: str, message: str, holds_s: float) -> None:
         spans, now = self._spans.setdefault(code, []), self._next_estimate
-        if (code in self.active and code not in _EVENTS) or len(spans) == MOST_SPANS:
+        if (code in self.active and code not in _EVENTS) or len(spans) == MAX_SPANS:
             spans[-1] = (spans[-1][0], now)
         else:
             spans.append((max(now - 1, 0), now))
@@ -162,7 +162,7 @@ class InputReporter:
             if self._on_notice:
                 self._on_notice(self._notices[code])
 
-    def _extend_if_named(self, code: str) -> None:
+    def _extend_open_span(self, code: str) -> None:
         if self.active.get(code) == math.inf:
             self._spans[code][-1] = (self._spans[code][-1][0], self._next_estimate)
 

@@ -24,7 +24,9 @@ Convert = Callable[[Any, int], Sequence[Any]]
 ReadRow = Callable[[int, list[float], int | None], Any]
 """A row's stamp, values and arrival time, to a sample or None."""
 
-FROZEN = "repeat one position although the vehicle moves, as from a driver that has lost track"
+FROZEN_REASON = (
+    "repeat one position although the vehicle moves, as from a driver that has lost track"
+)
 MAX_SPEED_MPS = 1000.0  # three times the speed of sound
 
 
@@ -78,7 +80,7 @@ class Sensor:
     noun: ClassVar[str]
     sample: ClassVar[type]
     parameters: ClassVar[tuple[Parameter, ...]] = ()
-    cure: ClassVar[str] = ""
+    advice: ClassVar[str] = ""
     """What to check when it disagrees with the rest."""
     offset_parameter: ClassVar[str] = ""
     """For a bearing: the parameter that is added to it."""
@@ -122,7 +124,7 @@ class Sensor:
         """The states whose sum is the rest of that delay. The last is its own."""
         return ()
 
-    def fault(self, sample: Any) -> str | None:
+    def check_values(self, sample: Any) -> str | None:
         """The reason for dropping a sample that is void in itself, whatever its time."""
         return None
 
@@ -130,7 +132,7 @@ class Sensor:
         """``previous`` is the sample from ``h_s`` before, if there was one."""
         return None
 
-    def skip(self, sample: Any, time_ns: int) -> None:
+    def record_skipped(self, sample: Any, time_ns: int) -> None:
         """This sample came too soon after the last. It may be averaged into the next."""
 
     def admit(self, sample: Any, time_ns: int) -> Measurement | str:
@@ -138,6 +140,6 @@ class Sensor:
         raise NotImplementedError
 
 
-def refusal(*values: float) -> str:
+def range_drop_reason(*values: float) -> str:
     """The reason for dropping values that are out of range."""
     return "out_of_range" if all(map(math.isfinite, values)) else "not_finite"

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 MEMORY_SAMPLES = 100  # a variance to 20%
 FIRST_WEIGHT = 2.0  # of the first guess, in samples
-MOST_SQUARE = 9.0  # three deviations: a spike or a step is no noise
-_LINE_MISS = 6.0  # the variance of x0 - 2 x1 + x2, in that of one sample
+MAX_NIS = 9.0  # three deviations: a spike or a step is no noise
+_DIFFERENCE_VARIANCE = 6.0  # the variance of x0 - 2 x1 + x2, in that of one sample
 
 
 class WhiteNoise(NamedTuple):
@@ -15,14 +15,14 @@ class WhiteNoise(NamedTuple):
     last: tuple[float, ...] = ()
     weight: float = FIRST_WEIGHT
 
-    def broken(self) -> "WhiteNoise":
+    def after_gap(self) -> "WhiteNoise":
         """The next sample has nothing to do with the last."""
         return self._replace(last=())
 
-    def after(self, value: float, least_variance: float) -> "WhiteNoise":
+    def after(self, value: float, min_variance: float) -> "WhiteNoise":
         variance, last, weight = self
         if len(last) == 2:
-            square = (last[0] - 2.0 * last[1] + value) ** 2 / _LINE_MISS
+            square = (last[0] - 2.0 * last[1] + value) ** 2 / _DIFFERENCE_VARIANCE
             weight = min(weight + 1.0, MEMORY_SAMPLES)
-            variance += (min(square, MOST_SQUARE * variance) - variance) / weight
-        return WhiteNoise(max(variance, least_variance), (*last[-1:], value), weight)
+            variance += (min(square, MAX_NIS * variance) - variance) / weight
+        return WhiteNoise(max(variance, min_variance), (*last[-1:], value), weight)

@@ -24,7 +24,7 @@ CARRIED_MPS = 3.0  # nobody carries an aircraft faster
 # A crash: more force across the lift than drag or a propeller gives, or a tumble.
 IMPACT_MPS2, TUMBLE_RADPS = 15.0, 6.0
 UPSET_S = 5.0  # the filter's velocity is to be believed again after this long
-MOST_NIS = 9.0  # A sound model is three deviations off once in 30 samples.
+MAX_NIS = 9.0  # A sound model is three deviations off once in 30 samples.
 
 
 class ImuMeans(NamedTuple):
@@ -76,13 +76,15 @@ class Aircraft(VehicleModel):
     def airflow(self, imu: ImuMeans) -> Airflow: ...
 
     @abstractmethod
-    def flies(self, was_flying: bool, imu: ImuMeans, kalman: FilterView, state: State) -> bool:
+    def detect_flight(
+        self, was_flying: bool, imu: ImuMeans, kalman: FilterView, state: State
+    ) -> bool:
         """Whether it is in the air, by this airframe's own signs. Asked once in each period."""
 
-    def forget_signs(self) -> None:
+    def reset_flight_detection(self) -> None:
         """What it did before a crash says nothing of whether it flies."""
 
-    def test_motion(self, imu: ImuMeans, state: State) -> bool:
+    def detect_wrong_motion(self, imu: ImuMeans, state: State) -> bool:
         """Whether it moves as this airframe cannot, in a way that the airflow does not show."""
         return False
 
@@ -102,7 +104,7 @@ class Aircraft(VehicleModel):
         impact_mps2 = max(math.hypot(*imu.force_mps2[:2]), imu.vibration_mps2)
         if impact_mps2 > IMPACT_MPS2 or math.hypot(*imu.rate_radps) > TUMBLE_RADPS:
             self._upset_until_s = conditions.time_s + UPSET_S
-            self.forget_signs()
+            self.reset_flight_detection()
         if conditions.time_s < self._upset_until_s or conditions.is_resting:
             self._is_flying, self._imu = False, None
         if not self._is_flying or is_excluded:
@@ -123,8 +125,8 @@ class Aircraft(VehicleModel):
             test = 0.0, imu.duration_s
         elif has_fixes(kalman) and (self._is_flying or is_fast(state)):
             nis = sum(each.nis for each in kalman.innovations if isinstance(each.aid, Airflow))
-            test = float(nis > MOST_NIS or self.test_motion(imu, state)), imu.duration_s
-        self._is_flying = self.flies(self._is_flying, imu, kalman, state)
+            test = float(nis > MAX_NIS or self.detect_wrong_motion(imu, state)), imu.duration_s
+        self._is_flying = self.detect_flight(self._is_flying, imu, kalman, state)
         return test
 
 

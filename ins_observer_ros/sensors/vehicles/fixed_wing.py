@@ -33,14 +33,14 @@ AIRSPEED_MEMORY_S = 30.0  # a few of them
 
 STALL_MPS = 7.0  # few wings carry an autopilot more slowly
 CLIMB_MPS, BANK_RAD = 1.5, 0.25  # more than a runway's slope or a wheel's bump gives
-LONGEST_RUN_S = 20.0  # of a take-off
+MAX_RUN_S = 20.0  # of a take-off
 NOSE_FIRST_COSINE = 0.7  # of 45 degrees: no take-off run is so askew
 TURN_MPS2, TURN_S = 1.0, 5.0  # a bank of 6 degrees, for a quarter of a circle
 SKID_SHARE = 0.6  # of a turn's force: a wing gives it from below, and tyres all from the side
 
 
 @dataclass
-class Flow(Airflow):
+class WingAirflow(Airflow):
     airspeed_variance: float
     """About its recent mean: small in a cruise, large in aerobatics."""
 
@@ -80,10 +80,12 @@ class FixedWing(Aircraft):
     cure = "Check that the base's x axis is along the nose, or set vehicle to what it is."
     _run_s = _mean_airspeed_mps = _airspeed_variance = _skid_share = 0.0
 
-    def airflow(self, imu: ImuMeans) -> Flow:
-        return Flow(imu, self._airspeed_variance)
+    def airflow(self, imu: ImuMeans) -> WingAirflow:
+        return WingAirflow(imu, self._airspeed_variance)
 
-    def flies(self, was_flying: bool, imu: ImuMeans, kalman: FilterView, state: State) -> bool:
+    def detect_flight(
+        self, was_flying: bool, imu: ImuMeans, kalman: FilterView, state: State
+    ) -> bool:
         q, velocity_mps, _ = state.motion
         is_running = has_fixes(kalman) and math.hypot(*velocity_mps) > STALL_MPS
         self._run_s = self._run_s + imu.duration_s if is_running else 0.0
@@ -95,9 +97,9 @@ class FixedWing(Aircraft):
             return is_fast(state)
         wing = rot.rotate(rot.multiply(q, state.chassis.q_imu_base), (0.0, 1.0, 0.0))
         is_aloft = abs(velocity_mps[2]) > CLIMB_MPS or abs(wing[2]) > BANK_RAD
-        return is_running and (is_aloft or self._run_s > LONGEST_RUN_S)
+        return is_running and (is_aloft or self._run_s > MAX_RUN_S)
 
-    def test_motion(self, imu: ImuMeans, state: State) -> bool:
+    def detect_wrong_motion(self, imu: ImuMeans, state: State) -> bool:
         if not self._is_flying:
             q, velocity_mps, _ = state.motion
             nose = rot.rotate(rot.multiply(q, state.chassis.q_imu_base), rot.FORWARD)

@@ -17,7 +17,7 @@ from ...geometry import rotation as rot
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from .aircraft import GUST_LIFE_S, Aircraft, Airflow, ImuMeans, air_velocity, has_fixes, is_fast
 
-USUAL_DRAG_PER_S, LEAST_DRAG_PER_S = 0.25, 0.04  # multirotors have 0.1 to 0.6
+USUAL_DRAG_PER_S, MIN_DRAG_PER_S = 0.25, 0.04  # multirotors have 0.1 to 0.6
 ROTOR_DRAG = Block("rotor_drag_per_s", sd=0.12, walk_per_rts=5e-4, nominal=USUAL_DRAG_PER_S)
 BODY_DRAG = Block("body_drag_per_m", sd=0.01, nominal=0.0)  # 0.02 m^2 for each kg
 # In the IMU's axes, with the accelerometer's bias. A payload or a tired motor moves it.
@@ -27,8 +27,10 @@ FORCE_SD_MPS2 = 0.2  # vibration, and gusts of 0.5 m/s
 FORCE_SD_PER_MPS = 0.05  # a fifth of the drag: turbulence, and what the model leaves out
 
 RESPONSE_MEMORY_S = 2.0  # a manoeuvre
-LEAST_TILTING_RADPS = 0.1  # slower, and the force's change is lost in vibration
-UNFELT_SHARE = 0.6  # aloft, vibration is all that is imu of a tilt; in the hand, all of it and more
+MIN_TILTING_RADPS = 0.1  # slower, and the force's change is lost in vibration
+RESPONSE_SHARE = (
+    0.6  # aloft, vibration is all that is imu of a tilt; in the hand, all of it and more
+)
 JOLT_MPS3 = 3.0  # a walker's steps; drag changes this fast only at speed
 
 STILL_RADPS, STILL_S = 0.015, 0.6  # only a hover in calm air is as still as the ground
@@ -68,8 +70,8 @@ class TiltResponse(NamedTuple):
     """
 
     last: ImuMeans | None = None
-    felt_2: float = 0.0
-    held_2: float = 0.0
+    measured_square: float = 0.0
+    held_square: float = 0.0
     product: float = 0.0
 
     def after(self, imu: ImuMeans) -> "TiltResponse":
@@ -85,20 +87,20 @@ class TiltResponse(NamedTuple):
 
     @property
     def is_free(self) -> bool:
-        return self._tilts and self.felt_2 < UNFELT_SHARE**2 * self.held_2
+        return self._tilts and self.measured_square < RESPONSE_SHARE**2 * self.held_square
 
     @property
     def is_held(self) -> bool:
         """So it also seems in a hover that holds its place in gusts."""
-        return self._tilts and self.product > UNFELT_SHARE * self.held_2
+        return self._tilts and self.product > RESPONSE_SHARE * self.held_square
 
     @property
     def is_jolted(self) -> bool:
-        return self.felt_2 > max(self.held_2, JOLT_MPS3**2)
+        return self.measured_square > max(self.held_square, JOLT_MPS3**2)
 
     @property
     def _tilts(self) -> bool:
-        return self.held_2 > (STANDARD_GRAVITY_MPS2 * LEAST_TILTING_RADPS) ** 2
+        return self.held_square > (STANDARD_GRAVITY_MPS2 * MIN_TILTING_RADPS) ** 2
 
 
 class Multirotor(Aircraft):
@@ -111,8 +113,10 @@ class Multirotor(Aircraft):
     def airflow(self, imu: ImuMeans) -> Drag:
         return Drag(imu)
 
-    def flies(self, was_flying: bool, imu: ImuMeans, kalman: FilterView, state: State) -> bool:
-        self._feel(imu, state.motion.velocity_mps[UP])
+    def detect_flight(
+        self, was_flying: bool, imu: ImuMeans, kalman: FilterView, state: State
+    ) -> bool:
+        self._update_flight_indicators(imu, state.motion.velocity_mps[UP])
         if is_fast(state) and (was_flying or has_fixes(kalman)):
             return was_flying or imu.force_mps2[UP] > math.hypot(*imu.force_mps2[:UP])
         response, is_still = self._response, self._still_s > STILL_S
@@ -128,24 +132,24 @@ class Multirotor(Aircraft):
             return state.motion.position_m[UP] - 2.0 * sd_m > self._ground_m + FIELD_M
         return True
 
-    def forget_signs(self) -> None:
+    def reset_flight_detection(self) -> None:
         self._response, self._climb_mps = TiltResponse(), 0.0
 
-    def test_motion(self, imu: ImuMeans, state: State) -> bool:
-        return drag_per_s(state, math.hypot(*air_velocity(state)[0])) < LEAST_DRAG_PER_S
+    def detect_wrong_motion(self, imu: ImuMeans, state: State) -> bool:
+        return drag_per_s(state, math.hypot(*air_velocity(state)[0])) < MIN_DRAG_PER_S
 
     def constrain(self, interval: Interval, conditions: Conditions, is_excluded: bool) -> Interval:
         if conditions.fix_sd_m < math.inf and not self._is_flying:
             self._ground_m = min(self._ground_m, conditions.motion.position_m[UP])
         return super().constrain(interval, conditions, is_excluded)
 
-    def _feel(self, imu: ImuMeans, climb_mps: float) -> None:
+    def _update_flight_indicators(self, imu: ImuMeans, climb_mps: float) -> None:
         h_s, self._response = imu.duration_s, self._response.after(imu)
         is_still = math.hypot(*imu.rate_radps) < STILL_RADPS
         self._still_s = self._still_s + h_s if is_still else 0.0
         # Without fixes the rate of climb drifts, so it is the end of a descent that counts.
-        is_arrested = self._climb_mps < min(climb_mps, 0.0) - DESCENT_MPS
-        self._since_descent_s = 0.0 if is_arrested else self._since_descent_s + h_s
+        has_stopped_descending = self._climb_mps < min(climb_mps, 0.0) - DESCENT_MPS
+        self._since_descent_s = 0.0 if has_stopped_descending else self._since_descent_s + h_s
         self._climb_mps += (climb_mps - self._climb_mps) * min(h_s / RESPONSE_MEMORY_S, 1.0)
         change_mps2 = imu.vibration_mps2 - self._vibration_mps2
         self._vibration_mps2 += change_mps2 * min(h_s / VIBRATION_MEMORY_S, 1.0)

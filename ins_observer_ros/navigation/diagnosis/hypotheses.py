@@ -14,7 +14,7 @@ _ACCEL = ("-x -y -z", "x y -z", "x -y z", "-x y z", "y x z")
 _UP = {"y": "x -z y", "-z": "y x -z"}
 
 
-class Suspect(NamedTuple):
+class Hypothesis(NamedTuple):
     code: str
     message: str
     cure: Mapping[str, object]
@@ -24,47 +24,49 @@ class Suspect(NamedTuple):
     fix_scale: float = 1.0
 
 
-class Suspects:
+class Hypotheses:
     """All that may apply, with their matrices stacked. The first changes nothing."""
 
     def __init__(self, config: Mapping[str, Any], is_local: bool) -> None:
-        self.all = _suspects(config, is_local)
+        self.all = _hypotheses(config, is_local)
         self.rates = np.array([each.rate for each in self.all])
         self.forces = np.array([each.force for each in self.all])
         self.places = np.array([each.fix_scale * each.place for each in self.all])
         self.scales = np.array([each.fix_scale for each in self.all])
 
 
-def _suspects(config: Mapping[str, Any], is_local: bool) -> list[Suspect]:
-    found = [Suspect("", "", {})]
+def _hypotheses(config: Mapping[str, Any], is_local: bool) -> list[Hypothesis]:
+    found = [Hypothesis("", "", {})]
     found += [
-        _axes(config, "gyro", "gyro", axes)._replace(rate=axes_matrix(axes)) for axes in _GYRO
+        _wrong_axes(config, "gyro", "gyro", axes)._replace(rate=axes_matrix(axes)) for axes in _GYRO
     ]
     found += [
-        _axes(config, "accel", "accelerometer", axes)._replace(force=axes_matrix(axes))
+        _wrong_axes(config, "accel", "accelerometer", axes)._replace(force=axes_matrix(axes))
         for axes in _ACCEL
     ]
     for unit, factor in (("deg/s", math.radians(1.0)), ("rad/s", math.degrees(1.0))):
         if config["imu.gyro_unit"] != unit:
             message = f"The gyro fits the fixes only in {unit}. Set imu.gyro_unit to {unit}."
-            found.append(Suspect("gyro_unit", message, {"imu.gyro_unit": unit}, factor * np.eye(3)))
+            found.append(
+                Hypothesis("gyro_unit", message, {"imu.gyro_unit": unit}, factor * np.eye(3))
+            )
     if not is_local:
         message = (
             "The fixes are a mirror image of the motion. Check that the driver has not swapped "
             "latitude and longitude."
         )
-        return [*found, Suspect("fix_mirrored", message, {}, place=axes_matrix("y x z"))]
+        return [*found, Hypothesis("fix_mirrored", message, {}, place=axes_matrix("y x z"))]
     for up, axes in _UP.items():
         cure = _composed(config, "position.axes", axes)
         message = f'The positions fit only if their up axis is {up}. Set position.axes to "{cure}".'
         found.append(
-            Suspect("position_axes", message, {"position.axes": cure}, place=axes_matrix(axes))
+            Hypothesis("position_axes", message, {"position.axes": cure}, place=axes_matrix(axes))
         )
     for unit, word, scale in (("mm", "millimetres", 1e-3), ("cm", "centimetres", 1e-2)):
         if config["position.unit"] == "m":
             message = f"The positions fit the IMU only in {word}. Set position.unit to {unit}."
             found += [
-                Suspect(
+                Hypothesis(
                     "position_unit",
                     message,
                     {"position.unit": unit},
@@ -76,14 +78,14 @@ def _suspects(config: Mapping[str, Any], is_local: bool) -> list[Suspect]:
     return found
 
 
-def _axes(config: Mapping[str, Any], sensor: str, noun: str, axes: str) -> Suspect:
+def _wrong_axes(config: Mapping[str, Any], sensor: str, noun: str, axes: str) -> Hypothesis:
     name, negated = f"imu.{sensor}_axes", [word[1] for word in axes.split() if word[0] == "-"]
     fault = f"the sign of its {', '.join(negated)} reversed" if negated else "two axes swapped"
     cure = _composed(config, name, axes)
     message = (
         f'The {noun} fits the fixes only with {fault}. Mend the driver, or set {name} to "{cure}".'
     )
-    return Suspect(f"{sensor}_axes", message, {name: cure})
+    return Hypothesis(f"{sensor}_axes", message, {name: cure})
 
 
 def _composed(config: Mapping[str, Any], name: str, axes: str) -> str:
