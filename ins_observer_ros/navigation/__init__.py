@@ -1,1 +1,1 @@
-"""The navigator: samples in, estimates out."""
+"""The navigator, which turns sensor samples into estimates, and the parts that it is made of."""

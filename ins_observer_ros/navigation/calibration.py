@@ -1,4 +1,4 @@
-"""What has been learnt about the sensors, as users see it: whole values, in the base's frame."""
+"""Reports the estimated calibration to the user, as total values in the base frame."""
 
 import math
 
@@ -14,7 +14,7 @@ from .intake.intake import Intake
 
 
 def mounting_correction(estimator: Cascade, tilt: MountingTilt) -> Quaternion:
-    """The true base in the one that the mounting gives."""
+    """The rotation from the true base frame to the one that the IMU's mounting defines."""
     slip = estimator.filters[0].value(MOUNTING_YAW) if estimator.filters else 0.0
     if not slip:
         return tilt.q_base_level

@@ -1,8 +1,13 @@
-"""Warnings that rest on the IMU and the fixes wait until those two have been examined."""
+"""Holds back warnings until the window test has checked the IMU against the fixes.
+
+A wrong sign or unit in the IMU makes correct sensors look faulty. Warnings about them would send
+the user to the wrong sensor.
+"""
 
 from ..sensors.common.reporter import InputReporter
 
-MAX_DEFERRAL_S = 12.0  # by then three windows have shown a wrong sign or unit, if there is one
+# Three windows fit in this time, which is enough to detect a wrong sign or unit.
+MAX_DEFERRAL_S = 12.0
 
 
 class DeferredWarnings:
@@ -10,7 +15,7 @@ class DeferredWarnings:
         self._reporter = reporter
         self._imu_fits_fixes = False
         self._waiting: dict[str, tuple[str, bool, float]] = {}
-        """By code: the message, whether it holds until it is cleared, and the wait so far."""
+        """For each code: the message, whether it holds until cleared, and the time waited."""
 
     def add(self, code: str, message: str, *, until_cleared: bool = False) -> None:
         if self._imu_fits_fixes or self._reporter.has_raised(code):
@@ -30,7 +35,7 @@ class DeferredWarnings:
             self._waiting[code] = (waiting[0], False, waiting[2])
 
     def update(self, h_s: float, *, is_plausible: bool, imu_fits_fixes: bool) -> None:
-        """``is_sound``: whether the IMU has been seen to fit the fixes."""
+        """Raises the warnings that are due. If the inputs are implausible, it discards all."""
         self._imu_fits_fixes, waiting, self._waiting = (
             imu_fits_fixes and is_plausible,
             self._waiting,

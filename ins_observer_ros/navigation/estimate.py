@@ -1,4 +1,4 @@
-"""What comes out of the navigator on every IMU sample."""
+"""The estimate that the navigator returns for each IMU sample."""
 
 from enum import Enum
 from functools import cached_property
@@ -13,11 +13,11 @@ from ..geometry.rotation import Array, Quaternion, Vector, inverse, rotate, skew
 class Status(str, Enum):
     """How far the estimate can be trusted."""
 
-    WAITING = "waiting"  # for the first fix: the place on the Earth is unknown
-    HEADING_UNKNOWN = "heading_unknown"  # position and tilt are good
+    WAITING = "waiting"  # There has been no fix yet, so the place on the Earth is unknown.
+    HEADING_UNKNOWN = "heading_unknown"  # The position and the tilt are valid.
     NAVIGATING = "navigating"
-    COASTING = "coasting"  # fixes have stopped; the IMU and any aids carry on
-    LOST = "lost"  # the position is too uncertain, or the inputs make no sense
+    COASTING = "coasting"  # The fixes have stopped, and only the IMU and the aids are used.
+    LOST = "lost"  # The position is too uncertain, or the inputs are implausible.
 
 
 class Uncertainty:
@@ -33,7 +33,7 @@ class Uncertainty:
     ) -> None:
         self._local, self.is_dead_reckoned = local_covariance, local_covariance is not None
         self.covariance = covariance
-        """9 x 9, in ``map`` axes: attitude, velocity, position."""
+        """The 9 x 9 covariance of attitude, velocity and position, in the axes of ``map``."""
         self._q_map_base = q_map_base
         self._velocity_map_mps = velocity_map_mps
         self._rate_variance_rad2ps2 = rate_variance_rad2ps2
@@ -45,7 +45,7 @@ class Uncertainty:
 
     @cached_property
     def sd_attitude_rad(self) -> Vector:
-        """About the east, north and up axes: the last is the heading's."""
+        """The deviations about the east, north and up axes. The last is that of the heading."""
         return self._deviations[0], self._deviations[1], self._deviations[2]
 
     @cached_property
@@ -58,17 +58,17 @@ class Uncertainty:
 
     @cached_property
     def pose_covariance(self) -> Array:
-        """6 x 6 as in Odometry: position, then rotation about the fixed axes of ``map``."""
+        """The 6 x 6 matrix of Odometry: position, then rotation about the axes of ``map``."""
         return _pose_part(self.covariance)
 
     @cached_property
     def local_pose_covariance(self) -> Array:
-        """The same, but while dead-reckoned it is that of the motion since switch-on."""
+        """Like ``pose_covariance``, but relative to the start pose during dead reckoning."""
         return self.pose_covariance if self._local is None else _pose_part(self._local)
 
     @cached_property
     def twist_covariance(self) -> Array:
-        """6 x 6 as in Odometry: linear, then angular velocity, in the base frame."""
+        """The 6 x 6 matrix of Odometry: linear, then angular velocity, in the base frame."""
         R_base_map = to_matrix(self._q_map_base).T
         jacobian = np.hstack([R_base_map @ skew(self._velocity_map_mps), R_base_map])
         twist = self._rate_variance_rad2ps2 * np.eye(6)
@@ -93,11 +93,11 @@ class Estimate(NamedTuple):
     specific_force_base_mps2: Vector
     uncertainty: Uncertainty
     map_frame: LocalFrame | None
-    """Where ``map`` is on the Earth; None without a datum."""
+    """The place of ``map`` on the Earth, or None if there is no datum."""
 
     @property
     def is_dead_reckoned(self) -> bool:
-        """While waiting: whether wheels or odometry give the pose, counted from switch-on."""
+        """Whether there is no fix yet, and wheels or odometry give the pose since the start."""
         return self.uncertainty.is_dead_reckoned
 
     @property

@@ -1,4 +1,4 @@
-"""What the navigator says about itself and its inputs."""
+"""The types in which the navigator reports its own state and that of its inputs."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from .estimate import Status
 
 
 class FixOutcome(NamedTuple):
-    """One fix as the estimator first saw it. The innovation is the fix minus its prediction."""
+    """The result of the first test of a fix. The innovation is the fix minus its prediction."""
 
     stamp_ns: int
     position_map_m: Vector
@@ -19,19 +19,19 @@ class FixOutcome(NamedTuple):
 
 
 class SourceHealth(NamedTuple):
-    """What the fault monitor and the filter make of one source."""
+    """The state of one source in the fault monitor and in the filter."""
 
     is_excluded: bool
     fault_level: float
     """The recent share of its tests that have failed, from 0 to 1."""
     innovation: tuple[float, ...] = ()
-    """The last measurement less its prediction, in SI units. It is empty if there is none."""
+    """The last measurement minus its prediction, in SI units. It is empty if there is none."""
     nis: float | None = None
-    """The normalised innovation squared. For a sound source it is at most about the length."""
+    """The normalised innovation squared. Without a fault, its mean is at most the dimension."""
 
 
 class Calibration(NamedTuple):
-    """A quantity that the filter estimates, and its standard deviation: a number for each axis."""
+    """A quantity that the filter estimates, and its standard deviation, for each axis."""
 
     value: tuple[float, ...]
     sd: tuple[float, ...]
@@ -39,12 +39,12 @@ class Calibration(NamedTuple):
 
 @dataclass(frozen=True)
 class Health:
-    """A snapshot. Biases are in the IMU's frame."""
+    """The state of the navigator at one time. The biases are in the IMU's frame."""
 
     status: Status
     sd_heading_rad: float
     inputs: dict[str, InputHealth]
-    """Those heard so far: imu, fix, and each aid by its name."""
+    """The inputs that have received a sample: ``imu``, ``fix``, and each aid by its name."""
     gyro_bias_radps: Vector
     accel_bias_mps2: Vector
     gyro_noise_radps_rthz: float
@@ -52,16 +52,16 @@ class Health:
     wheel_scale: float
     standing_still: bool
     filter_restarts: int
-    """Times that the observer overruled the filter."""
+    """How often the filter was restarted because it disagreed with the observer."""
     resets: int
-    """Times that everything started again: on request, after a clock jump or a long IMU gap."""
+    """How often navigation restarted, as on request, after a clock jump or after a long IMU gap."""
     notices: tuple[Notice, ...]
-    """Every kind of problem seen since the start, once each."""
+    """One notice for each kind of problem that has occurred since the start."""
     active_notices: tuple[Notice, ...]
-    """Those that still hold."""
+    """The notices whose problem is still present."""
     calibration: dict[str, Calibration] = field(default_factory=dict)
-    """What the running filter has learnt about the sensors in use, by name and unit."""
+    """The filter's estimates of the sensors' errors. Each name ends in its unit."""
     cures: dict[str, dict[str, object]] = field(default_factory=dict)
-    """By a notice's code: the parameters that would cure it, where the data show them."""
+    """For a notice's code, the parameter values that correct the problem, if they are known."""
     sources: dict[str, SourceHealth] = field(default_factory=dict)
     """The IMU, the fixes, each aid that has reached the estimator, and the vehicle's model."""

@@ -1,23 +1,24 @@
-"""The delayed fusion horizon: the time up to which no measurement is still on its way.
+"""The delayed fusion horizon: the time up to which all measurements should have arrived.
 
-A late measurement makes the timeline replay all that came after it. So the estimator stops just
-before the next one of a late source is due, and the output is predicted from there with the IMU.
+A late measurement makes the timeline repeat all steps after it. To avoid that cost, the estimator
+stops just before the time of a late source's next measurement. The output is predicted from there
+with the IMU.
 """
 
 import math
 from typing import NamedTuple
 
-MAX_WAIT_NS = 400_000_000  # the IMU alone drifts by millimetres in this time
-JITTER_NS = 30_000_000  # of a period, and of an arrival
+MAX_WAIT_NS = 400_000_000  # The IMU alone drifts by only millimetres in this time.
+JITTER_NS = 30_000_000  # Empirical: a period or an arrival time varies by this much.
 
 
 class _Source(NamedTuple):
     time_ns: int
-    """Of its newest measurement."""
+    """The time of its newest measurement."""
     next_ns: float = math.inf
-    """The earliest time that its next one may have."""
+    """The earliest time that its next measurement is expected to have."""
     deadline_ns: int = 0
-    """The IMU's time by which that should have arrived."""
+    """The IMU time by which the next measurement should have arrived."""
 
 
 class FusionHorizon:
@@ -36,6 +37,6 @@ class FusionHorizon:
             self._sources[source] = _Source(time_ns)
 
     def release_ns(self, time_ns: int) -> int:
-        """The IMU's time from which the estimator may advance to this time."""
+        """The IMU time at which the estimator may advance to ``time_ns``."""
         awaited = [s.deadline_ns for s in self._sources.values() if s.next_ns < time_ns]
         return max([time_ns, *awaited])

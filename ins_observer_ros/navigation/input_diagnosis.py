@@ -1,4 +1,8 @@
-"""Looks at the inputs now and then, beside the estimator, and acts on what they show."""
+"""Runs the checks in ``diagnosis`` beside the estimator, and acts on their results.
+
+It warns of a wrong sign, axis or unit, corrects a large delay of the fixes, and finds the mounting
+of an IMU that has no transform.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -25,17 +29,18 @@ from .diagnosis.window_test import PERIOD_S, SPAN_S, WindowTest
 from .intake.delay import DelayCorrection
 from .timeline import Timeline
 
+# This is twice the usual period. A longer time contains a gap, which must not count.
 MAX_UPDATE_PERIOD_S = 2.0
-MAX_SLOPE_RAD = 0.6  # no wheeled vehicle is switched on at a slope of 35 degrees
-WRONG_YAW_RAD = 0.5  # the filter finds a smaller one
+MAX_SLOPE_RAD = 0.6  # No wheeled vehicle is switched on at a slope of 35 degrees.
+WRONG_YAW_RAD = 0.5  # Empirical: the filter estimates a smaller mounting error by itself.
 NEAR_HALF_TURN_RAD = 0.75 * math.pi  # Beyond this, half a turn is the nearest right angle.
-MIN_DRIVING_MPS = 0.1  # a parked base shows one patch of ground only
-MAX_SCATTER_RATIO = 15.0  # times their claimed deviation: beyond what a lively motion passes for
+MIN_DRIVING_MPS = 0.1  # Empirical. A parked base measures the slope of only one spot.
+# Empirical: fast manoeuvres alone do not make the fixes seem to scatter by this many times their
+# reported deviation.
+MAX_SCATTER_RATIO = 15.0
 
 
 class InputDiagnosis:
-    """``on_break`` starts navigation again."""
-
     def __init__(
         self,
         config: Config,
@@ -60,11 +65,11 @@ class InputDiagnosis:
         self._restarts, self._mounting_due_s = 0, 0.0
 
     def forget(self) -> None:
-        """Time starts again. The evidence stays."""
+        """Call this when navigation restarts. The evidence of faults is kept."""
         self._start_ns = None
 
     def clear_faults(self) -> None:
-        """Forgets the evidence too."""
+        """Discards the evidence of faults."""
         if self.window_test.fault:
             self._reporter.clear(self.window_test.fault.code)
         self.window_test, self._has_likely_fault, self._updated_s = (
@@ -77,10 +82,8 @@ class InputDiagnosis:
     def add_measurement(self, time_ns: int, measurement: Measurement) -> None:
         if self._start_ns is None:
             return
-        t_s, window = (
-            1e-9 * (time_ns - self._start_ns) + measurement.shift_s,
-            self.window_test.window,
-        )
+        t_s = 1e-9 * (time_ns - self._start_ns) + measurement.shift_s
+        window = self.window_test.window
         if isinstance(measurement, CovarianceInflation):
             self._copied_until_ns = time_ns
             window.skip_to(t_s)
@@ -92,7 +95,10 @@ class InputDiagnosis:
             window.add_speed(t_s, wheels.forward_mps, wheels.left_mps or 0.0)
 
     def add_imu_steps(self, timeline: Timeline, own_steps: Sequence[Step] | None) -> None:
-        """Call before the timeline forgets its steps. If they are not the IMU's, give its own."""
+        """Copies the new steps to the window. Call it before the timeline discards them.
+
+        ``own_steps`` are the IMU's own readings, if other sensors gave the timeline's steps.
+        """
         now_ns, test = timeline.times_ns[-1], self.window_test
         window = test.window
         if self._start_ns is None:
@@ -109,7 +115,10 @@ class InputDiagnosis:
         self._copied_until_ns = now_ns
 
     def update(self, estimator: Cascade, force_mps2: Vector | None, delay: DelayCorrection) -> None:
-        """``force_mps2`` is the last second's, if it is plausible. Call it once a second."""
+        """Runs the checks that are due. Call it once a second.
+
+        ``force_mps2`` is the typical specific force of that second, or None if it is implausible.
+        """
         test, front_end = self.window_test, estimator.front_end
         h_s = test.window.now_s - self._updated_s
         self._updated_s, h_s = test.window.now_s, min(h_s, MAX_UPDATE_PERIOD_S)
@@ -126,10 +135,8 @@ class InputDiagnosis:
             test.shorten_period()
         if test.window.now_s >= test.due_s:
             data, before = test.window.read(), test.fault
-            is_local, sd_m = (
-                self._earth.world_frame is None,
-                math.sqrt(front_end.observers.unaided.fix_variance_m2[0]),
-            )
+            is_local = self._earth.world_frame is None
+            sd_m = math.sqrt(front_end.observers.unaided.fix_variance_m2[0])
             may_have_fault = estimator.has_failed or test.has_likely_fault(
                 estimator_has_problem=True
             )
@@ -138,9 +145,8 @@ class InputDiagnosis:
                 if self.config["estimate_delays"]
                 else None
             )
-            if (
-                better_s := test.add_window(data, is_local, sd_m, self._mounting.chassis, lag_s)
-            ) is not None:
+            better_s = test.add_window(data, is_local, sd_m, self._mounting.chassis, lag_s)
+            if better_s is not None:
                 delay.move_to(better_s)
             if before and not test.fault:
                 self._restart_navigation()
@@ -160,7 +166,8 @@ class InputDiagnosis:
         self._deferred_warnings.update(
             waited_s, is_plausible=is_plausible, imu_fits_fixes=test.imu_fits_fixes
         )
-        # While a conflict of two headings may be the IMU's fault, neither is known to be right.
+        # If a heading sensor contradicts the motion, the IMU may be the cause. Until the IMU has
+        # been checked, neither heading is known to be right.
         in_conflict = front_end.monitor.excluded & front_end.checks.bearing_errors_rad.keys()
         self._conflict_s = self._conflict_s + h_s if in_conflict else 0.0
         self.heading_is_unreliable = self._has_likely_fault or (
@@ -201,7 +208,7 @@ class InputDiagnosis:
         if (yaw_rad := self._travel.yaw_rad) is None:
             return
         self._travel, was_in_use = None, mounting.knows_forward
-        # Half a turn may as well be a reversing vehicle, or a wrong sign of the speed or gyro.
+        # An angle near 180° may also come from reversing, or from a wrong sign of speed or gyro.
         if not was_in_use or WRONG_YAW_RAD < abs(yaw_rad) < NEAR_HALF_TURN_RAD:
             turn = rot.exp((0.0, 0.0, -yaw_rad))
             mounting.assume(

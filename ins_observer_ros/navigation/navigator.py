@@ -1,4 +1,8 @@
-"""Samples in, estimates out. The node and the command line both drive this one class."""
+"""The navigator, which both the node and the command line use.
+
+Each sample is checked by the intake and placed on the timeline, which runs the estimator. The
+output predictor then carries the estimator's state forward to the newest IMU sample.
+"""
 
 import math
 from collections import deque
@@ -38,16 +42,17 @@ from .source_health import source_health
 from .state_file.store import StateStore
 from .timeline import Timeline
 
-MIN_GAP_S = 0.15  # a sample is missing even at 10 Hz, the lowest rate
-MAX_EARLY_MEASUREMENTS = 64  # a second of every sensor, waiting for the IMU
-GIVEN_DELAY_SD_S = 0.03  # what `check` leaves of it
-MAX_POSE_M = 1e6  # twice as far as fixes may lie
-POSE_SD_M = (1e-3, 1e3)  # as for fixes
+MIN_GAP_S = 0.15  # After this long a sample is missing even at 10 Hz, the lowest rate.
+# This limits the queue before the first IMU sample to about a second of every sensor.
+MAX_EARLY_MEASUREMENTS = 64
+GIVEN_DELAY_SD_S = 0.03  # Empirical: this is the error of a delay that `check` has measured.
+MAX_POSE_M = 1e6  # This is twice the largest distance of a fix from the datum.
+POSE_SD_M = (1e-3, 1e3)  # This is about the range that is accepted for fixes.
 POSE_SD_RAD = (1e-3, math.sqrt(UNKNOWN_HEADING_RAD2))
 
 
 class Navigator:
-    """Feed it samples in the order of their arrival; each IMU sample returns an estimate."""
+    """Takes samples in the order of their arrival, and returns an estimate for each IMU sample."""
 
     def __init__(
         self,
@@ -192,7 +197,8 @@ class Navigator:
             self._restart()
             return self._start(now_ns, self._last_imu[2])
         self._output = output
-        while timeline.outcomes:  # outside the guard, as it calls the user's code
+        # This calls the user's code, so it is outside the try block.
+        while timeline.outcomes:
             self._outcomes.record(*timeline.outcomes.popleft())
         if self._sequencer.missing == COMPLETE:
             best, filters = timeline.estimator.best, timeline.estimator.filters
@@ -267,11 +273,11 @@ class Navigator:
 
     @property
     def map_frame(self) -> LocalFrame | None:
-        """Where ``map`` is on the Earth; None until there is a datum."""
+        """The place of ``map`` on the Earth, or None until there is a datum."""
         return self._earth.map_frame
 
     def reconfigure(self, values: Mapping[str, object]) -> None:
-        """Changes parameters in mid-run. Raises InputError, changing nothing, if one cannot be."""
+        """Changes live parameters. For any other, it raises InputError and changes nothing."""
         config = self._config.updated(values)
         for name in values:
             if config[name] != self._config[name] and not PARAMETERS[name].live:
@@ -282,7 +288,7 @@ class Navigator:
             self._timeline.settings = self._settings()
 
     def reset(self) -> None:
-        """Forgets the estimate, and what was held against the inputs. Datum and transforms stay."""
+        """Discards the estimate and all detected faults. The datum and the transforms stay."""
         self._restart()
         self._intake.imu.clear_faults()
         self._diagnosis.clear_faults()
@@ -310,7 +316,7 @@ class Navigator:
         sd_position_m: float,
         sd_heading_rad: float,
     ) -> None:
-        """Starts again from this pose of the base. Fixes that contradict it still win."""
+        """Restarts from this pose of the base. Fixes that contradict the pose override it."""
         if not (math.hypot(*position_map_m) < MAX_POSE_M and rot.is_rotation(q_map_base)):
             raise InputError("the pose needs a position within 1000 km and a unit quaternion")
         if not (0.0 <= sd_position_m < math.inf and 0.0 <= sd_heading_rad < math.inf):
@@ -338,7 +344,10 @@ class Navigator:
     def to_map(
         self, latitude_deg: float, longitude_deg: float, altitude_m: float | None = None
     ) -> Vector | None:
-        """A place in ``map``, by default at the vehicle's height; None until there is a datum."""
+        """Converts a place to ``map``, or returns None if there is no datum yet.
+
+        The default altitude is that of the vehicle.
+        """
         frame = self._earth.map_frame
         if frame is None:
             return None
@@ -351,17 +360,16 @@ class Navigator:
         return self._intake.mounting.tree.lookup(parent, child)
 
     def health(self, now_ns: int | None = None) -> Health:
-        """``now_ns`` is on the clock of the samples' arrival; by default, the latest arrival."""
+        """``now_ns`` is on the clock of ``arrival_ns``. Its default is the latest arrival."""
         estimator = self._timeline.estimator if self._timeline else None
         filters = estimator.filters if estimator else ()
         levels = filters[0].noise_levels() if filters else (0.0,) * noise.SOURCES
         learnt = calibration(estimator, self._intake, self._diagnosis.tilt) if estimator else {}
-        notices = self._reporter.notices
+        notices, output = self._reporter.notices, self._output
+        unknown_sd_rad = math.sqrt(UNKNOWN_HEADING_RAD2)
         return Health(
             status=self._status,
-            sd_heading_rad=self._output.uncertainty.sd_attitude_rad[2]
-            if self._output
-            else math.sqrt(UNKNOWN_HEADING_RAD2),
+            sd_heading_rad=output.uncertainty.sd_attitude_rad[2] if output else unknown_sd_rad,
             inputs=self._reporter.inputs(now_ns),
             gyro_bias_radps=estimator.best.gyro_bias_radps if estimator else ZERO,
             accel_bias_mps2=estimator.best.accel_bias_mps2 if estimator else ZERO,

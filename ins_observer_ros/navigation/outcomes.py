@@ -1,4 +1,4 @@
-"""Counts what the estimator made of each measurement, and names what keeps going wrong."""
+"""Counts which measurements the estimator used, and warns of problems that persist."""
 
 import math
 from collections.abc import Callable
@@ -16,8 +16,8 @@ from .estimate import Status
 from .health import FixOutcome
 from .timeline import Event
 
-MEMORY_SAMPLES = 20.0  # a share to about 10%
-SHARE_TO_WARN = 0.4  # ten in a row reach it, and a fault that comes and goes
+MEMORY_SAMPLES = 20.0  # This many samples give the dropped share to about 10%.
+SHARE_TO_WARN = 0.4  # Ten drops in a row reach this share, and so does an intermittent fault.
 
 _ADVICE = {sensor.input: sensor.advice for sensor in SENSORS}
 _ADVICE |= {name: advice for sensor in SENSORS for name, advice in sensor.other_sources.items()}
@@ -36,7 +36,7 @@ class OutcomeRecorder:
         self._dropped_share: dict[str, float] = {}
         self._excluded: frozenset[str] = frozenset()
         self._is_outage = False
-        self._imu_is_plausible = True  # while it is not, the other sensors are not to blame
+        self._imu_is_plausible = True  # An implausible IMU makes the other sensors look faulty.
 
     def record(self, event: Event, outcome: Outcome) -> None:
         time_ns, source, _, measurement = event

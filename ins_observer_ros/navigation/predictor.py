@@ -1,4 +1,4 @@
-"""Carries the estimator's latest state forward to each IMU sample, as the base's, in ``map``."""
+"""Integrates the estimator's latest state up to each IMU sample, and gives the base's pose."""
 
 import math
 from collections.abc import Sequence
@@ -17,22 +17,25 @@ from ..sensors.common.mounting import Mounting
 from ..sensors.vehicles.wheeled import AXLE, SLIP_PITCH
 from .estimate import Estimate, Status, Uncertainty
 
-COASTING_AFTER_S = 2.5  # two fixes missed at 1 Hz; for slower ones, as many periods
-# On the heading's deviation. Two limits, so that the status does not flicker.
+# At 1 Hz, two fixes are then missing. For slower fixes it is multiplied by their period.
+COASTING_AFTER_S = 2.5
+# Empirical limits of the heading's deviation. The hysteresis keeps the status steady.
 FOUND_BELOW_RAD, KEPT_BELOW_RAD = 0.35, 0.45
 UNKNOWN_COVARIANCE = np.diag([1.0, 1.0, UNKNOWN_HEADING_RAD2] + [1e4] * 3 + [1e12] * 3)
-RATE_VARIANCE_RAD2PS2 = 0.01**2  # one sample of a MEMS gyro on a vehicle
-MOVING_NIS = 25.0  # five deviations: it is tested at every fix
-CREEP_SD_MPS = 0.3  # the speed of a vehicle that moves without a tremor, as a deviation
-MAX_SHARED_STEPS = 4  # cost only: more are integrated faster in one go than shared with the filter
-OUT_OF_RANGE = 1e30  # far from any real value, and from overflow when squared
+RATE_VARIANCE_RAD2PS2 = 0.01**2  # This is typical of one sample of a MEMS gyro on a vehicle.
+MOVING_NIS = 25.0  # Five deviations keep false alarms rare in a test that runs at every fix.
+CREEP_SD_MPS = 0.3  # Empirical: a vehicle can move about this fast without any vibration.
+# This only limits the cost. More steps are integrated faster in one call than one by one, for the
+# filter to reuse.
+MAX_SHARED_STEPS = 4
+OUT_OF_RANGE = 1e30  # This is far above any real value, and its square does not overflow.
 _POSITION = INERTIAL.at[POSITION]
 _DRIFTING = ([HEADING, *INERTIAL.indices(POSITION)],) * 2
 _HORIZONTAL_POSITION = slice(_POSITION.start, _POSITION.stop - 1)
 
 
 class OutputPredictor:
-    """Lives from one event of the estimator to the next."""
+    """Predicts the output from one state of the estimator. Each update makes a new predictor."""
 
     status: Status
 
@@ -72,7 +75,8 @@ class OutputPredictor:
         self._local: Array | None = None
         if self._is_dead_reckoned:
             self._local = _never_smaller(covariance, before._local if before else None)
-            if not estimator.filters:  # in the first second, the observer's variances mean little
+            # The observer's variances are not valid in the first second.
+            if not estimator.filters:
                 self._local[_DRIFTING] = START_SD**2
             covariance = unplaced(covariance, motion.velocity_mps)
         is_too_uncertain = (
@@ -108,7 +112,7 @@ class OutputPredictor:
         if q_correction != IDENTITY:
             chassis = chassis._replace(q_imu_base=rot.multiply(chassis.q_imu_base, q_correction))
         if estimator.filters and self._is_dead_reckoned:
-            # On most bases these are exactly zero, which a noisy estimate must not spoil.
+            # On most bases these states are exactly zero, so their noise must not move the pose.
             kalman = estimator.filters[0]
             self._insignificant_m = rot.add(
                 kalman.insignificant_shift_m(AXLE), kalman.insignificant_shift_m(SLIP_PITCH)
@@ -128,7 +132,7 @@ class OutputPredictor:
         )
 
     def advance(self, time_ns: int, steps: Sequence[Step], rate: Vector, force: Vector) -> Estimate:
-        """Advances by one step or none. Rate and force are the newest sample's."""
+        """Advances by one step or by none. ``rate`` and ``force`` are the newest IMU sample's."""
         gyro_bias, accel_bias, gravity = self._constants
         if steps:
             self._motion = integrate(self._motion, steps, gyro_bias, accel_bias, gravity)
@@ -168,11 +172,15 @@ class OutputPredictor:
 
 
 _WAITING = Status.WAITING
-_new = tuple.__new__  # builds a named tuple in half the time
+_new = tuple.__new__  # This builds a named tuple in half the time.
 
 
 def _speed_share(estimator: Cascade) -> float:
-    """While the IMU feels nothing, a speed that the fixes' noise could explain is mostly noise."""
+    """The factor that reduces a speed which is probably only the noise of the fixes.
+
+    It is below 1 only if no filter runs, the IMU's force is steady, and the speed is not
+    significant.
+    """
     observer = estimator.front_end.observers.aided
     if estimator.filters or not observer.steady_force_mps2:
         return 1.0
@@ -183,7 +191,7 @@ def _speed_share(estimator: Cascade) -> float:
 
 
 def _never_smaller(covariance: Array, before: Array | None) -> Array:
-    """A pose in ``odom`` is never corrected, so a bias that is learnt later does not mend it."""
+    """A pose in ``odom`` is never corrected, so its variance must never decrease."""
     local = covariance.copy()
     if before is not None:
         local[_DRIFTING] = np.maximum(local[_DRIFTING], before[_DRIFTING])
@@ -191,7 +199,10 @@ def _never_smaller(covariance: Array, before: Array | None) -> Array:
 
 
 def unplaced(covariance: Array, velocity_mps: Vector) -> Array:
-    """In a frame of unknown place and heading. The velocity in the body stays as well known."""
+    """The covariance in a frame whose position and heading are unknown.
+
+    The covariance of the velocity in the body frame does not change.
+    """
     turn = np.array((*rot.UP, *rot.cross(rot.UP, velocity_mps), *ZERO))
     wider: Array = covariance + UNKNOWN_HEADING_RAD2 * np.outer(turn, turn)
     wider[_POSITION, _POSITION] = UNKNOWN_COVARIANCE[_POSITION, _POSITION]

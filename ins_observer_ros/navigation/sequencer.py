@@ -1,7 +1,7 @@
-"""Puts the IMU's samples, and those that stand in for them, into one sequence of steps.
+"""Merges the IMU's samples, and those that replace them, into one sequence of steps.
 
-While the IMU is silent, a second IMU, the wheels or the odometry advance the estimate. If the IMU
-turns out to have been only late, those steps are taken back and its own samples are used.
+While the IMU is silent, a second IMU, the wheels or the odometry advance the estimate. If the IMU's
+samples then arrive late, those steps are undone and the IMU's samples are used instead.
 """
 
 import math
@@ -21,11 +21,11 @@ from .intake.silence import SilenceDetector
 from .timeline import Timeline
 
 TimedImu = tuple[int, Vector, Vector]
-"""Time, rate and force."""
+"""The time, the angular rate and the specific force."""
 
 
 class Stepper(Protocol):
-    """The navigator, as far as it is driven from here."""
+    """The part of the navigator that the sequencer uses."""
 
     latest: Estimate | None
     _timeline: Timeline | None
@@ -42,29 +42,24 @@ class Sequencer:
     def __init__(
         self, navigator: Stepper, imu: ImuIntake, reporter: InputReporter, silence: SilenceDetector
     ) -> None:
-        self._navigator, self._imu, self._reporter, self._silence = (
-            navigator,
-            imu,
-            reporter,
-            silence,
-        )
+        self._navigator, self._imu = navigator, imu
+        self._reporter, self._silence = reporter, silence
         self.is_needed = False
-        """Whether the next IMU sample has to come through here, even if it is whole."""
+        """Whether the next IMU sample must go through ``add_imu``, even if it is complete."""
         self.forget()
 
     def forget(self) -> None:
-        """Navigation starts again."""
+        """Call this when navigation restarts."""
         self.missing = COMPLETE
-        """As the estimator has been told."""
+        """The missing parts of the IMU, as last reported to the estimator."""
         self.origin = (ZERO, 0.0)
         """The position and the yaw from which dead reckoning starts."""
         self._last_before_silence: TimedImu | None = None
-        """The last sample before the IMU fell silent."""
         self._latest_output_ns = -math.inf
-        """The time to which other sensors have carried the navigator's latest estimate."""
+        """The time to which other sensors have advanced the navigator's latest estimate."""
 
     def memory_ns(self, now_ns: int) -> int:
-        """How far back the timeline may have to go, if the IMU is only late."""
+        """How far the timeline may have to rewind, if the silent IMU is only late."""
         is_silent = self._imu.clock.bridged is not None
         silent_ns = (
             now_ns - self._last_before_silence[0] if is_silent and self._last_before_silence else 0
@@ -72,12 +67,12 @@ class Sequencer:
         return silent_ns if silent_ns < MAX_AHEAD_NS else 0
 
     def add_imu(self, imu: TimedImu) -> Estimate | None:
-        """For a sample that is incomplete, or that follows a silence."""
+        """Takes an IMU sample that is incomplete, or that follows a silence."""
         clock, timeline = self._imu.clock, self._navigator._timeline
         if clock.bridged:
             if self._last_before_silence is None and 0 < clock.bridged[0] - imu[0] < MAX_AHEAD_NS:
                 self._reporter.other_estimates -= 1
-                return None  # the IMU's first samples: the others have covered their time
+                return None  # Other sensors have covered the time of the IMU's first samples.
             clock.bridged = None
             self._silence.clear_warning()
             if timeline and self._last_before_silence is None:
@@ -93,7 +88,10 @@ class Sequencer:
         return estimate
 
     def add_other(self, time_ns: int | str, sample: Reading) -> None:
-        """Takes the time of a sample that can stand in, or the reason why one was dropped."""
+        """Advances the estimate with another sensor's sample, if the IMU is silent.
+
+        ``time_ns`` is the time of the sample, or the reason why it was dropped.
+        """
         navigator, imu = self._navigator, self._imu
         if self._silence.detect_time_jump(time_ns, sample):
             navigator._restart()
@@ -110,7 +108,8 @@ class Sequencer:
             h_s = 1e-9 * (at_ns - last_ns) if navigator._timeline else stand_in.SPEED_CHANGE_S
             rate, force = imu.stand_in.fill_in(stand_in.ImuReading(at_ns), h_s, last_rate, other)
             if imu.stand_in.missing.gyro:
-                navigator._last_imu = (last_ns, rate, force)  # they are means over the step already
+                # The new values are already means over the step, so the old must not enter.
+                navigator._last_imu = (last_ns, rate, force)
             imu.is_altered = self.is_needed = True
             imu.clock.bridged = (at_ns, sample.arrival_ns)
             estimate = self._step((at_ns, rate, force))
@@ -119,18 +118,16 @@ class Sequencer:
             self._reporter.other_estimates += 1
 
     def _step(self, imu: TimedImu) -> Estimate:
-        """First tells the estimator if other parts of the IMU are missing than before."""
+        """Makes one step, after telling the estimator of any change in the missing IMU parts."""
         navigator, missing = self._navigator, self._imu.stand_in.missing
         if missing != self.missing:
-            self.missing, since_ns = (
-                missing,
-                (navigator._last_imu if navigator._timeline else imu)[0],
-            )
+            self.missing = missing
+            since_ns = (navigator._last_imu if navigator._timeline else imu)[0]
             navigator._schedule(since_ns, "", ImuChange(missing))
         return navigator._step(imu)
 
     def _restart_with_imu(self) -> None:
-        """The IMU's mounting and clock were unknown, so navigation starts anew from its pose."""
+        """Restarts from the last pose, because the IMU's mounting and clock were unknown."""
         last, missing = self._navigator.latest, self._imu.stand_in.missing
         self._navigator._restart(is_counted=False)
         self._imu.stand_in.missing = missing

@@ -1,4 +1,4 @@
-"""Reports every source in one form: excluded or not, its fault level, innovation and NIS."""
+"""Reports the state of every source in one form: exclusion, fault level, innovation and NIS."""
 
 from ..estimator.cascade import Cascade
 from ..estimator.gate import mean_square
@@ -14,7 +14,7 @@ def source_health(estimator: Cascade, imu_is_used: bool) -> dict[str, SourceHeal
     is_imu_out = IMU in monitor.excluded or not imu_is_used
     sources = {IMU: SourceHealth(is_imu_out, monitor.levels.get(IMU, 0.0))}
     if fix := estimator.fix_innovation:
-        # The gate excludes and readmits the fixes, since no other source can test them.
+        # No other source can test the fixes, so the innovation gate excludes and readmits them.
         rejected, nis = estimator.best.gate.rejected, 3.0 * mean_square(*fix[:2])
         level = 1.0 - (1.0 - MOST_PER_SAMPLE) ** rejected
         sources[FixSource.input] = SourceHealth(rejected > 1, level, fix.residual_m, nis)

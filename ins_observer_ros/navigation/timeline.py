@@ -1,8 +1,9 @@
-"""Cuts time into fusion steps, and applies each measurement at its own time however late it is.
+"""Divides time into fusion steps, and applies each measurement at its own time, even if late.
 
-A step ends at a fix, or with the first aid after the fusion period, or else at a tick. A snapshot
-is kept after each step. A late measurement goes back to the snapshot before it, and the later steps
-are run again, so the result is that of perfect order.
+A step ends at a fix, or at the first aid after the fusion period, or else after a fixed time (a
+tick). A snapshot of the estimator is kept after each step. For a late measurement, the timeline
+returns to the snapshot before it and repeats the later steps. So the result does not depend on the
+order of arrival.
 """
 
 from bisect import bisect_left, bisect_right, insort
@@ -20,16 +21,15 @@ from .horizon import FusionHorizon
 
 FUSION_PERIOD_NS = 150_000_000  # The aids then end a step at about 5 Hz, despite their jitter.
 TICK_NS = 300_000_000  # This is the longest step, which bounds the age of the covariance.
-MODEL_TICK_NS = (
-    230_000_000  # With a vehicle's model to apply, a step is just over the aids' period.
-)
-MAX_EVENTS = 4000  # bounds the memory: 30 s of every sensor
+# With a vehicle model or ZUPTs to apply, the longest step is just over the aids' period.
+MODEL_TICK_NS = 230_000_000
+MAX_EVENTS = 4000  # This only limits the memory. It holds about 30 s of every sensor.
 
 
 class Event(NamedTuple):
     time_ns: int
     source: str
-    """Breaks ties, so that the order does not depend on arrival."""
+    """It orders events of the same time, so that their order does not depend on arrival."""
     serial: int
     measurement: Measurement
 
@@ -38,18 +38,19 @@ class Timeline:
     def __init__(self, start_ns: int, estimator: Cascade, settings: Settings) -> None:
         self.settings = settings
         self.memory_ns = 0
-        """How far back a measurement may reach."""
+        """How far before the newest IMU sample a measurement may lie."""
         self.times_ns = [start_ns]
         self.steps: list[Step] = []
-        """``steps[i]`` leads from ``times_ns[i]`` to ``times_ns[i + 1]``. The caller appends."""
+        """``steps[i]`` leads from ``times_ns[i]`` to ``times_ns[i + 1]``. The caller adds both."""
         self.due_ns = start_ns
         """``catch_up`` has nothing to do before the IMU reaches this time."""
         self.on_settled: Callable[[int, Cascade], None] | None = None
-        """Hears of each snapshot, with its time, once no late measurement can change it."""
+        """It is called with each snapshot and its time, once no late measurement can change it."""
         self.outcomes: deque[tuple[Event, Outcome]] = deque()
-        """What first became of each measurement. The caller empties it."""
+        """The outcome of each measurement when it was first applied. The caller empties this."""
         self._horizon = FusionHorizon()
-        self._snapshots = [(start_ns, 0, estimator)]  # time, events applied, state
+        self._snapshots = [(start_ns, 0, estimator)]
+        """Each holds its time, the number of events applied so far, and the estimator."""
         self._events: list[Event] = []
         self._forgotten_events = 0
         self._unreported: set[int] = set()
@@ -65,13 +66,19 @@ class Timeline:
 
     @property
     def missing(self) -> MissingImuParts:
-        """What the IMU lacks, after all that is scheduled."""
+        """The parts of the IMU that are missing after all scheduled events."""
         changes = [e.measurement for e in self._events if isinstance(e.measurement, ImuChange)]
         return changes[-1].missing if changes else self.estimator.front_end.missing
 
+    @property
+    def _earliest_ns(self) -> int:
+        """The earliest time at which the oldest snapshot still allows a change."""
+        time_ns, applied, _ = self._snapshots[0]
+        return time_ns + bool(applied)
+
     def insert(self, time_ns: int, source: str, measurement: Measurement) -> str | None:
-        """Schedules a measurement, or says why not."""
-        if time_ns < self._snapshots[0][0] + bool(self._snapshots[0][1]):
+        """Schedules a measurement. Returns the reason if it has to be dropped."""
+        if time_ns < self._earliest_ns:
             return "too_late"
         if len(self._events) >= MAX_EVENTS:
             return "flood"
@@ -87,7 +94,7 @@ class Timeline:
         return None
 
     def discard_future(self, source: str) -> int:
-        """Forgets measurements that the IMU has not reached yet; returns how many."""
+        """Discards a source's measurements that are ahead of the IMU. Returns their number."""
         now_ns = self.times_ns[-1]
         gone = {e.serial for e in self._events if e.source == source and e.time_ns > now_ns}
         self._events = [event for event in self._events if event.serial not in gone]
@@ -95,11 +102,9 @@ class Timeline:
         return len(gone)
 
     def rewind(self, before_ns: int) -> bool:
-        """Forgets the steps that end at or after this time. Returns False if it is too long ago."""
+        """Discards the steps that end at or after this time. Returns False if it is too old."""
         kept = bisect_left(self.times_ns, before_ns)
-        if not kept or self.times_ns[kept - 1] < self._snapshots[0][0] + bool(
-            self._snapshots[0][1]
-        ):
+        if not kept or self.times_ns[kept - 1] < self._earliest_ns:
             return False
         del self.times_ns[kept:], self.steps[kept - 1 :]
         self.due_ns = now_ns = self.times_ns[-1]
@@ -113,7 +118,7 @@ class Timeline:
         return True
 
     def catch_up(self) -> None:
-        """Applies everything up to the horizon."""
+        """Runs all fusion steps up to the fusion horizon."""
         settings, now_ns = self.settings, self.times_ns[-1]
         while True:
             (start_ns, applied, estimator), (end_ns, events) = (
@@ -175,7 +180,7 @@ class Timeline:
         return steps
 
     def settle(self, count: int | None = None) -> None:
-        """Tells ``on_settled`` of the oldest snapshots; by default of all, as the timeline ends."""
+        """Passes the oldest ``count`` snapshots to ``on_settled``, or by default all of them."""
         if self.on_settled:
             for time_ns, _, estimator in self._snapshots[:count]:
                 self.on_settled(time_ns, estimator)

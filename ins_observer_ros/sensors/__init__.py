@@ -1,4 +1,4 @@
-"""The sensors, one module each. Everything else loops over these lists."""
+"""The sensors, with one module for each. Other code finds them through the lists here."""
 
 from collections.abc import Mapping
 from importlib import import_module

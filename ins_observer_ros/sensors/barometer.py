@@ -1,6 +1,9 @@
-"""The barometer: its height in the standard atmosphere is ours, but for an offset and a scale.
+"""The barometer. It measures the height, with an offset and a scale error:
 
-The weather moves the offset. The scale is the air's temperature over the standard one.
+    (1 + scale) * pressure height = altitude + offset
+
+The pressure height is that of the International Standard Atmosphere (ISO 2533). The weather changes
+the offset. The scale comes from the ratio of the air's temperature to the standard one.
 """
 
 import math
@@ -20,19 +23,23 @@ from .common import columns, fields
 from .common.sensor import Context, ReadRow, Sensor, range_drop_reason
 from .common.white_noise import WhiteNoise
 
-# A front moves the pressure by 10 m in an hour, and the airflow by decimetres in seconds.
+# A weather front changes the pressure height by 10 m in an hour, and airflow by decimetres in
+# seconds.
 OFFSET = Block("baro_offset_m", walk_per_rts=0.05)
-SCALE = Block("baro_scale", sd=0.04, nominal=1.0, is_of_the_day=True)  # 12 K
+# The deviation corresponds to 12 K.
+SCALE = Block("baro_scale", sd=0.04, nominal=1.0, is_of_the_day=True)
 
-# The standard atmosphere's lowest layer.
+# These describe the lowest layer of the standard atmosphere.
 SEA_LEVEL_PA, ZERO_PRESSURE_M, EXPONENT = 101325.0, 44330.8, 0.190263
-MIN_PA, MAX_PA = 10e3, 120e3  # 16 km up; the bottom of a mine
+MIN_PA, MAX_PA = 10e3, 120e3  # These are the pressures at a height of 16 km and in a deep mine.
 PA_PER_HPA = 100.0
-MIN_SD_M, FIRST_SD_M = 0.15, 0.3  # gusts of 2 m/s; a small multirotor in flight
-ERROR_LIFE_S = 1.0  # a gust, or the propellers' wash, lasts about this long
-OBSERVER_MEMORY_S = 30.0  # averages the fixes' height, and follows the weather
-STUCK_CHANCE = 1e-6  # of a run of equal readings: once in days at 10 Hz
-MIN_REPEAT_SHARE, REPEAT_MEMORY = 0.3, 50.0  # so it takes at least a dozen; the share to 10%
+MIN_SD_M = 0.15  # Gusts of 2 m/s cause this error.
+FIRST_SD_M = 0.3  # This is typical of a small multirotor in flight.
+ERROR_LIFE_S = 1.0  # Empirical: an error from a gust or from the propellers lasts about this long.
+OBSERVER_MEMORY_S = 30.0  # Empirical: this averages the fixes' height, and follows the weather.
+STUCK_CHANCE = 1e-6  # A run of equal readings that is this unlikely occurs once in days at 10 Hz.
+MIN_REPEAT_SHARE = 0.3  # With this, a stuck sensor is detected after at least a dozen repeats.
+REPEAT_MEMORY = 50.0  # This many samples give the share of repeats to about 10%.
 _UNITS = columns.units({"pa pascal": 1.0, "hpa mbar mb millibar": 100.0, "kpa": 1e3, "bar": 1e5})
 
 
@@ -48,18 +55,22 @@ class _History(NamedTuple):
     noise: WhiteNoise
     smooth_m: float
     offset_m: float
-    """From the observer's height."""
+    """The pressure height minus the observer's altitude."""
     age_s: float = 0.0
 
 
 @dataclass
 class PressureHeight(Aid):
-    patience_s = 5.0  # a door or a take-off is over by then; a ventilation fan is not
+    # The pressure change from a door or a take-off ends by then, but that from a fan does not.
+    patience_s = 5.0
 
     height_m: float
-    """Above the first sample's."""
+    """The pressure height above that of the first sample."""
     earlier_m: float = 0.0
-    """The same, smoothed. As the scale's Jacobian it must share no noise with the residual."""
+    """The smoothed earlier height.
+
+    As the scale's Jacobian, it must not share the sample's noise.
+    """
     variance_m2: float = FIRST_SD_M**2
 
     def prepared(
@@ -102,7 +113,7 @@ class PressureHeight(Aid):
 
 
 def _altitude_m(position_m: Vector) -> float:
-    """The ground curves away below the world frame's plane: by 8 m in 10 km."""
+    """The height above the curved Earth, which is 8 m below the world's plane at 10 km."""
     x, y, z = position_m
     return z + 0.5 * (x * x + y * y) / EQUATOR_RADIUS_M
 
@@ -155,7 +166,7 @@ class Barometer(Sensor):
         return PressureHeight(height_m - self._first_m)
 
     def _detect_stuck(self, pressure_pa: float) -> bool:
-        """A coarse sensor repeats itself often, so a run is judged by its earlier ones."""
+        """A coarse sensor often repeats a reading, so a run is compared with its earlier runs."""
         if pressure_pa == self._last_pa:
             self._repeats += 1
         else:
@@ -166,6 +177,6 @@ class Barometer(Sensor):
 
 
 def _in_pa(sample: AirPressure) -> float:
-    """No pressure that can be flown in is both a number of Pa and a number of hPa."""
+    """Accepts Pa and hPa. Their valid ranges do not overlap."""
     pressure = sample.pressure_pa
     return pressure * PA_PER_HPA if pressure < MAX_PA / PA_PER_HPA else pressure

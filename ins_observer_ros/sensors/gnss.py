@@ -1,4 +1,7 @@
-"""GNSS fixes: the antenna's place on the Earth, p + R lever."""
+"""GNSS fixes. They measure the position of the antenna on the Earth:
+
+position = p + R lever
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,16 +16,17 @@ from .common.fix_checks import JumpCheck
 from .common.fixes import FIXES_TO_WARN, MAX_DISTANCE_M, MAX_SD_M, FixSource
 from .common.sensor import Context, ReadRow
 
-NO_FIX, STATUS_UNKNOWN = -1, -2  # as in NavSatStatus
+NO_FIX, STATUS_UNKNOWN = -1, -2  # These are the values of NavSatStatus.
 STATUSES = range(STATUS_UNKNOWN, 3)
-COVARIANCE_UNKNOWN, COVARIANCE_DIAGONAL = 0, 2  # as in NavSatFix
-MAX_ALTITUDE_M = 100e3  # the edge of space
-MIN_SD_M = 0.005  # the best that RTK does
-VERTICAL_DILUTION = 2.0  # all satellites are above the antenna
-ZERO_POSITION_DEG = 1e-7  # the resolution of most receivers
-PRINTED_DEG, ROUND_PER_DEG = 1e-10, 1000.0  # 13 printed digits; what a user would type
+COVARIANCE_UNKNOWN, COVARIANCE_DIAGONAL = 0, 2  # These are the values of NavSatFix.
+MAX_ALTITUDE_M = 100e3  # This is the edge of space.
+MIN_SD_M = 0.005  # This is the best accuracy of RTK.
+VERTICAL_DILUTION = 2.0  # The height is less accurate because all satellites are above the antenna.
+ZERO_POSITION_DEG = 1e-7  # This is the resolution of most receivers.
+PRINTED_DEG = 1e-10  # A coordinate that is printed with 13 digits is rounded to this.
+ROUND_PER_DEG = 1000.0  # A coordinate that a user types has about three decimals.
 _FLOAT32 = Struct("2f")
-HELD_ALTITUDE_SD_M = 30.0  # loose enough for a hill, tight enough to stop a run-away
+HELD_ALTITUDE_SD_M = 30.0  # Empirical: this allows for a hill, but keeps the height from diverging.
 _FIX_LOST = "The receiver reports no fix. Check the antenna and its view of the sky."
 _SCATTERED = (
     "The fixes scatter by kilometres, so they are dropped. If they are simulated, check that their "
@@ -35,7 +39,7 @@ _NO_FIX_YET = (
 
 
 class GnssFix(NamedTuple):
-    """The antenna's WGS84 position. The altitude may be NaN; ``status`` is NavSatStatus's."""
+    """The antenna's WGS84 position. The altitude may be NaN. ``status`` is as in NavSatStatus."""
 
     stamp_ns: int
     latitude_deg: float
@@ -48,12 +52,12 @@ class GnssFix(NamedTuple):
 
 
 def _float32_steps_m(latitude_deg: float, longitude_deg: float) -> tuple[float, float]:
-    """East and north: the steps of coordinates that were rounded to float32, and else zero."""
+    """The east and north resolution of coordinates that were rounded to float32, or zeros."""
     place_deg = (latitude_deg, longitude_deg)
     if math.dist(_FLOAT32.unpack(_FLOAT32.pack(*place_deg)), place_deg) > PRINTED_DEG:
         return 0.0, 0.0
     if all(abs(deg * ROUND_PER_DEG - round(deg * ROUND_PER_DEG)) < 1e-6 for deg in place_deg):
-        return 0.0, 0.0  # a simulator's round datum
+        return 0.0, 0.0  # This is a round number, such as a simulator's datum.
     north_m, east_m = (math.radians(math.ulp(deg) * 2**29) * EQUATOR_RADIUS_M for deg in place_deg)
     return east_m * math.cos(math.radians(latitude_deg)), north_m
 
@@ -157,7 +161,7 @@ class Gnss(FixSource):
         )
         if max(east, north) >= MAX_SD_M:
             return "too_uncertain"
-        # Rounding to single precision is an error that lasts until the next step.
+        # The error from rounding to single precision stays the same until the coordinate changes.
         step_east_m, step_north_m = _float32_steps_m(fix.latitude_deg, fix.longitude_deg)
         self._resolution_m = math.hypot(step_east_m, step_north_m)
         east, north = math.hypot(east, 0.5 * step_east_m), math.hypot(north, 0.5 * step_north_m)
@@ -179,14 +183,11 @@ class Gnss(FixSource):
         if earth.world_frame is None:
             earth.anchor(place)
         self._without_altitude = 0 if has_altitude else self._without_altitude + 1
-        return earth.move_to(place), (
-            east,
-            north,
-            up if has_altitude else self._held_altitude_sd_m(),
-        )
+        position_m = earth.move_to(place)
+        return position_m, (east, north, up if has_altitude else self._held_altitude_sd_m())
 
     def _take_first_altitude(self, altitude_m: float) -> None:
-        """Until now the height was a guess, and so was that of a datum taken from the fixes."""
+        """Restarts navigation, because the height was a guess, also in an automatic datum."""
         self._has_had_altitude = True
         if frame := self._earth.world_frame:
             if not self._jumps.is_settled:
@@ -195,7 +196,7 @@ class Gnss(FixSource):
             self.context.restart()
 
     def _held_altitude_sd_m(self) -> float:
-        """A short lack is bridged by the IMU. In a long one the height must not run away."""
+        """The IMU bridges a short time without altitude. In a long one, the height is held."""
         if self._without_altitude <= FIXES_TO_WARN:
             return math.inf if self._has_had_altitude else HELD_ALTITUDE_SD_M
         if not self.context.has_height:

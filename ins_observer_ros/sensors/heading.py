@@ -1,4 +1,7 @@
-"""A heading from two antennas or a compass: the bearing of the base's x axis."""
+"""A heading from two antennas or a compass. It measures the direction of the base's x axis:
+
+yaw = atan2(north, east) of R forward
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,8 +17,9 @@ from ..parameter import ANGLE_RAD, Parameter
 from .common import columns, fields
 from .common.sensor import ReadRow, Sensor, range_drop_reason
 
-MIN_SD_RAD, MAX_SD_RAD = 1e-3, 1.0  # a long baseline's best; no heading at all
-MAX_YAW_RAD = 100.0  # a larger one is in degrees
+MIN_SD_RAD = 1e-3  # Two antennas with a long baseline reach this accuracy.
+MAX_SD_RAD = 1.0  # A heading with a larger deviation is useless.
+MAX_YAW_RAD = 100.0  # A larger value is probably in degrees.
 QUATERNION_STAMPED = "geometry_msgs/msg/QuaternionStamped"
 
 
@@ -47,7 +51,7 @@ class Yaw(Aid):
 
 
 def _yaw_rad(q: Quaternion) -> float:
-    """NaN for a quaternion that was never filled in."""
+    """The yaw, or NaN for a quaternion that was never filled in."""
     return rot.to_rpy(q)[2] if rot.is_rotation(q) else math.nan
 
 
@@ -128,7 +132,7 @@ class Compass(Sensor):
         placed = None if frame_id is None else self.context.mounting.pose_of(frame_id)
         q_base_frame = placed[1] if placed else IDENTITY
         yaw_rad, mounted_rad = sample.yaw_enu_rad, rot.to_rpy(q_base_frame)[2]
-        # An offset that mostly undoes the mounting was set for it, and must not count twice.
+        # An offset that mostly cancels the mounting was set for it, and must not be applied twice.
         if abs(rot.wrap(offset_rad + mounted_rad)) < abs(rot.wrap(offset_rad)):
             offset_rad += mounted_rad
         if sample.q_enu_frame is None:

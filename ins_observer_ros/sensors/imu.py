@@ -1,4 +1,4 @@
-"""The IMU. It drives the estimate, so its samples have a faster intake of their own."""
+"""The IMU's samples, messages and parameters. ``navigation.intake.imu`` checks the samples."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -11,9 +11,10 @@ from ..parameter import ANGLE_RAD, AUTO, OFFSET_M, Parameter
 from .common import columns, fields, px4
 from .common.sensor import Convert, ReadRow, Sensor
 
-MAX_RATE_RADPS = 70.0  # 4000 deg/s, the widest range on sale
-MAX_FORCE_MPS2 = 400.0  # 40 g, likewise
-WEAK_FORCE_MPS2 = 0.5 * STANDARD_GRAVITY_MPS2  # nearer to no gravity than to all of it
+MAX_RATE_RADPS = 70.0  # This is 4000 deg/s, the widest range of common gyros.
+MAX_FORCE_MPS2 = 400.0  # This is 40 g, the widest range of common IMUs.
+# Below this, a force is nearer to zero than to gravity.
+WEAK_FORCE_MPS2 = 0.5 * STANDARD_GRAVITY_MPS2
 _RATE_UNITS = {"rad/s": 1.0, "deg/s": math.radians(1.0)}
 _FORCE_UNITS = {"m/s^2": 1.0, "g": STANDARD_GRAVITY_MPS2}
 _GYRO = columns.axes(
@@ -25,9 +26,9 @@ _ACCEL = columns.axes(
 
 
 class ImuSample(NamedTuple):
-    """Angular rate and specific force in the IMU's own frame. A vector of NaN is absent.
+    """Angular rate and specific force in the IMU's frame. A vector of NaN means "not measured".
 
-    The orientation only stands in for a gyro that is absent or reads zero. It is never a heading.
+    The orientation only replaces a gyro that is absent or reads zero. It is not used as a heading.
     """
 
     stamp_ns: int
@@ -39,7 +40,7 @@ class ImuSample(NamedTuple):
 
 
 class SecondImuSample(NamedTuple):
-    """The same from a second IMU. It is no subclass, so ``isinstance`` tells the two apart."""
+    """A sample of a second IMU. It is not a subclass, so ``isinstance`` tells the two apart."""
 
     stamp_ns: int
     gyro_radps: Vector
@@ -70,7 +71,10 @@ def _from_px4(m: px4.SensorCombined, arrival_ns: int) -> Sequence[ImuSample]:
 def converters(
     config: Mapping[str, Any], name: str = "imu"
 ) -> tuple[Callable[[Vector], Vector], ...]:
-    """Of the rate and of the force, to SI units and the IMU's frame. None if they need none."""
+    """The functions that convert the rate and the force to SI units and the IMU's axes.
+
+    The tuple is empty if neither needs a conversion.
+    """
     rate = config[f"{name}.gyro_axes"], _RATE_UNITS[config[f"{name}.gyro_unit"]]
     force = config[f"{name}.accel_axes"], _FORCE_UNITS[config[f"{name}.accel_unit"]]
     return () if rate == force == (PLAIN, 1.0) else (converter(*rate), converter(*force))
@@ -111,7 +115,7 @@ class Imu(Sensor):
                   "m/s^2/sqrt(Hz)", (1e-5, 10.0), live=True),
     )  # fmt: skip
     partial_columns = (_GYRO, (*_ACCEL, *columns.ORIENTATION), columns.ORIENTATION)
-    """These will do when wheels or odometry make up for the rest."""
+    """These sets of columns are enough if wheels or odometry replace the missing readings."""
     columns = (*_GYRO, *_ACCEL)
 
     @staticmethod

@@ -1,4 +1,9 @@
-"""The magnetometer: seen from above, R field points north, but for a slowly changing offset."""
+"""The magnetometer. The horizontal part of the field points to magnetic north:
+
+    direction of the horizontal part of R field = direction of magnetic north + offset
+
+The declination comes from the World Magnetic Model. The offset is a slowly changing filter state.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,26 +21,31 @@ from ..parameter import Parameter
 from .common import columns, fields
 from .common.sensor import ReadRow, Sensor, range_drop_reason
 
-# Declination and calibration. The calibration's errors change with the heading, hence the walk.
+# The offset holds the errors of declination and calibration. The latter change with the heading, so
+# it is a random walk.
 OFFSET = Block("mag_offset_rad", sd=0.25, walk_per_rts=0.01, nominal=0.0, is_of_the_day=True)
 
-NOISE_RAD_RTHZ = 0.1  # empirical: the motors' currents, not the sensor
-OBSERVER_SD_RAD = 0.15  # the observer has no state for the offset
-MAX_FIELD = 1e9  # in any unit; smaller wrong ones are named as disturbed
-MIN_TESLA, MAX_TESLA = 20e-6, 72e-6  # the Earth's 22 to 67 µT, and a scale error
-MIN_HORIZONTAL_SHARE = 0.1  # near a magnetic pole the field has no bearing
-DIP_TOLERANCE_RAD = math.radians(30.0)  # the dipole is this far off over the South Atlantic
-CHANGE_TOLERANCE = 0.15  # of the strength: a disturbance that may turn the bearing by 20 degrees
-MEMORY_S = 30.0  # longer than it takes to pass a steel structure
-MODEL_DIGITS = 1  # of a degree and of a year: 11 km, or five weeks, hardly turn the field
-_POLE_LATITUDE_RAD, _POLE_LONGITUDE_RAD = math.radians(80.8), math.radians(-72.8)  # in 2025
+NOISE_RAD_RTHZ = 0.1  # Empirical: this noise comes from motor currents, not from the sensor.
+OBSERVER_SD_RAD = 0.15  # Empirical: this includes the offset, for which the observer has no state.
+MAX_FIELD = 1e9  # This is absurd in any unit. Smaller wrong values are reported as disturbed.
+# The Earth's field is 22 to 67 µT, and the sensor may have a scale error.
+MIN_TESLA, MAX_TESLA = 20e-6, 72e-6
+MIN_HORIZONTAL_SHARE = 0.1  # Near a magnetic pole, the field gives no heading.
+DIP_TOLERANCE_RAD = math.radians(30.0)  # The dipole model has this error over the South Atlantic.
+# A disturbance of this share of the strength can turn the heading by 20 degrees.
+CHANGE_TOLERANCE = 0.15
+MEMORY_S = 30.0  # Empirical: a vehicle passes a steel structure in less time.
+# Degrees and years are rounded for the cache. The field hardly changes in 11 km or five weeks.
+MODEL_DIGITS = 1
+# This is the geomagnetic north pole in 2025.
+_POLE_LATITUDE_RAD, _POLE_LONGITUDE_RAD = math.radians(80.8), math.radians(-72.8)
 _UNITS = columns.units(
     {"t tesla": 1.0, "mt": 1e-3, "ut": 1e-6, "nt": 1e-9, "g ga gauss": 1e-4, "mg": 1e-7}
 )
 
 
 class MagneticField(NamedTuple):
-    """The field in the magnetometer's frame, which is the IMU's unless a transform says else."""
+    """The field in the magnetometer's frame. Without a transform, that is the IMU's frame."""
 
     stamp_ns: int
     field_tesla: Vector
@@ -74,7 +84,7 @@ class FieldBearing(Aid):
 
 
 def dipole_dip_rad(latitude_deg: float, longitude_deg: float) -> float:
-    """The angle of the field below the horizon, were the Earth a tilted dipole."""
+    """The angle of the field below the horizon, with the Earth modelled as a tilted dipole."""
     latitude, longitude = math.radians(latitude_deg), math.radians(longitude_deg)
     sine = math.sin(latitude) * math.sin(_POLE_LATITUDE_RAD)
     sine += (
@@ -89,7 +99,7 @@ def dipole_dip_rad(latitude_deg: float, longitude_deg: float) -> float:
 def modelled_angles_rad(
     latitude_deg: float, longitude_deg: float, year: float
 ) -> tuple[float, float]:
-    """Declination and dip. The height changes neither by a tenth of a degree."""
+    """The declination and the dip. The height changes them by less than a tenth of a degree."""
     east, north, up = field_enu_tesla(latitude_deg, longitude_deg, 0.0, year)
     return math.atan2(east, north), math.atan2(-up, math.hypot(east, north))
 
@@ -97,7 +107,7 @@ def modelled_angles_rad(
 def check_field(
     field_tesla: Vector, expected_dip_rad: float | None, usual_tesla: float | None, h_s: float
 ) -> tuple[bool, float | None]:
-    """Whether a field in world axes is undisturbed, and its usual strength from now on."""
+    """Returns whether a field in world axes is undisturbed, and the updated usual strength."""
     strength_tesla, horizontal_tesla = math.hypot(*field_tesla), math.hypot(*field_tesla[:2])
     dip_rad = math.atan2(-field_tesla[2], horizontal_tesla)
     if (

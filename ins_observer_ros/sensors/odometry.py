@@ -1,9 +1,13 @@
-"""Visual, lidar or legged odometry: a sensor's pose in a frame of its own, which drifts.
+"""Visual, lidar or legged odometry. It measures a sensor's pose in its own frame, which drifts.
 
-Two states say where that frame has the sensor, in the world: a turn, and an anchor that each
-sample moves on by its step. Both gain noise with the distance. The sensor is at the anchor, and
-its attitude is the turn times the odometry's, but for white noise. So a jitter does not add up,
-and after a restart or a loop closure only the two states begin again.
+    anchor[k] = anchor[k-1] + (1 + scale) exp(turn) (position[k] - position[k-1])
+    p + R lever = anchor[k] + white noise
+    R = exp(turn) R_odometry, with white noise
+
+The anchor and the turn are filter states: the sensor's position in the world according to the
+odometry, and the rotation from the odometry's frame to the world. Both are random walks over the
+distance. So the jitter of the poses does not accumulate. After a restart or a loop closure of the
+odometry, only these two states are initialised again.
 """
 
 import math
@@ -24,16 +28,21 @@ from .common import columns, fields
 from .common.sensor import FROZEN_REASON, BodyMotion, Context, ReadRow, Sensor, range_drop_reason
 from .common.white_noise import WhiteNoise
 
-DRIFT_M_RTM, DRIFT_M_RTS = 0.02, 0.002  # with the scale, about 1% of the distance
-TURN_RAD_RTM, TURN_RAD_RTRAD, TURN_RAD_RTS = 0.002, 0.004, 3e-4  # a degree in 100 m, or in 3 turns
-MIN_SD_M, FIRST_SD_M = 0.003, 0.03  # the best cameras' jitter; a scan matcher's
-MIN_SD_RAD, FIRST_SD_RAD = 0.003, 0.02  # likewise
-MAX_STEP_S = 2.0  # two samples of the slowest
-JUMP_SIGMAS, JUMP_MPS2 = 6.0, 20.0  # a step that differs from the last by more is no motion
-MAX_STEP_MPS, MAX_STEP_RADPS = 40.0, 6.0  # with no IMU to tell, a faster step is taken for a jump
-HELD_M = 0.1  # a stop takes a little way
-SAMPLES_TO_WARN = 30  # DDS discovery takes a second or two
-MAX_DISTANCE_M = 1e7  # UTM coordinates
+# Together with the scale error, these give a drift of about 1% of the distance.
+DRIFT_M_RTM, DRIFT_M_RTS = 0.02, 0.002
+# These give a drift of one degree in 100 m, or in three full turns.
+TURN_RAD_RTM, TURN_RAD_RTRAD, TURN_RAD_RTS = 0.002, 0.004, 3e-4
+# These are the jitter of the best visual odometry, and that of a typical scan matcher.
+MIN_SD_M, FIRST_SD_M = 0.003, 0.03
+MIN_SD_RAD, FIRST_SD_RAD = 0.003, 0.02
+MAX_STEP_S = 2.0  # This is two periods of the slowest odometry.
+# A step is a jump if it differs from the last by more than this noise and acceleration explain.
+JUMP_SIGMAS, JUMP_MPS2 = 6.0, 20.0
+# Empirical: without an IMU to compare with, a faster step counts as a jump.
+MAX_STEP_MPS, MAX_STEP_RADPS = 40.0, 6.0
+HELD_M = 0.1  # Empirical: a repeated pose is valid within this stopping distance.
+SAMPLES_TO_WARN = 30  # A transform may need a second or two to arrive, because of DDS discovery.
+MAX_DISTANCE_M = 1e7  # This allows for UTM coordinates.
 
 
 class OdometryPose(NamedTuple):
@@ -47,7 +56,7 @@ class OdometryPose(NamedTuple):
 
 
 class SecondOdometryPose(OdometryPose):
-    """The same, from the second source of odometry."""
+    """A pose from the second source of odometry."""
 
     __slots__ = ()
 
@@ -65,22 +74,23 @@ def _blocks(source: str) -> _Blocks:
         Block(f"{source}_anchor_m", 3),
         Block(f"{source}_turn_rad", 3, is_rotation=True),
         Block(f"{source}_scale", sd=0.03, walk_per_rts=2e-4, nominal=1.0, is_scale=True),
-        Block(f"{source}_delay_s", sd=0.05, nominal=0.0),  # stamped after a frame's processing
+        # A pose is often stamped after its image or scan has been processed.
+        Block(f"{source}_delay_s", sd=0.05, nominal=0.0),
     )
 
 
 class _History(NamedTuple):
-    """What the samples so far have shown."""
+    """The last sample, and the noise that was estimated from the samples so far."""
 
     last: "RelativePose"
     noise: WhiteNoise
     turn_noise: WhiteNoise
     has_moved: bool = False
-    """Whether a velocity has ever been taken from them."""
+    """Whether the samples have ever given a velocity."""
     velocity_mps: Vector | None = None
     """The velocity over the last step, in the odometry's frame."""
     turn_error_rad: float = 0.0
-    """The sum of its turns less the gyro's, about one axis."""
+    """The sum of the odometry's turns minus the gyro's, about one axis."""
 
     def restarted_at(self, pose: "RelativePose", noise: WhiteNoise) -> "_History":
         return _History(pose, noise.after_gap(), self.turn_noise.after_gap(), self.has_moved)
@@ -97,14 +107,14 @@ class RelativePose(Aid):
     q_odometry_imu: Quaternion
     lever_m: Vector
     follows_s: float | None = None
-    """The time of the sample before, unless there was a jump between the two."""
+    """The time of the previous sample, or None if there was a jump between the two."""
     variance_m2: float = FIRST_SD_M**2
     variance_rad2: float = FIRST_SD_RAD**2
 
     def prepared(
         self, history: _History | None, conditions: Conditions, h_s: float
     ) -> tuple[Aid | str, _History]:
-        """It takes two steps without a jump to give a velocity."""
+        """Detects jumps and estimates the noise. A velocity needs two steps without a jump."""
         track = history or _History(self, WhiteNoise(FIRST_SD_M**2), WhiteNoise(FIRST_SD_RAD**2))
         last, noise, turn_noise, has_moved, last_mps, turn_error_rad = track
         unlinked = "jump" if has_moved else self
@@ -116,9 +126,8 @@ class RelativePose(Aid):
         if error_m > JUMP_SIGMAS * math.sqrt(6.0 * noise.variance) + JUMP_MPS2 * step_s**2:
             return unlinked, track.restarted_at(self, noise._replace(variance=1.2 * noise.variance))
         turned_rad = rot.log(rot.multiply(rot.inverse(last.q_odometry_imu), self.q_odometry_imu))
-        turn_error_rad += sum(rot.add(turned_rad, conditions.rate_imu_radps, -step_s)) / math.sqrt(
-            3.0
-        )
+        error_rad = rot.add(turned_rad, conditions.rate_imu_radps, -step_s)
+        turn_error_rad += sum(error_rad) / math.sqrt(3.0)
         noise = noise.after(sum(self.position_m) / math.sqrt(3.0), MIN_SD_M**2)
         turn_noise = turn_noise.after(turn_error_rad, MIN_SD_RAD**2)
         track = _History(
@@ -127,11 +136,8 @@ class RelativePose(Aid):
         if not last_mps:
             return unlinked, track
         aid, sd_m = self.copy(), math.sqrt(noise.variance)
-        aid.follows_s, aid.variance_m2, aid.variance_rad2 = (
-            last.time_s,
-            noise.variance,
-            turn_noise.variance,
-        )
+        aid.follows_s = last.time_s
+        aid.variance_m2, aid.variance_rad2 = noise.variance, turn_noise.variance
         velocity_imu_mps = rot.rotate(rot.inverse(self.q_odometry_imu), velocity_mps)
         sd_mps = math.sqrt(2.0) * sd_m / h_s
         aid.observation = BodyVelocity(
@@ -146,7 +152,7 @@ class RelativePose(Aid):
         turn_rad, h_s = state.triple(turn), self.time_s - previous.time_s
         step_m = rot.rotate(rot.exp(turn_rad), rot.subtract(self.position_m, previous.position_m))
         factor, length_m = 1.0 + state.scalar(scale), math.hypot(*step_m)
-        # The filter's own step: the measured one would share its noise with the residual.
+        # The Jacobian uses the filter's step. The measured one shares its noise with the residual.
         velocity_mps = rot.add(state.motion.velocity_mps, state.acceleration_mps2, -0.5 * h_s)
         swing_mps = rot.rotate(state.motion.q, rot.cross(state.rate_imu_radps, self.lever_m))
         own_m = rot.scaled(rot.add(velocity_mps, swing_mps), h_s)
@@ -185,7 +191,7 @@ class RelativePose(Aid):
         return Linearisation(residual + error_rad, jacobian, variances)
 
     def _place(self, state: State) -> tuple[Vector, dict[Block, Array]]:
-        """Where the sensor was when it measured."""
+        """The sensor's position at the time of the measurement, and its Jacobian."""
         delay, (q, velocity_mps, _) = _blocks(self.source).delay, state.motion
         late_s, arm_m = state.scalar(delay) - self.shift_s, rot.rotate(q, self.lever_m)
         position_m, jacobian = state.true_position()
@@ -291,13 +297,13 @@ class Odometry(Sensor):
         back_rad = rot.log(rot.multiply(q_imu_odometry, self._imu_pose(previous)[0]))
         if math.hypot(*step_m) > MAX_STEP_MPS * h_s or math.hypot(*back_rad) > MAX_STEP_RADPS * h_s:
             return None
-        # The step lies along the body as it was half-way.
+        # Express the step in the body axes at the middle of the step.
         step_m = rot.rotate(rot.exp(rot.scaled(back_rad, -0.5)), step_m)
         velocity_mps, rate_radps = rot.scaled(step_m, 1.0 / h_s), rot.scaled(back_rad, -1.0 / h_s)
         return BodyMotion(velocity_mps, lever_m, rate_radps, rot.rotate(q_imu_odometry, UP))
 
     def _imu_pose(self, sample: OdometryPose) -> tuple[Quaternion, Vector]:
-        """The IMU's attitude in the odometry's frame, and the lever from it to the sensor."""
+        """The IMU's attitude in the odometry's frame, and the lever arm from IMU to sensor."""
         mounting = self.context.mounting
         offset_m, q_base_frame = self._look_up_mounting(sample.frame_id)
         q_imu_base = mounting.chassis.q_imu_base

@@ -1,4 +1,7 @@
-"""Local positions, from motion capture or UWB: a tracked point in ``map``, p + R lever."""
+"""Local positions, from motion capture or UWB. They measure a tracked point in ``map``:
+
+position = p + R lever
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,15 +19,15 @@ from .common.fixes import MAX_DISTANCE_M, FixSource
 from .common.sensor import Context, ReadRow
 from .heading import Yaw
 
-HEADING_SD_RAD = 0.02  # a rigid body is defined by eye, to about a degree
+HEADING_SD_RAD = 0.02  # The axes of a tracked body are aligned by eye, to about a degree.
 UNITS_M = {"m": 1.0, "cm": 0.01, "mm": 0.001}
-MIN_SD_M = 1e-4  # the best that motion capture does
+MIN_SD_M = 1e-4  # This is the best accuracy of motion capture.
 
 
 class PositionFix(NamedTuple):
     """A position in ``map`` (motion capture, UWB). ``frame_id`` is the tracked point's frame.
 
-    It is in ``parent_frame_id`` instead, if the static transforms join that to ``map``.
+    If static transforms link ``parent_frame_id`` to ``map``, the position is in that frame instead.
     """
 
     stamp_ns: int
@@ -44,7 +47,7 @@ def _from_point(m: Any, arrival_ns: int) -> Sequence[PositionFix]:
 def _from_pose(m: Any, arrival_ns: int) -> Sequence[PositionFix]:
     pose = fields.innermost(m, "pose")
     sd = fields.deviations(m.pose.covariance, 6) if hasattr(m.pose, "covariance") else None
-    tracked_frame = getattr(m, "child_frame_id", "")  # only Odometry has one
+    tracked_frame = getattr(m, "child_frame_id", "")  # Only Odometry has this field.
     position_m, q = fields.vector(pose.position), fields.quaternion(pose.orientation)
     rest = (arrival_ns, q, m.header.frame_id)
     return (PositionFix(fields.stamp_ns(m), position_m, sd, tracked_frame, *rest),)
@@ -83,10 +86,8 @@ class LocalPosition(FixSource):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        axes, self._unit_m = (
-            context.config["position.axes"],
-            UNITS_M[context.config["position.unit"]],
-        )
+        axes = context.config["position.axes"]
+        self._unit_m = UNITS_M[context.config["position.unit"]]
         self._in_map = converter(axes, self._unit_m)
         self._turn_in_map = converter(axes, float(np.linalg.det(axes_matrix(axes))))
 
@@ -135,9 +136,8 @@ class LocalPosition(FixSource):
 
     def _parent(self, fix: PositionFix) -> tuple[Vector, Quaternion]:
         map_frame, parent = self.context.config["map_frame"], fix.parent_frame_id
-        found = parent not in ("", map_frame) and self.context.mounting.tree.lookup(
-            map_frame, parent
-        )
+        tree = self.context.mounting.tree
+        found = parent not in ("", map_frame) and tree.lookup(map_frame, parent)
         return found or (ZERO, IDENTITY)
 
     def _heading(self, fix: PositionFix) -> Yaw | None:

@@ -1,4 +1,7 @@
-"""The GNSS velocity: v + R (rate x lever) - delay * acceleration."""
+"""The GNSS velocity. It measures the velocity of the antenna, with a delay:
+
+velocity = v + R (rate x lever) - delay * acceleration
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -24,10 +27,13 @@ from .common import columns, fields, px4
 from .common.sensor import MAX_SPEED_MPS, ReadRow, Sensor, range_drop_reason
 from .gnss import NO_FIX
 
-DELAY = Block("velocity_delay_s", sd=0.1, nominal=0.0)  # receivers smooth their velocity
+DELAY = Block("velocity_delay_s", sd=0.1, nominal=0.0)  # Receivers smooth their velocity.
 
-DEFAULT_SD_MPS, MIN_SD_MPS = 0.3, 0.02  # a poor receiver's Doppler, and the best
-MEMORY_S, SMEAR_S = 0.2, 0.1  # empirical: how long its error lasts; its smoothing's error
+# These are the Doppler accuracies of a poor receiver and of the best.
+DEFAULT_SD_MPS, MIN_SD_MPS = 0.3, 0.02
+MEMORY_S = 0.2  # Empirical: the error is correlated over this time.
+# Empirical: the receiver's smoothing causes an error of this time times the acceleration.
+SMEAR_S = 0.1
 
 
 class GnssVelocity(NamedTuple):
@@ -52,7 +58,7 @@ class AntennaVelocity(Aid):
     lever_m: Vector
     delays: tuple[Block, ...] = (DELAY,)
     shares_antenna: bool = True
-    """With the fixes."""
+    """Whether the fixes come from the same antenna."""
 
     def __post_init__(self) -> None:
         self.observation = WorldVelocity(self.velocity_mps, self.lever_m, self.variance_m2ps2)
@@ -69,7 +75,7 @@ class AntennaVelocity(Aid):
             LEVER: self.shares_antenna * rot.to_matrix(q).dot(rot.skew(state.rate_imu_radps)),
             **dict.fromkeys(self.delays, -column(*acceleration_mps2)),
         }
-        # A receiver smooths its velocity, so it is not just late but wrong while accelerating.
+        # A receiver smooths its velocity, which adds an error during acceleration.
         smear = SMEAR_S**2 * rot.dot(acceleration_mps2, acceleration_mps2)
         repeats = max(1.0, MEMORY_S / h_s)
         variances = [repeats * (variance + smear) for variance in self.variance_m2ps2]
@@ -79,14 +85,14 @@ class AntennaVelocity(Aid):
 
 
 def _from_ublox(m: Any, arrival_ns: int) -> Sequence[GnssVelocity]:
-    """East, north and up, although the header names the antenna's frame."""
+    """The velocity is east, north and up, although the header names the antenna's frame."""
     sd = fields.deviations(m.twist.covariance, 6)
     velocity = fields.vector(m.twist.twist.linear)
     return (GnssVelocity(fields.stamp_ns(m), velocity, sd, arrival_ns, m.header.frame_id),)
 
 
 def _from_nmea(m: Any, arrival_ns: int) -> Sequence[GnssVelocity]:
-    """NMEA sentences give speed over ground only: the driver's z of zero is no measurement."""
+    """NMEA gives only the horizontal velocity, so the driver's z of zero is not a measurement."""
     velocity = (m.twist.linear.x, m.twist.linear.y, math.nan)
     return (GnssVelocity(fields.stamp_ns(m), velocity, None, arrival_ns, m.header.frame_id),)
 

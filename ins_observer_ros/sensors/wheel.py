@@ -1,6 +1,10 @@
-"""Wheel odometry: (1 + scale) * speed is the base's velocity along its x axis.
+"""Wheel odometry. It measures the base's velocity along its x axis, and its yaw rate:
 
-Its yaw rate has a scale too, and an error that grows with the speed, as two wheels differ in size.
+    forward velocity = (1 + scale) * speed
+    yaw rate = (1 + turn scale) * measured yaw rate + turn per distance * speed
+
+The last term comes from wheels of different sizes. The sideways and vertical velocities follow the
+non-holonomic constraint.
 """
 
 import math
@@ -23,31 +27,38 @@ from .common.white_noise import WhiteNoise
 from .imu import MAX_RATE_RADPS
 from .vehicles.wheeled import NonHolonomic, is_upright
 
-# A tyre's wear and inflation; 1% between two wheels that are 0.5 m apart.
+# The scale changes with tyre wear and pressure. The turn per distance is that of two wheels that
+# are 0.5 m apart and differ by 1%.
 SCALE = Block("wheel_scale", sd=0.03, walk_per_rts=1e-4, nominal=1.0, is_scale=True)
 TURN_PER_DISTANCE = Block("wheel_pull_radpm", sd=0.02, walk_per_rts=5e-4)
 
-# Densities, so that a higher rate gains no weight. The distance is the wheels' own only if the
-# weight is the same at a stop as on the way, so the first is as small as a ZUPT's.
+# These are noise densities, so a higher rate gets no more weight. The estimated distance equals the
+# wheels' only if the weight is the same at rest and in motion. So the first is as small as a
+# ZUPT's.
 NOISE_MPS_RTHZ, NOISE_PER_MPS = 0.005, 0.002
-# Fixes this sharp give the velocity themselves, so then the wheels' lag and slip are allowed for.
+# Such precise fixes give the velocity themselves. Then the noise allows for the wheels' lag and
+# slip.
 PRECISE_FIX_M, LAGGING_MPS_RTHZ = 0.1, 0.03
-MIN_SD_MPS, FIRST_SD_MPS = 0.005, 0.02  # wheels that stand count nothing; a usual encoder
-SIDE_NOISE_MPS_RTHZ = 0.01  # sideways and upward: the suspension
-ROLLER_SLIP_RTHZ = 0.05  # of the sideways speed: rollers slip more than tyres
-STILL_MPS, STILL_RADPS = 1e-4, 1e-4  # rounding errors; no encoder resolves so little
-MAX_AVERAGED, MAX_MEAN_NS = 200, 300_000_000  # a period at 1 kHz; one and a half
-TURN_PERIOD_S = 1.0  # averages the gyro's vibration, and a delay between the two
-MIN_TURN_SD_RADPS, FIRST_TURN_SD_RADPS = 0.002, 0.02  # a gyro at rest; one on a rough road
-SLIP_SIGMAS = 4.0  # chance gives two such samples in a row once in a year
-TURNING_SIGMAS = 3.0  # a smaller rate is noise, and must not teach the scale
-MOUNTING_WAIT_S = 3.0  # for a transform to arrive, or for gravity to stand in for it
+# These are the errors of an encoder at rest and of a typical one in motion.
+MIN_SD_MPS, FIRST_SD_MPS = 0.005, 0.02
+SIDE_NOISE_MPS_RTHZ = 0.01  # Empirical: the suspension moves the base sideways and vertically.
+ROLLER_SLIP_RTHZ = 0.05  # Empirical: rollers slip by this share of the sideways speed.
+STILL_MPS, STILL_RADPS = 1e-4, 1e-4  # These allow for rounding. No encoder resolves so little.
+MAX_AVERAGED = 200  # This is one fusion period at 1 kHz.
+MAX_MEAN_NS = 300_000_000  # This is one and a half fusion periods.
+# Empirical: this averages out the gyro's vibration and its delay to the wheels.
+TURN_PERIOD_S = 1.0
+# These are the errors of a gyro at rest and of one on a rough road.
+MIN_TURN_SD_RADPS, FIRST_TURN_SD_RADPS = 0.002, 0.02
+SLIP_SIGMAS = 4.0  # By chance, two samples in a row exceed this about once in a year.
+TURNING_SIGMAS = 3.0  # A smaller rate is mostly noise, which would bias the estimated scale.
+MOUNTING_WAIT_S = 3.0  # By then a transform has arrived, or the tilt has been found from gravity.
 
 
 class WheelSpeed(NamedTuple):
     """The speed of the base along its x axis, negative when reversing.
 
-    ``sideways_mps`` is to the left, for a base that can drive so. If the transforms place
+    ``sideways_mps`` is positive to the left, for a holonomic base. If there is a transform to
     ``frame_id``, the speeds and the yaw rate are in that frame's axes.
     """
 
@@ -87,7 +98,7 @@ class YawRate(Aid):
 
 
 class _Turning(NamedTuple):
-    """Integrals since the last YawRate."""
+    """The integrals since the last ``YawRate`` measurement."""
 
     noise: WhiteNoise = WhiteNoise(FIRST_TURN_SD_RADPS**2)
     wheel_rad: float = 0.0
@@ -111,7 +122,7 @@ class _Turning(NamedTuple):
 
 @dataclass
 class BaseVelocity(NonHolonomic):
-    """The mean of the samples since the last one."""
+    """The mean of the wheel samples since the last measurement."""
 
     is_declared: bool = False
     speed_mps: float = 0.0
@@ -119,7 +130,7 @@ class BaseVelocity(NonHolonomic):
     yaw_rate_radps: float | None = None
     is_still: bool = False
     age_s: float = 0.0
-    """Of the mean."""
+    """How much older the mean is than the newest sample."""
     variance_m2ps2: float = 0.0
     noise_mps_rthz: float = NOISE_MPS_RTHZ
 
@@ -134,7 +145,7 @@ class BaseVelocity(NonHolonomic):
         aid = self.copy()
         if conditions.fix_sd_m < PRECISE_FIX_M:
             aid.noise_mps_rthz = LAGGING_MPS_RTHZ
-        # An encoder's zero is exact, unless it counts so coarsely that zeros come while rolling.
+        # An encoder's zero is exact, unless it is so coarse that it also reads zero in motion.
         if noise.last and self.is_still and max(map(abs, noise.last)) < STILL_MPS:
             aid.variance_m2ps2 = MIN_SD_MPS**2
         else:
@@ -153,7 +164,7 @@ class BaseVelocity(NonHolonomic):
         return aid, (noise, turning)
 
     def shows_side_slip(self, residual: Sequence[float], variances: Sequence[float]) -> bool:
-        """Slip adds to the speed. A wrong heading only turns the velocity, and keeps its length."""
+        """Slip increases the speed. A wrong heading only rotates the velocity."""
         forward_mps, left_mps = self.speed_mps - residual[0], -residual[1]
         excess_mps = math.hypot(forward_mps, left_mps) - abs(self.speed_mps)
         is_sideways = left_mps**2 > SLIP_SIGMAS**2 * variances[1] and abs(residual[0]) < excess_mps
@@ -166,7 +177,7 @@ class BaseVelocity(NonHolonomic):
         )
         by_velocity, left_mps = np.asarray(jacobian[VELOCITY]), self.left_mps or 0.0
         by_scale = by_velocity.dot(column(*state.motion.velocity_mps)) / -scale
-        # The speeds have changed since the mean's time. Their turning with the base does not count.
+        # Correct for the acceleration since the time of the mean, without its centripetal part.
         q, velocity_mps, _ = state.nominal
         turning_mps2 = rot.cross(rot.rotate(q, state.rate_imu_radps), velocity_mps)
         q_base_world = rot.inverse(rot.multiply(q, state.chassis.q_imu_base))
@@ -183,7 +194,8 @@ class BaseVelocity(NonHolonomic):
 
 def _from_twist(m: Any, arrival_ns: int) -> Sequence[WheelSpeed]:
     twist, stamp_ns, frame_id = fields.innermost(m, "twist"), arrival_ns, ""
-    if hasattr(m, "header"):  # a Twist has none
+    # A Twist has no header.
+    if hasattr(m, "header"):
         stamp_ns, frame_id = fields.stamp_ns(m), getattr(m, "child_frame_id", m.header.frame_id)
     rate_radps, sideways_mps = twist.angular.z or None, twist.linear.y or None
     return (WheelSpeed(stamp_ns, twist.linear.x, arrival_ns, rate_radps, frame_id, sideways_mps),)
@@ -252,7 +264,7 @@ class Wheel(Sensor):
 
     def body_motion(self, sample: WheelSpeed, previous: Any, h_s: float) -> BodyMotion:
         (q_imu_base, lever_m), motion = self.context.mounting.chassis, self._in_base(sample)
-        # With no gyro to show a turn that the wheels leave out, their zero has to be believed.
+        # A yaw rate of zero may mean "not measured". Without a gyro, it has to be used anyway.
         is_known = self._has_turned or motion[2] or not (any(motion) and self.context.has_gyro)
         rate_radps = rot.rotate(q_imu_base, (0.0, 0.0, motion[2])) if is_known else None
         return BodyMotion(rot.rotate(q_imu_base, (*motion[:2], 0.0)), lever_m, rate_radps)
@@ -268,12 +280,12 @@ class Wheel(Sensor):
         # A driver that measures no yaw rate or no sideways speed leaves it at zero.
         self._has_turned |= abs(rate_radps) > STILL_RADPS
         self._has_gone_sideways |= abs(left_mps) > STILL_MPS
+        is_still = math.hypot(forward_mps, left_mps) < STILL_MPS and abs(rate_radps) < STILL_RADPS
         return BaseVelocity(
             speed_mps=forward_mps,
             left_mps=left_mps if self._has_gone_sideways else None,
             yaw_rate_radps=rate_radps if self._has_turned else None,
-            is_still=math.hypot(forward_mps, left_mps) < STILL_MPS
-            and abs(rate_radps) < STILL_RADPS,
+            is_still=is_still,
             age_s=1e-9 * (count * time_ns - sum(times_ns)) / count,
         )
 
@@ -289,6 +301,6 @@ class Wheel(Sensor):
                 forward_mps, left_mps, _ = rot.rotate(q, (forward_mps, left_mps, 0.0))
                 left_mps -= ahead_m * rate_radps
             elif rot.rotate(q, FORWARD)[0] < -0.5:
-                forward_mps = -forward_mps  # wheels roll along the base, whatever the frame
+                forward_mps = -forward_mps  # The wheels roll along the base's x axis in any frame.
             forward_mps += left_m * rate_radps
         return forward_mps, left_mps, rate_radps

@@ -1,1 +1,1 @@
-"""Finds wrong signs, axes, units, delays and mountings from windows of raw data, with no filter."""
+"""Finds wrong signs, axes, units, delays and mountings from raw data, without using the filter."""

@@ -5,10 +5,10 @@
 The cubic absorbs gravity and the initial position and velocity. The rotation Q has to take the mean
 specific force of P to that of the fixes, so only the angle about it is searched for. The rest is
 linear least squares. No estimate of the attitude is needed, so a wrong one does no harm.
-Velocities are fitted by the derivative of the same model. On wheels the force shows little, so
-there P is also dead-reckoned from the speed and the gyro.
+Velocities are fitted by the derivative of the same model. A wheeled base accelerates little, so
+for it P is also dead-reckoned from the speed and the gyro.
 
-The node fits each suspect and each lag, and ``check`` fits each lag over a whole log.
+The navigator fits each fault hypothesis and each lag. ``check`` fits each lag over a whole log.
 """
 
 from typing import NamedTuple
@@ -23,24 +23,24 @@ from .hypotheses import Hypotheses
 from .imu_path import ImuPath, attitudes, integral, interpolated, running_sum, skew
 from .window import Series, WindowData
 
-# These are the prior deviations of the small terms: those of uncalibrated parts on a small vehicle.
+# These are the prior deviations of the small terms, typical of an uncalibrated small vehicle.
 LEVER_SD_M, ACCEL_BIAS_SD_MPS2, GYRO_BIAS_SD_RADPS, WHEEL_SCALE_SD = 0.3, 0.2, 0.02, 0.05
 MIN_BIAS_SD_RADPS = 0.002  # A calibrated gyro drifts by this much while it warms up.
-MIN_NOISE_M = 0.005  # The grid and the stamps leave this error.
-SLIP_M = 0.03  # Wheels slip this far in one manoeuvre.
+MIN_NOISE_M = 0.005  # Empirical: the grid and the stamps cause an error of this size.
+SLIP_M = 0.03  # Empirical: wheels slip this far in one manoeuvre.
 MODEL_ERROR = 0.01  # A delay of 0.1 s, in a turn of 1 rad/s, leaves this share of the signal.
 NOISE_ERROR = 0.3  # Some tens of fixes give the variance of their noise to this share.
 MAX_UNEXPLAINED_SHARE = (
     0.4  # Empirical: a fit that leaves a larger share of the signal explains nothing.
 )
 MIN_PATH_SHARE = 0.2  # A path needs twice this share of the fixes' size to explain them.
-LINE, PARABOLA, CUBIC = 2, 3, 4  # These are numbers of terms.
-DEGREES_OF_FREEDOM = (
-    15.0  # A misfit is smooth, and so is worth only about five samples on each axis.
-)
-# A curve through the fixes with this many terms halves their noise, and follows any vehicle.
+LINE, PARABOLA, CUBIC = 2, 3, 4  # These are the numbers of terms in each polynomial.
+# The residual is smooth, so it counts as about five samples on each axis.
+DEGREES_OF_FREEDOM = 15.0
+# Empirical limits on the terms of a curve through the fixes. Such a curve halves their noise, and
+# still follows any vehicle.
 FIXES_PER_TERM, TERMS_PER_S, SIGMAS_PER_TERM = 4, 1.0, 4.0
-# That curve cannot hide a stop from this speed, nor keep this share of its mean speed through one.
+# If that curve stays above this speed, or this share of its mean speed, the vehicle did not stop.
 ONE_WAY_MPS, ONE_WAY_SHARE = 3.0, 0.6
 MIN_DISTANCE_SIGMAS = (
     20.0  # Over this distance, a wander of three deviations bends a path by under 20°.
@@ -55,30 +55,30 @@ _PRODUCTS = (_WEIGHTS[:, :, None] * _WEIGHTS[:, None]).reshape(-1, 16)
 
 
 class Fit(NamedTuple):
-    """Sums of squares, for each suspect or lag."""
+    """The sums of squares for each hypothesis or lag."""
 
     misfit: Array
     signal: Array
-    """What the trend and the small terms leave without the path."""
+    """The misfit of the polynomial and the small terms alone, without the path."""
     noise: Array
-    """What the measurements' white noise adds to both."""
+    """The part of both that comes from the measurements' white noise."""
 
     def as_evidence(self, count: int, signal: Array) -> "Evidence":
-        """White noise is no evidence, but its own estimate is uncertain."""
+        """Removes the white noise from the misfit, except for the uncertainty of its estimate."""
         noise = np.minimum(self.noise, self.misfit) * (1.0 - NOISE_ERROR)
         misfit = self.misfit - noise + MODEL_ERROR * signal + 3 * count * MIN_NOISE_M**2
         return Evidence(misfit, misfit < MAX_UNEXPLAINED_SHARE * (self.signal - noise))
 
 
 class Evidence(NamedTuple):
-    """For each suspect or lag. The misfit includes what noise and the model's errors leave."""
+    """The result for each hypothesis or lag. The misfit has a floor for noise and model errors."""
 
     misfit_m2: Array
     explains: NDArray[np.bool_]
 
 
 def fit_lags(path: ImuPath, measured: Series, lags_s: Array, *, is_velocity: bool = False) -> Fit:
-    """The path has to cover the measurements' times less each lag."""
+    """Fits each lag. The path must cover the measurements' times minus each lag."""
     terms = np.gradient(path.terms(), path.t_s, axis=0) if is_velocity else path.terms()
     terms = interpolated(measured.t_s[:, None] - lags_s, path.t_s, terms * _FORCE_PRIORS)
     y = (measured.values - measured.values[0])[:, None]
@@ -98,7 +98,7 @@ def evidence_from_force(data: WindowData, hypotheses: Hypotheses) -> Evidence:
 def evidence_from_wheels(
     data: WindowData, hypotheses: Hypotheses, fix_sd_m: float, up_imu: Vector
 ) -> Evidence:
-    """Horizontal vectors are complex numbers here."""
+    """Fits the path from the speed and the gyro. Horizontal vectors are complex numbers here."""
     grid_s, turns_rad, changes_mps, (t_s, places_m), speeds = data
     up = hypotheses.forces @ changes_mps.sum(axis=0)
     up /= np.linalg.norm(up, axis=1, keepdims=True) + 1e-30
@@ -107,7 +107,7 @@ def evidence_from_wheels(
     ahead = np.exp(1j * running_sum(turns_rad @ np.einsum("sij,si->js", hypotheses.rates, up)))
     forward_mps, left_mps = (np.interp(grid_s, speeds.t_s, each) for each in speeds.values.T[:2])
     velocity_mps = (forward_mps + 1j * left_mps)[:, None] * ahead
-    # On wheels, the mean rate about the level axes is bias, and the third axis's is like it.
+    # On wheels, the mean rate about the level axes is bias. The vertical axis has a similar bias.
     level_radps = np.linalg.norm(skew(up[0]) @ turns_rad.sum(axis=0)) / np.ptp(grid_s)
     bias_radps = min(MIN_BIAS_SD_RADPS + LEVEL_BIASES * level_radps, GYRO_BIAS_SD_RADPS)
     by_bias_mps = (1j * bias_radps * (grid_s - grid_s.mean()))[:, None] * velocity_mps
@@ -122,15 +122,15 @@ def evidence_from_wheels(
     terms = np.stack([path_m, WHEEL_SCALE_SD * path_m, by_bias_m, lever_m, 1j * lever_m], axis=-1)
     terms = np.stack([terms.real, terms.imag], axis=2)
     y = _apply_each(hypotheses.places[:, :2], places_m - places_m[0])
-    # No trend absorbs the fixes' wander here, so it must not count as evidence.
+    # No polynomial absorbs the slow error of the fixes here, so the misfit must allow for it.
     allowed = 2.0 * len(t_s) * ((hypotheses.scales * fix_sd_m) ** 2 + SLIP_M**2)
     misfit, _ = _fit_about_z(y - y.mean(axis=0), terms - terms.mean(axis=0), allowed)
-    by_chance = 1.0 + 2.0 / len(t_s) ** 0.5  # This is two deviations of that chi-square.
+    by_chance = 1.0 + 2.0 / len(t_s) ** 0.5  # This is two deviations of the chi-square statistic.
     return Evidence((misfit + allowed) / hypotheses.scales**2, misfit < by_chance * allowed)
 
 
 def speeds_of_fixes(fixes: Series, fix_sd_m: float) -> Series | None:
-    """For a vehicle on wheels that reports no speed; None if it may have stopped and reversed."""
+    """The speeds of a wheeled vehicle from its fixes, or None if it may have reversed."""
     t_s, places_m = fixes
     distance_sigmas = np.hypot(*np.ptp(places_m[:, :2], axis=0)) / (fix_sd_m + 1e-9)
     if distance_sigmas < 0.5 * MIN_DISTANCE_SIGMAS:
@@ -150,8 +150,9 @@ def speeds_of_fixes(fixes: Series, fix_sd_m: float) -> Series | None:
 
 
 def has_manoeuvre(fixes: Series, trend_terms: int) -> bool:
-    """Whether the fixes leave a trend by more than their noise. This is far cheaper than a fit."""
+    """Whether the fixes differ from a polynomial by more than their noise. It is a cheap test."""
     t_s, places_m = fixes
+    # A third difference of white noise has 20 times its variance.
     noise_m2 = np.square(np.diff(places_m, 3, axis=0)).mean(axis=0) / 20.0 + MIN_NOISE_M**2
     left_m2 = np.square(detrended(t_s, places_m, trend_terms)).mean(axis=0)
     return bool((left_m2 > 2.0 * noise_m2).any())
@@ -169,19 +170,19 @@ def detrended(t_s: Array, values: Array, terms: int) -> Array:
 
 
 def median(values: Array) -> Array:
-    """Along the first axis. NumPy's own pauses for 20 ms on first use, to import a module."""
+    """The median along the first axis. NumPy's own needs 20 ms at first, to import a module."""
     found: Array = np.partition(values, len(values) // 2, axis=0)[len(values) // 2]
     return found
 
 
 def _apply_each(matrices: Array, vectors: Array) -> Array:
-    """Every matrix times every vector, with the vectors' axis first."""
+    """Multiplies every vector by every matrix. The first axis of the result is the vectors'."""
     products: Array = vectors @ matrices.reshape(-1, 3).T
     return products.reshape(len(vectors), len(matrices), -1)
 
 
 def _polynomials(t_s: Array, terms: int) -> tuple[Array, Array]:
-    """Orthonormal ones of rising degree, and the factor from each to its highest power of t."""
+    """Orthonormal polynomials of rising degree, and the leading coefficient of each."""
     basis, triangle = np.linalg.qr(np.vander(t_s - t_s.mean(), terms, increasing=True))
     return basis, 1.0 / triangle.diagonal()
 
@@ -193,7 +194,10 @@ def _without(basis: Array, values: Array) -> Array:
 
 
 def _fit_force(t_s: Array, y: Array, terms: Array, gravity_terms: int) -> Fit:
-    """The axes are time, suspect or lag, x y z, and term. Gravity is a line or a parabola."""
+    """Fits the model. The axes of the arrays are time, hypothesis or lag, x y z, and term.
+
+    Gravity appears as a line in velocities, and as a parabola in positions.
+    """
     basis, factors = _polynomials(t_s, gravity_terms + 1)
     degree = gravity_terms - 1
     to_force = degree * factors[degree] * basis[:, degree]
@@ -208,7 +212,7 @@ def _fit_force(t_s: Array, y: Array, terms: Array, gravity_terms: int) -> Fit:
 
 
 def axes_about(up: Array) -> Array:
-    """Rotations that take these vectors to z."""
+    """The rotation matrices that turn these vectors to the z axis."""
     up = up / (np.linalg.norm(up, axis=-1, keepdims=True) + 1e-30)
     crosses = skew(up)
     north = crosses[np.arange(len(up)), :, np.abs(up).argmin(axis=-1)]
@@ -217,7 +221,11 @@ def axes_about(up: Array) -> Array:
 
 
 def _fit_about_z(y: Array, terms: Array, error: Array) -> tuple[Array, Array]:
-    """The first term is the path. The expected misfit, ``error``, weighs the small terms."""
+    """Finds the best angle about z, and returns the misfit and the signal.
+
+    The first term is the path. ``error``, the expected misfit, sets the weight of the priors of the
+    other terms.
+    """
     count, versions, axes, size = terms.shape
     # The fixes turned back by an angle are cos * (x, y, 0) + sin * (y, -x, 0) + (0, 0, z).
     X, y = np.zeros((versions, count, axes, 3 + size)), y.swapaxes(0, 1)

@@ -1,4 +1,7 @@
-"""The usual mistakes, each as a change to the data that would undo it, the likeliest first."""
+"""The fault hypotheses: common mistakes, each with the change to the data that corrects it.
+
+They are listed in order of likelihood.
+"""
 
 import math
 from collections.abc import Mapping
@@ -15,9 +18,12 @@ _UP = {"y": "x -z y", "-z": "y x -z"}
 
 
 class Hypothesis(NamedTuple):
+    """A fault, its warning, and the matrices that correct the rates, forces and positions."""
+
     code: str
     message: str
     cure: Mapping[str, object]
+    """The parameter values that make the same correction."""
     rate: Array = np.eye(3)
     force: Array = np.eye(3)
     place: Array = np.eye(3)
@@ -25,7 +31,7 @@ class Hypothesis(NamedTuple):
 
 
 class Hypotheses:
-    """All that may apply, with their matrices stacked. The first changes nothing."""
+    """All hypotheses that can apply, with their matrices stacked. The first is "no fault"."""
 
     def __init__(self, config: Mapping[str, Any], is_local: bool) -> None:
         self.all = _hypotheses(config, is_local)

@@ -20,12 +20,12 @@ class ImuPath(NamedTuple):
 
     @classmethod
     def of_increments(cls, t_s: Array, R: Array, changes_mps: Array) -> "ImuPath":
-        """From ``attitudes``, and the velocity's increments in the IMU's axes."""
+        """Integrates the velocity increments, in the IMU's axes. ``R`` is from ``attitudes``."""
         rotated_mps = np.einsum("...ij,...j->...i", R[1:] + R[:-1], 0.5 * changes_mps)
         return cls(t_s, integral(t_s, running_sum(rotated_mps)), R)
 
     def terms(self) -> Array:
-        """3 x 10 at each time: P, and its derivatives by the lever arm and the two biases."""
+        """A 3 x 10 matrix for each time: P, and its derivatives by the lever arm and the biases."""
         t_s, position_m, R = self
         first, last = position_m[1] - position_m[0], position_m[-1] - position_m[-2]
         change_mps = last / (t_s[-1] - t_s[-2]) - first / (t_s[1] - t_s[0])
@@ -36,7 +36,10 @@ class ImuPath(NamedTuple):
 
 
 def attitudes(turns_rad: Array) -> Array:
-    """R before and after each increment. A quaternion is held as two complex numbers, a + b j."""
+    """The attitude R at the start and after each angle increment.
+
+    Each quaternion is held as two complex numbers, a + b j.
+    """
     half_rad = running_sum(0.0 * turns_rad)
     half_rad[1:] = 0.5 * turns_rad
     x, y, z = np.moveaxis(half_rad, -1, 0)
@@ -64,14 +67,14 @@ def skew(vectors: Array) -> Array:
 
 
 def running_sum(changes: Array) -> Array:
-    """It begins with zero, so it is one longer."""
+    """The cumulative sum. It begins with zero, so it has one more row than ``changes``."""
     sums = np.zeros((len(changes) + 1, *changes.shape[1:]), changes.dtype)
     np.cumsum(changes, axis=0, out=sums[1:])
     return sums
 
 
 def integral(t_s: Array, values: Array) -> Array:
-    """By the trapezoidal rule, from zero."""
+    """The cumulative integral by the trapezoidal rule. It begins with zero."""
     half_s = 0.5 * (t_s[1:] - t_s[:-1]).reshape(-1, *[1] * (values.ndim - 1))
     return running_sum(half_s * (values[1:] + values[:-1]))
 

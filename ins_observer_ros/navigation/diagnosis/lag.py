@@ -8,10 +8,9 @@ from .window import Series
 
 LAGS_S = np.arange(-0.4, 1.25, 0.05)  # Receivers are late by up to a second, and an IMU by less.
 MIN_LAG_ERROR_S = 0.15  # The filter finds a smaller error by itself.
-MAX_EVIDENCE, EVIDENCE_TO_MOVE = 2.0, 3.0  # These are logarithms of misfits: two windows at least.
-FORGETTING_FACTOR = (
-    0.8  # The evidence fades by this in each window, so that a changing delay is followed.
-)
+# These are logarithms of misfit ratios. With them, a change takes at least two windows.
+MAX_EVIDENCE, EVIDENCE_TO_MOVE = 2.0, 3.0
+FORGETTING_FACTOR = 0.8  # Empirical: old evidence fades, so that a changing delay is followed.
 
 
 class LagSearch:
@@ -20,7 +19,10 @@ class LagSearch:
         self.prefers_other_lag = False
 
     def add_window(self, path: ImuPath, fixes: Series, in_use_s: float) -> float | None:
-        """Returns a far better lag, if any. Only the given delay is off the fixes' times."""
+        """Returns a lag that fits much better than the one in use, if there is one.
+
+        Only the configured delay has been subtracted from the times of ``fixes``.
+        """
         fixes = fixes.between(path.t_s[0] + LAGS_S[-1], path.t_s[-1] + LAGS_S[0])
         if len(fixes.t_s) < 3 * CUBIC:
             return None

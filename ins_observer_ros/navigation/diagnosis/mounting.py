@@ -1,4 +1,11 @@
-"""How the IMU sits on a wheeled base: tilt from gravity, yaw from the direction of travel."""
+"""Finds the IMU's mounting on a wheeled base: the tilt from gravity, and the yaw from the travel.
+
+With wheels, the direction of travel d in the assumed base frame is the least-squares solution of
+
+    integral of R force = speed R d + a parabola in t + small terms in the lever arm and the bias
+
+where R is the attitude that the gyro gives.
+"""
 
 import math
 
@@ -10,21 +17,24 @@ from .fit import ACCEL_BIAS_SD_MPS2, LEVER_SD_M, axes_about, detrended
 from .imu_path import attitudes, integral, interpolated, running_sum, skew
 from .window import GRID_S, MIN_POINTS, WindowData
 
-SNAP_RAD = 0.26  # within 15 degrees of a right angle, the rest is the ground's slope
-KNOWN_YAW_RAD = 0.2  # half way to the next right angle is then four deviations
-MIN_NOISE_MPS, ERROR_LIFE_S = 0.02, 0.5  # the wheels' slip, and how long it lasts
-MIN_CHANGE_MPS = 0.1  # A smaller change of the velocity is lost in that slip.
-MIN_SPEED_MPS, TRAVEL_S = 1.0, 5.0  # well above an unaided velocity's error, and outlasting it
-SECTORS, MIN_SECTOR_S = 8, 4.0  # of the compass; a few vehicle lengths in each
-GROUND_SD_RAD, GROUND_LIFE_S = (
-    0.012,
-    10.0,
-)  # a road's camber, an accelerometer's bias; a bump's life
-TILT_SIGMAS = 3.0
+# Empirical: within 15 degrees of a right angle, the difference is taken as ground slope.
+SNAP_RAD = 0.26
+KNOWN_YAW_RAD = 0.2  # With this deviation, an error of 45 degrees is four deviations.
+MIN_NOISE_MPS = 0.02  # Empirical: the wheels slip at this speed.
+ERROR_LIFE_S = 0.5  # Empirical: one slip lasts this long.
+MIN_CHANGE_MPS = 0.1  # A smaller change of the velocity cannot be told from that slip.
+MIN_SPEED_MPS = 1.0  # This is well above the error of the observer's velocity without aids.
+TRAVEL_S = 5.0  # Empirical: that error lasts for a shorter time.
+SECTORS = 8  # The headings are divided into this many sectors, in opposite pairs.
+MIN_SECTOR_S = 4.0  # A vehicle drives a few of its lengths in this time.
+# This is the cross slope of a road, or the tilt from an accelerometer's bias.
+GROUND_SD_RAD = 0.012
+GROUND_LIFE_S = 10.0  # Empirical: the slope of the ground stays similar for this long.
+TILT_SIGMAS = 3.0  # A tilt is applied only once it is statistically significant.
 
 
 def snapped_to_right_angles(q: Quaternion) -> Quaternion:
-    """Most IMUs are mounted at right angles."""
+    """Rounds a rotation that is close to right angles, since most IMUs are mounted that way."""
     nearest = np.rint(rot.to_matrix(q))
     if abs(np.linalg.det(nearest) - 1.0) < 0.5 and np.abs(nearest).sum() == len(nearest):
         snapped = rot.from_matrix(nearest)
@@ -42,7 +52,7 @@ def levelling_rotation(force_mps2: Vector) -> Quaternion:
 
 
 class TravelDirection:
-    """Where the vehicle drives, as a yaw in what is taken for the base's frame so far."""
+    """Estimates the direction of travel, as a yaw in the base frame that is assumed so far."""
 
     def __init__(self) -> None:
         self._information: Array = np.zeros((2, 2))
@@ -50,7 +60,7 @@ class TravelDirection:
         self._travelled_s = 0j
 
     def add_wheel_window(self, data: WindowData, q_base_imu: Quaternion) -> None:
-        """The integrated force is the speed times that direction, turned as the gyro says."""
+        """Adds one window to the normal equations of the fit."""
         t_s, speeds = data.speeds
         turn_rad = np.ptp(data.turns_rad.cumsum(axis=0), axis=0).max()
         if (
@@ -75,7 +85,7 @@ class TravelDirection:
         terms = detrended(t_s, terms, 3)
         y, A = terms[..., 0].ravel(), terms[..., 1:].reshape(2 * len(t_s), -1)
         left = y - A @ np.linalg.lstsq(A, y, rcond=1e-6)[0]
-        # Windows overlap, and an error lasts, so each sample counts for less.
+        # Windows overlap and errors are correlated, so each sample gets less weight.
         repeats = 3.0 * max(ERROR_LIFE_S * len(t_s) / np.ptp(t_s), 1.0)
         variance = repeats * (np.mean(left**2) + MIN_NOISE_MPS**2)
         own, small = A[:, :2], A[:, 2:]
@@ -85,14 +95,14 @@ class TravelDirection:
         self._weighted = self._weighted + own.T @ y / variance
 
     def add_velocity(self, velocity_base_mps: Vector, h_s: float) -> None:
-        """Without wheels: from an observer that has found its heading. It drives forward."""
+        """Adds the observer's velocity, if there are no wheels. Forward travel is assumed."""
         travel = complex(*velocity_base_mps[:2])
         if abs(travel) > MIN_SPEED_MPS:
             self._travelled_s += h_s * travel / abs(travel)
 
     @property
     def yaw_rad(self) -> float | None:
-        """None until it is known."""
+        """The direction of travel, or None until it is known."""
         if self._information.trace() > 0.0:
             covariance = np.linalg.inv(self._information + np.eye(2))
             x, y = covariance @ self._weighted
@@ -103,13 +113,16 @@ class TravelDirection:
 
 
 class MountingTilt:
-    """The base's lasting tilt. A slope cancels between opposite headings; a mounting does not."""
+    """Estimates the tilt of the IMU's mounting from the mean attitude of the base.
+
+    A slope of the ground cancels between opposite headings, but a mounting error does not.
+    """
 
     def __init__(self) -> None:
         self.q_base_level: Quaternion = IDENTITY
         self.sd_rad = math.inf
         self._sums = np.zeros((SECTORS, 4))
-        """Time, and the integrals of the vertical's x and y in the base, and of their squares."""
+        """For each sector: the time, and the integrals of x, y and x² + y² of the up vector."""
 
     def add_attitude(self, q_world_base: Quaternion, h_s: float) -> None:
         x, y, _ = rot.rotate(rot.inverse(q_world_base), UP)

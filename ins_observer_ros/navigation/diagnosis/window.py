@@ -1,4 +1,4 @@
-"""The last seconds of the IMU, the fixes and the wheels."""
+"""Stores the last seconds of the IMU's data, the fixes and the wheel speeds."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import Array, Vector
 from ...geometry.strapdown import Step
 
-MIN_SPAN_S = 4.5  # This is enough for a first look.
+MIN_SPAN_S = 4.5  # Empirical: this is enough for a first test.
 MAX_SPAN_S = 24.0  # A gyro's drift is still linear over this time.
 MIN_POINTS = 16  # This is twice the number of terms in a fit's trend, on two axes.
 GRID_S = 0.05  # This still resolves a turn of 6 rad/s.
@@ -31,7 +31,7 @@ class Series(NamedTuple):
 
 
 class WindowData(NamedTuple):
-    """The IMU's increments of angle and velocity are those from each time to the next."""
+    """The data of one window. The IMU's increments lead from each time to the next."""
 
     t_s: Array
     turns_rad: Array
@@ -54,11 +54,11 @@ class Window:
         self.skip_to(0.0)
 
     def skip_to(self, now_s: float) -> None:
-        """Forgets the IMU's data, as after a gap."""
+        """Discards the IMU's data, as is needed after a gap."""
         self.now_s = now_s
         self._steps: list[Step] = []
         self._sums = np.array([[now_s, *[0.0] * 6]])
-        """The time and the IMU's integrals: on the grid, and then at the end of the last step."""
+        """Rows of the time and the IMU's six integrals. All but the last are on the grid."""
 
     def add_steps(self, steps: Sequence[Step], end_s: float) -> None:
         self._steps += steps
@@ -78,7 +78,7 @@ class Window:
         return not (self._fixes or self._speeds)
 
     def read(self) -> WindowData | None:
-        """All that it holds; None if that is too short."""
+        """All stored data, or None if they cover too short a time."""
         self._extend_grid()
         t_s, changes = self._sums[:-1, 0], np.diff(self._sums[:-1, 1:], axis=0)
         if len(t_s) * GRID_S < MIN_SPAN_S:
@@ -89,7 +89,7 @@ class Window:
         return data.last(MAX_SPAN_S)
 
     def is_falling(self) -> bool:
-        """Whether the fixes show a fall, in which an accelerometer rightly reads no gravity."""
+        """Whether the fixes show a fall, in which a correct accelerometer reads less than 1 g."""
         t_s, places_m = _series(self._fixes).between(self.now_s - FALL_S, np.inf)
         if len(t_s) <= 3:
             return False

@@ -1,7 +1,9 @@
-"""The window test: it fits each suspect to window after window, and names one that keeps winning.
+"""The window test: it detects a wrong sign, axis or unit by fitting each fault hypothesis.
 
-The evidence for a suspect is the sum of the logarithms of the misfit without it over that with it.
-The noise is not white, so this is no likelihood.
+    evidence = sum over windows of log(misfit of the data as they are / misfit with the correction)
+
+A fault is detected when the evidence for its hypothesis exceeds a threshold. The noise is not
+white, so the evidence is not a likelihood ratio, and its thresholds are empirical.
 """
 
 from collections.abc import Mapping
@@ -17,17 +19,20 @@ from .imu_path import ImuPath, attitudes
 from .lag import LagSearch
 from .window import MIN_POINTS, Series, Window, WindowData
 
-PERIOD_S, MAX_PERIOD_S = 3.0, 300.0  # windows overlap; the second is for cost, once all is well
+PERIOD_S = 3.0  # Empirical. It is shorter than a window, so the windows overlap.
+MAX_PERIOD_S = 300.0  # This only limits the cost, once the data are known to fit.
 SPAN_S = 8.0  # A manoeuvre fits in this time, and the IMU has not drifted yet.
 # Slow bends need a longer time. So do coarse fixes, since a path grows with the square of the time.
 WIDE_SPAN_S, COARSE_FIX_M = 14.0, 0.7
 MIN_TURN_RAD = 0.15  # A path with less turn looks the same in a mirror.
-MAX_EVIDENCE = 2.0  # of one window
-WORSE, BETTER = 0.4, 1.1  # chance gives the first, and a receiver's smoothing up to the second
-EVIDENCE_TO_DETECT, TIE = 3.5, 0.7  # two windows at least; a factor of two
-FAR_BETTER = 1.6  # data that fit as they are need no cure, unless it leaves a fifth
-ROUNDING = 1e-8  # in one step of the grid: a thousandth of the best MEMS sensor's noise
-DEAD_AXIS_EVIDENCE = 1.2  # of a manoeuvre that nothing explains: three windows
+MAX_EVIDENCE = 2.0  # This is the most that one window adds, so that one alone detects nothing.
+WORSE = 0.4  # Chance alone can make a hypothesis fit worse by this much.
+BETTER = 1.1  # A receiver's smoothing can make a false hypothesis fit better by this much.
+EVIDENCE_TO_DETECT = 3.5  # This takes at least two windows.
+TIE = 0.7  # Hypotheses whose misfits are within a factor of two count as equal.
+FAR_BETTER = 1.6  # If the data fit as they are, a correction must cut the misfit to a fifth.
+ROUNDING = 1e-8  # In one grid step, this is a thousandth of the best MEMS sensor's noise.
+DEAD_AXIS_EVIDENCE = 1.2  # With this, three windows that do not fit detect a dead axis.
 
 
 class WindowTest:
@@ -35,15 +40,15 @@ class WindowTest:
         self.window = Window()
         self.fault: Hypothesis | None = None
         self.has_confirmed_gyro = False
-        """Whether its unit has been seen to fit."""
+        """Whether the data have shown that the gyro's unit is correct."""
         self.imu_fits_fixes = False
-        """Whether the data have fitted a turn as they are."""
+        """Whether the uncorrected data have fitted during a turn."""
         self.has_seen_failure = self._last_window_shows_fault = False
         self.due_s = PERIOD_S
         self._config, self._period_s = config, PERIOD_S
         self._hypotheses: Hypotheses | None = None
         self._evidence = self._ranking = np.zeros(0)
-        """The second has no limits, and only ranks those that the first accuses."""
+        """The ranking is the evidence without its limits. It orders hypotheses that are tied."""
         self._dead_axis_evidence, self._lags = 0.0, LagSearch()
 
     @property
@@ -51,11 +56,14 @@ class WindowTest:
         return self.fault is not None and self.fault.code.startswith(("gyro", "accel", "imu"))
 
     def shorten_period(self) -> None:
-        """Something is wrong, or has yet to be found."""
+        """Returns to the shortest period. Call it when there is a sign of a fault."""
         self._period_s, self.due_s = PERIOD_S, min(self.due_s, self.window.now_s + PERIOD_S)
 
     def has_likely_fault(self, estimator_has_problem: bool) -> bool:
-        """Whether a suspect leads. One window's word holds while the estimator is troubled."""
+        """Whether there is evidence of a fault, even if it is not enough for a detection.
+
+        One window is enough if it is the last one, or if the estimator has a problem too.
+        """
         threshold = (
             BETTER if self._last_window_shows_fault or estimator_has_problem else MAX_EVIDENCE
         )
@@ -69,9 +77,12 @@ class WindowTest:
         chassis: Chassis,
         lag_s: float | None,
     ) -> float | None:
-        """Weighs one window. Returns a far better lag than ``lag_s``; None there keeps it fixed."""
+        """Tests one window. Returns a lag that fits much better than ``lag_s``, if there is one.
+
+        If ``lag_s`` is None, no lag is searched for.
+        """
         if data is None:
-            return None  # It stays due, so that the first window is not late.
+            return None  # The test stays due, so that the first window is not late.
         self.due_s, self._last_window_shows_fault = self.window.now_s + self._period_s, False
         if len(data.fixes.t_s) < MIN_POINTS:
             return None
@@ -114,7 +125,10 @@ class WindowTest:
     def _wheel_fit_data(
         self, data: WindowData, short: WindowData, is_local: bool, fix_sd_m: float
     ) -> WindowData | None:
-        """The data for the fit on wheels, if it can show anything. A slow robot needs more."""
+        """The data for the wheel fit, or None if they cannot show a fault.
+
+        A slow robot gets a longer window, so that its path is large compared with the fixes' noise.
+        """
         has_speeds = len(short.speeds.t_s) >= MIN_POINTS
         if not (has_speeds or self._config["vehicle"] == "wheeled"):
             return None
@@ -130,7 +144,7 @@ class WindowTest:
         return data._replace(speeds=speeds) if speeds else None
 
     def _add_evidence(self, found: list[fit.Evidence], hypotheses: list[Hypothesis]) -> bool:
-        """Returns whether the data fit as they are."""
+        """Updates the evidence. Returns whether the data fit without any correction."""
         for misfit_m2, explains in found:
             gains = np.log(misfit_m2[0] / misfit_m2)
             self._ranking = self._ranking + gains * explains.any()
@@ -151,7 +165,10 @@ class WindowTest:
         return is_explained
 
     def _best_hypothesis(self, data: WindowData, up: Vector) -> Hypothesis | None:
-        """Level motion cannot tell some apart. Then the base is taken to be upright."""
+        """The detected fault, if there is one.
+
+        Level motion fits some hypotheses equally well. Then one with an upright base is preferred.
+        """
         if self._hypotheses is None or self._evidence.max() < EVIDENCE_TO_DETECT:
             return None
         ranking = np.where(self._evidence > self._evidence.max() - TIE, self._ranking, -np.inf)
@@ -173,7 +190,10 @@ class WindowTest:
     def _test_dead_axis(
         self, data: WindowData, is_explained: bool, has_large_misfit: bool
     ) -> Hypothesis | None:
-        """A simulator leaves axes at zero too, but then it has no noise, or the rest fits."""
+        """Detects an IMU axis that never changes.
+
+        A simulator may also leave an axis at zero. But then it has no noise, or the data fit.
+        """
         signals = np.hstack([data.turns_rad, data.changes_mps])
         fourth, third = (fit.median(np.abs(np.diff(signals, n, 0))) for n in (4, 3))
         has_noise = (fourth > third) & (fourth > ROUNDING)
@@ -198,7 +218,7 @@ class WindowTest:
 
 
 def _informative_path(data: WindowData, is_local: bool) -> ImuPath | None:
-    """The IMU's path, unless a fit by the force cannot show anything."""
+    """The IMU's path, or None if a fit of the specific force cannot show a fault."""
     if len(data.fixes.t_s) < MIN_POINTS or not fit.has_manoeuvre(data.fixes, fit.PARABOLA):
         return None
     path = ImuPath.of_increments(data.t_s, attitudes(data.turns_rad), data.changes_mps)

@@ -1,1 +1,1 @@
-"""The input stage: every sample is judged here, and only sound ones reach the estimator."""
+"""The input stage. It checks every sample, so that only valid ones reach the estimator."""

@@ -1,18 +1,20 @@
-"""Follows two clocks that agree at the start and run at different rates.
+"""Estimates the drift between two clocks that agree at the start but run at different rates.
 
-A sample's stamp less its arrival, both on the IMU's clock, is its latency and the clocks' offset.
-Latency wanders or steps, but only an offset grows along a straight line.
+    stamp - arrival time = rate * t - latency
+
+The latency varies and may step, but only a drift grows along a straight line. So a line is fitted
+to the medians of successive windows, and its slope is used only if it fits well.
 """
 
 from statistics import median_low
 
-WINDOW_NS = 5_000_000_000  # the median of a few samples even at 1 Hz
-MAX_OFFSETS = 5000  # a window at 1 kHz; more come only if the arrival times stand still
-MIN_WINDOWS = 6  # fewer lie on a line by chance
-MIN_DRIFT_S = 0.03  # a receiver's latency changes by less with the number of satellites
-MIN_R_SQUARED = 0.97  # of the variance, explained by the line; a step reaches 0.75
-MAX_RATE = 0.005  # a ceramic resonator's tolerance; anything faster is a step
-RATE_GAIN = 0.2  # the rate follows the temperature, over half a minute
+WINDOW_NS = 5_000_000_000  # Even at 1 Hz, this gives a median of several samples.
+MAX_OFFSETS = 5000  # This is a window at 1 kHz. It limits the memory if the arrival times stop.
+MIN_WINDOWS = 6  # Empirical: fewer points can lie on a line by chance.
+MIN_DRIFT_S = 0.03  # A receiver's latency changes by less than this with the number of satellites.
+MIN_R_SQUARED = 0.97  # The line must explain this share of the variance. A step reaches 0.75.
+MAX_RATE = 0.005  # This is the tolerance of a ceramic resonator. A faster change is a step.
+RATE_GAIN = 0.2  # With this, the rate follows the temperature within about half a minute.
 
 
 class ClockDrift:
@@ -23,14 +25,14 @@ class ClockDrift:
 
     def _start_again(self) -> None:
         self.rate = 0.0
-        """By how much the sensor's clock is faster than the IMU's; zero until that is sure."""
+        """The relative rate error of the sensor's clock. It is zero until a drift is detected."""
         self._last: tuple[int, int] | None = None
-        """The middle of the last window, and its offset."""
+        """The time of the middle of the last window, and its median offset."""
         self._elapsed_s = self._drifted_s = self._origin_s = 0.0
         self._sums: tuple[float, ...] = (0.0,) * 6
 
     def drift_ns(self, now_ns: int) -> int:
-        """What the sensor's clock has gained since the start."""
+        """The time that the sensor's clock has gained on the IMU's since the start."""
         if not (self.rate and self._last):
             return 0
         ahead_ns = self.rate * (now_ns - self._last[0])
@@ -53,7 +55,7 @@ class ClockDrift:
         if abs(change_s - self.rate * step_s) > MAX_RATE * step_s:
             drift_s = self._drifted_s - self._origin_s
             if step_s < 0.0 or not self.rate or abs(drift_s + change_s) < 0.5 * abs(drift_s):
-                self._start_again()  # the clocks were set, or nothing was known of them yet
+                self._start_again()  # A clock was set, or no drift was known yet.
                 step_s = 0.0
             change_s = self.rate * step_s
         self._last = (time_ns, offset_ns)

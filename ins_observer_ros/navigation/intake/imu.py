@@ -1,4 +1,4 @@
-"""IMU samples, one at a time: their units, their range, their time and their frame."""
+"""Checks each IMU sample: its units, its range, its time and its frame."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -18,15 +18,17 @@ from .imu_overload import MIN_RANGE_MPS2, MIN_RANGE_RADPS, OverloadDetector
 from .imu_signals import DETECTION_S, SignalCheck
 from .stand_in import ImuReading, StandIn
 
-RATE_JUMP_RADPS, FORCE_JUMP_MPS2 = 3.0, 80.0  # from sample to sample, only a blow does more
-SHAKE_MPS2 = 5.0  # what such a leap in rate gives at a few centimetres from its axis
-MAX_BURST_S = 0.2  # of wild samples, as from a disturbed bus
-REVIEW_S = 1.0  # ten samples at the lowest rate
-SAMPLES_TO_CHANGE_FRAME = 20  # more than a second IMU sends between two samples of the first
-ABSENT_SAMPLES = 3  # fewer in a row, from a sensor that was there, are bad values
-WHEELS_WAIT_NS = 5 * SECOND_NS  # an IMU with no accelerometer needs them, and they may start later
-FROZEN_S = 0.25  # a driver that repeats its last reading renews it at 10 Hz or more
-MAX_FALL_S = 0.25  # on wheels: that is a drop of 0.3 m
+# Empirical: only a shock changes the readings by more between two samples.
+RATE_JUMP_RADPS, FORCE_JUMP_MPS2 = 3.0, 80.0
+SHAKE_MPS2 = 5.0  # Such a jump of the rate causes this force a few centimetres from its axis.
+MAX_BURST_S = 0.2  # Empirical: a disturbed data bus gives wrong samples for up to this long.
+REVIEW_S = 1.0  # This is ten samples at the lowest rate.
+SAMPLES_TO_CHANGE_FRAME = 20  # A second IMU sends fewer samples between two of the first.
+ABSENT_SAMPLES = 3  # Empirical: so few NaN samples in a row are bad values, not an absent sensor.
+# An IMU without an accelerometer needs wheels, which may start later.
+WHEELS_WAIT_NS = 5 * SECOND_NS
+FROZEN_S = 0.25  # A driver that repeats its last reading gets a new one at 10 Hz or more.
+MAX_FALL_S = 0.25  # This is a drop of 0.3 m, the most that is expected of a wheeled base.
 _NO_READING = (math.inf, math.inf, math.inf)
 
 
@@ -41,12 +43,12 @@ class ImuIntake:
         self.clock = ImuClock(reporter, restart_navigation)
         self.stand_in = StandIn(mounting)
         self.is_plausible = True
-        """False while the estimator is given data that cannot be rate and specific force."""
+        """False while the estimator gets data that cannot be angular rate and specific force."""
         self.is_altered = False
-        """Whether the last rate or force was not the IMU's own. The caller may set it too."""
+        """Whether another sensor replaced the last rate or force. The caller may set it too."""
         self.has_had_rate = False
         self.own_steps: list[Step] | None = None
-        """While it is excluded as a whole: what it reads. The caller empties it."""
+        """The IMU's readings while a second IMU replaces it. The caller empties the list."""
         self._reporter, self._mounting, self._restart_navigation = (
             reporter,
             mounting,
@@ -55,7 +57,7 @@ class ImuIntake:
         self._signals = SignalCheck(reporter, self._recover)
         self._tally = reporter.tallies["imu"]
         self.inflations: list[CovarianceInflation] = []
-        """About the last sample. The caller empties it."""
+        """The covariance inflations that the last sample requires. The caller empties the list."""
         self._overload = OverloadDetector(reporter)
         self._converters = converters(config)
         self._rate: Vector = _NO_READING
@@ -63,18 +65,18 @@ class ImuIntake:
         self._time_ns, self._given_rate = 0, ZERO
         self._first_ns: int | None = None
         self._jump_ns: int | None = None
-        """The time of the last leap that was believed."""
+        """The time of the last jump in the readings that was accepted as real."""
         self._held_ns: tuple[int, int] | None = None
-        """The first and the last sample of the latest run that was held back."""
+        """The times of the first and the last sample of the latest run of spikes."""
         self._other_frame_samples = self._used_at_other_frame = self._used_at_review = 0
         self._unreviewed_s = 0.0
         self._absent, self._repeated_s = ABSENT_SAMPLES, 0.0
         self._weak_s = math.inf
-        """For how long the force has been far below gravity. It starts as if it always had."""
+        """How long the force has been far below gravity. It is infinite before the first sample."""
         self._q_world_imu: Quaternion | None = None
         self._excludes_gyro = self._excludes_accelerometer = False
         self._unreviewed: list[Step] = []
-        """Its own readings, as far as the estimator was given others."""
+        """The IMU's readings since the last periodic check, where other sensors replaced them."""
 
     def admit(self, sample: ImuSample) -> tuple[int, Vector, Vector] | None:
         """The sample's time, rate and force in SI units, or None if it is dropped."""
@@ -131,14 +133,14 @@ class ImuIntake:
 
     @property
     def reading(self) -> ImuReading | None:
-        """The last one, if it was sound."""
+        """The last reading, or None if it was implausible or was replaced."""
         is_valid = self._tally.used and self.is_plausible and not self.is_altered
         return ImuReading(self._time_ns, self._rate, self._force) if is_valid else None
 
     def run_periodic_checks(
         self, steps: Sequence[Step], elapsed_s: float, window_test: WindowTest
     ) -> bool:
-        """The checks that need more than one sample. Call it often; True about once a second."""
+        """Runs the checks that need many samples, about once a second. Returns whether they ran."""
         self._unreviewed_s += elapsed_s
         if self._unreviewed_s < REVIEW_S:
             return False
@@ -156,20 +158,20 @@ class ImuIntake:
 
     @property
     def force_mps2(self) -> Vector | None:
-        """The typical one of the last second, if it is plausible."""
+        """The median specific force of the last second, or None if it is implausible."""
         if self.is_altered:
             return rot.scaled(self._mounting.up_imu, STANDARD_GRAVITY_MPS2)
         return self._signals.force_mps2 if self.is_plausible else None
 
     def clear_faults(self) -> None:
-        """Forgets what its signals have shown. A fault that lasts is found again."""
+        """Discards the detected faults. A fault that persists is detected again."""
         self._signals = SignalCheck(self._reporter, self._recover)
         self.is_plausible, self.own_steps, self._jump_ns = True, None, None
         self._rate = self._force = _NO_READING
         self._excludes_gyro = self._excludes_accelerometer = False
 
     def _update_exclusions(self, is_valid: bool, window_test: WindowTest) -> None:
-        """What is at fault is left out, if another sensor can stand in. Its checks go on."""
+        """Excludes a faulty part if another sensor can replace it. The part is still checked."""
         is_replaced = window_test.has_imu_fault and self.stand_in.has_second_imu(self._time_ns)
         has_stand_in = self.stand_in.is_available
         self.is_plausible = is_valid or has_stand_in
@@ -190,7 +192,7 @@ class ImuIntake:
     def _select_usable_parts(
         self, time_ns: int, rate: Vector | None, force: Vector, q: Quaternion | None, h_s: float
     ) -> ImuReading:
-        """The parts that go to the estimator."""
+        """The parts of the reading that the estimator may use."""
         before, up = self._q_world_imu, None
         q = self._q_world_imu = rot.normalised(q) if q and rot.is_rotation(q) else None
         if q and not (rate and any(rate)):
@@ -213,7 +215,10 @@ class ImuIntake:
         )
 
     def _detect_parts(self, rate: Vector, force: Vector, q: Quaternion | None) -> tuple[bool, bool]:
-        """A part counts as absent, and not as a bad value, only if something can replace it."""
+        """Whether the sample has a gyro, and whether it has an accelerometer.
+
+        NaN means an absent part only if another sensor can replace it. Otherwise it is a bad value.
+        """
         can_replace = self.stand_in.is_available
         has_orientation = q is not None and rot.is_rotation(q)
         no_gyro = all(map(math.isnan, rate)) and (can_replace or has_orientation)
@@ -240,10 +245,11 @@ class ImuIntake:
         return False
 
     def _detect_spike(self, time_ns: int, rate: Vector, force: Vector) -> bool:
-        """A leap out of a quiet second is held back until it is confirmed.
+        """Whether this jump in the readings is a spike, which the previous reading replaces.
 
-        A blow shows in the next sample too. A leap of the gyro alone is no motion unless it lasts,
-        since nothing can be turned so suddenly without being shaken.
+        The first jump after a quiet second must be confirmed. A real shock also shows in the next
+        sample. A jump of the gyro alone is accepted only if it lasts, because a real sudden turn
+        also shakes the accelerometer.
         """
         if self._jump_ns is None or abs(time_ns - self._jump_ns) < SECOND_NS:
             self._jump_ns = time_ns
@@ -261,7 +267,11 @@ class ImuIntake:
         return False
 
     def _accept_frame(self, frame_id: str) -> bool:
-        """Two IMUs on one topic must not be mixed, so another frame has to be heard alone first."""
+        """Whether to use a sample with a new ``frame_id``.
+
+        Two IMUs on one topic must not be mixed. So the new frame is accepted only after several
+        samples in a row.
+        """
         mounting, used = self._mounting, self._tally.used
         if used and frame_id.lstrip("/") != mounting.imu_frame.lstrip("/"):
             self._other_frame_samples = (

@@ -1,35 +1,36 @@
-"""The navigator's clock: the IMU's stamps where they can be used, and else its arrival times."""
+"""The navigator's clock. It uses the IMU's stamps, or its arrival times if the stamps are bad."""
 
 from collections.abc import Callable
 
 from ...sensors.common.reporter import InputReporter
 
 SECOND_NS = 1_000_000_000
-MAX_STEP_NS = SECOND_NS // 4  # over two samples missed at the lowest rate
-SLOW_STEP_NS, SLOW_STEPS_TO_WARN = SECOND_NS // 9, 5  # under the lowest rate, 10 Hz, with jitter
-MAX_BRIDGED_GAP_NS = SECOND_NS  # across a longer silence the attitude must be found again
-MAX_UNCONFIRMED_GAP_NS = 10 * SECOND_NS  # a longer one is more likely a wild stamp
-SAMPLES_TO_CONFIRM = 4  # drivers repeat or garble a stamp or two
-SAMPLES_TO_TRUST_AGAIN = 20  # longer than a burst with coarse stamps
+MAX_STEP_NS = SECOND_NS // 4  # This is over two periods at the lowest rate.
+SLOW_STEP_NS = SECOND_NS // 9  # This is the period at the lowest rate, 10 Hz, with some jitter.
+SLOW_STEPS_TO_WARN = 5  # Empirical: fewer slow steps in a row are only gaps.
+MAX_BRIDGED_GAP_NS = SECOND_NS  # Empirical: after a longer gap, the attitude must be found again.
+MAX_UNCONFIRMED_GAP_NS = 10 * SECOND_NS  # Empirical: a longer gap is more likely a corrupt stamp.
+SAMPLES_TO_CONFIRM = 4  # Empirical: drivers repeat or corrupt one or two stamps in a row.
+SAMPLES_TO_TRUST_AGAIN = 20  # Empirical: this is longer than a burst of samples with coarse stamps.
 
 
 class ImuClock:
-    """Gives each IMU sample a time later than the last, or declares a break."""
+    """Gives each IMU sample a time later than the last, or restarts navigation."""
 
     def __init__(self, reporter: InputReporter, restart_navigation: Callable[[], None]) -> None:
         self.time_ns: int | None = None
         self._arrival_ns: int | None = None
         self.bridged: tuple[int, int | None] | None = None
-        """While other sensors carry the estimate on: their latest time, and its arrival."""
+        """While other sensors replace the IMU: the time of their latest sample, and its arrival."""
         self._reporter, self._restart_navigation = reporter, restart_navigation
         self._is_regular = False
         self._first_ns: int | None = None
-        # Kept only while not calm: the last stamp, and how long each kind of run has lasted.
+        # These count runs of stamps. They are updated only while the stamps are irregular.
         self._stamp_ns: int | None = None
         self._repeating = self._advancing = self._behind = 0
         self._slow_steps, self._slow_since_ns, self._slow_until_ns = 0, 0, 0
         self._lag_ns: int | None = None
-        """Arrival minus time, while arrival times stand in for the stamps."""
+        """The arrival time minus this clock's time, while arrival times replace the stamps."""
 
     def assign_time(self, stamp_ns: int, arrival_ns: int | None) -> int | None:
         """The sample's time, or None if it is dropped."""
@@ -75,7 +76,7 @@ class ImuClock:
         return arrival_ns - self._arrival_ns
 
     def _track_stamps(self, stamp_ns: int, arrival_ns: int | None) -> None:
-        """Counts runs of stamps, and changes to arrival times while the stamps stand still."""
+        """Counts runs of stamps, and uses arrival times while the stamps do not advance."""
         if self._is_regular:
             self._is_regular, self._stamp_ns, self._repeating = False, self.time_ns, 0
             self._advancing = 0
@@ -88,7 +89,7 @@ class ImuClock:
                 self._lag_ns = None
                 self._reporter.clear("imu_stamps")
         elif self._repeating + 1 >= SAMPLES_TO_CONFIRM and arrival_ns is not None:
-            # Carry on from stamps that did run. Ones that never ran say nothing about the time.
+            # Continue from the last valid stamp. Stamps that never advanced give no time at all.
             now_ns = self.now_ns(arrival_ns)
             never_ran = now_ns is None or self.time_ns == self._first_ns
             self._lag_ns = 0 if never_ran else arrival_ns - (now_ns or 0)
@@ -108,8 +109,8 @@ class ImuClock:
             return "stamp_not_increasing"
         if 0 < step_ns <= MAX_STEP_NS or self._lag_ns is not None:
             return None
-        # One wild stamp must not move the clock: a jump needs the arrival times to have jumped
-        # too, or the following stamps to carry on from it.
+        # One corrupt stamp must not move the clock. A jump is accepted only if the arrival times
+        # jump too, or if the following stamps continue from it.
         if waited_ns is None:
             is_confirmed = step_ns > 0 and (
                 step_ns < MAX_UNCONFIRMED_GAP_NS or self._is_bridged(time_ns)
@@ -134,7 +135,7 @@ class ImuClock:
             )
 
     def _handle_gap_or_jump(self, step_ns: int, waited_ns: int | None, is_bridged: bool) -> None:
-        """Names what lay between two accepted samples, and starts again if it is not bridged."""
+        """Warns of a gap or a time jump, and restarts navigation if it cannot be bridged."""
         slip_ns = 0 if waited_ns is None else step_ns - waited_ns
         was_set_back = self._behind >= SAMPLES_TO_CONFIRM and slip_ns < -MAX_STEP_NS
         if step_ns < 0 or was_set_back or slip_ns > MAX_BRIDGED_GAP_NS:

@@ -1,4 +1,4 @@
-"""Moments at which the IMU cannot be believed: a gap, a sensor at the end of its range, a blow."""
+"""Covariance inflation for motion that the IMU misses: in a gap, in clipping or in a shock."""
 
 import math
 
@@ -6,19 +6,20 @@ from ...estimator.measurements import CovarianceInflation
 from ...geometry.rotation import Vector
 from ...sensors.common.reporter import InputReporter
 
-# Interpolating across a gap misses by the square of its length. These are per second squared,
-# for a vehicle whose rate changes by 0.6 rad/s, and its acceleration by 4 m/s^2, in a second.
+# The error of interpolating across a gap grows with the square of its length. These factors are for
+# a vehicle whose rate changes by 0.6 rad/s, and its acceleration by 4 m/s^2, in a second.
 GAP_ATTITUDE_RAD, GAP_VELOCITY_MPS = 0.3, 2.0
-MIN_RANGE_RADPS, MIN_RANGE_MPS2 = 2.0, 18.5  # just inside the narrowest ranges: 125 deg/s, 2 g
-EQUAL_SAMPLES = 2  # after the first: noise may repeat its largest value once
-EXCESS_SHARE = 0.4  # of the range, as a deviation: what lies beyond it is unknown
-REPORT_S = 0.1  # as often as fixes come
-# A blow rises out of a calm second to over 6 g at once, and is more than a stone or a kerb.
+# These are just inside the narrowest ranges of common IMUs, 125 deg/s and 2 g.
+MIN_RANGE_RADPS, MIN_RANGE_MPS2 = 2.0, 18.5
+EQUAL_SAMPLES = 2  # It takes this many repeats, since noise may repeat its largest value once.
+EXCESS_SHARE = 0.4  # Empirical: the deviation of the part that is clipped, as a share of the range.
+REPORT_S = 0.1  # The covariance is inflated about as often as fixes arrive.
+# Empirical: a shock rises suddenly to over 6 g after a calm second, and changes the velocity by
+# more than a stone or a kerb does.
 ROUGH_MPS2, SHOCK_MPS2, SHOCK_MPS, SHOCK_S, CALM_S = 30.0, 60.0, 1.5, 0.15, 1.0
-MAX_SAMPLE_S = 0.02  # further apart, two rough samples had calm ones between them
-SHOCK_INFLATION = CovarianceInflation(
-    0.5, 10.0
-)  # a blow is faster than the IMU's filter, and may stop the vehicle dead
+MAX_SAMPLE_S = 0.02  # If two rough samples are further apart, there were calm ones between them.
+# Empirical: a shock is too fast for the IMU's low-pass filter, and may stop the vehicle at once.
+SHOCK_INFLATION = CovarianceInflation(0.5, 10.0)
 
 _MESSAGE = (
     "The {0} clips at {1:.3g} {2}, the end of its range, so the estimate is uncertain after fast "
@@ -43,7 +44,10 @@ class OverloadDetector:
     def detect(
         self, now: tuple[Vector, Vector], last: tuple[Vector, Vector], time_ns: int
     ) -> list[CovarianceInflation]:
-        """Of a rate and a force. Those within the least ranges need not be shown to it."""
+        """Takes the rate and force of two samples.
+
+        Those below the minimum ranges may be skipped.
+        """
         found = [
             c.detect(a, b, time_ns) for c, a, b in zip(self._clippings, now, last, strict=True)
         ]
@@ -73,7 +77,7 @@ class OverloadDetector:
 
 
 class _ClippingDetector:
-    """An axis clips while it keeps reaching its largest value exactly, and the others move."""
+    """An axis is clipping if it repeats its largest value exactly while other axes change."""
 
     def __init__(self, reporter: InputReporter, *, is_gyro: bool) -> None:
         self._reporter, self._is_gyro = reporter, is_gyro
@@ -82,7 +86,7 @@ class _ClippingDetector:
         self._reported_s = 0.0
 
     def detect(self, value: Vector, last: Vector, time_ns: int) -> CovarianceInflation | None:
-        """What has been missed since the last report."""
+        """The inflation for the motion that was clipped since the last one."""
         if value == last:
             return None
         limit = 0.0
@@ -98,7 +102,8 @@ class _ClippingDetector:
         clipped_s = (time_ns - self._since_ns) * 1e-9
         if self._equal < EQUAL_SAMPLES or clipped_s < self._reported_s:
             return None
-        # The excess keeps its sign, so it adds up with time. The doubt is paid in advance.
+        # The clipped part keeps its sign, so the error grows linearly with time. The inflation also
+        # covers the time until the next one.
         until_s = clipped_s + min(clipped_s, REPORT_S)
         missed = EXCESS_SHARE * limit * math.sqrt(until_s**2 - self._reported_s**2)
         self._reported_s = until_s

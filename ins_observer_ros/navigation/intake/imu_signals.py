@@ -1,7 +1,7 @@
-"""Whether the IMU's signals, a second at a time, look like rate and specific force in SI units.
+"""Checks each second whether the IMU's signals can be angular rate and specific force in SI units.
 
-Free fall, a hard turn or a fast spin can look like a fault for a moment. So signals that have
-looked right get the benefit of the doubt for longer than signals that never have.
+A free fall, a hard turn or a fast spin can look like a fault for a moment. So an IMU that has been
+plausible before is excluded only after several implausible seconds.
 """
 
 import math
@@ -17,21 +17,26 @@ from ...sensors.common.reporter import InputReporter
 from ..diagnosis.window_test import WindowTest
 
 G = STANDARD_GRAVITY_MPS2
-SAMPLES_PER_CHECK = 12  # of each second: enough for a median
-NOISY_AFTER_S, NOISY_REVERSALS = 3, 2  # a smooth signal does not turn back thrice a second
-DETECTION_S = 5  # longer than a free fall or a flip lasts
-RECOVERY_S = 8  # longer than a vehicle pauses between manoeuvres
-SPIN_RADPS = 6.0  # a turn a second
-REST_RADPS = 0.02  # as deg/s, below any MEMS gyro's noise
-NOISELESS_RADPS = 1e-6  # below it the gyro is simulated, or rounds to zero
-STRAIGHT_RADPS, TURN_RADPS = 0.05, 0.2  # a gyro's bias; twice what holds 2.5 g at 250 m/s
-ROLL_RADPS = 0.25  # over 10 deg/s on each level axis: a bias that wheels show at a stop
-# Lasting specific forces:
-WEIGHTLESS_MPS2, MIN_MPS2 = 0.4 * G, 0.75 * G  # a multirotor's dive; a descent
-MAX_MPS2, MAX_IN_A_TURN_MPS2 = 2.5 * G, 8.0 * G  # full thrust; aerobatics
-MIN_IN_G, MAX_IN_G = 0.85, 1.7  # level flight to a 55 degree bank
-STEADY_MPS2 = 0.05 * G  # an accelerometer's scale error, or 3 degrees of tilt
-ALONG_COSINE, NEAR_COSINE, PARALLEL_COSINE = 0.5, 0.7, 0.9  # 60, 45 and 25 degrees
+SAMPLES_PER_CHECK = 12  # This only limits the cost. It is enough for a median.
+# Empirical: a signal without noise does not change direction three times in a second.
+NOISY_AFTER_S, NOISY_REVERSALS = 3, 2
+DETECTION_S = 5  # A free fall or a flip is shorter than this.
+RECOVERY_S = 8  # Empirical: a vehicle pauses for less than this between manoeuvres.
+SPIN_RADPS = 6.0  # This is about one turn per second.
+REST_RADPS = 0.02  # If the unit were deg/s, this would be below the noise of any MEMS gyro.
+NOISELESS_RADPS = 1e-6  # Below this, the gyro is simulated or rounds to zero.
+STRAIGHT_RADPS = 0.05  # A gyro's bias can be this large.
+TURN_RADPS = 0.2  # This is twice the rate of a 2.5 g turn at 250 m/s.
+# This is over 10 deg/s on each level axis. Wheels reveal a smaller bias at a stop.
+ROLL_RADPS = 0.25
+# These are the limits of a specific force that lasts for seconds.
+WEIGHTLESS_MPS2 = 0.4 * G  # A multirotor reads this in a dive.
+MIN_MPS2 = 0.75 * G  # An aircraft reads this in a descent.
+MAX_MPS2 = 2.5 * G  # A multirotor reads this at full thrust.
+MAX_IN_A_TURN_MPS2 = 8.0 * G  # An aerobatic aircraft reads this.
+MIN_IN_G, MAX_IN_G = 0.85, 1.7  # In g, these cover level flight up to a bank of 55 degrees.
+STEADY_MPS2 = 0.05 * G  # This is an accelerometer's scale error, or a tilt of 3 degrees.
+ALONG_COSINE, NEAR_COSINE, PARALLEL_COSINE = 0.5, 0.7, 0.9  # These are 60, 45 and 25 degrees.
 
 _MESSAGES = {
     "accel_unit": "The accelerometer reads {force:.2f} where 9.8 m/s^2 is expected. Set "
@@ -45,14 +50,14 @@ _MESSAGES = {
 
 
 class _Medians(NamedTuple):
-    """Medians: of each component, and of the lengths."""
+    """The medians over one second, of each component and of the vectors' lengths."""
 
     rate: Vector
     force: Vector
     rate_radps: float
     force_mps2: float
     tumbles: bool
-    """Whether the force swings about, as it does in a real spin that is not level."""
+    """Whether the force changes direction, as it does in a real spin about a tilted axis."""
 
 
 class SignalCheck:
@@ -76,7 +81,10 @@ class SignalCheck:
     def check_second(
         self, steps: Sequence[Step], up_imu: Vector, window_test: WindowTest, has_wheels: bool
     ) -> bool:
-        """Takes a second of steps and the base's z axis. Returns whether to trust the IMU."""
+        """Checks one second of steps, and returns whether the IMU is plausible.
+
+        ``up_imu`` is the base's z axis in the IMU's frame.
+        """
         steps = steps[:: 1 + len(steps) // SAMPLES_PER_CHECK]
         medians = _summarise(steps)
         self._track_false_roll(medians, ROLL_RADPS if has_wheels else TURN_RADPS)
@@ -113,7 +121,7 @@ class SignalCheck:
 
     def _force_symptoms(self, medians: _Medians, up_imu: Vector) -> list[str]:
         force_mps2 = medians.force_mps2
-        # A vehicle's own acceleration lies across its z axis, and across the axis of its turns.
+        # A vehicle's own acceleration is perpendicular to its z axis and to its axis of rotation.
         could_be_gravity = (
             _alignment(medians.force, up_imu) > NEAR_COSINE
             or _alignment(medians.force, medians.rate) > ALONG_COSINE
@@ -121,7 +129,7 @@ class SignalCheck:
         )
         if self._recovery_left_s and "gravity_removed" in self._reporter.active:
             return ["gravity_removed"] if force_mps2 < MIN_MPS2 or not could_be_gravity else []
-        # Only a turn holds several g for long.
+        # Only a turn gives several g for a long time.
         if force_mps2 > (MAX_IN_A_TURN_MPS2 if medians.rate_radps > TURN_RADPS else MAX_MPS2):
             return ["accel_unit"]
         if force_mps2 > MIN_MPS2:
@@ -134,7 +142,7 @@ class SignalCheck:
 
     def _rate_symptoms(self, medians: _Medians) -> list[str]:
         spins = medians.rate_radps > SPIN_RADPS and not (self._is_in_radians or medians.tumbles)
-        # A unit does not mend itself, so driving straight does not clear it.
+        # A wrong unit does not go away, so driving straight must not clear the fault.
         may_be_degrees = self._false_roll_s or (
             medians.rate_radps > REST_RADPS and not self._is_in_radians
         )
@@ -142,7 +150,7 @@ class SignalCheck:
         return ["gyro_unit"] if spins or persists or self._false_roll_s >= DETECTION_S else []
 
     def _detect_frozen(self, steps: Sequence[Step]) -> bool:
-        """Only a signal that was noisy can freeze: a simulated one may really be constant."""
+        """Only a signal that had noise counts as frozen. A simulated one may be truly constant."""
         if len(steps) > 2 and all(step[1:] == steps[0][1:] for step in steps):
             return self.is_noisy
         changes = [after[6] - before[6] for before, after in pairwise(steps)]
@@ -153,13 +161,16 @@ class SignalCheck:
         return False
 
     def _track_false_roll(self, medians: _Medians, min_radps: float) -> None:
-        """A slow vehicle's deg/s: the gyro says that it rolls over, but gravity does not move."""
+        """Counts the seconds in which the gyro shows a roll, but gravity does not move.
+
+        That is how a gyro in deg/s appears on a slow vehicle.
+        """
         is_false_roll = (
             abs(medians.force_mps2 - G) < STEADY_MPS2
             and math.dist(medians.force, self.force_mps2) < STEADY_MPS2
             and math.hypot(*cross(medians.rate, medians.force)) > min_radps * G
-            and _alignment(medians.force, medians.rate)
-            < PARALLEL_COSINE  # else it drives in circles
+            # A rate that is parallel to the force comes from driving in circles.
+            and _alignment(medians.force, medians.rate) < PARALLEL_COSINE
         )
         self._false_roll_s = self._false_roll_s + 1 if is_false_roll else 0
 

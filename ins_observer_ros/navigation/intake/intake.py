@@ -1,4 +1,4 @@
-"""The input stage as one object: samples in, timed measurements out."""
+"""Turns the samples of all sensors into measurements with times on the IMU's clock."""
 
 from collections import deque
 from collections.abc import Callable
@@ -19,12 +19,12 @@ from .second_imu import SecondImuIntake
 from .sensor_clock import MAX_AHEAD_NS, SensorClock
 
 AID_PERIOD_NS = round(1e9 * AID_PERIOD_S)
-SAME_TIME_NS = 100_000_000  # of two IMUs' samples: the period of the slowest
-REMEMBERED_TIMES = 32  # three seconds of an aid, or more
+SAME_TIME_NS = 100_000_000  # Two IMUs are compared within this time, the period of the slowest IMU.
+REMEMBERED_TIMES = 32  # This only limits the memory. It is about six seconds of an aid.
 
 
 class Intake:
-    """``on_break`` starts navigation again. ``on_clock_change`` voids a source's queued samples."""
+    """``on_clock_change`` must discard the queued measurements of the source that it is given."""
 
     def __init__(
         self,
@@ -36,10 +36,8 @@ class Intake:
     ) -> None:
         self.mounting = Mounting(config, reporter)
         self.imu = ImuIntake(config, reporter, self.mounting, restart_navigation)
-        self._reporter, self._second_imu = (
-            reporter,
-            SecondImuIntake(config, reporter, self.mounting),
-        )
+        self._reporter = reporter
+        self._second_imu = SecondImuIntake(config, reporter, self.mounting)
         self._context = Context(config, reporter, self.mounting, earth, restart_navigation)
         self._sensors = {kind.sample: kind(self._context) for kind in SENSORS if kind is not Imu}
         sources = [sensor.input for sensor in self._sensors.values()]
@@ -51,7 +49,7 @@ class Intake:
         self._previous: dict[str, Reading] = {}
         self._restarts = 0
         self.stand_in_ns: int | None = None
-        """The time of the last sample, if it can stand in for the IMU."""
+        """The time of the last sample, if that sample can replace the IMU."""
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -79,7 +77,7 @@ class Intake:
         """How far before the newest IMU sample an admitted measurement can lie."""
 
     def forget(self) -> None:
-        """Time starts again, so the same stamps may come again."""
+        """Call this when navigation restarts, because the same stamps may then come again."""
         self._previous.clear()
         self.imu.stand_in.forget()
         for source, clock in self._clocks.items():
@@ -88,7 +86,7 @@ class Intake:
             self._slots[source].clear()
 
     def admit_second_imu(self, sample: SecondImuSample) -> int | str:
-        """Its time on the IMU's clock, or the reason why it was dropped."""
+        """Returns the sample's time on the IMU's clock, or the reason why it was dropped."""
         source, stamp_ns, arrival_ns = SecondImu.input, sample.stamp_ns, sample.arrival_ns
         self._reporter.receive(source, stamp_ns if arrival_ns is None else arrival_ns)
         is_on = self._context.config[f"{source}.enabled"]
@@ -104,7 +102,7 @@ class Intake:
         return second.time_ns
 
     def admit(self, sample: Reading) -> tuple[int, str, Measurement] | str:
-        """Its time on the IMU's clock, its source and the measurement; or why it was dropped."""
+        """Returns the time, the source and the measurement, or the reason for a drop."""
         self._context.has_gyro, self.stand_in_ns = self.imu.has_had_rate, None
         sensor, arrival_ns = self._sensors[type(sample)], sample.arrival_ns
         source = sensor.input

@@ -1,6 +1,8 @@
-"""A second IMU's samples, moved to the axes and the place of the first.
+"""Transforms the samples of a second IMU to the axes and the position of the first.
 
-force at the first = force + dw/dt x arm + w x (w x arm)
+    force at the first IMU = force + dw/dt x arm + w x (w x arm)
+
+w is the angular rate, and the arm leads from the second IMU to the first.
 """
 
 import math
@@ -22,13 +24,13 @@ from ...sensors.imu import (
     converters,
 )
 
-SAMPLES_TO_WARN = 300  # DDS discovery takes a second or two
-MIN_STEP_S = 0.002  # closer stamps are those of a burst, and give no angular acceleration
-FORCE_MEMORY_SAMPLES = 20.0  # longer than a bump lasts
+SAMPLES_TO_WARN = 300  # A transform may need a second or two to arrive, because of DDS discovery.
+MIN_STEP_S = 0.002  # Closer stamps come from a burst, and would give a false angular acceleration.
+FORCE_MEMORY_SAMPLES = 20.0  # Empirical: this is longer than a bump.
 
 
 class SecondReading(NamedTuple):
-    """None stands for what it lacks."""
+    """A reading of the second IMU. A part that it does not have is None."""
 
     time_ns: int
     rate_radps: Vector | None
@@ -79,6 +81,5 @@ class SecondImuIntake:
                 "and imu2.offset.",
             )
         found_m, q = found or (ZERO, IDENTITY)
-        return found_m if offset_m == AUTO else offset_m, (
-            q if rpy_rad == AUTO else rot.from_rpy(*rpy_rad)
-        )
+        q = q if rpy_rad == AUTO else rot.from_rpy(*rpy_rad)
+        return found_m if offset_m == AUTO else offset_m, q

@@ -1,4 +1,4 @@
-"""Brings another sensor's stamps onto the IMU's clock."""
+"""Converts another sensor's stamps to the IMU's clock."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,24 +7,31 @@ from ...sensors.common.reporter import InputReporter
 from .clock_drift import ClockDrift
 from .imu_clock import SECOND_NS
 
-MAX_LEAD_NS = SECOND_NS // 2  # a sample cannot arrive before it is measured, but the IMU's can lag
-ARRIVAL_JITTER_NS = SECOND_NS // 2  # of a loaded computer's arrival times
-CONFIRM_NS, CONFIRM_SAMPLES = SECOND_NS, 3  # one or two wild stamps move no clock
-BACKLOG_CONFIRM_NS = MAX_AHEAD_NS = 30 * SECOND_NS  # longer than the IMU's queue at 100 Hz
-# The samples that arrive soonest show the offset, so it follows those 25 times as fast.
+# Empirical: a stamp can seem this far ahead because the IMU's samples are late.
+MAX_LEAD_NS = SECOND_NS // 2
+ARRIVAL_JITTER_NS = SECOND_NS // 2  # Empirical: arrival times vary by this much on a busy computer.
+# An offset must last this long, so that one or two corrupt stamps do not change it.
+CONFIRM_NS, CONFIRM_SAMPLES = SECOND_NS, 3
+# This is longer than the IMU's queue lasts at 100 Hz.
+BACKLOG_CONFIRM_NS = MAX_AHEAD_NS = 30 * SECOND_NS
+# The samples with the least latency show the true offset, so it follows them 25 times as fast.
 SAMPLES_TO_RISE, SAMPLES_TO_FALL = 4, 100
-REPEAT_WEIGHT, MAX_STUCK = 2, 6  # two repeats close together count; a few steps forward undo it
-MISFITS_TO_GIVE_UP = 10  # offsets in a row that are neither right nor steady
+# With these, two repeats close together count as stuck, and a few new stamps clear that.
+REPEAT_WEIGHT, MAX_STUCK = 2, 6
+# Empirical: after this many unsteady offsets in a row, arrival times are used.
+MISFITS_TO_GIVE_UP = 10
 
 
 class _Candidate(NamedTuple):
+    """A clock offset that is not confirmed yet."""
+
     offset_ns: int
     since_ns: int
     samples: int
 
 
 class SensorClock:
-    """Uses stamps as they are while they fit the arrival times. A lasting offset or drift goes."""
+    """Uses the stamps while they agree with the arrival times. It removes an offset or a drift."""
 
     def __init__(
         self, source: str, reporter: InputReporter, on_change: Callable[[str], None]
@@ -35,7 +42,7 @@ class SensorClock:
         self._candidate: _Candidate | None = None
         self._stamp_ns = self._step_ns = self._stuck = self._misfits = 0
         self._has_fitted = False
-        """Whether the stamps have fitted, and neither clock has jumped since."""
+        """Whether the stamps have agreed with the arrivals, and no clock has jumped since."""
 
     def forget(self) -> None:
         self._candidate, self._has_fitted = None, False
@@ -43,20 +50,23 @@ class SensorClock:
     def assign_time(
         self, stamp_ns: int, now_ns: int, imu_ns: int, lateness_ns: int, delay_ns: int
     ) -> int:
-        """``now_ns`` is the sample's arrival and ``imu_ns`` the newest IMU time, on that clock."""
+        """The sample's time on the IMU's clock.
+
+        ``now_ns`` is the sample's arrival on that clock, and ``imu_ns`` is the newest IMU time.
+        """
         self._track_stamps(stamp_ns)
         if self._stuck > REPEAT_WEIGHT or (stamp_ns == 0 and abs(now_ns) > lateness_ns):
             return self._use_arrival(now_ns)
         stamp_ns -= self._update_drift(stamp_ns, now_ns, has_arrival=now_ns != imu_ns)
         offset_ns = stamp_ns - now_ns
-        # The narrower limit keeps an offset near the wider one from being taken on and off.
+        # The hysteresis keeps an offset near the limit from being applied and removed repeatedly.
         lead_ns = max(delay_ns, 0) + (MAX_LEAD_NS // 2 if self._offset_ns else MAX_LEAD_NS)
         if -lateness_ns <= offset_ns <= lead_ns:
             if self._offset_ns:
                 self._reporter.clear(f"{self._source}_clock")
             self._offset_ns, self._candidate, self._has_fitted = 0, None, True
         elif self._offset_ns and abs(excess_ns := offset_ns - self._offset_ns) < ARRIVAL_JITTER_NS:
-            # Follow the drift of the two clocks, by the samples that arrive soonest.
+            # Follow the drift of the two clocks, mainly by the samples with the least latency.
             self._offset_ns += excess_ns // (SAMPLES_TO_RISE if excess_ns > 0 else SAMPLES_TO_FALL)
             self._candidate = None
         else:
@@ -68,7 +78,7 @@ class SensorClock:
 
     def _update_drift(self, stamp_ns: int, now_ns: int, has_arrival: bool) -> int:
         drift = self._drift
-        # An offset that has been adopted is followed as it is.
+        # An offset that is already applied follows the drift by itself.
         if has_arrival and (drift.rate or not self._offset_ns):
             drift.add(stamp_ns - now_ns, now_ns)
         if drift.rate:
@@ -89,7 +99,7 @@ class SensorClock:
         return now_ns
 
     def _track_stamps(self, stamp_ns: int) -> None:
-        """Notices stamps that jump or stand still."""
+        """Detects stamps that jump or do not advance."""
         step_ns, self._stamp_ns = stamp_ns - self._stamp_ns, stamp_ns
         if not 0 <= step_ns < 2 * self._step_ns + ARRIVAL_JITTER_NS // 2:
             self._has_fitted = False
@@ -106,7 +116,7 @@ class SensorClock:
             return
         offset_ns = max(offset_ns, old.offset_ns)
         self._candidate = _Candidate(offset_ns, old.since_ns, old.samples + 1)
-        # A lead that built up without any jump is more likely a queue of IMU samples.
+        # A lead that grew without any jump more likely means that IMU samples are queued.
         confirm_ns = BACKLOG_CONFIRM_NS if offset_ns > 0 and self._has_fitted else CONFIRM_NS
         if old.samples + 1 >= CONFIRM_SAMPLES and imu_ns - old.since_ns >= confirm_ns:
             self._adopt(offset_ns)

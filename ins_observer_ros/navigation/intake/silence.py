@@ -1,4 +1,4 @@
-"""Whether the IMU is silent: other sensors' samples keep coming, and none of its own."""
+"""Detects that the IMU is silent: other sensors' samples keep arriving, but the IMU's do not."""
 
 from ...config.values import Config
 from ...sensors import Reading
@@ -6,7 +6,7 @@ from ...sensors.common.reporter import InputReporter
 from .imu_clock import SAMPLES_TO_CONFIRM, SECOND_NS, ImuClock
 from .stand_in import SILENCE_NS
 
-WARN_AFTER_NS = 2 * SECOND_NS  # an IMU that is only late, or starts late, has spoken by then
+WARN_AFTER_NS = 2 * SECOND_NS  # Empirical: an IMU that is only late has sent a sample by then.
 
 
 class SilenceDetector:
@@ -14,11 +14,11 @@ class SilenceDetector:
         self._is_expected, self._reporter, self._clock = bool(config["imu.topic"]), reporter, clock
         self._tally, self._used = reporter.tallies["imu"], 0
         self._since_ns: dict[type, int] = {}
-        """By kind of sample: the time of its first one since the IMU last spoke."""
+        """For each type of sample, the time of its first one since the last IMU sample."""
         self._mistimed_samples = 0
 
     def detect_silence(self, time_ns: int, sample: Reading) -> bool:
-        """Call for each sample that could stand in."""
+        """Whether the IMU is silent. Call it for each sample that could replace the IMU."""
         if self._used != self._tally.used:
             self._used, self._since_ns = self._tally.used, {}
         silent_ns = time_ns - self._since_ns.setdefault(type(sample), time_ns)
@@ -31,7 +31,7 @@ class SilenceDetector:
         return silent_ns >= SILENCE_NS
 
     def detect_time_jump(self, time_ns: int | str, sample: Reading) -> bool:
-        """Whether the stamps of a sensor that stands in have jumped, as when a bag loops."""
+        """Whether the stamps of a sensor that replaces the IMU have jumped, as in a looped bag."""
         if self._clock.bridged is None or not isinstance(time_ns, str):
             self._mistimed_samples = 0
         elif time_ns in ("too_late", "ahead_of_imu") and type(sample) in self._since_ns:

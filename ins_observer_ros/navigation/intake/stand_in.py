@@ -1,12 +1,12 @@
-"""What the IMU would read, worked out from other sensors while it cannot say.
+"""Computes the IMU's readings from other sensors, while the IMU is silent, faulty or incomplete.
 
-A second IMU gives rate and force directly. Wheels or odometry give a velocity v and a rate w in the
-body, and then
+A second IMU gives the rate and the force directly. Wheels or odometry give a velocity v and a rate
+w in the body frame, and then
 
-    force = dv/dt + w x v + g up,
+    force = dv/dt + w x v + g up
 
-with the base taken to be level unless an orientation says otherwise. The estimator goes on as
-usual, and is told what is missing, so that it widens its covariance and learns no bias.
+The base is assumed to be level, unless an orientation is measured. The estimator is told which
+parts of the IMU are missing, so that it inflates its covariance and does not estimate their biases.
 """
 
 import math
@@ -22,16 +22,17 @@ from ...sensors.common.sensor import BodyMotion, Sensor
 from ...sensors.vehicles.wheeled import UPRIGHT_COSINE
 from .second_imu import SecondReading
 
-SILENCE_NS = 200_000_000  # two periods of the slowest IMU
-BODY_SILENCE_NS = 1_500_000_000  # a sample at 1 Hz is not yet overdue
-WAITING_SAMPLES = 512  # that silence, at 1 kHz and with a late sensor
-SPEED_CHANGE_S = 0.1  # the period of the wheels, over which a change of speed is spread
-TURN_LIFE_S = 1.0  # with no turn rate measured, the last one is continued for about this long
-OFFSET_MEMORY_S = 30.0  # averages vibration, and follows the two IMUs as they warm up
+SILENCE_NS = 200_000_000  # This is two periods of the slowest IMU.
+# A sample of wheels or odometry at 1 Hz is not yet overdue after this time.
+BODY_SILENCE_NS = 1_500_000_000
+WAITING_SAMPLES = 512  # This limits the memory. It covers SILENCE_NS at 1 kHz, with a late sensor.
+SPEED_CHANGE_S = 0.1  # A change of speed is spread over this time, the usual period of the wheels.
+TURN_LIFE_S = 1.0  # Empirical: if no turn rate is measured, the last one decays in this time.
+OFFSET_MEMORY_S = 30.0  # Empirical: this averages vibration, and follows the IMUs as they warm up.
 
 
 class ImuReading(NamedTuple):
-    """What the first IMU gives at one time. None stands for what it lacks."""
+    """A reading of the first IMU. A part that it does not have is None."""
 
     time_ns: int
     rate_radps: Vector | None = None
@@ -40,7 +41,7 @@ class ImuReading(NamedTuple):
 
 
 class BodySample(NamedTuple):
-    """A sample of wheels or odometry. What it says is worked out only if that is needed."""
+    """A sample of wheels or odometry. Its motion is computed only when it is needed."""
 
     time_ns: int
     sensor: Sensor
@@ -56,18 +57,18 @@ class BodySample(NamedTuple):
 class StandIn:
     def __init__(self, mounting: Mounting) -> None:
         self.missing = COMPLETE
-        """What the last reading lacked, and no second IMU made up for."""
+        """The parts that were missing in the last reading, from both IMUs."""
         self.estimated: tuple[Vector, Vector, float] = (ZERO, ZERO, 1.0)
         """The biases of gyro and accelerometer, and the scale of the wheels' turn rate."""
         self._mounting = mounting
         self._bodies: dict[str, BodySample] = {}
-        """The newest of each source."""
+        """The newest sample of each source."""
         self._second: SecondReading | None = None
         self._offsets, self._compared_s = (ZERO, ZERO), 0.0
-        """The first IMU's readings less the second's: the difference of their biases."""
+        """The first IMU's readings minus the second's, which is the difference of their biases."""
         self._waiting: deque[BodySample | SecondReading] = deque(maxlen=WAITING_SAMPLES)
         self._motion: BodyMotion | None = None
-        """The last one, which stands in across a jump of the odometry."""
+        """The last valid motion, which is used across a jump of the odometry."""
         self._velocity_mps: Vector | None = None
 
     @property
@@ -82,7 +83,7 @@ class StandIn:
         return any(entry.sensor.stands_in == "by wheels" for entry in self._bodies.values())
 
     def forget(self) -> None:
-        """Time starts again."""
+        """Call this when navigation restarts."""
         self._waiting.clear()
         self._velocity_mps, self.missing, self.estimated = None, COMPLETE, (ZERO, ZERO, 1.0)
 
@@ -93,7 +94,7 @@ class StandIn:
         self._waiting.append(entry)
 
     def add_second_imu(self, second: SecondReading, first: ImuReading | None) -> None:
-        """``first`` is the first IMU's latest reading, if that is sound."""
+        """``first`` is the first IMU's latest reading, or None if that is not valid."""
         h_s = 1e-9 * (second.time_ns - self._second.time_ns) if self._second else 0.0
         self._second = second
         self._waiting.append(second)
@@ -108,11 +109,11 @@ class StandIn:
             self._offsets = rate, force
 
     def forget_offsets(self) -> None:
-        """The first IMU was at fault while they were learnt."""
+        """Call this if the first IMU was faulty while the offsets were estimated."""
         self._offsets, self._compared_s = (ZERO, ZERO), 0.0
 
     def take_waiting(self, after_ns: float) -> list[BodySample | SecondReading]:
-        """The best source's samples that can carry the estimate on from that time, in order."""
+        """Empties the queue. Returns the best source's samples after this time, in order."""
         newest_ns = max([each.time_ns for each in self._waiting], default=0)
         best = None if self.has_second_imu(newest_ns) else self._best(newest_ns)
         waiting = [
@@ -132,7 +133,11 @@ class StandIn:
         last_radps: Vector,
         sample: BodySample | SecondReading | None = None,
     ) -> tuple[Vector, Vector]:
-        """Rate and force, with the estimated biases. ``sample`` goes before the newest ones."""
+        """Returns the rate and the force, with the missing parts computed from other sensors.
+
+        Computed parts include the estimated biases, since the estimator subtracts those. If
+        ``sample`` is given, it is used instead of the newest sample.
+        """
         time_ns, rate, force, up = reading
         second = self._second if self.has_second_imu(time_ns) else None
         if second := sample if isinstance(sample, SecondReading) else second:
@@ -152,7 +157,7 @@ class StandIn:
         )
         if rate is None:
             if body and body.rate_radps:
-                # A sample stands for no more than its own period, however long the silence was.
+                # A sample covers only its own period, even after a long silence.
                 share = min(1e-9 * BODY_SILENCE_NS / h_s, 1.0) * (turn_scale if slips else 1.0)
                 rate = rot.add(gyro_bias, body.rate_radps, share)
             else:
@@ -176,12 +181,15 @@ class StandIn:
         self._velocity_mps = rot.add(before_mps, change_mps2, h_s)
         up, level = up or (body and body.up), self._mounting.up_imu
         if not up or rot.dot(up, level) < UPRIGHT_COSINE:
-            up = level  # that orientation's z axis is not the vertical
+            up = level  # The z axis of that orientation is not the vertical.
         turning_mps2 = rot.cross(rate_radps, self._velocity_mps)
         return rot.add(rot.add(change_mps2, turning_mps2), up, STANDARD_GRAVITY_MPS2)
 
     def _best(self, time_ns: int) -> BodySample | None:
-        """Of a source that is not silent, that measures the turn rate, and that cannot jump."""
+        """The newest sample of the best source.
+
+        In this order, it prefers one that is not silent, measures the turn rate, and cannot jump.
+        """
         if len(self._bodies) < 2:
             return next(iter(self._bodies.values()), None)
 

@@ -1,1 +1,1 @@
-"""What is kept across restarts: the calibration, the datum and the last pose."""
+"""The state file, which keeps the calibration, the datum and the last pose across restarts."""

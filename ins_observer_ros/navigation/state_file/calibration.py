@@ -1,4 +1,4 @@
-"""Which of the filter's states outlast a restart, and how far they are believed after it."""
+"""Selects the filter states to save, and turns the saved values into priors for the next start."""
 
 import math
 from collections.abc import Mapping
@@ -10,19 +10,19 @@ from ...geometry.rotation import Vector
 from ...sensors import SENSORS
 from .contents import Learnt
 
-# What another power-up, at another temperature, does to a MEMS sensor: 0.3 deg/s and 10 mg.
+# The bias of a MEMS sensor changes by about 0.3 deg/s or 10 mg from one power-up to the next.
 POWER_UP_SD = {GYRO_BIAS.name: 0.005, ACCEL_BIAS.name: 0.1}
-OTHER_BIAS_SIGMAS = 3.0  # over three axes, chance exceeds it once in 30
-SD_INFLATION = 2.0  # a filter is too sure of what it has learnt from errors that last
-AGEING_SHARE = 0.1  # of a state's first deviation: a tyre's pressure, a payload
-MAX_ERROR_SIGMAS, MAX_ERROR = (
-    20.0,
-    5.0,
-)  # from nominal, in first deviations or in SI units: never learnt
+OTHER_BIAS_SIGMAS = 3.0  # On three axes, chance exceeds this once in 30 times.
+SD_INFLATION = 2.0  # Empirical: correlated errors make the filter underestimate its deviations.
+# Empirical: tyre pressure or a payload changes a state by this share of its prior deviation.
+AGEING_SHARE = 0.1
+# A saved error is rejected as absurd if it exceeds both this many prior deviations and this value
+# in SI units.
+MAX_ERROR_SIGMAS, MAX_ERROR = 20.0, 5.0
 
 
 def given_parameters(config: Mapping[str, Any]) -> dict[str, Any]:
-    """The sensors' numbers that the user has set. A change in them outdates the calibration."""
+    """The numeric sensor parameters that the user has set. A change invalidates the calibration."""
     numbers = (p for sensor in SENSORS for p in sensor.parameters if p.limits)
     return {p.name: config[p.name] for p in numbers if config[p.name] != p.default}
 
@@ -36,7 +36,7 @@ def from_filter(kalman: KalmanFilter) -> Learnt:
 
 
 def as_priors(learnt: Learnt) -> Priors:
-    """Leaves out what is unknown to this version, or absurd."""
+    """The priors from a saved calibration, without unknown states and absurd values."""
     priors = {}
     for name, (values, sds) in learnt.items():
         block = BLOCKS.get(name)
@@ -46,7 +46,8 @@ def as_priors(learnt: Learnt) -> Priors:
         if max(*map(abs, errors), *sds) > max(MAX_ERROR_SIGMAS * block.sd, MAX_ERROR):
             continue
         aged = POWER_UP_SD.get(name, AGEING_SHARE * block.sd)
-        # Never beyond a first start's, or one that no motion shows would grow with each restart.
+        # The default prior is the limit. Otherwise an unobservable state's deviation would grow
+        # with each restart.
         priors[name] = (
             errors,
             [max(min(math.hypot(SD_INFLATION * sd, aged), block.sd), sd, aged) for sd in sds],
@@ -55,7 +56,7 @@ def as_priors(learnt: Learnt) -> Priors:
 
 
 def checked_at_rest(priors: Priors, rate_radps: Vector) -> Priors:
-    """A parked gyro reads its bias. If that is not the saved one, the saved biases go."""
+    """Removes the saved biases if the gyro, which reads its bias at rest, contradicts them."""
     saved_radps, sds = priors.get(GYRO_BIAS.name, (rate_radps, (math.inf,)))
     if math.dist(saved_radps, rate_radps) < OTHER_BIAS_SIGMAS * max(sds):
         return priors

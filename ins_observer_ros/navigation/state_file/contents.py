@@ -1,4 +1,4 @@
-"""What the state file holds, and its text: JSON, with a format number."""
+"""The contents of the state file, and their conversion to and from JSON."""
 
 import json
 import math
@@ -8,21 +8,21 @@ from ...geometry import rotation as rot
 from ...geometry.rotation import Quaternion, Vector
 
 KIND, FORMAT = "ins_observer_ros state", 1
-MAX_NUMBER = 1e8  # of any number: beyond every place on Earth, in metres
-ALTITUDES_M = (-1000.0, 100e3)
+MAX_NUMBER = 1e8  # In metres, this is beyond every place on Earth.
+ALTITUDES_M = (-1000.0, 100e3)  # This reaches from below the lowest land to the edge of space.
 
 Learnt = dict[str, tuple[tuple[float, ...], tuple[float, ...]]]
-"""Values and deviations, by name."""
+"""The values and the deviations of each state, by its name."""
 
 
 class LastPose(NamedTuple):
-    """The IMU's, so that it holds whatever is known of the mounting."""
+    """The pose of the IMU. Unlike that of the base, it does not depend on the mounting."""
 
     is_geodetic: bool
     position: Vector
-    """Latitude, longitude and altitude; or else metres in ``map``."""
+    """Latitude, longitude and altitude if ``is_geodetic``, and otherwise metres in ``map``."""
     q: Quaternion
-    """In east, north and up at that place; or else in ``map``."""
+    """The attitude in east, north and up if ``is_geodetic``, and otherwise in ``map``."""
     sd_position_m: float
     sd_heading_rad: float
     is_parked: bool
@@ -30,16 +30,16 @@ class LastPose(NamedTuple):
 
 class SavedState(NamedTuple):
     vehicle: dict[str, str]
-    """The parameters that tell one vehicle from another."""
+    """The parameters that identify the vehicle."""
     given: dict[str, Any]
-    """The parameters on top of which the calibration was learnt."""
+    """The parameters that were set when the calibration was estimated."""
     calibration: Learnt
     datum: Vector | None
     pose: LastPose | None
 
 
 def to_text(record: SavedState) -> str:
-    """Raises ValueError unless ``from_text`` takes it."""
+    """Raises ValueError if ``from_text`` would reject the result."""
     pose = record.pose
     content = {
         "kind": KIND,
@@ -62,7 +62,10 @@ def to_text(record: SavedState) -> str:
 
 
 def from_text(text: str) -> SavedState:
-    """Raises ValueError, whose words follow the file's name. Unknown entries are ignored."""
+    """Parses the text, and ignores unknown entries.
+
+    It raises ValueError with a message that is written to follow the file's name.
+    """
     try:
         content = json.loads(text)
     except (ValueError, RecursionError):
@@ -115,7 +118,7 @@ def _calibration(entries: Any) -> Learnt:
     }
 
 
-# In the order of SavedState's fields.
+# These are in the order of SavedState's fields.
 _READERS: dict[str, Any] = {
     "vehicle": lambda entries: {name: str(value) for name, value in entries.items()},
     "given": lambda entries: {

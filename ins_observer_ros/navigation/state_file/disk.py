@@ -1,4 +1,4 @@
-"""The state file on disk. It is replaced whole or not at all, and nothing here raises."""
+"""Reads and writes the state file. A write is atomic, and errors are reported but not raised."""
 
 import contextlib
 import glob
@@ -8,8 +8,8 @@ from pathlib import Path
 
 from .contents import SavedState, from_text, to_text
 
-MAX_BYTES = 1 << 20  # hundreds of times a real one
-WAIT_S = 2.0  # for a disk that hangs: ros2 launch gives a node 5 s to end
+MAX_BYTES = 1 << 20  # This is hundreds of times the size of a real state file.
+WAIT_S = 2.0  # A disk may hang, and ros2 launch gives a node only 5 s to end.
 ANY = "any"
 
 
@@ -17,11 +17,11 @@ class StateFile:
     def __init__(self, path: str, vehicle: dict[str, str]) -> None:
         self._name, self._vehicle = path, vehicle
         self.problem: str | None = None
-        """What went wrong with the last reading or writing, with its cure."""
+        """The warning about the last read or write, or None if that succeeded."""
         self._writer: threading.Thread | None = None
 
     def read(self) -> SavedState | None:
-        """None if there is none yet, or if there is a ``problem``."""
+        """The saved state, or None if there is no file yet or there is a ``problem``."""
         try:
             record, self.problem = self._read_checked(), None
         except (OSError, ValueError) as error:
@@ -34,13 +34,14 @@ class StateFile:
         return record
 
     def write_soon(self, record: SavedState) -> bool:
-        """Writes on a thread of its own. False if the last writing is still under way."""
+        """Starts to write in another thread. Returns False if the last write has not ended."""
         if self._writer and self._writer.is_alive():
             return False
         self._writer = threading.Thread(None, self._write, "state_file", (record,), daemon=True)
         try:
             self._writer.start()
-        except RuntimeError:  # no thread is to be had, as while Python exits
+        # No thread can be started, for example while Python exits.
+        except RuntimeError:
             self._writer = None
             self._write(record)
         return True
@@ -51,7 +52,7 @@ class StateFile:
 
     @property
     def _path(self) -> Path:
-        """A link stays a link: it is its target that is replaced."""
+        """The path with links resolved, so that a write replaces the target and not the link."""
         return Path(os.path.realpath(os.path.expanduser(self._name)))  # noqa: PTH111 (never raises)
 
     def _read_checked(self) -> SavedState | None:
@@ -80,7 +81,7 @@ class StateFile:
         try:
             _replace(self._path, to_text(record))
         except ValueError:
-            pass  # an estimate that has run wild is not worth keeping
+            pass  # An estimate with absurd values is not saved.
         except OSError as error:
             self.problem = (
                 f"state_file {self._name!r} cannot be written ({error.strerror}), so nothing new "
@@ -91,7 +92,7 @@ class StateFile:
 
 
 def _replace(path: Path, text: str) -> None:
-    """The text is on the disk before it takes the name, so a power cut leaves old or new."""
+    """Writes a temporary file and renames it, so that a power cut leaves a complete file."""
     path.parent.mkdir(parents=True, exist_ok=True)
     for leftover in path.parent.glob(f".{glob.escape(path.name)}.[0-9]*.partial"):
         leftover.unlink(missing_ok=True)
@@ -105,7 +106,8 @@ def _replace(path: Path, text: str) -> None:
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
-    with contextlib.suppress(OSError):  # not every file system can do this for a folder
+    # Not every file system can sync a folder.
+    with contextlib.suppress(OSError):
         folder = os.open(path.parent, os.O_RDONLY)
         try:
             os.fsync(folder)

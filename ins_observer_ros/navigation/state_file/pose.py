@@ -1,4 +1,4 @@
-"""The last pose: taken from the estimator, and given back if the vehicle is still there."""
+"""Saves the last pose, and restores it at the next start if the vehicle has not moved."""
 
 import math
 
@@ -11,11 +11,12 @@ from ...geometry.geodesy import q_ecef_enu
 from ...geometry.rotation import UP, Quaternion, Vector
 from .contents import LastPose
 
-AGREE_SIGMAS, AGREE_M = 3.0, 0.5  # receivers are surer than they should be from one day to the next
-MAX_FIX_SD_M = 10.0  # a vaguer one agrees with the whole yard
-SAME_TILT_RAD = 0.15  # an IMU's bias and a load change it by less
-PARKED_TURN_RAD = 0.03  # a parked vehicle settles, and is leant on
-MAX_HEADING_SD_RAD = 0.25  # a filter still starts from it
+AGREE_SIGMAS = 3.0  # A fix agrees with the saved position within this many deviations.
+AGREE_M = 0.5  # Empirical: a receiver's error changes from day to day by more than it reports.
+MAX_FIX_SD_M = 10.0  # Empirical: a less accurate fix cannot show that the vehicle has not moved.
+SAME_TILT_RAD = 0.15  # Empirical: an IMU's bias and a load change the tilt by less.
+PARKED_TURN_RAD = 0.03  # Empirical: a parked vehicle turns this much when it settles or is pushed.
+MAX_HEADING_SD_RAD = 0.25  # The filter can still start from a heading with this deviation.
 
 
 def from_estimator(estimator: Cascade, earth: Earth) -> LastPose:
@@ -30,7 +31,7 @@ def from_estimator(estimator: Cascade, earth: Earth) -> LastPose:
 
 
 def in_world(pose: LastPose, earth: Earth) -> tuple[Vector, Quaternion] | None:
-    """None if it was saved with the other kind of fixes."""
+    """The pose in ``world``, or None if it is geodetic and the fixes are local, or the reverse."""
     frame = earth.world_frame
     if pose.is_geodetic != bool(frame):
         return None
@@ -41,9 +42,10 @@ def in_world(pose: LastPose, earth: Earth) -> tuple[Vector, Quaternion] | None:
 
 
 def merged_while_parked(old: LastPose, new: LastPose, earth: Earth) -> LastPose | None:
-    """A parked vehicle's heading only gets vaguer, so the one that it arrived with stays.
+    """The pose to save while parked, or None if the new heading contradicts the old one.
 
-    The place follows the fixes. None if the newer heading contradicts the old.
+    The heading's error only grows while the vehicle is parked, so the old heading is kept. The
+    position follows the fixes.
     """
     before, after = in_world(old, earth), in_world(new, earth)
     if not (before and after):

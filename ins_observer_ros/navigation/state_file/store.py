@@ -1,4 +1,4 @@
-"""Starts a navigator from its state file, and decides when to write the next one."""
+"""Restores a navigator's state from the state file, and decides when to write the file."""
 
 import math
 
@@ -19,15 +19,21 @@ from .contents import LastPose, SavedState
 from .disk import StateFile
 
 VEHICLE_PARAMETERS = ("base_frame", "imu.topic", "vehicle")
-SAME_SITE_M = 50e3  # further off, the old map's plane is 200 m above the ground
-FIRST_FIXES_S = 10.0  # a receiver's first ones are its worst
-TURNED_RAD = 0.1  # since the start, beyond what the gyro's bias explains
-CHECK_PERIOD_S = 1.0
-PARKED_MPS, PARKED_RADPS = 0.5, 0.03  # what metre-level fixes leave of a standstill
-MOVING_SIGMAS = 4.0  # a start is tested for every second, all night
-SETTLING_S = 0.5  # of IMU data, for the tilt and the gyro's mean
-# Between writings. Parking, and setting off, are written at once. That spares a flash card.
-DRIVING_WRITE_PERIOD_S, PARKED_WRITE_PERIOD_S, MIN_WRITE_PERIOD_S = 30.0, 600.0, 2.0
+SAME_SITE_M = 50e3  # At this distance, the plane of the saved map is 200 m above the ground.
+# Empirical: a receiver's first fixes are its worst, so later ones may confirm the pose.
+FIRST_FIXES_S = 10.0
+TURNED_RAD = 0.1  # Empirical: after such a turn, beyond the gyro's bias, the saved pose is invalid.
+CHECK_PERIOD_S = 1.0  # This only limits the cost.
+# Empirical: with metre-level fixes, the estimate of a parked vehicle stays below these.
+PARKED_MPS, PARKED_RADPS = 0.5, 0.03
+# The test for motion runs every second for hours, so false alarms must be rare.
+MOVING_SIGMAS = 4.0
+SETTLING_S = 0.5  # Empirical: this much IMU data gives the tilt and the gyro's mean.
+# The periods are long to limit the wear of flash memory. The minimum applies when the vehicle parks
+# or starts to move.
+DRIVING_WRITE_PERIOD_S = 30.0
+PARKED_WRITE_PERIOD_S = 600.0
+MIN_WRITE_PERIOD_S = 2.0
 
 
 class StateStore:
@@ -39,18 +45,21 @@ class StateStore:
         saved = self._file.read() or SavedState(vehicle, given, {}, None, None)
         learnt = saved.calibration if saved.given == given else {}
         self._record = saved._replace(vehicle=vehicle, given=given, calibration=learnt)
-        """What the file holds, or is about to."""
+        """The state that is in the file, or is being written to it."""
         self.priors: Priors = calibration.as_priors(learnt)
         self._unconfirmed = saved.pose if saved.pose and saved.pose.is_parked else None
         self._turn_rad = self._read_rad = ZERO
-        """The turn since the last look; and what the gyro has read since the start."""
+        """The turn since the last check, and the integral of the gyro since the start."""
         self._read_radps = ZERO
         self._first_fix_s, self._turned_rad = math.inf, 0.0
         self._clock_s = self._checked_s = self._written_s = 0.0
         self._report()
 
     def restore_datum(self, sample: object) -> None:
-        """Call before a sample is admitted. A datum from another site would shut the fixes out."""
+        """Restores the saved datum if this sample is a fix near it. Call it before the intake.
+
+        A datum from another site is not restored, because it would cause all fixes to be dropped.
+        """
         datum = self._record.datum
         if datum and self._earth.map_frame is None and isinstance(sample, GnssFix):
             place = sample.latitude_deg, sample.longitude_deg, datum[2]
@@ -61,7 +70,7 @@ class StateStore:
                 self._earth.set_datum(*datum)
 
     def recall_pose(self, measurement: Measurement, estimator: Cascade) -> PoseReset | None:
-        """The saved pose, once: when one of the first fixes shows the vehicle to be still there."""
+        """Returns the saved pose once, if an early fix shows that the vehicle has not moved."""
         if not (self._unconfirmed and isinstance(measurement, Position)):
             return None
         self._first_fix_s = min(self._first_fix_s, self._clock_s)
@@ -78,7 +87,7 @@ class StateStore:
         return found
 
     def update(self, estimator: Cascade, status: Status, h_s: float) -> None:
-        """Call after each of the estimator's events. It never waits for the disk."""
+        """Writes the file if that is due, without waiting. Call it after each estimator update."""
         self._clock_s += h_s
         steps = estimator.interval.steps if estimator.interval else ()
         if steps:
@@ -104,7 +113,7 @@ class StateStore:
             self._write(estimator, new)
 
     def save(self, estimator: Cascade | None, status: Status) -> None:
-        """Writes now, and waits for it."""
+        """Writes the file now, and waits for the disk."""
         self._file.wait()
         if estimator and status is not Status.WAITING:
             self._write(estimator, self._update_pose(estimator, status))

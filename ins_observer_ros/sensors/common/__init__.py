@@ -1,1 +1,1 @@
-"""What the sensors' modules share: their base class, mountings, message fields and columns."""
+"""Code that the sensors share: their base class, mountings, message fields and CSV columns."""

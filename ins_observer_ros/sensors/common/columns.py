@@ -12,28 +12,31 @@ from ...geometry.rotation import Vector
 
 
 class Column(NamedTuple):
-    """Names and units are spelt as ``squash`` leaves them. The first name is the documented one."""
+    """A column of a table. Its first name is the documented one.
+
+    Names and units are spelt as ``squash`` returns them.
+    """
 
     names: tuple[str, ...]
     units: dict[str, float]
-    """The factor from each unit to ours."""
+    """The factor that converts each unit to the one that is used internally."""
     required: bool = True
     may_be_text: bool = False
-    """Whether its heading may mean something else, so that what makes no sense is passed over."""
+    """Whether a column of this name may hold something else. If so, bad values are ignored."""
     given: str = ""
-    """Where the user says that it is, as the text after the equals sign of ``--column``."""
+    """The column that the user chose, which is the text after the equals sign of ``--column``."""
 
 
 @lru_cache(maxsize=8192)
 def words(text: str) -> tuple[str, ...]:
-    """Lower-case, split at separators and capitals: "gyroX (°/s)" is gyro, x, deg and s."""
+    """Splits at separators and capitals, in lower case: "gyroX (°/s)" gives gyro, x, deg, s."""
     text = unicodedata.normalize("NFKC", text.replace("°", "deg").replace("º", "deg"))
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()
     return tuple(re.findall(r"[^\W_]+", text.replace("\N{GREEK SMALL LETTER MU}", "u")))
 
 
 def squash(text: str) -> str:
-    """Lower-case letters and digits only, so that "Gyro X" is "gyrox" and "m/s²" is "ms2"."""
+    """Keeps only letters and digits, in lower case: "Gyro X" is "gyrox", and "m/s²" is "ms2"."""
     return "".join(words(text))
 
 
@@ -54,12 +57,12 @@ SPEED = units(
 )
 ANGLE = units({"rad radian radians": 1.0, "deg degree degrees": _DEGREE})
 DEGREES = {unit: factor / _DEGREE for unit, factor in ANGLE.items()} | {"dege7": 1e-7}
-DEGREES["ddmm"] = 1.0  # degrees and minutes, which the table converts
+DEGREES["ddmm"] = 1.0  # These are degrees and minutes, which the table reader converts.
 _NANOSECONDS = units(
     {"s sec secs second seconds": 1e9, "ms msec msecs millis millisecond milliseconds": 1e6}
     | {"us usec usecs micros microseconds": 1e3}
     | {"ns nsec nsecs nano nanos nanosec nanosecs nanoseconds": 1.0}
-    | {"utc iso iso8601 unix epoch": 0.0}  # these do not say
+    | {"utc iso iso8601 unix epoch": 0.0}  # These words do not give a unit.
 )
 
 
@@ -92,7 +95,7 @@ ORIENTATION = tuple(
 
 
 def optional_vector(present: list[str], *names: str) -> Callable[[list[float]], Vector | None]:
-    """What picks three optional columns from a row: None where they are not recorded."""
+    """Returns a function that reads three optional columns of a row, or None if they are empty."""
     x, y, z = (present.index(name) if name in present else None for name in names)
     if x is None and y is None:
         return lambda _: None

@@ -1,4 +1,4 @@
-"""The fields that many messages share. Duck-typed, to serve rclpy and rosbags messages alike."""
+"""Reads and writes the fields that many messages share, for both rclpy and rosbags messages."""
 
 import math
 from collections.abc import Sequence
@@ -14,17 +14,17 @@ TWIST_STAMPED = "geometry_msgs/msg/TwistStamped"
 TWIST_WITH_COVARIANCE = "geometry_msgs/msg/TwistWithCovarianceStamped"
 
 ABSENT = -1.0
-"""As the first element of one of Imu's covariances: the sensor does not give that field."""
+"""As the first element of a covariance in Imu, this means that the field is not measured."""
 NO_VECTOR: Vector = (math.nan, math.nan, math.nan)
 
 
 def deviation(variance: float) -> float | None:
-    """None for the zero, negative or non-finite variance of a driver that does not know."""
+    """The standard deviation, or None if the variance is zero, negative or not finite."""
     return math.sqrt(variance) if 0.0 < variance < math.inf else None
 
 
 def deviations(covariance: Sequence[float], size: int) -> Vector | None:
-    """From the first three variances. An unknown vertical one alone is NaN."""
+    """The deviations from the first three variances. If only z is unknown, it is NaN."""
     x, y, z = map(deviation, covariance[: 3 * size : size + 1])
     return (x, y, z or math.nan) if x and y else None
 
@@ -43,7 +43,7 @@ def quaternion(q: Any) -> Quaternion:
 
 
 def innermost(message: Any, field: str, sd: Sequence[float] | None = None) -> Any:
-    """Unwraps the stamp and the covariance around a pose or twist. ``sd`` is filled in."""
+    """The pose or twist inside a message. ``sd``, if given, is written to its covariance."""
     while hasattr(message, field):
         if sd and hasattr(message, "covariance"):
             fill_variances(message.covariance, sd)
@@ -52,7 +52,7 @@ def innermost(message: Any, field: str, sd: Sequence[float] | None = None) -> An
 
 
 def fill(field: Any, values: Sequence[float]) -> None:
-    """A point, a vector or a quaternion."""
+    """Writes the values to a point, a vector or a quaternion."""
     for axis, value in zip("xyzw", values, strict=False):
         setattr(field, axis, float(value))
 

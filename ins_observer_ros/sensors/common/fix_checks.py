@@ -1,32 +1,34 @@
-"""A check on the track of the fixes alone: no vehicle leaps kilometres."""
+"""Detects fixes that jump by kilometres, which no vehicle can do. It uses only the fixes."""
 
 import math
 
 from ...geometry.geodesy import to_ecef
 from ...geometry.rotation import Vector
 
-JUMP_M, TOP_SPEED_MPS = 1000.0, 300.0  # beyond any multipath error; an airliner
-FIXES_TO_FOLLOW, FIXES_TO_SETTLE = 4, 5  # a receiver repeats a stale first fix a few times
-CONFIRM_S = 5.0  # coasting this long costs metres, a restart the heading
+JUMP_M = 1000.0  # This is larger than any multipath error.
+TOP_SPEED_MPS = 300.0  # This is faster than an airliner.
+# Empirical: a receiver may repeat an outdated first fix a few times.
+FIXES_TO_FOLLOW, FIXES_TO_SETTLE = 4, 5
+CONFIRM_S = 5.0  # Coasting for this long loses only metres, but a restart loses the heading.
 
 _Point = tuple[Vector, int]
 
 
 class JumpCheck:
-    """Keeps absurd fixes away from the datum and from gravity. Smaller ones meet the gate."""
+    """Keeps absurd fixes from setting the datum and gravity. The gate rejects smaller errors."""
 
     def __init__(self) -> None:
         self.has_lasted = False
-        """Whether enough fixes agree with the last jump for it to be the track now."""
+        """Whether enough fixes have confirmed the last jump, so that it is accepted."""
         self.scattered = 0
-        """How many jumps since the last good fix have not even agreed with the one before."""
+        """The number of jumps since the last good fix that also disagree with each other."""
         self._track: _Point | None = None
         self._candidate: _Point | None = None
         self._fixes = self._candidate_fixes = self._candidate_since_ns = 0
 
     @property
     def is_settled(self) -> bool:
-        """Whether enough fixes have agreed for a datum taken from the first to stay."""
+        """Whether enough fixes have agreed to confirm a datum that came from the first fix."""
         return self._fixes >= FIXES_TO_SETTLE
 
     def forget_track(self) -> None:

@@ -1,4 +1,4 @@
-"""What GNSS and local positions share: deviations and the antenna."""
+"""The base class of GNSS fixes and local positions: deviations, lever arm and repeated values."""
 
 import math
 from typing import Any
@@ -8,11 +8,12 @@ from ...estimator.states import FIX_DELAY, Block
 from ...geometry.rotation import ZERO, Vector
 from .sensor import FROZEN_REASON, Context, Sensor
 
-MAX_DISTANCE_M = 500e3  # the ground there is 20 km below the map's plane
-MAX_SD_M = 1000.0  # drivers say "no fix" with a larger one
-HELD_SIGMAS, HELD_M = 3.0, 0.1  # a held position is as good as any, and a stop takes a little way
+MAX_DISTANCE_M = 500e3  # At this distance, the ground is 20 km below the plane of the map.
+MAX_SD_M = 1000.0  # Drivers report a larger deviation when they have no fix.
+# A repeated position is valid within this many deviations, plus an empirical stopping distance.
+HELD_SIGMAS, HELD_M = 3.0, 0.1
 RENEWAL_NS = 2_000_000_000  # A driver that repeats its last fix gets a new one at 1 Hz or more.
-FIXES_TO_WARN = 10  # fewer are a passing matter
+FIXES_TO_WARN = 10  # Empirical: a problem in fewer fixes is too short for a warning.
 
 
 class FixSource(Sensor):
@@ -25,7 +26,7 @@ class FixSource(Sensor):
         self._reporter, self._earth = context.reporter, context.earth
         self._last_m: Vector = (math.nan,) * 3
         self._was_repeat, self._renewed_ns = False, -math.inf
-        """The time at which a repeated position last jumped, and so proved to have been stale."""
+        """The last time that a repeated position jumped, which showed that it was outdated."""
         self._without_altitude, self._is_assumed, self._resolution_m = 0, False, 0.0
 
     @property

@@ -1,4 +1,4 @@
-"""Where the sensors sit on the base: from parameters, or else from static transforms."""
+"""The poses of the sensors on the base, from parameters or otherwise from static transforms."""
 
 import math
 from collections.abc import Mapping
@@ -11,8 +11,8 @@ from ...geometry.static_tree import StaticTransform, StaticTree, Transform
 from ...parameter import AUTO
 from .reporter import InputReporter
 
-TRANSFORM_WAIT_S = 3  # DDS discovery takes a second or two
-LEVEL_COSINE = 0.5  # no vehicle stays tilted by 60 degrees
+TRANSFORM_WAIT_S = 3  # A transform may need a second or two to arrive, because of DDS discovery.
+LEVEL_COSINE = 0.5  # No vehicle stays tilted by 60 degrees.
 _SENSORS = {"imu": ("IMU", "imu.rpy and imu.offset"), "gnss": ("antenna", "gnss.offset")}
 
 
@@ -25,7 +25,7 @@ class Mounting:
         self._config, self._reporter = config, reporter
         self.antenna_is_placed = False
         self.q_found: Quaternion | None = None
-        """The IMU's mounting as the motion shows it. It stands in while none is given."""
+        """The IMU's mounting as estimated from the motion. It is used while none is given."""
         self._has_found_yaw = False
         self._checks = self._tilted_checks = 0
         self._unplaced: dict[str, str] = {}
@@ -88,7 +88,10 @@ class Mounting:
         return self._levers[frame_id]
 
     def pose_of(self, frame_id: str) -> Transform | None:
-        """A sensor's pose in the base. What hangs on the IMU alone follows the IMU's parameters."""
+        """A sensor's pose in the base frame, or None if it is unknown.
+
+        A frame that is linked only to the IMU's frame uses the IMU's mounting parameters.
+        """
         if frame_id.lstrip("/") == self.imu_frame.lstrip("/"):
             return self.imu_offset_m, self.q_base_imu
         if found := self.tree.lookup(self._config["base_frame"], frame_id):
@@ -99,28 +102,28 @@ class Mounting:
         return None
 
     def other_lever_m(self, frame_id: str) -> Vector | None:
-        """From the IMU to a frame that the transforms place, unless it is that of the fixes."""
+        """The lever arm to a second antenna, or None if it is unknown or is that of the fixes."""
         if not frame_id or frame_id in self._levers or self._config["gnss.offset"] != AUTO:
             return None
         found = self.pose_of(frame_id)
         return self._lever_m(found[0]) if found else None
 
     def to_imu_axes(self, vector: Vector, frame_id: str) -> Vector:
-        """Without a transform, the sensor is taken to share the IMU's axes."""
+        """Rotates a sensor's vector to the IMU's axes. Without a transform, it is unchanged."""
         found = self.pose_of(frame_id)
         if not found or found[1] is self.q_base_imu:
             return vector
         return rot.rotate(self.chassis.q_imu_base, rot.rotate(found[1], vector))
 
     def warn_if_unknown(self, force_imu_mps2: Vector | None) -> None:
-        """Names missing mountings once transforms have had time to arrive. Call once a second."""
+        """Warns of mountings that are still unknown after a wait. Call it once a second."""
         self._checks += 1
         if force_imu_mps2 and force_imu_mps2[2] < LEVEL_COSINE * math.hypot(*force_imu_mps2):
             self._tilted_checks += 1
         if self._checks < TRANSFORM_WAIT_S:
             return
         for sensor, frame_id in self._unplaced.items():
-            # A level IMU without a name, and no transforms at all, is just a plain log.
+            # A level IMU with no frame_id and no transforms is normal in a simple log.
             is_tilted = sensor == "imu" and self._tilted_checks == self._checks
             is_found = sensor == "imu" and self._has_found_yaw
             if (frame_id or len(self.tree) or is_tilted) and not is_found:
@@ -144,7 +147,7 @@ class Mounting:
         found = self.tree.lookup(self._config["base_frame"], frame_id)
         if found is None and sensor != "imu" and frame_id not in ("", self.imu_frame):
             found = self.pose_of(frame_id)
-        # A position without a frame_id is the base's own.
+        # A position without a frame_id is that of the base.
         if found is None and needed and (frame_id or sensor == "imu"):
             self._unplaced[sensor] = frame_id
         else:

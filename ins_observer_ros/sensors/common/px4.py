@@ -1,8 +1,8 @@
-"""px4_msgs, as the uXRCE-DDS bridge sends them, straight from their bytes.
+"""Decodes the px4_msgs of the uXRCE-DDS bridge directly from their bytes.
 
-Their definitions change with the firmware, and Humble's bags hold none, so the layout is told by
-the size. Only the leading fields are read, and those are alike from PX4 1.15 to 1.18. The body is
-forward, right, down, and the world north, east, down.
+Their definitions change with the firmware, and bags from Humble do not contain them. So the layout
+is chosen by the size of the message. Only the leading fields are read, which are the same from PX4
+1.15 to 1.18. PX4's body frame is forward, right, down, and its world frame is north, east, down.
 """
 
 import math
@@ -22,9 +22,10 @@ _INVALID_TIME = 0x7FFFFFFF
 _GPS_TAIL = "f 4x B 3x 2f 28x 3f 4x ?"
 _GPS_1_14, _GPS_1_14_SIZES = Struct(f"<4x 2Q 4x 4i {_GPS_TAIL}"), range(145, 153)
 _GPS_1_15, _GPS_1_15_SIZES = Struct(f"<4x 2Q 8x 4d {_GPS_TAIL}"), range(163, 256)
-_MAX_SAMPLE_AGE_US = 1_000_000  # no receiver's driver holds a fix for longer
+_MAX_SAMPLE_AGE_US = 1_000_000  # No receiver's driver holds a fix for longer.
 _NO_FIX = -1
-_STATUS = {3: 0, 4: 1, 5: 2, 6: 2}  # NavSatStatus for a 3D, differential, float and fixed solution
+# This maps PX4's 3D, differential, RTK float and RTK fixed solutions to NavSatStatus.
+_STATUS = {3: 0, 4: 1, 5: 2, 6: 2}
 
 
 class SensorCombined(NamedTuple):
@@ -57,10 +58,11 @@ def decode_gps(data: bytes) -> SensorGps:
     values = (_GPS_1_14 if is_old else _GPS_1_15).unpack_from(data)
     stamp_us, sample_us, latitude, longitude, sea_level, ellipsoid = values[:6]
     sd_mps, fix_type, horizontal_m, vertical_m, north, east, down, has_velocity = values[6:]
-    # The bridge shifts an unset timestamp_sample too, which then reads as the time of booting.
+    # The bridge also shifts a timestamp_sample that is not set, which then gives the boot time.
     if 0 <= stamp_us - sample_us < _MAX_SAMPLE_AGE_US:
         stamp_us = sample_us
-    place = (latitude, longitude, ellipsoid or sea_level)  # some drivers leave the first at zero
+    # Some drivers leave the ellipsoidal height at zero.
+    place = (latitude, longitude, ellipsoid or sea_level)
     status = _STATUS.get(fix_type, _NO_FIX)
     return SensorGps(
         stamp_us * 1000,
@@ -68,7 +70,7 @@ def decode_gps(data: bytes) -> SensorGps:
         (horizontal_m, horizontal_m, vertical_m or math.nan) if horizontal_m > 0.0 else None,
         status,
         (east, north, -down) if has_velocity and status != _NO_FIX else None,
-        (sd_mps, sd_mps, sd_mps) if sd_mps > 0.0 else None,  # s_variance_m_s is no variance
+        (sd_mps, sd_mps, sd_mps) if sd_mps > 0.0 else None,  # s_variance_m_s is a deviation.
     )
 
 

@@ -1,4 +1,4 @@
-"""Counts every sample's fate, and names each problem once."""
+"""Counts the used and dropped samples of each input, and reports each kind of problem once."""
 
 import math
 from collections import Counter, defaultdict
@@ -6,15 +6,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-RATE_WINDOW_NS = 2_000_000_000  # two samples of the slowest input
-LAPSE_S = 10.0  # long enough to be read on a reporter
-DROPS_TO_WARN = 20  # a share to about 10%
-SHARE_TO_WARN = 0.45  # just under the half that a doubled publisher gives
-MAX_SPANS = 50  # of one notice; later ones lengthen the last
+RATE_WINDOW_NS = 2_000_000_000  # This holds two samples of the slowest input.
+LAPSE_S = 10.0  # A notice stays active for this long, so that a person can read it on a display.
+DROPS_TO_WARN = 20  # This many drops give their share to about 10%.
+SHARE_TO_WARN = 0.45  # This is just under one half, the share when every sample is published twice.
+MAX_SPANS = 50  # This only limits the memory. Later occurrences of a notice extend its last span.
 
 _EVENTS = ("imu_gap", "time_jump", "fix_jump", "diverged")
-"""These are over at once, so two that come close together are not one."""
-# What to say when an input keeps being dropped for a reason that has no notice of its own.
+"""These problems are single events, so each occurrence gets its own span."""
+# These are the warnings for an input that is often dropped for a reason without its own notice.
 _WHY_DROPPED = {
     "not_finite": "they hold NaN or infinity. Check the sensor and its driver.",
     "out_of_range": "their values are impossible. Check the units that the driver sends, and for "
@@ -33,7 +33,7 @@ _WHY_DROPPED = {
 
 
 class Notice(NamedTuple):
-    """Something wrong with an input: a stable code, and one line naming the cause and the cure."""
+    """A problem with an input: a stable code, and one line with the cause and what to do."""
 
     code: str
     message: str
@@ -41,7 +41,7 @@ class Notice(NamedTuple):
 
 @dataclass(frozen=True)
 class InputHealth:
-    """One input's counts since the start. Its age is taken on the clock of ``arrival_ns``."""
+    """The counts of one input since the start. Its age is on the clock of ``arrival_ns``."""
 
     received: int
     used: int
@@ -51,7 +51,10 @@ class InputHealth:
 
 
 class TimedNotice(Notice):
-    """Still a pair. ``spans`` say when it held, each from one estimate's number to another's."""
+    """A notice with the ``spans`` in which it was active. It still unpacks as a pair.
+
+    A span is given by the numbers of its first and last estimates.
+    """
 
     spans: tuple[tuple[int, int], ...] = ()
 
@@ -67,7 +70,7 @@ class InputCounts:
     _received_at_mark: dict[str, int] = field(default_factory=dict)
 
     def measure_rate(self) -> None:
-        """Call now and then; keeps this work off the path of every IMU sample."""
+        """Updates ``rate_hz``. It is separate so that it need not run for every IMU sample."""
         start_ns, start_count = self._window or (self.last_ns + 1, 0)
         span_ns = self.last_ns - start_ns
         if span_ns > 0 and (span_ns >= RATE_WINDOW_NS or not self.rate_hz):
@@ -76,13 +79,13 @@ class InputCounts:
             self._window = (self.last_ns, self.received)
 
     def drop(self, reason: str) -> bool:
-        """Counts one. True each time that a batch of such drops was a large share of the input."""
+        """Counts one drop. Returns True after each batch that was a large share of the input."""
         self.dropped[reason] += 1
         place = self.dropped[reason] % DROPS_TO_WARN
         if place == 1:
             self._received_at_mark[reason] = self.received
         among = self.received - self._received_at_mark[reason] + 1
-        # A queue that is emptied at once, as when the IMU starts late, is no lasting problem.
+        # A queue that is dropped all at once, as when the IMU starts late, needs no warning.
         return place == 0 and DROPS_TO_WARN <= among <= DROPS_TO_WARN / SHARE_TO_WARN
 
 
@@ -92,16 +95,16 @@ class InputReporter:
         self._notices: dict[str, Notice] = {}
         self._spans: dict[str, list[tuple[int, int]]] = {}
         self.active: dict[str, float] = {}
-        """The notices that still hold, and for how many more seconds."""
+        """The codes of the active notices, each with the seconds until it expires."""
         self.cures: dict[str, Mapping[str, object]] = {}
-        """By a notice's code: the parameters that would cure it."""
+        """For a notice's code, the parameter values that correct the problem."""
         self._on_notice = on_notice
         self.other_estimates = 0
-        """How many more estimates there have been than usable IMU samples."""
+        """The number of estimates minus the number of usable IMU samples."""
 
     @property
     def notices(self) -> dict[str, Notice]:
-        """Every kind seen so far, in its first wording."""
+        """One notice for each code so far, with its first message."""
         timed: dict[str, Notice] = {}
         for code, notice in self._notices.items():
             self._extend_open_span(code)
@@ -122,11 +125,11 @@ class InputReporter:
                 self.warn(f"{source}_{reason}", message)
 
     def warn_until_cleared(self, code: str, message: str) -> None:
-        """A problem that holds until it is cleared."""
+        """Reports a problem that stays active until ``clear`` is called."""
         self._record_notice(code, message, math.inf)
 
     def warn(self, code: str, message: str) -> None:
-        """A problem that lapses unless it is noted again."""
+        """Reports a problem that expires unless it is reported again."""
         self._record_notice(code, message, LAPSE_S)
 
     def has_raised(self, code: str) -> bool:
@@ -168,7 +171,7 @@ class InputReporter:
 
     @property
     def _next_estimate(self) -> int:
-        """Counting estimates, unlike any clock, goes on steadily through every fault."""
+        """The number of the next estimate. Unlike a clock, it never jumps."""
         imu = self.tallies.get("imu")
-        own = imu.used + imu.dropped["spike"] if imu else 0  # a spike is bridged
+        own = imu.used + imu.dropped["spike"] if imu else 0  # A spike still gives an estimate.
         return own + self.other_estimates

@@ -1,8 +1,8 @@
-"""What a sensor's module provides.
+"""The interface that each sensor's module implements.
 
-Samples hold what the sensor said, unchecked: the navigator judges them. ``stamp_ns`` is the
-sender's time. ``arrival_ns`` is the receiver's (the node's clock, or a bag's record time) and
-stands in when the stamps are unusable. A deviation of None means "not reported".
+A sample holds what the sensor reported, without any check. ``stamp_ns`` is the sender's time.
+``arrival_ns`` is the receiver's time (the node's clock, or a bag's record time), which is used when
+the stamps are unusable. A standard deviation of None means "not reported".
 """
 
 import math
@@ -20,14 +20,14 @@ from .mounting import Mounting
 from .reporter import InputReporter
 
 Convert = Callable[[Any, int], Sequence[Any]]
-"""A message and its arrival time, to samples."""
+"""Converts a message and its arrival time to samples."""
 ReadRow = Callable[[int, list[float], int | None], Any]
-"""A row's stamp, values and arrival time, to a sample or None."""
+"""Converts a row's stamp, values and arrival time to a sample, or to None."""
 
 FROZEN_REASON = (
     "repeat one position although the vehicle moves, as from a driver that has lost track"
 )
-MAX_SPEED_MPS = 1000.0  # three times the speed of sound
+MAX_SPEED_MPS = 1000.0  # This is three times the speed of sound.
 
 
 @runtime_checkable
@@ -45,7 +45,7 @@ class Reading(Protocol):
 
 
 class BodyMotion(NamedTuple):
-    """In the IMU's axes: the velocity of the point at ``lever_m``, the rate and the vertical."""
+    """The velocity of the point at ``lever_m``, the rate and the up vector, in the IMU's axes."""
 
     velocity_mps: Vector
     lever_m: Vector
@@ -63,7 +63,7 @@ class Context:
     earth: Earth
     restart: Callable[[], None]
     antenna_lever_m: Vector = ZERO
-    """That of the latest fix."""
+    """The lever arm of the latest fix."""
     has_height: bool = False
     """Whether an aid gives the height where fixes do not."""
     has_gyro: bool = False
@@ -71,34 +71,34 @@ class Context:
 
 
 class Sensor:
-    """The class describes a kind of sensor. An instance judges one navigator's samples."""
+    """The class describes a kind of sensor. An instance checks the samples of one navigator."""
 
     name: ClassVar[str]
-    """Its parameters begin with this."""
+    """The prefix of its parameters."""
     input: ClassVar[str]
     """Its name in counts and warnings."""
     noun: ClassVar[str]
     sample: ClassVar[type]
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     advice: ClassVar[str] = ""
-    """What to check when it disagrees with the rest."""
+    """The sentences that tell the user what to check if it disagrees with the other sensors."""
     offset_parameter: ClassVar[str] = ""
-    """For a bearing: the parameter that is added to it."""
+    """For a heading sensor, the parameter that is added to its angle."""
     other_sources: ClassVar[Mapping[str, str]] = {}
-    """What else its samples hold that is trusted by itself, each with its cure."""
+    """Further measurements in its samples that are monitored separately, each with its advice."""
     reasons: ClassVar[Mapping[str, str]] = {}
-    """Its measurement's own reasons for dropping a sample, each to follow "they"."""
+    """Its own drop reasons, each with a description that is written to follow "they"."""
     gives_heading: ClassVar[Literal["", "in motion", "at rest"]] = ""
     stands_in: ClassVar[Literal["", "by wheels", "by poses"]] = ""
-    """Whether it has a ``body_motion``, and so can stand in for the IMU."""
+    """How it can replace the IMU, if it implements ``body_motion``."""
 
     messages: ClassVar[Mapping[str, tuple[str, Convert]]]
-    """The ROS type and its conversion, by the value of ``NAME.type``."""
+    """The ROS type and its conversion, for each value of ``NAME.type``."""
     usual_topic: ClassVar[str] = ""
     file: ClassVar[str]
     """The stem of its CSV file."""
     file_is_optional: ClassVar[bool] = False
-    """Whether one that cannot be read is left out. Folders of format 1 may hold anything there."""
+    """Whether an unreadable file is ignored. In a format 1 folder, it may hold unrelated data."""
     columns: ClassVar[tuple[Column, ...]]
 
     def __init__(self, context: Context) -> None:
@@ -106,12 +106,12 @@ class Sensor:
 
     @staticmethod
     def fill(message: Any, sample: Any, config: Mapping[str, Any]) -> None:
-        """Writes a sample into a new message of one of its types, all but the header."""
+        """Writes a sample into a new message of one of its types, except for the header."""
         raise NotImplementedError
 
     @staticmethod
     def row_reader(names: list[str]) -> ReadRow | None:
-        """For a table with these columns. Raises ValueError if they do not go together."""
+        """The reader for a table with these columns. Raises ValueError if they are inconsistent."""
         raise NotImplementedError
 
     @property
@@ -121,19 +121,19 @@ class Sensor:
 
     @property
     def delay_blocks(self) -> tuple[Block, ...]:
-        """The states whose sum is the rest of that delay. The last is its own."""
+        """The filter states whose sum is the remaining delay. The last belongs to this sensor."""
         return ()
 
     def check_values(self, sample: Any) -> str | None:
-        """The reason for dropping a sample that is void in itself, whatever its time."""
+        """The reason for dropping a sample whose values are invalid, or None."""
         return None
 
     def body_motion(self, sample: Any, previous: Any, h_s: float) -> BodyMotion | None:
-        """``previous`` is the sample from ``h_s`` before, if there was one."""
+        """The motion that the sample shows. ``previous`` is the sample ``h_s`` earlier, or None."""
         return None
 
     def record_skipped(self, sample: Any, time_ns: int) -> None:
-        """This sample came too soon after the last. It may be averaged into the next."""
+        """Takes a sample that came too soon after the last. It may be averaged into the next."""
 
     def admit(self, sample: Any, time_ns: int) -> Measurement | str:
         """The measurement, or the reason for dropping the sample."""

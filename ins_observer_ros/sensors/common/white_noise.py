@@ -1,22 +1,24 @@
-"""A signal's white noise, from its own samples: no other sensor, and no filter, is involved."""
+"""Estimates the white noise of a signal from its second differences, without the filter.
+
+variance = mean of (x[k-2] - 2 x[k-1] + x[k])² / 6
+"""
 
 from typing import NamedTuple
 
-MEMORY_SAMPLES = 100  # a variance to 20%
-FIRST_WEIGHT = 2.0  # of the first guess, in samples
-MAX_NIS = 9.0  # three deviations: a spike or a step is no noise
-_DIFFERENCE_VARIANCE = 6.0  # the variance of x0 - 2 x1 + x2, in that of one sample
+MEMORY_SAMPLES = 100  # This many samples give a variance to about 20%.
+FIRST_WEIGHT = 2.0  # Empirical: the initial value counts as this many samples.
+# A difference is limited to three deviations, so that a spike or a step counts little.
+MAX_NIS = 9.0
+_DIFFERENCE_VARIANCE = 6.0  # A second difference of white noise has this many times its variance.
 
 
 class WhiteNoise(NamedTuple):
-    """Each sample is compared with the straight line through the two before."""
-
     variance: float
     last: tuple[float, ...] = ()
     weight: float = FIRST_WEIGHT
 
     def after_gap(self) -> "WhiteNoise":
-        """The next sample has nothing to do with the last."""
+        """The same estimate, for a next sample that does not continue from the last."""
         return self._replace(last=())
 
     def after(self, value: float, min_variance: float) -> "WhiteNoise":

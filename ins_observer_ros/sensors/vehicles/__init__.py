@@ -1,4 +1,4 @@
-"""What a kind of vehicle cannot do, one module each."""
+"""The vehicle models, with one module for each. A model constrains the motion without a sensor."""
 
 from ...estimator.settings import VehicleModel
 from ...parameter import Parameter

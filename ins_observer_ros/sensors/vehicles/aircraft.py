@@ -1,4 +1,7 @@
-"""What aircraft share: they move through the air, and their models hold in flight only."""
+"""The base of the aircraft models. They use the velocity through the air, and only in flight.
+
+air velocity = R_base^T (v - wind)
+"""
 
 import math
 from abc import abstractmethod
@@ -15,16 +18,16 @@ from ...geometry import rotation as rot
 from ...geometry.rotation import Array, Vector
 from ...geometry.strapdown import Step, averaged
 
-# The air's velocity, east and north. Its mean changes by about 1 m/s in two minutes.
+# The wind has an east and a north part. Its mean changes by about 1 m/s in two minutes.
 WIND = Block("wind_mps", 2, sd=5.0, walk_per_rts=0.1, nominal=0.0, is_of_the_day=True)
-GUST_LIFE_S = 2.0  # an eddy of some tens of metres passes in this time
+GUST_LIFE_S = 2.0  # An eddy of some tens of metres passes in this time.
 
-PERIOD_S = 0.15  # averages the vibration out, and is short of a manoeuvre
-CARRIED_MPS = 3.0  # nobody carries an aircraft faster
-# A crash: more force across the lift than drag or a propeller gives, or a tumble.
+PERIOD_S = 0.15  # Empirical: this averages out vibration, and is shorter than a manoeuvre.
+CARRIED_MPS = 3.0  # A person does not carry an aircraft faster than this.
+# Empirical signs of a crash: more sideways force than drag or a propeller gives, or a tumble.
 IMPACT_MPS2, TUMBLE_RADPS = 15.0, 6.0
-UPSET_S = 5.0  # the filter's velocity is to be believed again after this long
-MAX_NIS = 9.0  # A sound model is three deviations off once in 30 samples.
+UPSET_S = 5.0  # Empirical: the filter's velocity is valid again this long after a crash.
+MAX_NIS = 9.0  # A correct model exceeds three deviations in about one sample in 30.
 
 
 class ImuMeans(NamedTuple):
@@ -38,7 +41,7 @@ class ImuMeans(NamedTuple):
 
 @dataclass
 class Airflow(Aid):
-    """What the IMU imu, as a measurement of the velocity through the air."""
+    """The IMU's mean readings, used as a measurement of the velocity through the air."""
 
     source, is_body_velocity = "airflow", True
     patience_s = 3.0 * GUST_LIFE_S
@@ -46,7 +49,7 @@ class Airflow(Aid):
     imu: ImuMeans
 
     def anchors(self, state: State) -> Sequence[Assignment]:
-        """What no gust explains is another wind."""
+        """Resets the wind's variance, since an error that outlasts a gust means a new wind."""
         return (Assignment(WIND, state.vector(WIND), {}, WIND.sd**2),)
 
 
@@ -62,7 +65,7 @@ def air_velocity(state: State) -> tuple[Vector, dict[Block, Array]]:
 
 
 class Aircraft(VehicleModel):
-    """Gives the filter the airflow while the aircraft flies, and finds out a wrong model."""
+    """Adds the airflow measurement during flight, and tests whether the model fits."""
 
     aid_source = Airflow.source
 
@@ -79,13 +82,13 @@ class Aircraft(VehicleModel):
     def detect_flight(
         self, was_flying: bool, imu: ImuMeans, kalman: FilterView, state: State
     ) -> bool:
-        """Whether it is in the air, by this airframe's own signs. Asked once in each period."""
+        """Returns whether the aircraft is flying. It is called once in each period."""
 
     def reset_flight_detection(self) -> None:
-        """What it did before a crash says nothing of whether it flies."""
+        """Called after a crash, when the earlier motion no longer shows whether it flies."""
 
     def detect_wrong_motion(self, imu: ImuMeans, state: State) -> bool:
-        """Whether it moves as this airframe cannot, in a way that the airflow does not show."""
+        """Whether the motion is impossible for this airframe, even if the airflow fits."""
         return False
 
     def constrain(self, interval: Interval, conditions: Conditions, is_excluded: bool) -> Interval:
@@ -119,9 +122,8 @@ class Aircraft(VehicleModel):
         state, test = kalman.state, None
         bias_radps = rot.rotate(rot.inverse(state.chassis.q_imu_base), state.gyro_bias_radps)
         imu = self._imu._replace(rate_radps=rot.subtract(self._imu.rate_radps, bias_radps))
-        if (
-            is_excluded
-        ):  # It is tried again later: it may have been in a car, on its way to the field.
+        if is_excluded:
+            # The model is readmitted after a time. The aircraft may only have been in a car.
             test = 0.0, imu.duration_s
         elif has_fixes(kalman) and (self._is_flying or is_fast(state)):
             nis = sum(each.nis for each in kalman.innovations if isinstance(each.aid, Airflow))

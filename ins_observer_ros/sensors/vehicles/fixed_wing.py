@@ -1,9 +1,9 @@
-"""A fixed wing: it points into the airflow, at an airspeed that changes slowly.
+"""A fixed-wing aircraft. It points into the airflow, and its airspeed changes slowly:
 
-R_base^T (v - wind) = airspeed (1, sideslip, -angle of attack)
+    R_base^T (v - wind) = airspeed (1, sideslip, -angle of attack)
 
-Each angle is its trim, plus what it takes to give the force that is imu: force / airspeed^2 times
-a length, which grows with the wing loading.
+Each angle is a trim value plus a term for the measured specific force. That term is force /
+airspeed² times a length, which grows with the wing loading.
 """
 
 import math
@@ -17,32 +17,35 @@ from ...estimator.states import Assignment, Block, Linearisation, State, column
 from ...geometry import rotation as rot
 from .aircraft import Aircraft, Airflow, ImuMeans, air_velocity, has_fixes, is_fast
 
-AIRSPEED = Block("airspeed_mps", sd=30.0, walk_per_rts=0.5)  # 4 m/s in a minute
-# With the IMU's mounting. The throttle and the flaps move them.
+AIRSPEED = Block("airspeed_mps", sd=30.0, walk_per_rts=0.5)  # It changes by 4 m/s in a minute.
+# The trim angles include the IMU's mounting error. The throttle and the flaps change them.
 SIDESLIP = Block("trim_sideslip_rad", sd=0.05, walk_per_rts=5e-4, nominal=0.0)
 ATTACK = Block("trim_attack_rad", sd=0.1, walk_per_rts=1e-3, nominal=0.0)
-# 2 mass / (air density x wing area x the coefficient's slope): 10 kg/m^2, slopes of 5 and 0.5.
+# Each length is 2 mass / (air density x wing area x slope of the force coefficient). These are for
+# a wing loading of 10 kg/m^2, and slopes of 5 and 0.5.
 USUAL_LIFT_M, USUAL_SIDE_M = 3.0, 30.0
 LIFT = Block("lift_length_m", sd=5.0, nominal=USUAL_LIFT_M)
 SIDE = Block("side_force_length_m", sd=30.0, nominal=USUAL_SIDE_M)
 
-GUST_SD_MPS = 0.7  # light turbulence
-ANGLE_SD_RAD = 0.05  # what the model leaves out: the rudder, the slipstream, the rates of turn
-ERROR_LIFE_S = 8.0  # those last as long as a turn or a climb
-AIRSPEED_MEMORY_S = 30.0  # a few of them
+GUST_SD_MPS = 0.7  # This is light turbulence.
+# Empirical: the model leaves out the rudder, the slipstream and the turn rates.
+ANGLE_SD_RAD = 0.05
+ERROR_LIFE_S = 8.0  # Those errors last as long as a turn or a climb.
+AIRSPEED_MEMORY_S = 30.0  # This covers a few turns or climbs.
 
-STALL_MPS = 7.0  # few wings carry an autopilot more slowly
-CLIMB_MPS, BANK_RAD = 1.5, 0.25  # more than a runway's slope or a wheel's bump gives
-MAX_RUN_S = 20.0  # of a take-off
-NOSE_FIRST_COSINE = 0.7  # of 45 degrees: no take-off run is so askew
-TURN_MPS2, TURN_S = 1.0, 5.0  # a bank of 6 degrees, for a quarter of a circle
-SKID_SHARE = 0.6  # of a turn's force: a wing gives it from below, and tyres all from the side
+STALL_MPS = 7.0  # Few aircraft that carry an autopilot fly more slowly.
+CLIMB_MPS, BANK_RAD = 1.5, 0.25  # A runway's slope or a bump gives less than these.
+MAX_RUN_S = 20.0  # Empirical: a take-off run is shorter than this.
+NOSE_FIRST_COSINE = 0.7  # In a take-off run, the nose points within 45 degrees of the track.
+TURN_MPS2, TURN_S = 1.0, 5.0  # This is a bank of 6 degrees, held for about a quarter of a circle.
+# In a turn, the share of the force that is sideways is near 0 in flight and 1 on tyres.
+SKID_SHARE = 0.6
 
 
 @dataclass
 class WingAirflow(Airflow):
     airspeed_variance: float
-    """About its recent mean: small in a cruise, large in aerobatics."""
+    """The variance about the recent mean. It is small in a cruise, and large in aerobatics."""
 
     def anchors(self, state: State) -> Sequence[Assignment]:
         airspeed_mps = air_velocity(state)[0][0]
@@ -65,10 +68,8 @@ class WingAirflow(Airflow):
         by_air[1:, 0] = -sideslip - fading * slip_mps, attack - fading * sink_mps
         jacobian = {block: by_air.dot(part) for block, part in derivatives.items()}
         jacobian[AIRSPEED] = column(-1.0, 0.0, 0.0)
-        jacobian[SIDESLIP], jacobian[SIDE] = (
-            column(0.0, -forward, 0.0),
-            column(0.0, side_per_s, 0.0),
-        )
+        jacobian[SIDESLIP] = column(0.0, -forward, 0.0)
+        jacobian[SIDE] = column(0.0, side_per_s, 0.0)
         jacobian[ATTACK], jacobian[LIFT] = column(0.0, 0.0, forward), column(0.0, 0.0, lift_per_s)
         across = GUST_SD_MPS**2 + (ANGLE_SD_RAD * forward) ** 2
         variances = (across + self.airspeed_variance, across, across)

@@ -1,6 +1,9 @@
-"""A multirotor: its thrust is along its z axis, so the level accelerometers read its drag.
+"""A multirotor. Its thrust is along its z axis, so the x and y accelerometers measure its drag:
 
-With u = R_base^T (v - wind):  force_xy = -(rotor drag + body drag |u|) u_xy + thrust tilt force_z
+    force_xy = -(rotor drag + body drag |u|) u_xy + thrust tilt force_z
+
+Here u = R_base^T (v - wind). For the rotor drag, see Leishman, Macdonald, Beard and McLain,
+"Quadrotors and accelerometers: state estimation with an improved dynamic model", 2014.
 """
 
 import math
@@ -17,27 +20,29 @@ from ...geometry import rotation as rot
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from .aircraft import GUST_LIFE_S, Aircraft, Airflow, ImuMeans, air_velocity, has_fixes, is_fast
 
-USUAL_DRAG_PER_S, MIN_DRAG_PER_S = 0.25, 0.04  # multirotors have 0.1 to 0.6
+USUAL_DRAG_PER_S, MIN_DRAG_PER_S = 0.25, 0.04  # Multirotors have 0.1 to 0.6.
 ROTOR_DRAG = Block("rotor_drag_per_s", sd=0.12, walk_per_rts=5e-4, nominal=USUAL_DRAG_PER_S)
-BODY_DRAG = Block("body_drag_per_m", sd=0.01, nominal=0.0)  # 0.02 m^2 for each kg
-# In the IMU's axes, with the accelerometer's bias. A payload or a tired motor moves it.
+# This is a drag area of 0.02 m^2 per kg.
+BODY_DRAG = Block("body_drag_per_m", sd=0.01, nominal=0.0)
+# This includes the IMU's mounting error and the accelerometer's bias. A payload or a weak motor
+# changes it.
 THRUST_TILT = Block("thrust_tilt_rad", 2, sd=0.1, walk_per_rts=2e-4, nominal=0.0)
 
-FORCE_SD_MPS2 = 0.2  # vibration, and gusts of 0.5 m/s
-FORCE_SD_PER_MPS = 0.05  # a fifth of the drag: turbulence, and what the model leaves out
+FORCE_SD_MPS2 = 0.2  # This allows for vibration, and for gusts of 0.5 m/s.
+FORCE_SD_PER_MPS = 0.05  # This is a fifth of the drag, for turbulence and the errors of the model.
 
-RESPONSE_MEMORY_S = 2.0  # a manoeuvre
-MIN_TILTING_RADPS = 0.1  # slower, and the force's change is lost in vibration
-RESPONSE_SHARE = (
-    0.6  # aloft, vibration is all that is imu of a tilt; in the hand, all of it and more
-)
-JOLT_MPS3 = 3.0  # a walker's steps; drag changes this fast only at speed
+RESPONSE_MEMORY_S = 2.0  # This is the length of a manoeuvre.
+MIN_TILTING_RADPS = 0.1  # Empirical: at a lower rate, vibration hides the change of the force.
+# Empirical. The accelerometers measure almost none of a tilt in flight, and all of it in the hand.
+RESPONSE_SHARE = 0.6
+JOLT_MPS3 = 3.0  # A walking person's steps cause this jerk. Drag causes it only at high speed.
 
-STILL_RADPS, STILL_S = 0.015, 0.6  # only a hover in calm air is as still as the ground
-STOPPED_SHARE, VIBRATION_MEMORY_S = 0.3, 10.0  # a hover shakes half as much as a dash, at least
-CLIMB_MPS = 0.8  # twice as fast as up a staircase
-DESCENT_MPS, LANDING_S = 0.1, 5.0  # autopilots touch down at 0.3 to 0.7 m/s, and then settle
-FIELD_M = 3.0  # a landing site is level with the take-off to this, as far as fixes tell
+STILL_RADPS, STILL_S = 0.015, 0.6  # Empirical: in flight, only a hover in calm air is this still.
+# Empirical: a hover vibrates at least half as much as fast flight, so less means stopped motors.
+STOPPED_SHARE, VIBRATION_MEMORY_S = 0.3, 10.0
+CLIMB_MPS = 0.8  # This is twice as fast as a person climbs stairs.
+DESCENT_MPS, LANDING_S = 0.1, 5.0  # Autopilots land at 0.3 to 0.7 m/s, and then stay still.
+FIELD_M = 3.0  # Empirical: by the fixes, a landing site is within this height of the take-off site.
 _HEIGHT = INERTIAL.indices(POSITION)[UP]
 
 
@@ -64,9 +69,10 @@ class Drag(Airflow):
 
 
 class TiltResponse(NamedTuple):
-    """Whether the accelerometers feel a tilt: they do if something holds the body up.
+    """Tells free flight from being held: only on a held body do the accelerometers measure a tilt.
 
-    These are fading means of the level force's rate of change, as imu and as a held body's.
+    The fields are moving averages of products of the horizontal force's rate of change, as measured
+    and as predicted for a held body.
     """
 
     last: ImuMeans | None = None
@@ -91,7 +97,7 @@ class TiltResponse(NamedTuple):
 
     @property
     def is_held(self) -> bool:
-        """So it also seems in a hover that holds its place in gusts."""
+        """This is also true in a hover that holds its position in gusts."""
         return self._tilts and self.product > RESPONSE_SHARE * self.held_square
 
     @property
@@ -147,7 +153,7 @@ class Multirotor(Aircraft):
         h_s, self._response = imu.duration_s, self._response.after(imu)
         is_still = math.hypot(*imu.rate_radps) < STILL_RADPS
         self._still_s = self._still_s + h_s if is_still else 0.0
-        # Without fixes the rate of climb drifts, so it is the end of a descent that counts.
+        # Without fixes the climb rate drifts, so the end of a descent is detected instead.
         has_stopped_descending = self._climb_mps < min(climb_mps, 0.0) - DESCENT_MPS
         self._since_descent_s = 0.0 if has_stopped_descending else self._since_descent_s + h_s
         self._climb_mps += (climb_mps - self._climb_mps) * min(h_s / RESPONSE_MEMORY_S, 1.0)

@@ -1,9 +1,12 @@
-"""A base on wheels, and its non-holonomic constraint: it moves along its x axis.
+"""The non-holonomic constraint of a wheeled base, which moves only along its x axis:
 
-R_base^T (v + R (rate x lever)) = speed (1, slip yaw, slip pitch) + (0, axle * yaw rate, 0)
+    R_base^T (v + R (rate x lever)) = speed (1, slip yaw, slip pitch) + (0, axle * yaw rate, 0)
 
-So its track shows its heading, up to a half-turn. Wheels that report a sideways speed replace the
-zero in the second row.
+So its track gives its heading, except that forward and backward look the same. If the wheels report
+a sideways speed, that is added to the second row.
+
+See Dissanayake, Sukkarieh, Nebot and Durrant-Whyte, "The aiding of a low-cost strapdown inertial
+measurement unit using vehicle model constraints for land vehicle applications", 2001.
 """
 
 import math
@@ -26,28 +29,30 @@ from ...estimator.states import (
 from ...estimator.timers import LONGEST_PERIOD_S
 from ...geometry import rotation as rot
 
-# The direction of travel in the base frame. A body pitches by 4 degrees under load.
+# These give the direction of travel in the base frame. A load can pitch a body by 4 degrees.
 SLIP_YAW, SLIP_PITCH = MOUNTING_YAW, Block("slip_pitch_rad", sd=0.07)
-AXLE = Block("axle_m", sd=0.7)  # how far the base is ahead of the point that does not slip
+AXLE = Block("axle_m", sd=0.7)  # This is how far the base is ahead of the point that does not slip.
 
-SLIP_NOISE_PER_MPS = 0.005  # empirical: tyre slip
-# Empirical. With no speed measured, a tighter constraint takes each bump for a change of speed.
+SLIP_NOISE_PER_MPS = 0.005  # Empirical: tyres slip in proportion to the speed.
+# Empirical. Without a measured speed, a tighter constraint turns each bump into a speed error.
 NOISE_WITHOUT_SPEED_MPS_RTHZ = 0.05
-UNDECLARED_SLIP = 5.0  # wheels roll along the vehicle, but less surely without vehicle=wheeled
-NO_SLIP_PERIOD_S = 0.15  # cost only: the noise is a density
-ALONG_COSINE = 0.95  # 18 degrees: three deviations of a heading on the gyro
-UPRIGHT_COSINE = 0.5  # no wheels climb 60 degrees
+# Empirical: the noise is this many times larger unless vehicle is set to wheeled.
+UNDECLARED_SLIP = 5.0
+NO_SLIP_PERIOD_S = 0.15  # This only limits the cost, since the noise is a density.
+# This is 18 degrees, or three deviations of a heading that only the gyro holds.
+ALONG_COSINE = 0.95
+UPRIGHT_COSINE = 0.5  # No wheeled vehicle climbs a slope of 60 degrees.
 
 
 def is_upright(conditions: Conditions) -> bool:
-    """A vehicle on wheels is not on its side. If it seems so, the IMU's mounting is wrong."""
+    """Whether the base is upright. If it seems to lie on its side, the IMU's mounting is wrong."""
     up = rot.rotate(rot.multiply(conditions.motion.q, conditions.chassis.q_imu_base), rot.UP)
     return conditions.knows_forward and abs(up[2]) > UPRIGHT_COSINE
 
 
 @dataclass
 class NonHolonomic(Aid):
-    """No slip. A subclass may measure the speed too."""
+    """The sideways and vertical velocities are zero. A subclass may measure the speed too."""
 
     source = "non_holonomic"
     is_body_velocity, measured_block = True, VELOCITY
@@ -60,7 +65,7 @@ class NonHolonomic(Aid):
     def in_base(
         self, state: State, h_s: float, noise_mps_rthz: float, scale: float = 1.0
     ) -> Linearisation:
-        """The base's velocity in the wheels' axes and units, measured to be zero."""
+        """A measurement of zero for the base's velocity, in the wheels' axes and scale."""
         (q, velocity_mps, _), (q_imu_base, lever_m) = state.motion, state.chassis
         q_base_imu = rot.inverse(q_imu_base)
         q_base_world = rot.multiply(q_base_imu, rot.inverse(q))
@@ -92,12 +97,12 @@ class Wheeled(VehicleModel):
     cure = "Check the IMU's mounting, or set vehicle to any if the vehicle does slip."
 
     _rolls_along: bool | None = None
-    """While its wheels stand and the fixes move: what the last filter made of that."""
+    """Whether the base moves along its x axis, while the wheels stand still but the fixes move."""
 
     _applied_s = -math.inf
 
     def review(self, kalman: FilterView, conditions: Conditions, is_excluded: bool) -> None:
-        """Wheels that stand may also be a dead encoder. Then the base does move along its axis."""
+        """Tells a carried base from a dead encoder, with which the base still moves along x."""
         self._rolls_along = None
         if conditions.is_carried:
             q, velocity_mps, _ = conditions.motion
