@@ -192,8 +192,9 @@ class InputDiagnosis:
         if (ratio := estimator.fix_scatter) > MAX_SCATTER_RATIO:
             self._deferred_warnings.add(
                 "fix_scatter",
-                f"The fixes scatter by over {ratio:.0f} times the deviation that they claim, so "
-                "that is not believed. Mend their covariance or default_sd, and check their unit.",
+                f"The fixes scatter by over {ratio:.0f} times their reported standard deviation, "
+                "so the measured scatter is used instead. Correct their covariance or default_sd, "
+                "and check their unit.",
             )
 
     def _find_mounting(self, estimator: Cascade, force_mps2: Vector, h_s: float) -> None:

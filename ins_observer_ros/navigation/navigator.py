@@ -191,8 +191,9 @@ class Navigator:
         except (ArithmeticError, ValueError):
             self._reporter.warn(
                 "diverged",
-                "The inputs drove the estimate out of range, so navigation starts again. If this "
-                "repeats, run ins-observer check on a recording of them.",
+                "The estimate diverged, so navigation starts again. An input probably has wrong "
+                "values. If this happens again, record the inputs and run ins-observer check on "
+                "the recording.",
             )
             self._restart()
             return self._start(now_ns, self._last_imu[2])

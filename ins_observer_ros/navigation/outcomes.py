@@ -57,7 +57,7 @@ class OutcomeRecorder:
             return
         self._reporter.drop(source, outcome)
         if share > SHARE_TO_WARN and outcome in _REASONS and self._imu_is_plausible:
-            message = f"Many {source} samples are dropped: they {_REASONS[outcome]}."
+            message = f"Many {source} samples are dropped because they {_REASONS[outcome]}."
             warn = self.deferred_warnings.add if outcome == "outlier" else self._reporter.warn
             warn(f"{source}_{outcome}", f"{message} {_ADVICE[source]}")
 
@@ -74,33 +74,37 @@ class OutcomeRecorder:
                     error_rad := estimator.front_end.checks.bearing_errors_rad.get(source)
                 ):
                     by = f" by {math.degrees(abs(error_rad)):.0f} degrees"
-                    advice += f" If it is mounted so, add {-error_rad:.2f} to {_OFFSETS[source]}."
+                    advice += (
+                        f" If the sensor is mounted at that angle, add {-error_rad:.2f} to "
+                        f"{_OFFSETS[source]}."
+                    )
                 self.deferred_warnings.add(
                     f"{source}_contradicted",
-                    f"{what} contradicts the motion{by}, and is not used. {advice}",
+                    f"{what} contradicts the measured motion{by}, so it is not used. {advice}",
                     until_cleared=True,
                 )
             self._excluded = excluded
         if estimator.front_end.is_slipping and imu_is_plausible:
             self.deferred_warnings.add(
                 "wheel_slip",
-                "The base moves sideways, but its wheels report no sideways speed, so the pose may "
-                "be wrong. If it has mecanum, omni or swerve wheels, make the driver fill in "
-                "linear.y. If it skids or is carried, this ends by itself.",
+                "The base moves sideways, but its wheels report no sideways speed, so the pose "
+                "may be wrong. If it has mecanum, omni or swerve wheels, make the driver fill in "
+                "linear.y. If it only slips or is being carried, no action is needed.",
             )
         if SAME_DISTANCE in excluded and imu_is_plausible:
             self._reporter.warn(
                 "odometry_disagrees",
                 "The odometry and the wheels measure different distances, and there are no fixes "
-                "to show which is right, so the pose may be wrong. The odometry may see too "
-                "little, as in a bare corridor, or the wheels may slip. If this lasts, check "
-                "both scales.",
+                "to show which is right, so the pose may be wrong. The odometry may see too few "
+                "features, as in an empty corridor, or the wheels may slip. If this continues, "
+                "check the scale of both.",
             )
         if estimator.keeps_failing and imu_is_plausible:
             self._reporter.warn(
                 "imu_disagrees",
-                "No attitude reconciles the IMU with the fixes for long. Check the signs and units "
-                "of the IMU's axes, and that the fixes are on its clock (gnss.delay).",
+                "The IMU and the fixes keep disagreeing about the motion. Check the signs and "
+                "units of the IMU's axes, and that the fixes use the same clock as the IMU (see "
+                "gnss.delay).",
             )
         is_outage = status in (Status.COASTING, Status.LOST)
         is_outage = is_outage and not estimator.front_end.observers.unaided.may_have_slow_fixes

@@ -126,7 +126,10 @@ class Barometer(Sensor):
     name = input = file = "baro"
     noun = "the barometer"
     sample = AirPressure
-    advice = "It must be the static pressure: shield the sensor from light and from the airflow."
+    advice = (
+        "The reading must be the static pressure, so shield the sensor from light and from the "
+        "airflow."
+    )
     messages = {"": ("sensor_msgs/msg/FluidPressure", _from_message)}
     parameters = (
         Parameter("baro.topic", "", "Topic of the FluidPressure messages; empty for none."),
@@ -156,8 +159,8 @@ class Barometer(Sensor):
         if not self.context.has_height:
             self.context.reporter.warn(
                 "baro_stuck",
-                "The barometer keeps repeating one reading, so it is not used. Restart it and its "
-                "driver.",
+                "The barometer keeps repeating the same reading, so it is not used. Restart the "
+                "barometer and its driver.",
             )
             return "stuck"
         height_m = ZERO_PRESSURE_M * (1.0 - (_in_pa(sample) / SEA_LEVEL_PA) ** EXPONENT)

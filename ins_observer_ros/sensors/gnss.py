@@ -33,8 +33,8 @@ _SCATTERED = (
     "noise is not given in degrees."
 )
 _NO_FIX_YET = (
-    "The receiver has no fix yet. After power-on that takes up to a few minutes; if it lasts, "
-    "check the antenna and its view of the sky."
+    "The receiver has no fix yet. After power-on, the first fix can take a few minutes. If it "
+    "takes longer, check the antenna and its view of the sky."
 )
 
 
@@ -89,14 +89,13 @@ class Gnss(FixSource):
                   choices=tuple(messages)),
         Parameter("gnss.offset", AUTO, "Position of the antenna or tracked point in the base "
                   "frame. auto: from /tf_static.", "m", OFFSET_M, length=3),
-        Parameter("gnss.delay", 0.0, "How much older a fix or position is than its stamp: the "
-                  "value that its estimate starts from.",
-                  "s", DELAY_S, live=True),
-        Parameter("gnss.default_sd", 2.0, "Horizontal deviation of fixes that report none; the "
-                  "vertical is twice that.", "m", (0.001, 100.0), live=True),
+        Parameter("gnss.delay", 0.0, "How much older a fix or position is than its stamp. The "
+                  "delay is estimated, starting from this value.", "s", DELAY_S, live=True),
+        Parameter("gnss.default_sd", 2.0, "Horizontal standard deviation of fixes that report "
+                  "none. The vertical one is twice as large.", "m", (0.001, 100.0), live=True),
         Parameter("gnss.accept_unknown_status", False, "Use fixes whose status is -2 (never set "
                   "by the driver).", live=True),
-        Parameter("gnss.min_status", 0.0, "Least status of the fixes to use, as in NavSatStatus: "
+        Parameter("gnss.min_status", 0.0, "Lowest status of the fixes to use, as in NavSatStatus: "
                   "1 for augmented ones, 2 for RTK.", "", (0.0, 2.0), live=True),
     )  # fmt: skip
     columns = (
@@ -148,8 +147,8 @@ class Gnss(FixSource):
         if fix.status == STATUS_UNKNOWN and not self.context.config["gnss.accept_unknown_status"]:
             self._reporter.warn(
                 "fix_status",
-                "Fixes with status -2 (unknown) are dropped. If the driver never sets the status, "
-                "set gnss.accept_unknown_status to true.",
+                "The fixes have status -2 (unknown), so they are dropped. If the driver never "
+                "sets the status, set gnss.accept_unknown_status to true.",
             )
             return "unknown_status"
         return "low_status" if max(fix.status, 0) < self.context.config["gnss.min_status"] else None
@@ -171,7 +170,7 @@ class Gnss(FixSource):
         ecef_m, frame = to_ecef(*place), earth.map_frame
         is_far = frame is not None and math.dist(ecef_m, frame.origin_ecef_m) > MAX_DISTANCE_M
         if is_far and earth.has_given_datum:
-            return self._warn_too_far("Set datum nearer to the vehicle.")
+            return self._warn_too_far("Set datum to a place near the vehicle.")
         if has_altitude and not self._has_had_altitude:
             self._take_first_altitude(fix.altitude_m)
         if self._jumps.detect_jump(place, time_ns, is_far):
@@ -202,8 +201,8 @@ class Gnss(FixSource):
         if not self.context.has_height:
             self._reporter.warn(
                 "fix_altitude",
-                "The fixes have no altitude, so the height is held and means little. Make the "
-                "receiver give three-dimensional fixes.",
+                "The fixes have no altitude, so the height is held constant and is not reliable. "
+                "Set the receiver to give three-dimensional fixes.",
             )
         return HELD_ALTITUDE_SD_M
 
@@ -212,7 +211,8 @@ class Gnss(FixSource):
             self._earth.world_frame = None
         self._reporter.warn(
             "fix_jump",
-            "The fixes moved by kilometres, or off the map, and stayed there, so navigation starts "
-            "again. Set datum, so that the map does not depend on the first fixes.",
+            "The fixes jumped by kilometres, or out of the map's range, and stayed there, so "
+            "navigation starts again. The earlier fixes may have been wrong. Set datum, so that "
+            "the map does not depend on the first fixes.",
         )
         self.context.restart()

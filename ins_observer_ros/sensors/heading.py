@@ -92,7 +92,7 @@ class Compass(Sensor):
                   choices=tuple(messages)),
         Parameter("heading.offset", 0.0, "Added to the measured yaw, for a sensor that does not "
                   "point forward and has no transform.", "rad", ANGLE_RAD, live=True),
-        Parameter("heading.default_sd", 0.05, "Deviation of headings that report none.",
+        Parameter("heading.default_sd", 0.05, "Standard deviation of headings that report none.",
                   "rad", (0.0001, 1.0), live=True),
     )  # fmt: skip
     file = "compass"

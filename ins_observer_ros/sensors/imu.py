@@ -90,9 +90,10 @@ def _mounting_and_units(name: str, noun: str) -> tuple[Parameter, ...]:
                   choices=tuple(_RATE_UNITS)),
         Parameter(f"{name}.accel_unit", "m/s^2", "Unit of the accelerations.",
                   choices=tuple(_FORCE_UNITS)),
-        Parameter(f"{name}.gyro_axes", PLAIN, 'The axes of the gyro that make x, y and z: "x y -z" '
+        Parameter(f"{name}.gyro_axes", PLAIN, 'The axes of the gyro that are x, y and z: "x y -z" '
                   "if its z has the wrong sign.", is_axes=True),
-        Parameter(f"{name}.accel_axes", PLAIN, "The same for the accelerometer.", is_axes=True),
+        Parameter(f"{name}.accel_axes", PLAIN, "The axes of the accelerometer that are x, y and z.",
+                  is_axes=True),
     )  # fmt: skip
 
 

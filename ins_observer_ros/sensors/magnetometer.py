@@ -132,7 +132,9 @@ class Magnetometer(Sensor):
     noun = "the magnetometer"
     sample = MagneticField
     advice = "Calibrate the magnetometer, and check its frame and mag.declination."
-    reasons = {"disturbed": "do not have the strength and dip of the Earth's field, in tesla"}
+    reasons = {
+        "disturbed": "do not have the strength (in tesla) and the inclination of the Earth's field"
+    }
     gives_heading = "at rest"
     messages = {"": ("sensor_msgs/msg/MagneticField", _from_message)}
     parameters = (

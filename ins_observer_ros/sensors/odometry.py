@@ -236,8 +236,11 @@ class Odometry(Sensor):
     name = input = file = "odometry"
     noun = "the visual, lidar or legged odometry"
     sample = OdometryPose
-    advice = "It must be in metres; check its frame on /tf_static, its stamps and its tracking."
-    reasons = {"frozen": FROZEN_REASON, "jump": "jump, or restart"}
+    advice = (
+        "Its positions must be in metres. Check its frame on /tf_static, its stamps, and that it "
+        "does not lose tracking."
+    )
+    reasons = {"frozen": FROZEN_REASON, "jump": "jump, as happens when the odometry restarts"}
     gives_heading, stands_in = "in motion", "by poses"
     messages = _messages(OdometryPose)
     parameters = _parameters(name, noun)
@@ -320,8 +323,9 @@ class Odometry(Sensor):
         if self._unplaced > SAMPLES_TO_WARN:
             self.context.reporter.warn(
                 f"{self.input}_mounting",
-                f"No static transform leads from the base to the odometry's {frame_id!r:.60}, so "
-                f"it is taken to be the base. Publish one on /tf_static, or set {self.name}.frame.",
+                "There is no static transform from the base to the odometry's frame "
+                f"{frame_id!r:.60}, so its poses are assumed to be those of the base. Publish the "
+                f"transform on /tf_static, or set {self.name}.frame.",
             )
         return placed or (ZERO, IDENTITY)
 

@@ -67,12 +67,12 @@ class LocalPosition(FixSource):
         Parameter("position.type", "none", "Take positions of this type in place of GNSS fixes.",
                   choices=("none", *messages)),
         Parameter("position.topic", "position", "Topic of the positions."),
-        Parameter("position.default_sd", 0.05, "Deviation of local positions that report none.",
+        Parameter("position.default_sd", 0.05, "Standard deviation of positions that report none.",
                   "m", (0.0001, 100.0), live=True),
         Parameter("position.unit", "m", "Unit of the positions.", choices=tuple(UNITS_M)),
-        Parameter("position.axes", PLAIN, 'The axes of the positions that make x, y and up: '
+        Parameter("position.axes", PLAIN, 'The axes of the positions that are x, y and up: '
                   '"x -z y" for a tracker whose y is up.', is_axes=True),
-        Parameter("position.use_orientation", False, "Take the heading from the poses too.",
+        Parameter("position.use_orientation", False, "Also use the heading of the poses.",
                   live=True),
     )  # fmt: skip
     other_sources = {

@@ -111,7 +111,7 @@ class Velocity(Sensor):
     name = input = "velocity"
     noun = "the GNSS velocity"
     sample = GnssVelocity
-    advice = "It must be east, north, up in m/s; check velocity.delay too."
+    advice = "The velocity must be east, north and up in m/s, and velocity.delay must be correct."
     messages = {
         "twist_with_covariance": (fields.TWIST_WITH_COVARIANCE, _from_ublox),
         "twist_stamped": (fields.TWIST_STAMPED, _from_nmea),

@@ -205,8 +205,10 @@ class Wheel(Sensor):
     name = input = file = "wheel"
     noun = "the wheel speed"
     sample = WheelSpeed
-    advice = "It must be m/s along the base's x axis; check the IMU's mounting too."
-    reasons = {"not_upright": "assume that the base is upright, but it seems to lie on its side"}
+    advice = (
+        "The speed must be in m/s along the base's x axis, and the IMU's mounting must be correct."
+    )
+    reasons = {"not_upright": "need an upright base, but the base seems to lie on its side"}
     gives_heading, stands_in = "in motion", "by wheels"
     messages = {
         "odometry": (fields.ODOMETRY, _from_twist),

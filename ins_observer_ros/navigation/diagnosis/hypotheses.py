@@ -52,25 +52,34 @@ def _hypotheses(config: Mapping[str, Any], is_local: bool) -> list[Hypothesis]:
     ]
     for unit, factor in (("deg/s", math.radians(1.0)), ("rad/s", math.degrees(1.0))):
         if config["imu.gyro_unit"] != unit:
-            message = f"The gyro fits the fixes only in {unit}. Set imu.gyro_unit to {unit}."
+            message = (
+                f"The gyro agrees with the fixes only if its unit is {unit}. Set imu.gyro_unit to "
+                f"{unit}."
+            )
             found.append(
                 Hypothesis("gyro_unit", message, {"imu.gyro_unit": unit}, factor * np.eye(3))
             )
     if not is_local:
         message = (
-            "The fixes are a mirror image of the motion. Check that the driver has not swapped "
-            "latitude and longitude."
+            "The fixes are a mirror image of the motion that the IMU measures. Check that the "
+            "driver has not swapped latitude and longitude."
         )
         return [*found, Hypothesis("fix_mirrored", message, {}, place=axes_matrix("y x z"))]
     for up, axes in _UP.items():
         cure = _composed(config, "position.axes", axes)
-        message = f'The positions fit only if their up axis is {up}. Set position.axes to "{cure}".'
+        message = (
+            f"The positions agree with the IMU only if their up axis is {up}. Set position.axes "
+            f'to "{cure}".'
+        )
         found.append(
             Hypothesis("position_axes", message, {"position.axes": cure}, place=axes_matrix(axes))
         )
     for unit, word, scale in (("mm", "millimetres", 1e-3), ("cm", "centimetres", 1e-2)):
         if config["position.unit"] == "m":
-            message = f"The positions fit the IMU only in {word}. Set position.unit to {unit}."
+            message = (
+                f"The positions agree with the IMU only if they are in {word}. Set position.unit "
+                f"to {unit}."
+            )
             found += [
                 Hypothesis(
                     "position_unit",
@@ -89,7 +98,8 @@ def _wrong_axes(config: Mapping[str, Any], sensor: str, noun: str, axes: str) ->
     fault = f"the sign of its {', '.join(negated)} reversed" if negated else "two axes swapped"
     cure = _composed(config, name, axes)
     message = (
-        f'The {noun} fits the fixes only with {fault}. Mend the driver, or set {name} to "{cure}".'
+        f"The {noun} agrees with the fixes only with {fault}. Correct the driver, or set {name} "
+        f'to "{cure}".'
     )
     return Hypothesis(f"{sensor}_axes", message, {name: cure})
 

@@ -183,7 +183,7 @@ class WindowTest:
             f'"{v}"' for s in rest for k, v in s.cure.items() if first.cure.get(k, v) != v
         ]:
             return first._replace(
-                message=f"{first.message} So far {' or '.join(others)} fits as well."
+                message=f"{first.message} So far, {' or '.join(others)} fits equally well."
             )
         return first
 
@@ -211,8 +211,9 @@ class WindowTest:
             return None
         sensor, axis = divmod(int(is_flat.argmax()), 3)
         message = (
-            f"The {('gyro', 'accelerometer')[sensor]}'s {'xyz'[axis]} axis never changes, and the "
-            "vehicle is moving. Make the driver fill in all three, or replace the IMU."
+            f"The {('gyro', 'accelerometer')[sensor]}'s {'xyz'[axis]} axis never changes, "
+            "although the vehicle is moving. Make the driver fill in all three axes, or replace "
+            "the IMU."
         )
         return Hypothesis("imu_dead_axis", message, {})
 

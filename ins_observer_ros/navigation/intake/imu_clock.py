@@ -129,9 +129,9 @@ class ImuClock:
             rate_hz = self._slow_steps * SECOND_NS / (time_ns - self._slow_since_ns)
             self._reporter.warn(
                 "imu_slow",
-                f"The IMU comes at {rate_hz:.1f} Hz, too slowly to navigate on: it takes 10 Hz, "
-                "and an aircraft 50. Raise the driver's rate, or with MAVROS that of HIGHRES_IMU "
-                "(PX4) or RAW_IMU (ArduPilot).",
+                f"The IMU's rate is {rate_hz:.1f} Hz, which is too low. Navigation needs at least "
+                "10 Hz, and 50 Hz on an aircraft. Raise the driver's rate, which in MAVROS is the "
+                "rate of HIGHRES_IMU (PX4) or RAW_IMU (ArduPilot).",
             )
 
     def _handle_gap_or_jump(self, step_ns: int, waited_ns: int | None, is_bridged: bool) -> None:
@@ -142,15 +142,15 @@ class ImuClock:
             jump_ns = step_ns if step_ns < 0 else slip_ns
             self._reporter.warn(
                 "time_jump",
-                f"The IMU's stamps jumped by {jump_ns * 1e-9:+.1f} s, as when a bag loops or a "
-                "clock is set, so navigation starts again with the same datum. On a vehicle, set "
-                "the clock before starting.",
+                f"The IMU's stamps jumped by {jump_ns * 1e-9:+.1f} s, so navigation starts again "
+                "with the same datum. This happens when a bag loops or a clock is set. On a "
+                "vehicle, set the clock before you start the node.",
             )
         elif step_ns > MAX_STEP_NS:
             self._reporter.warn(
                 "imu_gap",
-                f"No usable IMU sample came for {step_ns * 1e-9:.1f} s. Check the IMU's driver, "
-                "its cable and the load on the computer.",
+                f"No usable IMU sample arrived for {step_ns * 1e-9:.1f} s. Check the IMU's "
+                "driver, its cable and the load on the computer.",
             )
         if was_set_back or step_ns <= 0 or (step_ns > MAX_BRIDGED_GAP_NS and not is_bridged):
             self._restart_navigation()

@@ -22,8 +22,8 @@ MAX_SAMPLE_S = 0.02  # If two rough samples are further apart, there were calm o
 SHOCK_INFLATION = CovarianceInflation(0.5, 10.0)
 
 _MESSAGE = (
-    "The {0} clips at {1:.3g} {2}, the end of its range, so the estimate is uncertain after fast "
-    "motion. Set a wider range in the IMU's driver."
+    "The {0} clips at {1:.3g} {2}, which is the limit of its range, so the estimate is less "
+    "accurate after fast motion. Set a wider range in the IMU's driver."
 )
 
 
@@ -69,8 +69,9 @@ class OverloadDetector:
                 self._onset_s = -math.inf
                 self._reporter.warn(
                     "imu_impact",
-                    "The IMU has felt a blow, so attitude and velocity are found anew. If the "
-                    "vehicle hit nothing, check that the IMU is fixed firmly.",
+                    "The IMU measured a shock, so the attitude and the velocity are estimated "
+                    "again. If the vehicle did not hit anything, check that the IMU is mounted "
+                    "firmly.",
                 )
                 return SHOCK_INFLATION
         return None

@@ -39,13 +39,17 @@ STEADY_MPS2 = 0.05 * G  # This is an accelerometer's scale error, or a tilt of 3
 ALONG_COSINE, NEAR_COSINE, PARALLEL_COSINE = 0.5, 0.7, 0.9  # These are 60, 45 and 25 degrees.
 
 _MESSAGES = {
-    "accel_unit": "The accelerometer reads {force:.2f} where 9.8 m/s^2 is expected. Set "
-    "imu.accel_unit to the driver's unit (g or m/s^2), and check that it leaves gravity in.",
-    "gravity_removed": "The accelerometer reads {force:.2f} m/s^2 where 9.8 is expected. Make the "
-    "driver publish the raw acceleration, with gravity left in.",
-    "gyro_unit": "The gyro keeps reading {rate:.1f} rad/s, which does not fit the motion. If its "
-    "unit is degrees, set imu.gyro_unit to deg/s; if not, calibrate its bias.",
-    "imu_frozen": "The IMU keeps repeating one reading. Restart it and its driver.",
+    "accel_unit": "The accelerometer reads {force:.2f}, but about 9.8 m/s^2 is expected. Set "
+    "imu.accel_unit to the driver's unit (g or m/s^2), and check that the driver does not remove "
+    "gravity.",
+    "gravity_removed": "The accelerometer reads {force:.2f} m/s^2, but about 9.8 is expected. The "
+    "driver probably removes gravity. Make it publish the raw acceleration, which includes "
+    "gravity.",
+    "gyro_unit": "The gyro keeps reading {rate:.1f} rad/s, which does not agree with the motion. "
+    "If its unit is degrees per second, set imu.gyro_unit to deg/s, and otherwise calibrate its "
+    "bias.",
+    "imu_frozen": "The IMU keeps repeating the same reading, so it has probably stopped "
+    "measuring. Restart the IMU and its driver.",
 }
 
 

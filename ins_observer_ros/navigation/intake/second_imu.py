@@ -76,9 +76,9 @@ class SecondImuIntake:
         if self._unplaced > SAMPLES_TO_WARN:
             self._reporter.warn(
                 "imu2_mounting",
-                f"No static transform leads from the base to the second IMU's {frame_id!r:.60}, so "
-                "it is taken to share the base's axes. Publish one on /tf_static, or set imu2.rpy "
-                "and imu2.offset.",
+                "There is no static transform from the base to the second IMU's frame "
+                f"{frame_id!r:.60}, so its axes are assumed to be those of the base. Publish the "
+                "transform on /tf_static, or set imu2.rpy and imu2.offset.",
             )
         found_m, q = found or (ZERO, IDENTITY)
         q = q if rpy_rad == AUTO else rot.from_rpy(*rpy_rad)

@@ -84,9 +84,9 @@ class SensorClock:
         if drift.rate:
             self._reporter.warn(
                 f"{self._source}_clock_drift",
-                f"The {self._source} stamps and the IMU's drift apart by "
-                f"{abs(drift.rate) * 1e6:.0f} ppm, which is followed by the arrival times. Make "
-                "both drivers stamp from one clock.",
+                f"The {self._source} stamps and the IMU's stamps drift apart by "
+                f"{abs(drift.rate) * 1e6:.0f} ppm, so the arrival times are used to correct them. "
+                "Make both drivers use the same clock.",
             )
         return drift.drift_ns(now_ns)
 
@@ -126,10 +126,11 @@ class SensorClock:
         self._on_change(self._source)
         side = "ahead of" if offset_ns > 0 else "behind"
         other_advice = (
-            "" if offset_ns > 0 else ", or raise max_lateness if they really are that late"
+            "" if offset_ns > 0 else (", or raise max_lateness if they really arrive so late")
         )
         self._reporter.warn_until_cleared(
             f"{self._source}_clock",
-            f"The {self._source} stamps are {abs(offset_ns) * 1e-9:.1f} s {side} the IMU's, so "
-            f"arrival times are used. Put both drivers on one clock{other_advice}.",
+            f"The {self._source} stamps are {abs(offset_ns) * 1e-9:.1f} s {side} the IMU's "
+            "stamps, so the arrival times are used to correct them. Make both drivers use the "
+            f"same clock{other_advice}.",
         )

@@ -25,8 +25,9 @@ class SilenceDetector:
         if silent_ns > WARN_AFTER_NS and self._is_expected:
             self._reporter.warn_until_cleared(
                 "imu_silent",
-                "No usable IMU sample is coming, so the other sensors carry the estimate on. "
-                "Check the IMU's driver and imu.topic, or set imu.topic to '' if there is no IMU.",
+                "No usable IMU samples are arriving, so only the other sensors update the "
+                "estimate. Check the IMU's driver and imu.topic, or set imu.topic to '' if there "
+                "is no IMU.",
             )
         return silent_ns >= SILENCE_NS
 
@@ -41,9 +42,9 @@ class SilenceDetector:
         self._mistimed_samples, self._since_ns = 0, {}
         self._reporter.warn(
             "time_jump",
-            "The stamps jumped while the IMU was silent, as when a bag loops or a clock is set, so "
-            "navigation starts again with the same datum. On a vehicle, set the clock before "
-            "starting.",
+            "The stamps jumped while the IMU was silent, so navigation starts again with the same "
+            "datum. This happens when a bag loops or a clock is set. On a vehicle, set the clock "
+            "before you start the node.",
         )
         return True
 

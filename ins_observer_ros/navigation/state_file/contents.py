@@ -73,13 +73,15 @@ def from_text(text: str) -> SavedState:
     if not isinstance(content, dict) or content.get("kind") != KIND:
         raise ValueError("is not a state file")
     if content.get("format") != FORMAT:
-        raise ValueError(f"has format {content.get('format')!r:.20}, but only {FORMAT} is known")
+        raise ValueError(
+            f"has format {content.get('format')!r:.20}, but only format {FORMAT} is supported"
+        )
     parts = {}
     for name, read in _READERS.items():
         try:
             parts[name] = read(content.get(name))
         except (ValueError, TypeError, KeyError, AttributeError):
-            raise ValueError(f"is damaged in its {name!r}") from None
+            raise ValueError(f"is damaged in its entry {name!r}") from None
     return SavedState(*parts.values())
 
 

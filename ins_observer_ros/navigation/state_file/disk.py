@@ -84,8 +84,8 @@ class StateFile:
             pass  # An estimate with absurd values is not saved.
         except OSError as error:
             self.problem = (
-                f"state_file {self._name!r} cannot be written ({error.strerror}), so nothing new "
-                "is kept. Make room on the disk, or choose a folder that can be written."
+                f"state_file {self._name!r} cannot be written ({error.strerror}), so the state is "
+                "not saved. Free some disk space, or choose a folder that you may write to."
             )
         else:
             self.problem = None

@@ -18,7 +18,7 @@ FIXES_TO_WARN = 10  # Empirical: a problem in fewer fixes is too short for a war
 
 class FixSource(Sensor):
     input = "fix"
-    advice = "Check the antenna's view of the sky, and gnss.delay."
+    advice = "Check the antenna's view of the sky, and check gnss.delay."
     reasons = {"frozen": FROZEN_REASON}
 
     def __init__(self, context: Context) -> None:
@@ -71,7 +71,8 @@ class FixSource(Sensor):
     def _warn_too_far(self, advice: str) -> str:
         self._reporter.warn(
             "far_from_datum",
-            f"Fixes over {MAX_DISTANCE_M / 1e3:.0f} km from the map's origin are dropped. {advice}",
+            f"The fixes are over {MAX_DISTANCE_M / 1e3:.0f} km from the map's origin, so they are "
+            f"dropped. {advice}",
         )
         return "too_far"
 
@@ -85,8 +86,8 @@ class FixSource(Sensor):
             if any(each.name == name and each.default == default_m for each in self.parameters):
                 self._reporter.warn(
                     "fix_covariance",
-                    f"The fixes report no usable covariance, so a deviation of {default_m:g} m is "
-                    f"assumed. Set {name} to the sensor's accuracy.",
+                    "The fixes report no usable covariance, so a standard deviation of "
+                    f"{default_m:g} m is assumed. Set {name} to the sensor's accuracy.",
                 )
             east = north = default_m
         if not up > 0.0:

@@ -54,8 +54,8 @@ class Mounting:
             self._reporter.clear("imu_mounting")
             self._reporter.warn(
                 "imu_mounting_found",
-                f"The IMU's mounting was found from the driving, and is used. To have it from the "
-                f"start, publish it on /tf_static, or set imu.rpy to {rpy_rad}.",
+                "The IMU's mounting was estimated from the motion, and is now used. To use it "
+                f"from the start, publish it on /tf_static, or set imu.rpy to {rpy_rad}.",
             )
 
     def add(self, edge: StaticTransform) -> None:
@@ -64,8 +64,9 @@ class Mounting:
         else:
             self._reporter.warn_until_cleared(
                 "bad_transform",
-                f"The static transform from {edge.parent!r:.60} to {edge.child!r:.60} is ignored: "
-                "it needs a finite offset and a unit quaternion, and must not close a loop.",
+                f"The static transform from {edge.parent!r:.60} to {edge.child!r:.60} is invalid, "
+                "so it is ignored. It must have a finite offset and a unit quaternion, and must "
+                "not close a loop. Correct the node that publishes it.",
             )
 
     def place_imu(self, frame_id: str) -> None:
@@ -132,15 +133,19 @@ class Mounting:
     def _warn_missing(self, sensor: str, frame_id: str) -> None:
         what, parameters = _SENSORS[sensor]
         base = self._config["base_frame"]
-        cause, advice = f"The {what}'s messages have no frame_id", "Make the driver fill it in"
+        cause, advice = (
+            f"The {what}'s messages have no frame_id",
+            ("Make the driver fill in frame_id"),
+        )
         if frame_id:
-            cause = f"No static transform leads from {base!r} to the {what}'s {frame_id!r:.60}"
-            advice = "Publish one on /tf_static"
+            cause = (
+                f"There is no static transform from {base!r} to the {what}'s frame {frame_id!r:.60}"
+            )
+            advice = "Publish the transform on /tf_static"
         self._reporter.warn_until_cleared(
             f"{sensor}_mounting",
-            f"{cause}, so the {what} is taken to coincide with {base!r} until the motion shows "
-            f"otherwise. {advice}, or set "
-            f"{parameters}.",
+            f"{cause}, so the {what} is assumed to have the pose of {base!r} until the motion "
+            f"shows otherwise. {advice}, or set {parameters}.",
         )
 
     def _find(self, sensor: str, frame_id: str, needed: bool) -> Transform:

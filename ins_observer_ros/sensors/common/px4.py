@@ -75,7 +75,10 @@ def decode_gps(data: bytes) -> SensorGps:
 
 
 def _unknown(data: bytes, message_type: str) -> ValueError:
-    return ValueError(f"the message has {len(data)} bytes, as no {message_type} of PX4 1.14 on has")
+    return ValueError(
+        f"the message has {len(data)} bytes, which is not the size of a {message_type} in PX4 "
+        "1.14 or later"
+    )
 
 
 DECODERS: dict[str, Callable[[bytes], Any]] = {

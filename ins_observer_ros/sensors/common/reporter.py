@@ -16,19 +16,21 @@ _EVENTS = ("imu_gap", "time_jump", "fix_jump", "diverged")
 """These problems are single events, so each occurrence gets its own span."""
 # These are the warnings for an input that is often dropped for a reason without its own notice.
 _WHY_DROPPED = {
-    "not_finite": "they hold NaN or infinity. Check the sensor and its driver.",
-    "out_of_range": "their values are impossible. Check the units that the driver sends, and for "
-    "the IMU, imu.gyro_unit and imu.accel_unit.",
+    "not_finite": "they contain NaN or infinity. Check the sensor and its driver.",
+    "out_of_range": "their values are physically impossible. Check the units that the driver "
+    "sends, and for the IMU also imu.gyro_unit and imu.accel_unit.",
     "stamp_not_increasing": "their stamps do not increase. Make the driver stamp every sample, and "
     "check that nothing publishes them twice.",
-    "stamp_jump": "their stamps jump about. Check that only one driver publishes them.",
-    "other_frame": "they come from a second frame_id. Give each IMU its own topic.",
+    "stamp_jump": "their stamps jump forward and back. Check that only one driver publishes them.",
+    "other_frame": "they have a second frame_id. Give each IMU its own topic.",
     "zero_position": "they are at latitude and longitude 0. Check the antenna's view of the sky.",
-    "too_uncertain": "they report a deviation of a kilometre or more. Check the antenna.",
-    "too_late": "they arrive too late. Raise max_lateness, or speed up their transport.",
-    "no_imu": "no usable IMU sample has come. Check the IMU and imu.topic.",
-    "ahead_of_imu": "the IMU has not reached their time. Check that it runs, on the same clock.",
-    "flood": "too many are waiting for the IMU. Check that it runs, and send them less often.",
+    "too_uncertain": "they report a standard deviation of a kilometre or more. Check the antenna.",
+    "too_late": "they arrive too late. Raise max_lateness, or reduce their latency.",
+    "no_imu": "no usable IMU sample has arrived. Check the IMU and imu.topic.",
+    "ahead_of_imu": "their stamps are far ahead of the IMU's. Check that the IMU is running, and "
+    "that both use the same clock.",
+    "flood": "too many are waiting for IMU samples. Check that the IMU is running, and send them "
+    "less often.",
 }
 
 
@@ -121,7 +123,7 @@ class InputReporter:
     def drop(self, source: str, reason: str, count: int = 1) -> None:
         for _ in range(count):
             if self.tallies[source].drop(reason) and reason in _WHY_DROPPED:
-                message = f"Many {source} samples are dropped: {_WHY_DROPPED[reason]}"
+                message = f"Many {source} samples are dropped because {_WHY_DROPPED[reason]}"
                 self.warn(f"{source}_{reason}", message)
 
     def warn_until_cleared(self, code: str, message: str) -> None:

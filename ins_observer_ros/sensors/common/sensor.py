@@ -25,7 +25,8 @@ ReadRow = Callable[[int, list[float], int | None], Any]
 """Converts a row's stamp, values and arrival time to a sample, or to None."""
 
 FROZEN_REASON = (
-    "repeat one position although the vehicle moves, as from a driver that has lost track"
+    "repeat the same position although the vehicle moves, as happens when the sensor has lost "
+    "tracking"
 )
 MAX_SPEED_MPS = 1000.0  # This is three times the speed of sound.
 

@@ -15,7 +15,7 @@ VEHICLE_PARAMETERS = (
     Parameter("vehicle", "any", "wheeled: the base does not slip sideways or vertically. "
               "multirotor, fixed_wing: in flight, it moves through the air as that airframe does.",
               choices=("any", *VEHICLES), live=True),
-    Parameter("standstill", False, "Detect a standstill without wheels too: hold the pose and "
-              "learn the gyro bias. Wheels that report no motion always do that.", live=True),
+    Parameter("standstill", False, "Also detect a standstill without wheels, to hold the pose and "
+              "estimate the gyro bias (ZUPT). With wheels, this is always done.", live=True),
 )
 # fmt: on

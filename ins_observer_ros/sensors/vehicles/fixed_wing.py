@@ -78,7 +78,7 @@ class WingAirflow(Airflow):
 
 class FixedWing(Aircraft):
     name = "fixed_wing"
-    cure = "Check that the base's x axis is along the nose, or set vehicle to what it is."
+    cure = "Check that the base's x axis points along the nose, or set vehicle to the correct type."
     _run_s = _mean_airspeed_mps = _airspeed_variance = _skid_share = 0.0
 
     def airflow(self, imu: ImuMeans) -> WingAirflow:

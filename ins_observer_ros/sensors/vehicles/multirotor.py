@@ -111,7 +111,9 @@ class TiltResponse(NamedTuple):
 
 class Multirotor(Aircraft):
     name = "multirotor"
-    cure = "Check that the base's z axis is along the thrust, or set vehicle to what it is."
+    cure = (
+        "Check that the base's z axis points along the thrust, or set vehicle to the correct type."
+    )
     _response = TiltResponse()
     _still_s = _vibration_mps2 = _climb_mps = 0.0
     _ground_m = _since_descent_s = math.inf

@@ -94,7 +94,7 @@ class NonHolonomic(Aid):
 
 class Wheeled(VehicleModel):
     name, aid_source = "wheeled", NonHolonomic.source
-    cure = "Check the IMU's mounting, or set vehicle to any if the vehicle does slip."
+    cure = "Check the IMU's mounting. If the vehicle really slips sideways, set vehicle to any."
 
     _rolls_along: bool | None = None
     """Whether the base moves along its x axis, while the wheels stand still but the fixes move."""
