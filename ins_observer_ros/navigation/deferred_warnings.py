@@ -19,15 +19,10 @@ class DeferredWarnings:
 
     def add(self, code: str, message: str, *, until_cleared: bool = False) -> None:
         if self._imu_fits_fixes or self._reporter.has_raised(code):
-            (self._reporter.warn_until_cleared if until_cleared else self._reporter.warn)(
-                code, message
-            )
+            self._warn(code, message, until_cleared)
         else:
-            self._waiting[code] = (
-                message,
-                until_cleared,
-                self._waiting.get(code, ("", False, 0.0))[2],
-            )
+            _, _, waited_s = self._waiting.get(code, ("", False, 0.0))
+            self._waiting[code] = (message, until_cleared, waited_s)
 
     def clear(self, code: str) -> None:
         self._reporter.clear(code)
@@ -36,15 +31,13 @@ class DeferredWarnings:
 
     def update(self, h_s: float, *, is_plausible: bool, imu_fits_fixes: bool) -> None:
         """Raises the warnings that are due. If the inputs are implausible, it discards all."""
-        self._imu_fits_fixes, waiting, self._waiting = (
-            imu_fits_fixes and is_plausible,
-            self._waiting,
-            {},
-        )
+        self._imu_fits_fixes = imu_fits_fixes and is_plausible
+        waiting, self._waiting = self._waiting, {}
         for code, (message, until_cleared, waited_s) in waiting.items() if is_plausible else ():
             if imu_fits_fixes or waited_s + h_s > MAX_DEFERRAL_S:
-                (self._reporter.warn_until_cleared if until_cleared else self._reporter.warn)(
-                    code, message
-                )
+                self._warn(code, message, until_cleared)
             else:
                 self._waiting[code] = (message, until_cleared, waited_s + h_s)
+
+    def _warn(self, code: str, message: str, until_cleared: bool) -> None:
+        (self._reporter.warn_until_cleared if until_cleared else self._reporter.warn)(code, message)

@@ -51,11 +51,8 @@ class InputDiagnosis:
         restart_navigation: Callable[[], None],
     ) -> None:
         self.config, self._reporter, self._mounting = config, reporter, mounting
-        self._deferred_warnings, self._earth, self._restart_navigation = (
-            deferred_warnings,
-            earth,
-            restart_navigation,
-        )
+        self._deferred_warnings, self._earth = deferred_warnings, earth
+        self._restart_navigation = restart_navigation
         self.window_test, self.tilt = WindowTest(config), MountingTilt()
         self._travel: TravelDirection | None = TravelDirection()
         self._start_ns: int | None = None
@@ -72,12 +69,9 @@ class InputDiagnosis:
         """Discards the evidence of faults."""
         if self.window_test.fault:
             self._reporter.clear(self.window_test.fault.code)
-        self.window_test, self._has_likely_fault, self._updated_s = (
-            WindowTest(self.config),
-            False,
-            0.0,
-        )
-        self._mounting_due_s, self.heading_is_unreliable = 0.0, False
+        self.window_test = WindowTest(self.config)
+        self._has_likely_fault = self.heading_is_unreliable = False
+        self._updated_s = self._mounting_due_s = 0.0
 
     def add_measurement(self, time_ns: int, measurement: Measurement) -> None:
         if self._start_ns is None:
@@ -109,9 +103,8 @@ class InputDiagnosis:
         if own_steps == () or window.is_empty or is_idle:
             window.skip_to(now_s)
         elif now_ns > self._copied_until_ns:
-            window.add_steps(
-                own_steps or timeline.steps_between(self._copied_until_ns, now_ns), now_s
-            )
+            steps = own_steps or timeline.steps_between(self._copied_until_ns, now_ns)
+            window.add_steps(steps, now_s)
         self._copied_until_ns = now_ns
 
     def update(self, estimator: Cascade, force_mps2: Vector | None, delay: DelayCorrection) -> None:
@@ -137,14 +130,9 @@ class InputDiagnosis:
             data, before = test.window.read(), test.fault
             is_local = self._earth.world_frame is None
             sd_m = math.sqrt(front_end.observers.unaided.fix_variance_m2[0])
-            may_have_fault = estimator.has_failed or test.has_likely_fault(
-                estimator_has_problem=True
-            )
-            lag_s = (
-                delay.in_use_s(estimator, may_have_fault)
-                if self.config["estimate_delays"]
-                else None
-            )
+            may_have_fault = estimator.has_failed or test.has_likely_fault(after_failure=True)
+            has_lag = self.config["estimate_delays"]
+            lag_s = delay.in_use_s(estimator, may_have_fault) if has_lag else None
             better_s = test.add_window(data, is_local, sd_m, self._mounting.chassis, lag_s)
             if better_s is not None:
                 delay.move_to(better_s)
@@ -159,8 +147,7 @@ class InputDiagnosis:
             self._mounting_due_s = self._updated_s + PERIOD_S
             if data := test.window.read():
                 self._travel.add_wheel_window(data.last(SPAN_S), self._mounting.q_base_imu)
-        estimator_has_problem = estimator.has_failed or has_exclusion
-        self._has_likely_fault = test.has_likely_fault(estimator_has_problem)
+        self._has_likely_fault = test.has_likely_fault(estimator.has_failed or has_exclusion)
         is_plausible = bool(force_mps2) and not test.fault
         waited_s = 0.0 if self._has_likely_fault else h_s
         self._deferred_warnings.update(
@@ -212,9 +199,8 @@ class InputDiagnosis:
         # An angle near 180° may also come from reversing, or from a wrong sign of speed or gyro.
         if not was_in_use or WRONG_YAW_RAD < abs(yaw_rad) < NEAR_HALF_TURN_RAD:
             turn = rot.exp((0.0, 0.0, -yaw_rad))
-            mounting.assume(
-                snapped_to_right_angles(rot.multiply(turn, mounting.q_base_imu)), knows_forward=True
-            )
+            q_base_imu = snapped_to_right_angles(rot.multiply(turn, mounting.q_base_imu))
+            mounting.assume(q_base_imu, knows_forward=True)
             self.tilt = MountingTilt()
             if was_in_use:
                 self._restart_navigation()

@@ -60,10 +60,8 @@ class Sequencer:
 
     def memory_ns(self, now_ns: int) -> int:
         """How far the timeline may have to rewind, if the silent IMU is only late."""
-        is_silent = self._imu.clock.bridged is not None
-        silent_ns = (
-            now_ns - self._last_before_silence[0] if is_silent and self._last_before_silence else 0
-        )
+        is_silent, last = self._imu.clock.bridged is not None, self._last_before_silence
+        silent_ns = now_ns - last[0] if is_silent and last else 0
         return silent_ns if silent_ns < MAX_AHEAD_NS else 0
 
     def add_imu(self, imu: TimedImu) -> Estimate | None:

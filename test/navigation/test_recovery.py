@@ -122,7 +122,7 @@ def test_a_window_that_late_fixes_leave_too_few_points_is_passed_over():
     )
     diagnosis = WindowTest(Config(WHEELED))
     diagnosis.add_window(stretch, False, 0.02, Chassis(rot.IDENTITY, rot.ZERO), 1.0)
-    assert not diagnosis.has_likely_fault(estimator_has_problem=True)
+    assert not diagnosis.has_likely_fault(after_failure=True)
 
 
 def test_an_exception_in_on_fix_reaches_the_caller_and_costs_nothing():

@@ -87,7 +87,7 @@ def test_a_receiver_that_holds_its_position_while_parked_is_no_fault():
     assert errors.status[-1] == "navigating"
 
 
-def test_a_step_in_the_fixes_neither_turns_the_heading_nor_accuses_the_wheels():
+def test_a_step_in_the_fixes_neither_turns_the_heading_nor_excludes_the_wheels():
     def north(fix):
         return fix._replace(latitude_deg=fix.latitude_deg + 0.6 / 111_200)
 
@@ -320,7 +320,7 @@ def test_parked_it_is_calm_from_the_first_fix(rate_hz, white_m, wander_m):
     assert np.ptp(np.unwrap(errors.attitude_rad[:, 2])) < drift_rad + 0.02
 
 
-def test_a_real_spin_and_a_long_fall_are_not_accused():
+def test_a_real_spin_and_a_long_fall_are_not_reported_as_faults():
     def fall(t_s):
         return stack(0.0, 0.0, -9.8 * np.clip(t_s - 3.0, 0.0, None)), about(2, 0.0 * t_s)
 

@@ -30,9 +30,7 @@ MIN_NOISE_M = 0.005  # Empirical: the grid and the stamps cause an error of this
 SLIP_M = 0.03  # Empirical: wheels slip this far in one manoeuvre.
 MODEL_ERROR = 0.01  # A delay of 0.1 s, in a turn of 1 rad/s, leaves this share of the signal.
 NOISE_ERROR = 0.3  # Some tens of fixes give the variance of their noise to this share.
-MAX_UNEXPLAINED_SHARE = (
-    0.4  # Empirical: a fit that leaves a larger share of the signal explains nothing.
-)
+MAX_UNEXPLAINED_SHARE = 0.4  # Empirical: a fit that leaves more of the signal has failed.
 MIN_PATH_SHARE = 0.2  # A path needs twice this share of the fixes' size to explain them.
 LINE, PARABOLA, CUBIC = 2, 3, 4  # These are the numbers of terms in each polynomial.
 # The residual is smooth, so it counts as about five samples on each axis.
@@ -42,9 +40,8 @@ DEGREES_OF_FREEDOM = 15.0
 FIXES_PER_TERM, TERMS_PER_S, SIGMAS_PER_TERM = 4, 1.0, 4.0
 # If that curve stays above this speed, or this share of its mean speed, the vehicle did not stop.
 ONE_WAY_MPS, ONE_WAY_SHARE = 3.0, 0.6
-MIN_DISTANCE_SIGMAS = (
-    20.0  # Over this distance, a wander of three deviations bends a path by under 20°.
-)
+# Over this distance, a slow error of three deviations bends a path by under 20°.
+MIN_DISTANCE_SIGMAS = 20.0
 LEVEL_COSINE = 0.85  # No acceleration on tyres tilts the mean force by more than 30 degrees.
 
 _FORCE_PRIORS = np.repeat([1.0, LEVER_SD_M, ACCEL_BIAS_SD_MPS2, GYRO_BIAS_SD_RADPS], [1, 3, 3, 3])

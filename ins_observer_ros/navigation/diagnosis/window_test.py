@@ -59,14 +59,12 @@ class WindowTest:
         """Returns to the shortest period. Call it when there is a sign of a fault."""
         self._period_s, self.due_s = PERIOD_S, min(self.due_s, self.window.now_s + PERIOD_S)
 
-    def has_likely_fault(self, estimator_has_problem: bool) -> bool:
+    def has_likely_fault(self, after_failure: bool) -> bool:
         """Whether there is evidence of a fault, even if it is not enough for a detection.
 
-        One window is enough if it is the last one, or if the estimator has a problem too.
+        One window is enough if it is the last one, or after a failure in the estimator.
         """
-        threshold = (
-            BETTER if self._last_window_shows_fault or estimator_has_problem else MAX_EVIDENCE
-        )
+        threshold = BETTER if self._last_window_shows_fault or after_failure else MAX_EVIDENCE
         return bool(self._evidence.max(initial=0.0) > threshold)
 
     def add_window(

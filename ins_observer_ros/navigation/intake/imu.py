@@ -49,11 +49,8 @@ class ImuIntake:
         self.has_had_rate = False
         self.own_steps: list[Step] | None = None
         """The IMU's readings while a second IMU replaces it. The caller empties the list."""
-        self._reporter, self._mounting, self._restart_navigation = (
-            reporter,
-            mounting,
-            restart_navigation,
-        )
+        self._reporter, self._mounting = reporter, mounting
+        self._restart_navigation = restart_navigation
         self._signals = SignalCheck(reporter, self._recover)
         self._tally = reporter.tallies["imu"]
         self.inflations: list[CovarianceInflation] = []

@@ -133,10 +133,8 @@ class Mounting:
     def _warn_missing(self, sensor: str, frame_id: str) -> None:
         what, parameters = _SENSORS[sensor]
         base = self._config["base_frame"]
-        cause, advice = (
-            f"The {what}'s messages have no frame_id",
-            ("Make the driver fill in frame_id"),
-        )
+        cause = f"The {what}'s messages have no frame_id"
+        advice = "Make the driver fill in frame_id"
         if frame_id:
             cause = (
                 f"There is no static transform from {base!r} to the {what}'s frame {frame_id!r:.60}"

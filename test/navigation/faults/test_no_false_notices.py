@@ -1,4 +1,4 @@
-"""Sound input, however lively, is not accused of a fault."""
+"""Correct input raises no warning, however fast the vehicle manoeuvres."""
 
 import numpy as np
 import pytest

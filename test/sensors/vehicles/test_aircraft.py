@@ -49,7 +49,7 @@ def applied_s(monkeypatch):
     return run
 
 
-def test_the_simulated_multirotor_feels_its_drag_and_the_plane_no_side_force():
+def test_the_simulated_multirotor_measures_its_drag_and_the_plane_no_side_force():
     calm = Wind(-4.0, 6.0)
     for motion, drag_per_s in ((multirotor(calm, 0.4), 0.4), (fixed_wing(calm), None)):
         run = simulate(motion, duration_s=40.0, rig=RIG, errors=PERFECT, datum=None)
