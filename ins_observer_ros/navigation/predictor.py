@@ -1,4 +1,4 @@
-"""Carries the estimator's latest state forward to each IMU sample, as the base's, in ``map``."""
+"""Integrates the estimator's latest state up to each IMU sample, and gives the base's pose."""
 
 import math
 from collections.abc import Sequence
@@ -17,22 +17,25 @@ from ..sensors.common.mounting import Mounting
 from ..sensors.vehicles.wheeled import AXLE, SLIP_PITCH
 from .estimate import Estimate, Status, Uncertainty
 
-COASTING_AFTER_S = 2.5  # two fixes missed at 1 Hz; for slower ones, as many periods
-# On the heading's deviation. Two limits, so that the status does not flicker.
+# At 1 Hz, two fixes are then missing. For slower fixes it is multiplied by their period.
+COASTING_AFTER_S = 2.5
+# Empirical limits of the heading's deviation. The hysteresis keeps the status steady.
 FOUND_BELOW_RAD, KEPT_BELOW_RAD = 0.35, 0.45
 UNKNOWN_COVARIANCE = np.diag([1.0, 1.0, UNKNOWN_HEADING_RAD2] + [1e4] * 3 + [1e12] * 3)
-RATE_VARIANCE_RAD2PS2 = 0.01**2  # one sample of a MEMS gyro on a vehicle
-MOVING_SQUARE = 25.0  # five deviations: it is tested at every fix
-CREEP_MPS = 0.3  # the speed of a vehicle that moves without a tremor, as a deviation
-MOST_SHARED_STEPS = 4  # cost only: more are integrated faster in one go than shared with the filter
-OUT_OF_RANGE = 1e30  # far from any real value, and from overflow when squared
+RATE_VARIANCE_RAD2PS2 = 0.01**2  # This is typical of one sample of a MEMS gyro on a vehicle.
+MOVING_NIS = 25.0  # Five deviations keep false alarms rare in a test that runs at every fix.
+CREEP_SD_MPS = 0.3  # Empirical: a vehicle can move about this fast without any vibration.
+# This only limits the cost. More steps are integrated faster in one call than one by one, for the
+# filter to reuse.
+MAX_SHARED_STEPS = 4
+OUT_OF_RANGE = 1e30  # This is far above any real value, and its square does not overflow.
 _POSITION = INERTIAL.at[POSITION]
 _DRIFTING = ([HEADING, *INERTIAL.indices(POSITION)],) * 2
-_LEVEL_POSITION = slice(_POSITION.start, _POSITION.stop - 1)
+_HORIZONTAL_POSITION = slice(_POSITION.start, _POSITION.stop - 1)
 
 
 class OutputPredictor:
-    """Lives from one event of the estimator to the next."""
+    """Predicts the output from one state of the estimator. Each update makes a new predictor."""
 
     status: Status
 
@@ -45,14 +48,14 @@ class OutputPredictor:
         imu_is_plausible: bool,
         before: "OutputPredictor | None",
         max_position_sd_m: float,
-        q_trim: Quaternion,
-        is_suspect: bool,
+        q_correction: Quaternion,
+        heading_is_unreliable: bool,
     ) -> None:
         best = estimator.best
         motion, gravity_mps2 = best.motion, estimator.front_end.gravity_mps2
         trusted = estimator.front_end.has_position and imu_is_plausible
         covariance = estimator.covariance() if trusted else UNKNOWN_COVARIANCE
-        if trusted and is_suspect:
+        if trusted and heading_is_unreliable:
             covariance[HEADING, HEADING] = UNKNOWN_HEADING_RAD2
         limit_rad = (
             KEPT_BELOW_RAD if before and before.status is Status.NAVIGATING else FOUND_BELOW_RAD
@@ -72,11 +75,16 @@ class OutputPredictor:
         self._local: Array | None = None
         if self._is_dead_reckoned:
             self._local = _never_smaller(covariance, before._local if before else None)
-            if not estimator.filters:  # in the first second, the observer's variances mean little
+            # The observer's variances are not valid in the first second.
+            if not estimator.filters:
                 self._local[_DRIFTING] = START_SD**2
             covariance = unplaced(covariance, motion.velocity_mps)
-        is_vague = max(covariance.diagonal()[_LEVEL_POSITION].tolist()) > max_position_sd_m**2
-        self.status = _status(estimator, has_heading, sum([step[0] for step in steps]), is_vague)
+        is_too_uncertain = (
+            max(covariance.diagonal()[_HORIZONTAL_POSITION].tolist()) > max_position_sd_m**2
+        )
+        self.status = _status(
+            estimator, has_heading, sum([step[0] for step in steps]), is_too_uncertain
+        )
         self._motions: list[PlainMotion] = []
         if earth.map_from_world and self.status is not _WAITING:
             q = earth.map_from_world[0]
@@ -86,11 +94,11 @@ class OutputPredictor:
                 rot.rotate(q, motion.velocity_mps),
                 earth.to_map(motion.position_m),
             )
-        elif estimator.filters and len(steps) <= MOST_SHARED_STEPS:
+        elif estimator.filters and len(steps) <= MAX_SHARED_STEPS:
             estimator.filters[0].ahead = self._motions
         self._constants = (best.gyro_bias_radps, best.accel_bias_mps2, gravity_mps2)
         self._motion: PlainMotion = motion
-        for batch in (steps,) if len(steps) > MOST_SHARED_STEPS else zip(steps, strict=True):
+        for batch in (steps,) if len(steps) > MAX_SHARED_STEPS else zip(steps, strict=True):
             self._motion = integrate(self._motion, batch, *self._constants)
             self._motions.append(self._motion)
         (x, y, z, w), velocity_mps, position_m = self._motion
@@ -101,10 +109,10 @@ class OutputPredictor:
         self._map_frame = earth.map_frame
         self._antenna_m: Vector | None = None
         self._insignificant_m: Vector | None = None
-        if q_trim != IDENTITY:
-            chassis = chassis._replace(q_imu_base=rot.multiply(chassis.q_imu_base, q_trim))
+        if q_correction != IDENTITY:
+            chassis = chassis._replace(q_imu_base=rot.multiply(chassis.q_imu_base, q_correction))
         if estimator.filters and self._is_dead_reckoned:
-            # On most bases these are exactly zero, which a noisy estimate must not spoil.
+            # On most bases these states are exactly zero, so their noise must not move the pose.
             kalman = estimator.filters[0]
             self._insignificant_m = rot.add(
                 kalman.insignificant_shift_m(AXLE), kalman.insignificant_shift_m(SLIP_PITCH)
@@ -123,10 +131,8 @@ class OutputPredictor:
             covariance, q_map_base, motion.velocity_mps, RATE_VARIANCE_RAD2PS2, self._local
         )
 
-    def estimate(
-        self, time_ns: int, steps: Sequence[Step], rate: Vector, force: Vector
-    ) -> Estimate:
-        """Advances by one step or none. Rate and force are the newest sample's."""
+    def advance(self, time_ns: int, steps: Sequence[Step], rate: Vector, force: Vector) -> Estimate:
+        """Advances by one step or by none. ``rate`` and ``force`` are the newest IMU sample's."""
         gyro_bias, accel_bias, gravity = self._constants
         if steps:
             self._motion = integrate(self._motion, steps, gyro_bias, accel_bias, gravity)
@@ -166,22 +172,26 @@ class OutputPredictor:
 
 
 _WAITING = Status.WAITING
-_new = tuple.__new__  # builds a named tuple in half the time
+_new = tuple.__new__  # This builds a named tuple in half the time.
 
 
 def _speed_share(estimator: Cascade) -> float:
-    """While the IMU feels nothing, a speed that the fixes' noise could explain is mostly noise."""
+    """The factor that reduces a speed which is probably only the noise of the fixes.
+
+    It is below 1 only if no filter runs, the IMU's force is steady, and the speed is not
+    significant.
+    """
     observer = estimator.front_end.observers.aided
     if estimator.filters or not observer.steady_force_mps2:
         return 1.0
     variance = observer.velocity_variance
-    if math.hypot(*observer.motion.velocity_mps) ** 2 > MOVING_SQUARE * variance:
+    if math.hypot(*observer.motion.velocity_mps) ** 2 > MOVING_NIS * variance:
         return 1.0
-    return CREEP_MPS**2 / (CREEP_MPS**2 + variance)
+    return CREEP_SD_MPS**2 / (CREEP_SD_MPS**2 + variance)
 
 
 def _never_smaller(covariance: Array, before: Array | None) -> Array:
-    """A pose in ``odom`` is never corrected, so a bias that is learnt later does not mend it."""
+    """A pose in ``odom`` is never corrected, so its variance must never decrease."""
     local = covariance.copy()
     if before is not None:
         local[_DRIFTING] = np.maximum(local[_DRIFTING], before[_DRIFTING])
@@ -189,17 +199,22 @@ def _never_smaller(covariance: Array, before: Array | None) -> Array:
 
 
 def unplaced(covariance: Array, velocity_mps: Vector) -> Array:
-    """In a frame of unknown place and heading. The velocity in the body stays as well known."""
+    """The covariance in a frame whose position and heading are unknown.
+
+    The covariance of the velocity in the body frame does not change.
+    """
     turn = np.array((*rot.UP, *rot.cross(rot.UP, velocity_mps), *ZERO))
     wider: Array = covariance + UNKNOWN_HEADING_RAD2 * np.outer(turn, turn)
     wider[_POSITION, _POSITION] = UNKNOWN_COVARIANCE[_POSITION, _POSITION]
     return wider
 
 
-def _status(estimator: Cascade, has_heading: bool, ahead_s: float, is_vague: bool) -> Status:
+def _status(
+    estimator: Cascade, has_heading: bool, ahead_s: float, is_too_uncertain: bool
+) -> Status:
     if not estimator.front_end.has_position or estimator.front_end.is_dead_reckoning:
         return Status.WAITING
-    if is_vague:
+    if is_too_uncertain:
         return Status.LOST
     since_fix_s = estimator.best.since_used_fix_s + ahead_s
     if since_fix_s > COASTING_AFTER_S * estimator.front_end.observers.unaided.usual_fix_period_s:

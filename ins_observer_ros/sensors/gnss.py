@@ -1,4 +1,7 @@
-"""GNSS fixes: the antenna's place on the Earth, p + R lever."""
+"""GNSS fixes. They measure the position of the antenna on the Earth:
+
+position = p + R lever
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,32 +13,33 @@ from ..geometry.rotation import ZERO, Vector
 from ..parameter import AUTO, DELAY_S, OFFSET_M, Parameter
 from .common import columns, fields, px4
 from .common.fix_checks import JumpCheck
-from .common.fixes import FIXES_TO_NAME, MAX_DISTANCE_M, MAX_SD_M, FixSource
+from .common.fixes import FIXES_TO_WARN, MAX_DISTANCE_M, MAX_SD_M, FixSource
 from .common.sensor import Context, ReadRow
 
-NO_FIX, STATUS_UNKNOWN = -1, -2  # as in NavSatStatus
+NO_FIX, STATUS_UNKNOWN = -1, -2  # These are the values of NavSatStatus.
 STATUSES = range(STATUS_UNKNOWN, 3)
-COVARIANCE_UNKNOWN, COVARIANCE_DIAGONAL = 0, 2  # as in NavSatFix
-MAX_ALTITUDE_M = 100e3  # the edge of space
-MIN_SD_M = 0.005  # the best that RTK does
-VERTICAL_DILUTION = 2.0  # all satellites are above the antenna
-NULL_ISLAND_DEG = 1e-7  # the resolution of most receivers
-PRINTED_DEG, ROUND_PER_DEG = 1e-10, 1000.0  # 13 printed digits; what a user would type
+COVARIANCE_UNKNOWN, COVARIANCE_DIAGONAL = 0, 2  # These are the values of NavSatFix.
+MAX_ALTITUDE_M = 100e3  # This is the edge of space.
+MIN_SD_M = 0.005  # This is the best accuracy of RTK.
+VERTICAL_DILUTION = 2.0  # The height is less accurate because all satellites are above the antenna.
+ZERO_POSITION_DEG = 1e-7  # This is the resolution of most receivers.
+PRINTED_DEG = 1e-10  # A coordinate that is printed with 13 digits is rounded to this.
+ROUND_PER_DEG = 1000.0  # A coordinate that a user types has about three decimals.
 _FLOAT32 = Struct("2f")
-HELD_ALTITUDE_SD_M = 30.0  # loose enough for a hill, tight enough to stop a run-away
+HELD_ALTITUDE_SD_M = 30.0  # Empirical: this allows for a hill, but keeps the height from diverging.
 _FIX_LOST = "The receiver reports no fix. Check the antenna and its view of the sky."
 _SCATTERED = (
     "The fixes scatter by kilometres, so they are dropped. If they are simulated, check that their "
     "noise is not given in degrees."
 )
 _NO_FIX_YET = (
-    "The receiver has no fix yet. After power-on that takes up to a few minutes; if it lasts, "
-    "check the antenna and its view of the sky."
+    "The receiver has no fix yet. After power-on, the first fix can take a few minutes. If it "
+    "takes longer, check the antenna and its view of the sky."
 )
 
 
 class GnssFix(NamedTuple):
-    """The antenna's WGS84 position. The altitude may be NaN; ``status`` is NavSatStatus's."""
+    """The antenna's WGS84 position. The altitude may be NaN. ``status`` is as in NavSatStatus."""
 
     stamp_ns: int
     latitude_deg: float
@@ -48,12 +52,12 @@ class GnssFix(NamedTuple):
 
 
 def _float32_steps_m(latitude_deg: float, longitude_deg: float) -> tuple[float, float]:
-    """East and north: the steps of coordinates that were rounded to float32, and else zero."""
+    """The east and north resolution of coordinates that were rounded to float32, or zeros."""
     place_deg = (latitude_deg, longitude_deg)
     if math.dist(_FLOAT32.unpack(_FLOAT32.pack(*place_deg)), place_deg) > PRINTED_DEG:
         return 0.0, 0.0
     if all(abs(deg * ROUND_PER_DEG - round(deg * ROUND_PER_DEG)) < 1e-6 for deg in place_deg):
-        return 0.0, 0.0  # a simulator's round datum
+        return 0.0, 0.0  # This is a round number, such as a simulator's datum.
     north_m, east_m = (math.radians(math.ulp(deg) * 2**29) * EQUATOR_RADIUS_M for deg in place_deg)
     return east_m * math.cos(math.radians(latitude_deg)), north_m
 
@@ -85,14 +89,13 @@ class Gnss(FixSource):
                   choices=tuple(messages)),
         Parameter("gnss.offset", AUTO, "Position of the antenna or tracked point in the base "
                   "frame. auto: from /tf_static.", "m", OFFSET_M, length=3),
-        Parameter("gnss.delay", 0.0, "How much older a fix or position is than its stamp: the "
-                  "value that its estimate starts from.",
-                  "s", DELAY_S, live=True),
-        Parameter("gnss.default_sd", 2.0, "Horizontal deviation of fixes that report none; the "
-                  "vertical is twice that.", "m", (0.001, 100.0), live=True),
+        Parameter("gnss.delay", 0.0, "How much older a fix or position is than its stamp. The "
+                  "delay is estimated, starting from this value.", "s", DELAY_S, live=True),
+        Parameter("gnss.default_sd", 2.0, "Horizontal standard deviation of fixes that report "
+                  "none. The vertical one is twice as large.", "m", (0.001, 100.0), live=True),
         Parameter("gnss.accept_unknown_status", False, "Use fixes whose status is -2 (never set "
                   "by the driver).", live=True),
-        Parameter("gnss.min_status", 0.0, "Least status of the fixes to use, as in NavSatStatus: "
+        Parameter("gnss.min_status", 0.0, "Lowest status of the fixes to use, as in NavSatStatus: "
                   "1 for augmented ones, 2 for RTK.", "", (0.0, 2.0), live=True),
     )  # fmt: skip
     columns = (
@@ -128,10 +131,10 @@ class Gnss(FixSource):
 
         return read
 
-    def fault(self, fix: GnssFix) -> str | None:
+    def check_values(self, fix: GnssFix) -> str | None:
         if fix.status < 0 and fix.status != STATUS_UNKNOWN:
             self._without_fix += 1
-            if self._without_fix >= FIXES_TO_NAME:
+            if self._without_fix >= FIXES_TO_WARN:
                 self._reporter.warn("no_fix", _FIX_LOST if self._earth.place else _NO_FIX_YET)
             return "no_fix"
         self._without_fix = 0
@@ -139,25 +142,25 @@ class Gnss(FixSource):
             return "not_finite"
         if abs(fix.latitude_deg) > 90.0 or abs(fix.longitude_deg) > 360.0:
             return "out_of_range"
-        if math.hypot(fix.latitude_deg, fix.longitude_deg) < NULL_ISLAND_DEG:
+        if math.hypot(fix.latitude_deg, fix.longitude_deg) < ZERO_POSITION_DEG:
             return "zero_position"
         if fix.status == STATUS_UNKNOWN and not self.context.config["gnss.accept_unknown_status"]:
             self._reporter.warn(
                 "fix_status",
-                "Fixes with status -2 (unknown) are dropped. If the driver never sets the status, "
-                "set gnss.accept_unknown_status to true.",
+                "The fixes have status -2 (unknown), so they are dropped. If the driver never "
+                "sets the status, set gnss.accept_unknown_status to true.",
             )
             return "unknown_status"
         return "low_status" if max(fix.status, 0) < self.context.config["gnss.min_status"] else None
 
     def _locate(self, fix: GnssFix, time_ns: int) -> tuple[Vector, Vector] | str:
         earth = self._earth
-        east, north, up = self._deviations(
+        east, north, up = self._resolve_deviations(
             fix.sd_enu_m, "gnss.default_sd", VERTICAL_DILUTION, MIN_SD_M
         )
         if max(east, north) >= MAX_SD_M:
             return "too_uncertain"
-        # Rounding to single precision is an error that lasts until the next step.
+        # The error from rounding to single precision stays the same until the coordinate changes.
         step_east_m, step_north_m = _float32_steps_m(fix.latitude_deg, fix.longitude_deg)
         self._resolution_m = math.hypot(step_east_m, step_north_m)
         east, north = math.hypot(east, 0.5 * step_east_m), math.hypot(north, 0.5 * step_north_m)
@@ -167,11 +170,11 @@ class Gnss(FixSource):
         ecef_m, frame = to_ecef(*place), earth.map_frame
         is_far = frame is not None and math.dist(ecef_m, frame.origin_ecef_m) > MAX_DISTANCE_M
         if is_far and earth.has_given_datum:
-            return self._too_far("Set datum nearer to the vehicle.")
+            return self._warn_too_far("Set datum to a place near the vehicle.")
         if has_altitude and not self._has_had_altitude:
             self._take_first_altitude(fix.altitude_m)
-        if self._jumps.is_jump(place, time_ns, is_far):
-            if self._jumps.scattered >= FIXES_TO_NAME:
+        if self._jumps.detect_jump(place, time_ns, is_far):
+            if self._jumps.scattered >= FIXES_TO_WARN:
                 self._reporter.warn("fix_scatter", _SCATTERED)
             if not self._jumps.has_lasted:
                 return "jump"
@@ -179,14 +182,11 @@ class Gnss(FixSource):
         if earth.world_frame is None:
             earth.anchor(place)
         self._without_altitude = 0 if has_altitude else self._without_altitude + 1
-        return earth.move_to(place), (
-            east,
-            north,
-            up if has_altitude else self._held_altitude_sd_m(),
-        )
+        position_m = earth.move_to(place)
+        return position_m, (east, north, up if has_altitude else self._held_altitude_sd_m())
 
     def _take_first_altitude(self, altitude_m: float) -> None:
-        """Until now the height was a guess, and so was that of a datum taken from the fixes."""
+        """Restarts navigation, because the height was a guess, also in an automatic datum."""
         self._has_had_altitude = True
         if frame := self._earth.world_frame:
             if not self._jumps.is_settled:
@@ -195,14 +195,14 @@ class Gnss(FixSource):
             self.context.restart()
 
     def _held_altitude_sd_m(self) -> float:
-        """A short lack is bridged by the IMU. In a long one the height must not run away."""
-        if self._without_altitude <= FIXES_TO_NAME:
+        """The IMU bridges a short time without altitude. In a long one, the height is held."""
+        if self._without_altitude <= FIXES_TO_WARN:
             return math.inf if self._has_had_altitude else HELD_ALTITUDE_SD_M
         if not self.context.has_height:
             self._reporter.warn(
                 "fix_altitude",
-                "The fixes have no altitude, so the height is held and means little. Make the "
-                "receiver give three-dimensional fixes.",
+                "The fixes have no altitude, so the height is held constant and is not reliable. "
+                "Set the receiver to give three-dimensional fixes.",
             )
         return HELD_ALTITUDE_SD_M
 
@@ -211,7 +211,8 @@ class Gnss(FixSource):
             self._earth.world_frame = None
         self._reporter.warn(
             "fix_jump",
-            "The fixes moved by kilometres, or off the map, and stayed there, so navigation starts "
-            "again. Set datum, so that the map does not depend on the first fixes.",
+            "The fixes jumped by kilometres, or out of the map's range, and stayed there, so "
+            "navigation starts again. The earlier fixes may have been wrong. Set datum, so that "
+            "the map does not depend on the first fixes.",
         )
         self.context.restart()

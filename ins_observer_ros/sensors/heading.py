@@ -1,4 +1,7 @@
-"""A heading from two antennas or a compass: the bearing of the base's x axis."""
+"""A heading from two antennas or a compass. It measures the direction of the base's x axis:
+
+yaw = atan2(north, east) of R forward
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,10 +15,11 @@ from ..geometry import rotation as rot
 from ..geometry.rotation import FORWARD, IDENTITY, Quaternion
 from ..parameter import ANGLE_RAD, Parameter
 from .common import columns, fields
-from .common.sensor import ReadRow, Sensor, refusal
+from .common.sensor import ReadRow, Sensor, range_drop_reason
 
-MIN_SD_RAD, MAX_SD_RAD = 1e-3, 1.0  # a long baseline's best; no heading at all
-MAX_YAW_RAD = 100.0  # a larger one is in degrees
+MIN_SD_RAD = 1e-3  # Two antennas with a long baseline reach this accuracy.
+MAX_SD_RAD = 1.0  # A heading with a larger deviation is useless.
+MAX_YAW_RAD = 100.0  # A larger value is probably in degrees.
 QUATERNION_STAMPED = "geometry_msgs/msg/QuaternionStamped"
 
 
@@ -47,7 +51,7 @@ class Yaw(Aid):
 
 
 def _yaw_rad(q: Quaternion) -> float:
-    """NaN for a quaternion that was never filled in."""
+    """The yaw, or NaN for a quaternion that was never filled in."""
     return rot.to_rpy(q)[2] if rot.is_rotation(q) else math.nan
 
 
@@ -72,7 +76,7 @@ class Compass(Sensor):
     name = input = usual_topic = "heading"
     noun = "a dual-antenna or compass heading"
     sample = Heading
-    cure = "Check heading.type, heading.offset and the IMU's mounting."
+    advice = "Check heading.type, heading.offset and the IMU's mounting."
     offset_parameter = "heading.offset"
     gives_heading = "at rest"
     messages = {
@@ -88,7 +92,7 @@ class Compass(Sensor):
                   choices=tuple(messages)),
         Parameter("heading.offset", 0.0, "Added to the measured yaw, for a sensor that does not "
                   "point forward and has no transform.", "rad", ANGLE_RAD, live=True),
-        Parameter("heading.default_sd", 0.05, "Deviation of headings that report none.",
+        Parameter("heading.default_sd", 0.05, "Standard deviation of headings that report none.",
                   "rad", (0.0001, 1.0), live=True),
     )  # fmt: skip
     file = "compass"
@@ -118,7 +122,7 @@ class Compass(Sensor):
         config, sd_rad = self.context.config, sample.sd_rad
         sd_rad = sd_rad if sd_rad and sd_rad > 0.0 else config["heading.default_sd"]
         if not (abs(sample.yaw_enu_rad) < MAX_YAW_RAD and sd_rad < MAX_SD_RAD):
-            return refusal(sample.yaw_enu_rad)
+            return range_drop_reason(sample.yaw_enu_rad)
         yaw_rad = self.context.earth.yaw_in_world(self._base_yaw_enu_rad(sample))
         forward = rot.rotate(self.context.mounting.chassis.q_imu_base, FORWARD)
         return Yaw(Bearing(forward, yaw_rad, max(sd_rad, MIN_SD_RAD) ** 2))
@@ -128,7 +132,7 @@ class Compass(Sensor):
         placed = None if frame_id is None else self.context.mounting.pose_of(frame_id)
         q_base_frame = placed[1] if placed else IDENTITY
         yaw_rad, mounted_rad = sample.yaw_enu_rad, rot.to_rpy(q_base_frame)[2]
-        # An offset that mostly undoes the mounting was set for it, and must not count twice.
+        # An offset that mostly cancels the mounting was set for it, and must not be applied twice.
         if abs(rot.wrap(offset_rad + mounted_rad)) < abs(rot.wrap(offset_rad)):
             offset_rad += mounted_rad
         if sample.q_enu_frame is None:

@@ -1,4 +1,7 @@
-"""Local positions, from motion capture or UWB: a tracked point in ``map``, p + R lever."""
+"""Local positions, from motion capture or UWB. They measure a tracked point in ``map``:
+
+position = p + R lever
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,15 +19,15 @@ from .common.fixes import MAX_DISTANCE_M, FixSource
 from .common.sensor import Context, ReadRow
 from .heading import Yaw
 
-HEADING_SD_RAD = 0.02  # a rigid body is defined by eye, to about a degree
+HEADING_SD_RAD = 0.02  # The axes of a tracked body are aligned by eye, to about a degree.
 UNITS_M = {"m": 1.0, "cm": 0.01, "mm": 0.001}
-MIN_SD_M = 1e-4  # the best that motion capture does
+MIN_SD_M = 1e-4  # This is the best accuracy of motion capture.
 
 
 class PositionFix(NamedTuple):
     """A position in ``map`` (motion capture, UWB). ``frame_id`` is the tracked point's frame.
 
-    It is in ``parent_frame_id`` instead, if the static transforms join that to ``map``.
+    If static transforms link ``parent_frame_id`` to ``map``, the position is in that frame instead.
     """
 
     stamp_ns: int
@@ -44,7 +47,7 @@ def _from_point(m: Any, arrival_ns: int) -> Sequence[PositionFix]:
 def _from_pose(m: Any, arrival_ns: int) -> Sequence[PositionFix]:
     pose = fields.innermost(m, "pose")
     sd = fields.deviations(m.pose.covariance, 6) if hasattr(m.pose, "covariance") else None
-    tracked_frame = getattr(m, "child_frame_id", "")  # only Odometry has one
+    tracked_frame = getattr(m, "child_frame_id", "")  # Only Odometry has this field.
     position_m, q = fields.vector(pose.position), fields.quaternion(pose.orientation)
     rest = (arrival_ns, q, m.header.frame_id)
     return (PositionFix(fields.stamp_ns(m), position_m, sd, tracked_frame, *rest),)
@@ -64,12 +67,12 @@ class LocalPosition(FixSource):
         Parameter("position.type", "none", "Take positions of this type in place of GNSS fixes.",
                   choices=("none", *messages)),
         Parameter("position.topic", "position", "Topic of the positions."),
-        Parameter("position.default_sd", 0.05, "Deviation of local positions that report none.",
+        Parameter("position.default_sd", 0.05, "Standard deviation of positions that report none.",
                   "m", (0.0001, 100.0), live=True),
         Parameter("position.unit", "m", "Unit of the positions.", choices=tuple(UNITS_M)),
-        Parameter("position.axes", PLAIN, 'The axes of the positions that make x, y and up: '
+        Parameter("position.axes", PLAIN, 'The axes of the positions that are x, y and up: '
                   '"x -z y" for a tracker whose y is up.', is_axes=True),
-        Parameter("position.use_orientation", False, "Take the heading from the poses too.",
+        Parameter("position.use_orientation", False, "Also use the heading of the poses.",
                   live=True),
     )  # fmt: skip
     other_sources = {
@@ -83,10 +86,8 @@ class LocalPosition(FixSource):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        axes, self._unit_m = (
-            context.config["position.axes"],
-            UNITS_M[context.config["position.unit"]],
-        )
+        axes = context.config["position.axes"]
+        self._unit_m = UNITS_M[context.config["position.unit"]]
         self._in_map = converter(axes, self._unit_m)
         self._turn_in_map = converter(axes, float(np.linalg.det(axes_matrix(axes))))
 
@@ -113,14 +114,14 @@ class LocalPosition(FixSource):
 
         return read
 
-    def fault(self, sample: PositionFix) -> str | None:
+    def check_values(self, sample: PositionFix) -> str | None:
         return None if all(map(math.isfinite, sample.position_map_m)) else "not_finite"
 
     def _locate(self, fix: PositionFix, time_ns: int) -> tuple[Vector, Vector] | str:
         origin_m, q_map_parent = self._parent(fix)
         position_m = rot.add(origin_m, rot.rotate(q_map_parent, self._in_map(fix.position_map_m)))
         if math.hypot(*position_m) > MAX_DISTANCE_M:
-            return self._too_far("Subtract an origin from the positions.")
+            return self._warn_too_far("Subtract an origin from the positions.")
         sd_m = fix.sd_map_m
         if sd_m and q_map_parent == IDENTITY:
             signs = self._in_map((1.0, 1.0, 1.0))
@@ -130,14 +131,13 @@ class LocalPosition(FixSource):
             sd_m = (x, y, z)
         elif sd_m:
             sd_m = (self._unit_m * max(sd_m),) * 3
-        sd_m = self._deviations(sd_m, "position.default_sd", 1.0, MIN_SD_M)
+        sd_m = self._resolve_deviations(sd_m, "position.default_sd", 1.0, MIN_SD_M)
         return self._earth.to_world(position_m, IDENTITY)[0], sd_m
 
     def _parent(self, fix: PositionFix) -> tuple[Vector, Quaternion]:
         map_frame, parent = self.context.config["map_frame"], fix.parent_frame_id
-        found = parent not in ("", map_frame) and self.context.mounting.tree.lookup(
-            map_frame, parent
-        )
+        tree = self.context.mounting.tree
+        found = parent not in ("", map_frame) and tree.lookup(map_frame, parent)
         return found or (ZERO, IDENTITY)
 
     def _heading(self, fix: PositionFix) -> Yaw | None:

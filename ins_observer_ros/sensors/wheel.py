@@ -1,6 +1,10 @@
-"""Wheel odometry: (1 + scale) * speed is the base's velocity along its x axis.
+"""Wheel odometry. It measures the base's velocity along its x axis, and its yaw rate:
 
-Its yaw rate has a scale too, and an error that grows with the speed, as two wheels differ in size.
+    forward velocity = (1 + scale) * speed
+    yaw rate = (1 + turn scale) * measured yaw rate + turn per distance * speed
+
+The last term comes from wheels of different sizes. The sideways and vertical velocities follow the
+non-holonomic constraint.
 """
 
 import math
@@ -18,36 +22,43 @@ from ..geometry import rotation as rot
 from ..geometry.rotation import FORWARD, UP, Vector
 from ..parameter import Parameter
 from .common import columns, fields
-from .common.sensor import MAX_SPEED_MPS, BodyMotion, Context, ReadRow, Sensor, refusal
+from .common.sensor import MAX_SPEED_MPS, BodyMotion, Context, ReadRow, Sensor, range_drop_reason
 from .common.white_noise import WhiteNoise
 from .imu import MAX_RATE_RADPS
 from .vehicles.wheeled import NonHolonomic, is_upright
 
-# A tyre's wear and inflation; 1% between two wheels that are 0.5 m apart.
+# The scale changes with tyre wear and pressure. The turn per distance is that of two wheels that
+# are 0.5 m apart and differ by 1%.
 SCALE = Block("wheel_scale", sd=0.03, walk_per_rts=1e-4, nominal=1.0, is_scale=True)
-PULL = Block("wheel_pull_radpm", sd=0.02, walk_per_rts=5e-4)
+TURN_PER_DISTANCE = Block("wheel_pull_radpm", sd=0.02, walk_per_rts=5e-4)
 
-# Densities, so that a higher rate gains no weight. The distance is the wheels' own only if the
-# weight is the same at a stop as on the way, so the first is as small as a ZUPT's.
+# These are noise densities, so a higher rate gets no more weight. The estimated distance equals the
+# wheels' only if the weight is the same at rest and in motion. So the first is as small as a
+# ZUPT's.
 NOISE_MPS_RTHZ, NOISE_PER_MPS = 0.005, 0.002
-# Fixes this sharp give the velocity themselves, so then the wheels' lag and slip are allowed for.
-SHARP_FIX_M, LAGGING_MPS_RTHZ = 0.1, 0.03
-LEAST_SD_MPS, FIRST_SD_MPS = 0.005, 0.02  # wheels that stand count nothing; a usual encoder
-SIDE_NOISE_MPS_RTHZ = 0.01  # sideways and upward: the suspension
-ROLLER_SLIP_RTHZ = 0.05  # of the sideways speed: rollers slip more than tyres
-STILL_MPS, STILL_RADPS = 1e-4, 1e-4  # rounding errors; no encoder resolves so little
-MOST_AVERAGED, LONGEST_MEAN_NS = 200, 300_000_000  # a period at 1 kHz; one and a half
-TURN_PERIOD_S = 1.0  # averages the gyro's vibration, and a delay between the two
-LEAST_TURN_SD_RADPS, FIRST_TURN_SD_RADPS = 0.002, 0.02  # a gyro at rest; one on a rough road
-SLIP_SD = 4.0  # chance gives two such samples in a row once in a year
-TURNING_SD = 3.0  # a smaller rate is noise, and must not teach the scale
-MOUNTING_WAIT_S = 3.0  # for a transform to arrive, or for gravity to stand in for it
+# Such precise fixes give the velocity themselves. Then the noise allows for the wheels' lag and
+# slip.
+PRECISE_FIX_M, LAGGING_MPS_RTHZ = 0.1, 0.03
+# These are the errors of an encoder at rest and of a typical one in motion.
+MIN_SD_MPS, FIRST_SD_MPS = 0.005, 0.02
+SIDE_NOISE_MPS_RTHZ = 0.01  # Empirical: the suspension moves the base sideways and vertically.
+ROLLER_SLIP_RTHZ = 0.05  # Empirical: rollers slip by this share of the sideways speed.
+STILL_MPS, STILL_RADPS = 1e-4, 1e-4  # These allow for rounding. No encoder resolves so little.
+MAX_AVERAGED = 200  # This is one fusion period at 1 kHz.
+MAX_MEAN_NS = 300_000_000  # This is one and a half fusion periods.
+# Empirical: this averages out the gyro's vibration and its delay to the wheels.
+TURN_PERIOD_S = 1.0
+# These are the errors of a gyro at rest and of one on a rough road.
+MIN_TURN_SD_RADPS, FIRST_TURN_SD_RADPS = 0.002, 0.02
+SLIP_SIGMAS = 4.0  # By chance, two samples in a row exceed this about once in a year.
+TURNING_SIGMAS = 3.0  # A smaller rate is mostly noise, which would bias the estimated scale.
+MOUNTING_WAIT_S = 3.0  # By then a transform has arrived, or the tilt has been found from gravity.
 
 
 class WheelSpeed(NamedTuple):
     """The speed of the base along its x axis, negative when reversing.
 
-    ``sideways_mps`` is to the left, for a base that can drive so. If the transforms place
+    ``sideways_mps`` is positive to the left, for a holonomic base. If there is a transform to
     ``frame_id``, the speeds and the yaw rate are in that frame's axes.
     """
 
@@ -72,22 +83,22 @@ class YawRate(Aid):
 
     def linearise(self, state: State, h_s: float) -> Linearisation:
         up = rot.rotate(state.chassis.q_imu_base, UP)
-        is_turning = self.wheel_radps**2 > TURNING_SD**2 * self.variance_rad2ps2
+        is_turning = self.wheel_radps**2 > TURNING_SIGMAS**2 * self.variance_rad2ps2
         turn_radps = self.wheel_radps * is_turning
         wheel_radps = self.wheel_radps + state.scalar(TURN_SCALE) * turn_radps
-        wheel_radps += state.scalar(PULL) * self.speed_mps
+        wheel_radps += state.scalar(TURN_PER_DISTANCE) * self.speed_mps
         residual = wheel_radps - self.gyro_radps + rot.dot(up, state.gyro_bias_radps)
         jacobian = {
             GYRO_BIAS: -np.array([up]),
             TURN_SCALE: column(-turn_radps),
-            PULL: column(-self.speed_mps),
+            TURN_PER_DISTANCE: column(-self.speed_mps),
         }
         skid = (SKID_SHARE * self.wheel_radps) ** 2 + (SKID_RADPM * self.speed_mps) ** 2
         return Linearisation((residual,), jacobian, (self.variance_rad2ps2 + skid,))
 
 
 class _Turning(NamedTuple):
-    """Integrals since the last YawRate."""
+    """The integrals since the last ``YawRate`` measurement."""
 
     noise: WhiteNoise = WhiteNoise(FIRST_TURN_SD_RADPS**2)
     wheel_rad: float = 0.0
@@ -104,14 +115,14 @@ class _Turning(NamedTuple):
         if duration_s < TURN_PERIOD_S:
             return _Turning(noise, wheel_rad, gyro_rad, distance_m, duration_s), None
         wheel_radps, gyro_radps = wheel_rad / duration_s, gyro_rad / duration_s
-        variance = noise.variance if wheel_rad or distance_m else LEAST_TURN_SD_RADPS**2
+        variance = noise.variance if wheel_rad or distance_m else MIN_TURN_SD_RADPS**2
         rate = YawRate(wheel_radps, gyro_radps, distance_m / duration_s, variance)
-        return _Turning(noise.after(wheel_radps - gyro_radps, LEAST_TURN_SD_RADPS**2)), rate
+        return _Turning(noise.after(wheel_radps - gyro_radps, MIN_TURN_SD_RADPS**2)), rate
 
 
 @dataclass
 class BaseVelocity(NonHolonomic):
-    """The mean of the samples since the last one."""
+    """The mean of the wheel samples since the last measurement."""
 
     is_declared: bool = False
     speed_mps: float = 0.0
@@ -119,7 +130,7 @@ class BaseVelocity(NonHolonomic):
     yaw_rate_radps: float | None = None
     is_still: bool = False
     age_s: float = 0.0
-    """Of the mean."""
+    """How much older the mean is than the newest sample."""
     variance_m2ps2: float = 0.0
     noise_mps_rthz: float = NOISE_MPS_RTHZ
 
@@ -132,13 +143,13 @@ class BaseVelocity(NonHolonomic):
     ) -> tuple[Aid | str, tuple[WhiteNoise, _Turning]]:
         noise, turning = history or (WhiteNoise(FIRST_SD_MPS**2), _Turning())
         aid = self.copy()
-        if conditions.fix_sd_m < SHARP_FIX_M:
+        if conditions.fix_sd_m < PRECISE_FIX_M:
             aid.noise_mps_rthz = LAGGING_MPS_RTHZ
-        # An encoder's zero is exact, unless it counts so coarsely that zeros come while rolling.
+        # An encoder's zero is exact, unless it is so coarse that it also reads zero in motion.
         if noise.last and self.is_still and max(map(abs, noise.last)) < STILL_MPS:
-            aid.variance_m2ps2 = LEAST_SD_MPS**2
+            aid.variance_m2ps2 = MIN_SD_MPS**2
         else:
-            aid.variance_m2ps2, noise = noise.variance, noise.after(self.speed_mps, LEAST_SD_MPS**2)
+            aid.variance_m2ps2, noise = noise.variance, noise.after(self.speed_mps, MIN_SD_MPS**2)
         if not is_upright(conditions):
             is_known = conditions.knows_forward and conditions.time_s > MOUNTING_WAIT_S
             return "not_upright" if is_known else "mounting_unknown", (noise, turning)
@@ -153,10 +164,10 @@ class BaseVelocity(NonHolonomic):
         return aid, (noise, turning)
 
     def shows_side_slip(self, residual: Sequence[float], variances: Sequence[float]) -> bool:
-        """Slip adds to the speed. A wrong heading only turns the velocity, and keeps its length."""
+        """Slip increases the speed. A wrong heading only rotates the velocity."""
         forward_mps, left_mps = self.speed_mps - residual[0], -residual[1]
         excess_mps = math.hypot(forward_mps, left_mps) - abs(self.speed_mps)
-        is_sideways = left_mps**2 > SLIP_SD**2 * variances[1] and abs(residual[0]) < excess_mps
+        is_sideways = left_mps**2 > SLIP_SIGMAS**2 * variances[1] and abs(residual[0]) < excess_mps
         return is_sideways and self.left_mps is None
 
     def linearise(self, state: State, h_s: float) -> Linearisation:
@@ -166,7 +177,7 @@ class BaseVelocity(NonHolonomic):
         )
         by_velocity, left_mps = np.asarray(jacobian[VELOCITY]), self.left_mps or 0.0
         by_scale = by_velocity.dot(column(*state.motion.velocity_mps)) / -scale
-        # The speeds have changed since the mean's time. Their turning with the base does not count.
+        # Correct for the acceleration since the time of the mean, without its centripetal part.
         q, velocity_mps, _ = state.nominal
         turning_mps2 = rot.cross(rot.rotate(q, state.rate_imu_radps), velocity_mps)
         q_base_world = rot.inverse(rot.multiply(q, state.chassis.q_imu_base))
@@ -183,7 +194,8 @@ class BaseVelocity(NonHolonomic):
 
 def _from_twist(m: Any, arrival_ns: int) -> Sequence[WheelSpeed]:
     twist, stamp_ns, frame_id = fields.innermost(m, "twist"), arrival_ns, ""
-    if hasattr(m, "header"):  # a Twist has none
+    # A Twist has no header.
+    if hasattr(m, "header"):
         stamp_ns, frame_id = fields.stamp_ns(m), getattr(m, "child_frame_id", m.header.frame_id)
     rate_radps, sideways_mps = twist.angular.z or None, twist.linear.y or None
     return (WheelSpeed(stamp_ns, twist.linear.x, arrival_ns, rate_radps, frame_id, sideways_mps),)
@@ -193,8 +205,10 @@ class Wheel(Sensor):
     name = input = file = "wheel"
     noun = "the wheel speed"
     sample = WheelSpeed
-    cure = "It must be m/s along the base's x axis; check the IMU's mounting too."
-    reasons = {"not_upright": "assume that the base is upright, but it seems to lie on its side"}
+    advice = (
+        "The speed must be in m/s along the base's x axis, and the IMU's mounting must be correct."
+    )
+    reasons = {"not_upright": "need an upright base, but the base seems to lie on its side"}
     gives_heading, stands_in = "in motion", "by wheels"
     messages = {
         "odometry": (fields.ODOMETRY, _from_twist),
@@ -246,34 +260,34 @@ class Wheel(Sensor):
             v[left] if left and abs(v[left]) > 0.0 else None,
         )
 
-    def fault(self, sample: WheelSpeed) -> str | None:
+    def check_values(self, sample: WheelSpeed) -> str | None:
         speeds_mps = sample.speed_mps, sample.sideways_mps or 0.0
-        return None if math.hypot(*speeds_mps) < MAX_SPEED_MPS else refusal(*speeds_mps)
+        return None if math.hypot(*speeds_mps) < MAX_SPEED_MPS else range_drop_reason(*speeds_mps)
 
     def body_motion(self, sample: WheelSpeed, previous: Any, h_s: float) -> BodyMotion:
         (q_imu_base, lever_m), motion = self.context.mounting.chassis, self._in_base(sample)
-        # With no gyro to show a turn that the wheels leave out, their zero has to be believed.
+        # A yaw rate of zero may mean "not measured". Without a gyro, it has to be used anyway.
         is_known = self._has_turned or motion[2] or not (any(motion) and self.context.has_gyro)
         rate_radps = rot.rotate(q_imu_base, (0.0, 0.0, motion[2])) if is_known else None
         return BodyMotion(rot.rotate(q_imu_base, (*motion[:2], 0.0)), lever_m, rate_radps)
 
-    def skip(self, sample: WheelSpeed, time_ns: int) -> None:
-        self._skipped = [*self._skipped[-MOST_AVERAGED:], (time_ns, self._in_base(sample))]
+    def record_skipped(self, sample: WheelSpeed, time_ns: int) -> None:
+        self._skipped = [*self._skipped[-MAX_AVERAGED:], (time_ns, self._in_base(sample))]
 
     def admit(self, sample: WheelSpeed, time_ns: int) -> BaseVelocity:
-        recent = [each for each in self._skipped if 0 < time_ns - each[0] < LONGEST_MEAN_NS]
+        recent = [each for each in self._skipped if 0 < time_ns - each[0] < MAX_MEAN_NS]
         times_ns, motions = zip(*recent, (time_ns, self._in_base(sample)), strict=True)
         self._skipped, count = [], len(motions)
         forward_mps, left_mps, rate_radps = (sum(a) / count for a in zip(*motions, strict=True))
         # A driver that measures no yaw rate or no sideways speed leaves it at zero.
         self._has_turned |= abs(rate_radps) > STILL_RADPS
         self._has_gone_sideways |= abs(left_mps) > STILL_MPS
+        is_still = math.hypot(forward_mps, left_mps) < STILL_MPS and abs(rate_radps) < STILL_RADPS
         return BaseVelocity(
             speed_mps=forward_mps,
             left_mps=left_mps if self._has_gone_sideways else None,
             yaw_rate_radps=rate_radps if self._has_turned else None,
-            is_still=math.hypot(forward_mps, left_mps) < STILL_MPS
-            and abs(rate_radps) < STILL_RADPS,
+            is_still=is_still,
             age_s=1e-9 * (count * time_ns - sum(times_ns)) / count,
         )
 
@@ -289,6 +303,6 @@ class Wheel(Sensor):
                 forward_mps, left_mps, _ = rot.rotate(q, (forward_mps, left_mps, 0.0))
                 left_mps -= ahead_m * rate_radps
             elif rot.rotate(q, FORWARD)[0] < -0.5:
-                forward_mps = -forward_mps  # wheels roll along the base, whatever the frame
+                forward_mps = -forward_mps  # The wheels roll along the base's x axis in any frame.
             forward_mps += left_m * rate_radps
         return forward_mps, left_mps, rate_radps

@@ -1,12 +1,12 @@
-"""What the IMU would read, worked out from other sensors while it cannot say.
+"""Computes the IMU's readings from other sensors, while the IMU is silent, faulty or incomplete.
 
-A second IMU gives rate and force directly. Wheels or odometry give a velocity v and a rate w in the
-body, and then
+A second IMU gives the rate and the force directly. Wheels or odometry give a velocity v and a rate
+w in the body frame, and then
 
-    force = dv/dt + w x v + g up,
+    force = dv/dt + w x v + g up
 
-with the base taken to be level unless an orientation says otherwise. The estimator goes on as
-usual, and is told what is missing, so that it widens its covariance and learns no bias.
+The base is assumed to be level, unless an orientation is measured. The estimator is told which
+parts of the IMU are missing, so that it inflates its covariance and does not estimate their biases.
 """
 
 import math
@@ -22,16 +22,17 @@ from ...sensors.common.sensor import BodyMotion, Sensor
 from ...sensors.vehicles.wheeled import UPRIGHT_COSINE
 from .second_imu import SecondReading
 
-SILENCE_NS = 200_000_000  # two periods of the slowest IMU
-BODY_SILENCE_NS = 1_500_000_000  # a sample at 1 Hz is not yet overdue
-WAITING_SAMPLES = 512  # that silence, at 1 kHz and with a late sensor
-FOLLOW_S = 0.1  # the period of the wheels, over which a change of speed is spread
-TURN_LIFE_S = 1.0  # with no turn rate measured, the last one is continued for about this long
-OFFSET_MEMORY_S = 30.0  # averages vibration, and follows the two IMUs as they warm up
+SILENCE_NS = 200_000_000  # This is two periods of the slowest IMU.
+# A sample of wheels or odometry at 1 Hz is not yet overdue after this time.
+BODY_SILENCE_NS = 1_500_000_000
+WAITING_SAMPLES = 512  # This limits the memory. It covers SILENCE_NS at 1 kHz, with a late sensor.
+SPEED_CHANGE_S = 0.1  # A change of speed is spread over this time, the usual period of the wheels.
+TURN_LIFE_S = 1.0  # Empirical: if no turn rate is measured, the last one decays in this time.
+OFFSET_MEMORY_S = 30.0  # Empirical: this averages vibration, and follows the IMUs as they warm up.
 
 
 class ImuReading(NamedTuple):
-    """What the first IMU gives at one time. None stands for what it lacks."""
+    """A reading of the first IMU. A part that it does not have is None."""
 
     time_ns: int
     rate_radps: Vector | None = None
@@ -39,8 +40,8 @@ class ImuReading(NamedTuple):
     up: Vector | None = None
 
 
-class Heard(NamedTuple):
-    """A sample of wheels or odometry. What it says is worked out only if that is needed."""
+class BodySample(NamedTuple):
+    """A sample of wheels or odometry. Its motion is computed only when it is needed."""
 
     time_ns: int
     sensor: Sensor
@@ -56,18 +57,18 @@ class Heard(NamedTuple):
 class StandIn:
     def __init__(self, mounting: Mounting) -> None:
         self.missing = COMPLETE
-        """What the last reading lacked, and no second IMU made up for."""
+        """The parts that were missing in the last reading, from both IMUs."""
         self.estimated: tuple[Vector, Vector, float] = (ZERO, ZERO, 1.0)
         """The biases of gyro and accelerometer, and the scale of the wheels' turn rate."""
         self._mounting = mounting
-        self._bodies: dict[str, Heard] = {}
-        """The newest of each source."""
+        self._bodies: dict[str, BodySample] = {}
+        """The newest sample of each source."""
         self._second: SecondReading | None = None
         self._offsets, self._compared_s = (ZERO, ZERO), 0.0
-        """The first IMU's readings less the second's: the difference of their biases."""
-        self._waiting: deque[Heard | SecondReading] = deque(maxlen=WAITING_SAMPLES)
+        """The first IMU's readings minus the second's, which is the difference of their biases."""
+        self._waiting: deque[BodySample | SecondReading] = deque(maxlen=WAITING_SAMPLES)
         self._motion: BodyMotion | None = None
-        """The last one, which stands in across a jump of the odometry."""
+        """The last valid motion, which is used across a jump of the odometry."""
         self._velocity_mps: Vector | None = None
 
     @property
@@ -79,25 +80,25 @@ class StandIn:
 
     @property
     def is_on_wheels(self) -> bool:
-        return any(heard.sensor.stands_in == "by wheels" for heard in self._bodies.values())
+        return any(entry.sensor.stands_in == "by wheels" for entry in self._bodies.values())
 
     def forget(self) -> None:
-        """Time starts again."""
+        """Call this when navigation restarts."""
         self._waiting.clear()
         self._velocity_mps, self.missing, self.estimated = None, COMPLETE, (ZERO, ZERO, 1.0)
 
-    def hear_body(self, time_ns: int, sensor: Sensor, sample: Any) -> None:
+    def add_body_sample(self, time_ns: int, sensor: Sensor, sample: Any) -> None:
         last = self._bodies.get(sensor.input)
         before = (last.sample, 1e-9 * (time_ns - last.time_ns)) if last else (None, 0.0)
-        heard = self._bodies[sensor.input] = Heard(time_ns, sensor, sample, *before)
-        self._waiting.append(heard)
+        entry = self._bodies[sensor.input] = BodySample(time_ns, sensor, sample, *before)
+        self._waiting.append(entry)
 
-    def hear_second(self, second: SecondReading, first: ImuReading | None) -> None:
-        """``first`` is the first IMU's latest reading, if that is sound."""
+    def add_second_imu(self, second: SecondReading, first: ImuReading | None) -> None:
+        """``first`` is the first IMU's latest reading, or None if that is not valid."""
         h_s = 1e-9 * (second.time_ns - self._second.time_ns) if self._second else 0.0
         self._second = second
         self._waiting.append(second)
-        if first and 0.0 < h_s < FOLLOW_S * 2.0:
+        if first and 0.0 < h_s < SPEED_CHANGE_S * 2.0:
             self._compared_s = min(self._compared_s + h_s, OFFSET_MEMORY_S)
             rate, force = (
                 rot.add(old, rot.subtract(rot.subtract(own, other), old), h_s / self._compared_s)
@@ -108,31 +109,35 @@ class StandIn:
             self._offsets = rate, force
 
     def forget_offsets(self) -> None:
-        """The first IMU was at fault while they were learnt."""
+        """Call this if the first IMU was faulty while the offsets were estimated."""
         self._offsets, self._compared_s = (ZERO, ZERO), 0.0
 
-    def waiting(self, after_ns: float) -> list[Heard | SecondReading]:
-        """The best source's samples that can carry the estimate on from that time, in order."""
+    def take_waiting(self, after_ns: float) -> list[BodySample | SecondReading]:
+        """Empties the queue. Returns the best source's samples after this time, in order."""
         newest_ns = max([each.time_ns for each in self._waiting], default=0)
         best = None if self.has_second_imu(newest_ns) else self._best(newest_ns)
         waiting = [
             each
             for each in self._waiting
             if each.time_ns > after_ns
-            and (each.sensor if isinstance(each, Heard) else None)
+            and (each.sensor if isinstance(each, BodySample) else None)
             is (best.sensor if best else None)
         ]
         self._waiting.clear()
         return sorted({each.time_ns: each for each in waiting}.values(), key=lambda s: s.time_ns)
 
-    def complete(
+    def fill_in(
         self,
         reading: ImuReading,
         h_s: float,
         last_radps: Vector,
-        sample: Heard | SecondReading | None = None,
+        sample: BodySample | SecondReading | None = None,
     ) -> tuple[Vector, Vector]:
-        """Rate and force, with the estimated biases. ``sample`` goes before the newest ones."""
+        """Returns the rate and the force, with the missing parts computed from other sensors.
+
+        Computed parts include the estimated biases, since the estimator subtracts those. If
+        ``sample`` is given, it is used instead of the newest sample.
+        """
         time_ns, rate, force, up = reading
         second = self._second if self.has_second_imu(time_ns) else None
         if second := sample if isinstance(sample, SecondReading) else second:
@@ -141,18 +146,18 @@ class StandIn:
         if rate and force:
             self.missing, self._velocity_mps = COMPLETE, None
             return rate, force
-        heard = sample if isinstance(sample, Heard) else self._best(time_ns)
-        body = self._motion = (heard and heard.motion) or self._motion
+        entry = sample if isinstance(sample, BodySample) else self._best(time_ns)
+        body = self._motion = (entry and entry.motion) or self._motion
         gyro_bias, accel_bias, turn_scale = self.estimated
         has_turn_rate = bool(rate or (body and body.rate_radps))
-        is_wheels = heard is not None and heard.sensor.stands_in == "by wheels"
+        is_wheels = entry is not None and entry.sensor.stands_in == "by wheels"
         slips = rate is None and has_turn_rate and is_wheels
         self.missing = MissingImuParts(
             rate is None, force is None, not has_turn_rate, turn_scale * slips
         )
         if rate is None:
             if body and body.rate_radps:
-                # A sample stands for no more than its own period, however long the silence was.
+                # A sample covers only its own period, even after a long silence.
                 share = min(1e-9 * BODY_SILENCE_NS / h_s, 1.0) * (turn_scale if slips else 1.0)
                 rate = rot.add(gyro_bias, body.rate_radps, share)
             else:
@@ -161,34 +166,39 @@ class StandIn:
         if force:
             self._velocity_mps = None
             return rate, force
-        return rate, rot.add(self._force(body, rot.subtract(rate, gyro_bias), up, h_s), accel_bias)
+        return rate, rot.add(
+            self._advance_force(body, rot.subtract(rate, gyro_bias), up, h_s), accel_bias
+        )
 
-    def _force(
+    def _advance_force(
         self, body: BodyMotion | None, rate_radps: Vector, up: Vector | None, h_s: float
     ) -> Vector:
         goal_mps = ZERO
         if body:
             goal_mps = rot.subtract(body.velocity_mps, rot.cross(rate_radps, body.lever_m))
         before_mps = self._velocity_mps or goal_mps
-        change_mps2 = rot.scaled(rot.subtract(goal_mps, before_mps), 1.0 / max(h_s, FOLLOW_S))
+        change_mps2 = rot.scaled(rot.subtract(goal_mps, before_mps), 1.0 / max(h_s, SPEED_CHANGE_S))
         self._velocity_mps = rot.add(before_mps, change_mps2, h_s)
         up, level = up or (body and body.up), self._mounting.up_imu
         if not up or rot.dot(up, level) < UPRIGHT_COSINE:
-            up = level  # that orientation's z axis is not the vertical
+            up = level  # The z axis of that orientation is not the vertical.
         turning_mps2 = rot.cross(rate_radps, self._velocity_mps)
         return rot.add(rot.add(change_mps2, turning_mps2), up, STANDARD_GRAVITY_MPS2)
 
-    def _best(self, time_ns: int) -> Heard | None:
-        """Of a source that is not silent, that measures the turn rate, and that cannot jump."""
+    def _best(self, time_ns: int) -> BodySample | None:
+        """The newest sample of the best source.
+
+        In this order, it prefers one that is not silent, measures the turn rate, and cannot jump.
+        """
         if len(self._bodies) < 2:
             return next(iter(self._bodies.values()), None)
 
-        def faults(heard: Heard) -> tuple[bool, bool, bool]:
-            is_silent, motion = abs(time_ns - heard.time_ns) > BODY_SILENCE_NS, heard.motion
+        def drawbacks(entry: BodySample) -> tuple[bool, bool, bool]:
+            is_silent, motion = abs(time_ns - entry.time_ns) > BODY_SILENCE_NS, entry.motion
             return (
                 is_silent,
                 not (motion and motion.rate_radps),
-                heard.sensor.stands_in == "by poses",
+                entry.sensor.stands_in == "by poses",
             )
 
-        return min(self._bodies.values(), key=faults)
+        return min(self._bodies.values(), key=drawbacks)
