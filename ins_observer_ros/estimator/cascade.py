@@ -16,7 +16,7 @@ from .gate import Innovation, Verdict
 from .handover import start_filters
 from .heading.direction import CERTAIN, DirectionOdds
 from .integrity.cross_checks import ReferenceAttitude
-from .integrity.monitor import IMU, INERTIAL_FAILURES, MOST_PER_SAMPLE, NOT_AIDS
+from .integrity.monitor import IMU, INERTIAL_FAILURES, MAX_PER_SAMPLE, NOT_AIDS
 from .integrity.supervisor import Supervisor
 from .interval import FusionStep, Interval, Segment
 from .measurements import Aid, CovarianceInflation, Outcome, Position
@@ -137,7 +137,7 @@ class Cascade(Snapshot):
     @property
     def has_failed(self) -> bool:
         """Whether a filter has failed within about a minute, and no aid explains that."""
-        return self.front_end.monitor.levels.get(IMU, 0.0) > 0.5 * MOST_PER_SAMPLE
+        return self.front_end.monitor.levels.get(IMU, 0.0) > 0.5 * MAX_PER_SAMPLE
 
     @property
     def keeps_failing(self) -> bool:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ..geometry.rotation import Vector
 
-FRESH_S = 1.5  # With this limit on its age, a sample at 1 Hz is not yet overdue.
+MAX_AGE_S = 1.5  # With this limit on its age, a sample at 1 Hz is not yet overdue.
 MAX_MEAN_NIS = 12.0  # This is an innovation of six deviations along one axis.
 # This is longer than a multipath error lasts, and too short for the IMU to drift far.
 RESET_AFTER_S, RESET_AFTER_FIXES = 2.0, 3
@@ -88,7 +88,7 @@ class Innovation(NamedTuple):
     verdict: Verdict
 
 
-def mean_square(residual_m: Vector, variance_m2: Vector) -> float:
+def nis_per_axis(residual_m: Vector, variance_m2: Vector) -> float:
     """The mean NIS: the mean over the axes of the squared residual divided by its variance."""
     (x, y, z), (s_x, s_y, s_z) = residual_m, variance_m2
     return (x * x / s_x + y * y / s_y + z * z / s_z) / 3.0

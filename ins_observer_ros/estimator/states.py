@@ -32,7 +32,7 @@ class Block:
     """It is the scale factor of a body velocity. See ``process_model.couple_velocity_to_scale``."""
     is_rotation: bool = False
     """Its value is a rotation vector, and its error is multiplicative like the attitude's."""
-    is_of_the_day: bool = False
+    is_environmental: bool = False
     """It depends on the weather or the site, so it is not saved in the state file."""
 
     def __post_init__(self) -> None:

@@ -186,8 +186,13 @@ class InputDiagnosis:
 
     def _find_mounting(self, estimator: Cascade, force_mps2: Vector, h_s: float) -> None:
         mounting, unaided = self._mounting, estimator.front_end.observers.unaided
-        if mounting.q_found is None and math.hypot(*rot.between(force_mps2, UP)) > MAX_SLOPE_RAD:
-            mounting.assume(levelling_rotation(force_mps2), knows_forward=False)
+        slope_rad = math.hypot(*rot.between(rot.rotate(mounting.q_base_imu, force_mps2), UP))
+        if slope_rad > MAX_SLOPE_RAD:
+            # The robot itself may have lain on its side, so this is undone if it is set upright.
+            is_upright = math.hypot(*rot.between(force_mps2, UP)) < MAX_SLOPE_RAD
+            mounting.assume(
+                None if is_upright else levelling_rotation(force_mps2), knows_forward=False
+            )
             self._travel, self.tilt = TravelDirection(), MountingTilt()
         assert self._travel is not None
         if unaided.knows_heading and not self._has_wheels:

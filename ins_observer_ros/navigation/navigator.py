@@ -262,7 +262,7 @@ class Navigator:
 
     @property
     def _imu_is_used(self) -> bool:
-        return self._inputs_make_sense and not self._intake.imu.is_altered
+        return not (self._intake.imu.is_excluded or self._diagnosis.window_test.has_imu_fault)
 
     @property
     def _status(self) -> Status:

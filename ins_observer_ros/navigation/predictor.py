@@ -78,7 +78,7 @@ class OutputPredictor:
             # The observer's variances are not valid in the first second.
             if not estimator.filters:
                 self._local[_DRIFTING] = START_SD**2
-            covariance = unplaced(covariance, motion.velocity_mps)
+            covariance = with_unknown_origin(covariance, motion.velocity_mps)
         is_too_uncertain = (
             max(covariance.diagonal()[_HORIZONTAL_POSITION].tolist()) > max_position_sd_m**2
         )
@@ -198,7 +198,7 @@ def _never_smaller(covariance: Array, before: Array | None) -> Array:
     return local
 
 
-def unplaced(covariance: Array, velocity_mps: Vector) -> Array:
+def with_unknown_origin(covariance: Array, velocity_mps: Vector) -> Array:
     """The covariance in a frame whose position and heading are unknown.
 
     The covariance of the velocity in the body frame does not change.

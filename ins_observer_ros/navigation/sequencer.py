@@ -102,6 +102,8 @@ class Sequencer:
         for other in imu.stand_in.take_waiting(
             navigator._last_imu[0] if navigator._timeline else -math.inf
         ):
+            if navigator._timeline and other.time_ns - navigator._last_imu[0] > MAX_AHEAD_NS:
+                navigator._restart()  # Before the first IMU sample, nothing has checked the stamps.
             (last_ns, last_rate, _), at_ns = navigator._last_imu, other.time_ns
             h_s = 1e-9 * (at_ns - last_ns) if navigator._timeline else stand_in.SPEED_CHANGE_S
             rate, force = imu.stand_in.fill_in(stand_in.ImuReading(at_ns), h_s, last_rate, other)

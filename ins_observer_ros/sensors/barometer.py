@@ -27,7 +27,7 @@ from .common.white_noise import WhiteNoise
 # seconds.
 OFFSET = Block("baro_offset_m", walk_per_rts=0.05)
 # The deviation corresponds to 12 K.
-SCALE = Block("baro_scale", sd=0.04, nominal=1.0, is_of_the_day=True)
+SCALE = Block("baro_scale", sd=0.04, nominal=1.0, is_environmental=True)
 
 # These describe the lowest layer of the standard atmosphere.
 SEA_LEVEL_PA, ZERO_PRESSURE_M, EXPONENT = 101325.0, 44330.8, 0.190263

@@ -23,7 +23,7 @@ from .common.sensor import ReadRow, Sensor, range_drop_reason
 
 # The offset holds the errors of declination and calibration. The latter change with the heading, so
 # it is a random walk.
-OFFSET = Block("mag_offset_rad", sd=0.25, walk_per_rts=0.01, nominal=0.0, is_of_the_day=True)
+OFFSET = Block("mag_offset_rad", sd=0.25, walk_per_rts=0.01, nominal=0.0, is_environmental=True)
 
 NOISE_RAD_RTHZ = 0.1  # Empirical: this noise comes from motor currents, not from the sensor.
 OBSERVER_SD_RAD = 0.15  # Empirical: this includes the offset, for which the observer has no state.

@@ -235,7 +235,7 @@ class Wheel(Sensor):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._has_turned = self._has_gone_sideways = False
+        self._has_moved = self._has_turned = self._has_gone_sideways = False
         self._skipped: list[tuple[int, Vector]] = []
 
     @staticmethod
@@ -267,7 +267,8 @@ class Wheel(Sensor):
     def body_motion(self, sample: WheelSpeed, previous: Any, h_s: float) -> BodyMotion:
         (q_imu_base, lever_m), motion = self.context.mounting.chassis, self._in_base(sample)
         # A yaw rate of zero may mean "not measured". Without a gyro, it has to be used anyway.
-        is_known = self._has_turned or motion[2] or not (any(motion) and self.context.has_gyro)
+        has_moved = self._has_moved or any(motion)
+        is_known = self._has_turned or motion[2] or not (has_moved and self.context.has_gyro)
         rate_radps = rot.rotate(q_imu_base, (0.0, 0.0, motion[2])) if is_known else None
         return BodyMotion(rot.rotate(q_imu_base, (*motion[:2], 0.0)), lever_m, rate_radps)
 
@@ -280,6 +281,7 @@ class Wheel(Sensor):
         self._skipped, count = [], len(motions)
         forward_mps, left_mps, rate_radps = (sum(a) / count for a in zip(*motions, strict=True))
         # A driver that measures no yaw rate or no sideways speed leaves it at zero.
+        self._has_moved |= abs(forward_mps) > STILL_MPS
         self._has_turned |= abs(rate_radps) > STILL_RADPS
         self._has_gone_sideways |= abs(left_mps) > STILL_MPS
         is_still = math.hypot(forward_mps, left_mps) < STILL_MPS and abs(rate_radps) < STILL_RADPS

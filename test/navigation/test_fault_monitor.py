@@ -136,3 +136,55 @@ def test_a_long_gentle_drive_is_not_taken_for_reversing(seed):
     errors = navigate(run, WHEELED)[1].between(90.0)
     assert set(errors.status) == {"navigating"}
     assert heading_deg(errors) < 5.0
+
+
+def indoors(*aids, duration_s=30.0, **errors):
+    errors = SensorErrors(outages_s=((0.0, 999.0),), gyro_bias_radps=0.001, **errors)
+    return simulate(
+        steady(1.0), duration_s=duration_s, rig=Rig(50.0, 2.0, 10.0, aids), errors=errors
+    )
+
+
+def test_dead_reckoning_goes_on_from_where_it_was_after_the_gyro_clipped():
+    run = indoors("wheel")
+
+    def clipped(s):
+        x, y, _ = s.gyro_radps
+        return s._replace(gyro_radps=(x, y, 2.2 * (-1.0) ** round(50.0 * seconds(run, s))))
+
+    navigator, errors = navigate(run, WHEELED, altered(run, ImuSample, clipped, 20.0, 24.0))
+    assert "gyro_clipped" in codes(navigator)
+    assert np.hypot(*errors.position_m.T[:2]).max() < 2.0
+
+
+def test_a_delay_can_be_set_during_dead_reckoning():
+    run, navigator, estimates = indoors("odometry", duration_s=12.0), Navigator(), []
+    for sample in run.samples:
+        if seconds(run, sample) > 6.0:
+            navigator.reconfigure({"odometry.delay": 0.05})
+        estimates.append(navigator.add(sample))
+    assert not codes(navigator)
+    assert np.abs(run.truth.errors(estimates).between(2.0).position_m).max() < 0.5
+
+
+def test_a_disagreement_of_the_odometry_ends_when_the_odometry_does():
+    run = indoors("wheel", "odometry", duration_s=35.0)
+    samples = altered(run, OdometryPose, scaled("position_m", 0.5))
+    samples = [s for s in samples if type(s) is not OdometryPose or seconds(run, s) < 15.0]
+    navigator, _ = navigate(run, WHEELED, samples)
+    assert codes(navigator) == {"odometry_disagrees"}
+    assert not navigator.health().active_notices
+
+
+def test_a_turn_on_the_spot_that_only_the_compass_shows_is_followed():
+    motion = drive(
+        [(2, 0, 0), (1, 1, 0), (9, 1, 0), (1, 0, 0), (1, 0, 0.6), (2, 0, 0.6), (1, 0, 0), (9, 0, 0)]
+    )
+    run = simulate(
+        motion, duration_s=24.0, rig=Rig(25.0, 5.0, 10.0, ("wheel", "heading")), errors=RTK
+    )
+    samples = altered(run, WheelSpeed, lambda s: s._replace(yaw_rate_radps=None))
+    samples = [s for s in samples if type(s) is not ImuSample or not 12.5 < seconds(run, s) < 18.0]
+    navigator, errors = navigate(run, WHEELED, samples)
+    assert "heading_contradicted" not in codes(navigator)
+    assert heading_deg(errors.between(19.0)) < 3.0

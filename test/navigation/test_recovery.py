@@ -7,7 +7,15 @@ import numpy as np
 import pytest
 from driving import altered, codes, heading_deg, navigate, seconds
 
-from ins_observer_ros import Config, GnssFix, GnssVelocity, ImuSample, Navigator, WheelSpeed
+from ins_observer_ros import (
+    Config,
+    GnssFix,
+    GnssVelocity,
+    ImuSample,
+    Navigator,
+    StaticTransform,
+    WheelSpeed,
+)
 from ins_observer_ros.estimator.cascade import Cascade
 from ins_observer_ros.estimator.states import Chassis
 from ins_observer_ros.geometry import rotation as rot
@@ -15,6 +23,7 @@ from ins_observer_ros.navigation.diagnosis.window import Series, WindowData
 from ins_observer_ros.navigation.diagnosis.window_test import WindowTest
 from ins_observer_ros.navigation.intake.clock_drift import MAX_OFFSETS, ClockDrift
 from ins_observer_ros.sim import Rig, SensorErrors, drive, simulate, steady
+from ins_observer_ros.sim.columns import about
 
 RIG = Rig(25.0, 2.0, 5.0, ("wheel",))
 RTK = SensorErrors(fix_sd_m=0.02, gyro_bias_radps=0.001)
@@ -180,3 +189,23 @@ def test_steadily_late_sensors_cause_no_replay(monkeypatch):
     monkeypatch.setattr(Cascade, "advance", counted)
     navigate(run)
     assert 9.5 < sum(spans_s) < 10.5
+
+
+def test_a_jump_of_the_wheels_stamps_before_any_imu_sample_starts_again():
+    navigator, epoch_ns = Navigator(), 1_700_000_000 * 10**9
+    for stamp_ns in (10**9, *range(epoch_ns, epoch_ns + 3 * 10**9, 10**8)):
+        navigator.add(WheelSpeed(stamp_ns, 1.0, None, 0.0))
+    assert navigator.latest.position_map_m == pytest.approx((2.9, 0.0, 0.0), abs=0.3)
+
+
+def test_a_robot_that_is_switched_on_lying_on_its_side_uses_its_wheels_once_upright():
+    def set_upright(t_s):
+        share = np.clip(t_s - 4.0, 0.0, 1.0)
+        roll_rad = 0.25 * math.pi * (1.0 + np.cos(math.pi * share))
+        return np.outer((1.0, 0.0, 0.0), np.clip(0.5 * (t_s - 10.0), 0.0, 1.0)), about(0, roll_rad)
+
+    run = simulate(set_upright, duration_s=30.0, rig=RIG, errors=RTK)
+    samples = [s for s in run.samples if not isinstance(s, StaticTransform)]
+    navigator, errors = navigate(run, WHEELED, samples)
+    assert navigator.health().inputs["wheel"].used > 100
+    assert heading_deg(errors.between(20.0)) < 5.0

@@ -57,14 +57,14 @@ def seen_by_the_filter(monkeypatch, method, run, values):
     return seen[-40::7]
 
 
-CASES = {aid.name: ("_gate", {"rig": replace(RIG, aids=(aid.name,))}, {}) for aid in AIDS}
+CASES = {aid.name: ("_screen_aid", {"rig": replace(RIG, aids=(aid.name,))}, {}) for aid in AIDS}
 del CASES["imu2"]  # it drives the estimate, and has no measurement model
 CASES["gnss"] = ("observe_position", {"rig": RIG}, {})
 CASES["position"] = ("observe_position", {"rig": RIG, "datum": None}, {})
-CASES["wheeled"] = ("_gate", {"rig": RIG}, {"vehicle": "wheeled"})
+CASES["wheeled"] = ("_screen_aid", {"rig": RIG}, {"vehicle": "wheeled"})
 for name, fly in (("multirotor", aircraft.multirotor), ("fixed_wing", aircraft.fixed_wing)):
     flight = {"rig": RIG, "trajectory": fly(aircraft.Wind(3.0, -2.0))}
-    CASES[name] = ("_gate", flight, {"vehicle": name})
+    CASES[name] = ("_screen_aid", flight, {"vehicle": name})
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -16,7 +16,7 @@ from ...geometry import rotation as rot
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import Array
 from ...geometry.strapdown import Motion, Step, integrate
-from ..gate import FRESH_S
+from ..gate import MAX_AGE_S
 from ..interval import AidInnovation, Interval, TimedAid
 from ..measurements import Aid
 from ..states import (
@@ -86,13 +86,13 @@ class AidFusion(InertialFilter):
             if aid.is_body_velocity:
                 self._since_body_velocity_s = 0.0
                 self._add_fix_wander()
-            innovation, rows = self._gate(aid, h_s, age_s, interval)
+            innovation, rows = self._screen_aid(aid, h_s, age_s, interval)
             self.innovations += (innovation,)
             stack += [rows] if rows else []
         if stack:
             self._fuse(stack)
 
-    def _gate(
+    def _screen_aid(
         self, aid: Aid, h_s: float, age_s: float, interval: Interval
     ) -> tuple[AidInnovation, _Rows | None]:
         state = self._state_before(age_s, interval) if age_s and interval.steps else self.state
@@ -266,10 +266,10 @@ class AidFusion(InertialFilter):
         error[self.layout.at[aid.measured_block]] = jump
         if aid.measured_block is VELOCITY:
             jump_mps, fix_sd_m = math.hypot(*jump), math.sqrt(self._fix_variance_m2[0])
-            fixes_resolve_it = self.since_used_fix_s < FRESH_S and not self.is_dead_reckoning
+            fixes_resolve_it = self.since_used_fix_s < MAX_AGE_S and not self.is_dead_reckoning
             if fixes_resolve_it and fix_sd_m < jump_mps * SLIP_S:
                 return False
-            if self.age_s - self._odometry_s < FRESH_S:
+            if self.age_s - self._odometry_s < MAX_AGE_S:
                 return False
             if jump_mps > MISSED_MPS and rejected_for_s < SLIP_S and not self._is_resting:
                 return False

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...geometry import rotation as rot
 from ...geometry.rotation import Array, Vector, add
-from ..gate import Gate, Innovation, Verdict, mean_square
+from ..gate import Gate, Innovation, Verdict, nis_per_axis
 from ..measurements import Position
 from ..states import FIX_DELAY, INERTIAL, POSITION, UP, VELOCITY
 from . import noise
@@ -47,7 +47,7 @@ class FixFusion(InertialFilter):
 
         # However smooth the fixes have been, one within its reported deviation is no outlier.
         s_x, s_y, s_z = update.S.diagonal().tolist()
-        mean_nis = 2.0 * mean_square((x, y, z), (s_x + east, s_y + north, s_z + up))
+        mean_nis = 2.0 * nis_per_axis((x, y, z), (s_x + east, s_y + north, s_z + up))
         is_jump = self.gate.is_jump
         verdict, self.gate = self.gate.judge((x, y, z), mean_nis, self.since_fix_s)
         if s_x > LINEAR_RANGE_M**2 + LINEAR_RANGE_SD**2 * white * east:

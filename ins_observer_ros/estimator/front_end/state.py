@@ -96,7 +96,7 @@ class FrontEndState(Snapshot):
         """Whether the unaided observer has recent fixes, and has not just absorbed a jump."""
         return self.observers.unaided.has_recent_fix and self.timers.since_s(Timer.JUMP) > MEMORY_S
 
-    def has_heard(self, source: str) -> bool:
+    def has_received(self, source: str) -> bool:
         return self.timers.since_s(source) < math.inf
 
     def reference_attitude(self, *, with_track: bool = True) -> ReferenceAttitude | None:

@@ -5,7 +5,7 @@ import math
 
 from ...geometry import rotation as rot
 from ...geometry.rotation import Vector
-from ..gate import FRESH_S
+from ..gate import MAX_AGE_S
 from ..integrity.cross_checks import ReferenceAttitude
 from ..measurements import Position
 from ..observations import Bearing
@@ -34,7 +34,7 @@ class TrackHeading(Snapshot):
         return self._track.variance_rad2 + HEADING_FLOOR_RAD**2
 
     def is_active(self, now_s: float) -> bool:
-        return now_s - self._moved_s <= FRESH_S
+        return now_s - self._moved_s <= MAX_AGE_S
 
     def dead_reckon(
         self,
@@ -45,12 +45,12 @@ class TrackHeading(Snapshot):
         is_signed: bool,
     ) -> None:
         h_s = now_s - self._moved_s
-        if source != self.source and (h_s > FRESH_S or is_signed > self.is_signed):
+        if source != self.source and (h_s > MAX_AGE_S or is_signed > self.is_signed):
             self._track, self.source, self.is_signed = Track(), source, is_signed
         if source != self.source:
             return
         self._moved_s = now_s
-        if h_s > FRESH_S:
+        if h_s > MAX_AGE_S:
             self.interrupt()
         else:
             step_m = h_s * unaided.in_gyro_frame(velocity_imu_mps)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...geometry import rotation as rot
 from ...geometry.rotation import ZERO, Quaternion, Vector
-from ..gate import FRESH_S
+from ..gate import MAX_AGE_S
 from ..observations import Bearing, WorldVelocity
 from ..observer.observer import Observer
 from ..snapshot import Snapshot
@@ -139,7 +139,7 @@ class CrossChecks(Snapshot):
         # A slow robot's speed is lost in the noise, but the distance that it covers is not.
         tested_s, measured_m, reference_m = self._distances.get(source) or _Distances(now_s)
         memory_s = STOP_MEMORY_S if is_standing else DISTANCE_MEMORY_S
-        kept = math.exp(-h_s / memory_s) * (now_s - tested_s < FRESH_S)
+        kept = math.exp(-h_s / memory_s) * (now_s - tested_s < MAX_AGE_S)
         measured_m = kept * measured_m + h_s * reference.in_gyro_frame(velocity_imu_mps)
         self._distances = {
             **self._distances,
@@ -177,7 +177,7 @@ class CrossChecks(Snapshot):
     ) -> float | None:
         """Compares a source's distance with the wheels'. Call it for the wheels' samples too."""
         time_s, path_m, turn_rad = self._travels.get(source) or (-math.inf, ZERO, ZERO)
-        if (h_s := now_s - time_s) > FRESH_S:  # The sums of all sources have to start together.
+        if (h_s := now_s - time_s) > MAX_AGE_S:  # The sums of all sources have to start together.
             self._travels = {
                 other: _Travel(now_s, ZERO, ZERO) for other in (*self._travels, source)
             }
@@ -187,7 +187,7 @@ class CrossChecks(Snapshot):
         turn_rad = rot.add(rot.scaled(turn_rad, kept), rate_radps, h_s)
         self._travels = {**self._travels, source: _Travel(now_s, path_m, turn_rad)}
         other = self._travels.get(wheels)
-        if source == wheels or other is None or now_s - other.time_s > FRESH_S:
+        if source == wheels or other is None or now_s - other.time_s > MAX_AGE_S:
             return None
         short_m, long_m = sorted((math.hypot(*path_m), math.hypot(*other.path_m)))
         tolerance_m = TWO_SCALES_SHARE * long_m + JITTER_M + LEVER_ARM_M * math.hypot(*turn_rad)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from ..snapshot import Snapshot
 
-MOST_PER_SAMPLE = 0.3  # One sample of a slow source must not decide alone.
+MAX_PER_SAMPLE = 0.3  # One sample of a slow source must not decide alone.
 WEAK_TEST_SHARE = 0.1  # With this, a minute without a contradiction readmits a sensor.
 
 
@@ -27,13 +27,13 @@ class Thresholds(NamedTuple):
 # Most samples have to fail for 2 s, which is longer than a wheel slips or a multipath error passes.
 SENSOR = Thresholds(2.0, 0.6, 0.05)
 # Two samples in a row have to fail, since a single one may be a bump that the IMU sampled badly.
-SIDE_SLIP = Thresholds(1.0, 1.01 * MOST_PER_SAMPLE, 0.05)
+SIDE_SLIP = Thresholds(1.0, 1.01 * MAX_PER_SAMPLE, 0.05)
 # The memory spans ten gusts, and is longer than a stall or a flip. A correct model fails 1 sample
 # in 30.
 AIRCRAFT = Thresholds(20.0, 0.3, 0.05)
 # A failure of the filter counts against the IMU. It takes three in about a minute to exclude it,
 # since one restart cures a passing fault, and a minute without one to readmit it.
-INERTIAL_FAILURES = Thresholds(90.0, 2.0 * MOST_PER_SAMPLE, MOST_PER_SAMPLE)
+INERTIAL_FAILURES = Thresholds(90.0, 2.0 * MAX_PER_SAMPLE, MAX_PER_SAMPLE)
 
 # These sources are not aids, so their exclusion does not mean that the filter has fused a fault.
 IMU = "imu"
@@ -63,7 +63,7 @@ class FaultMonitor(Snapshot):
         if has_failed or level:
             is_weak = source in self.excluded and not (has_failed or has_power)
             share = min(
-                h_s * (WEAK_TEST_SHARE if is_weak else 1.0) / thresholds.memory_s, MOST_PER_SAMPLE
+                h_s * (WEAK_TEST_SHARE if is_weak else 1.0) / thresholds.memory_s, MAX_PER_SAMPLE
             )
             self._set_level(source, level + (has_failed - level) * share, thresholds)
         return not has_failed and source not in self.excluded
@@ -75,7 +75,7 @@ class FaultMonitor(Snapshot):
 
     def record_failures(self, source: str, count: float, thresholds: Thresholds) -> None:
         """For failures that are events, and not samples."""
-        level = min(self.levels.get(source, 0.0) + count * MOST_PER_SAMPLE, 1.0)
+        level = min(self.levels.get(source, 0.0) + count * MAX_PER_SAMPLE, 1.0)
         self._set_level(source, level, thresholds)
 
     def clear(self, source: str) -> None:

@@ -29,7 +29,7 @@ from ...geometry.rotation import UP, ZERO, Array, Quaternion, Vector, add, subtr
 from ...geometry.strapdown import Motion, Step, integrate
 from ...paper import sampled
 from ...paper.gains import PaperGains
-from ..gate import FRESH_S, Gate, Innovation, Verdict, mean_square
+from ..gate import MAX_AGE_S, Gate, Innovation, Verdict, nis_per_axis
 from ..measurements import PoseReset, Position
 from ..snapshot import Snapshot
 from . import gain_laws as laws
@@ -147,8 +147,8 @@ class Observer(Snapshot):
         expected_m2 = (s_x + attitude_part_m2, s_y + attitude_part_m2, s_z + attitude_part_m2)
         verdict, h_s, mean_nis = Verdict.RESET, self.since_used_fix_s, 0.0
         if h_s <= LONGEST_INTERVAL_S:
-            mean_nis = mean_square(residual_m, (s_x, s_y, s_z))
-            gate_nis = mean_square(residual_m, expected_m2)
+            mean_nis = nis_per_axis(residual_m, (s_x, s_y, s_z))
+            gate_nis = nis_per_axis(residual_m, expected_m2)
             verdict, self.gate = self.gate.judge(residual_m, gate_nis, self.since_fix_s)
         self._periods_s, self.since_fix_s = (self._periods_s[-1], self.since_fix_s), 0.0
         if verdict is not Verdict.REJECT:
@@ -311,7 +311,9 @@ class Observer(Snapshot):
 
     @property
     def has_recent_fix(self) -> bool:
-        return self.since_used_fix_s < FRESH_S * self.usual_fix_period_s and not self.gate.rejected
+        return (
+            self.since_used_fix_s < MAX_AGE_S * self.usual_fix_period_s and not self.gate.rejected
+        )
 
     @property
     def may_have_slow_fixes(self) -> bool:

@@ -154,6 +154,10 @@ class ImuIntake:
         return True
 
     @property
+    def is_excluded(self) -> bool:
+        return self._excludes_accelerometer or not self.is_plausible
+
+    @property
     def force_mps2(self) -> Vector | None:
         """The median specific force of the last second, or None if it is implausible."""
         if self.is_altered:

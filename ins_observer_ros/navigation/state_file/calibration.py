@@ -31,7 +31,7 @@ def from_filter(kalman: KalmanFilter) -> Learnt:
     return {
         name: (tuple(value + (BLOCKS[name].nominal or 0.0) for value in values), tuple(sds))
         for name, (values, sds) in kalman.learnt().items()
-        if not BLOCKS[name].is_of_the_day
+        if not BLOCKS[name].is_environmental
     }
 
 
@@ -40,7 +40,7 @@ def as_priors(learnt: Learnt) -> Priors:
     priors = {}
     for name, (values, sds) in learnt.items():
         block = BLOCKS.get(name)
-        if block is None or len(values) != block.size or block.is_of_the_day:
+        if block is None or len(values) != block.size or block.is_environmental:
             continue
         errors = [value - (block.nominal or 0.0) for value in values]
         if max(*map(abs, errors), *sds) > max(MAX_ERROR_SIGMAS * block.sd, MAX_ERROR):

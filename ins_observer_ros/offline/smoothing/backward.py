@@ -8,7 +8,7 @@ import numpy as np
 from ...estimator.observer.gain_laws import UNKNOWN_HEADING_RAD2
 from ...estimator.states import ATTITUDE, HEADING, INERTIAL, MOTION, POSITION, VELOCITY
 from ...geometry.rotation import Array
-from ...navigation.predictor import OUT_OF_RANGE, UNKNOWN_COVARIANCE, unplaced
+from ...navigation.predictor import OUT_OF_RANGE, UNKNOWN_COVARIANCE, with_unknown_origin
 from .adjoint import Adjoint
 from .disk_list import DiskList
 from .forward import SPACING_NS, FilteredKeyframe, Keyframe
@@ -100,7 +100,7 @@ def _with_unknowns(keyframe: Keyframe) -> Keyframe:
         return keyframe._replace(covariance=UNKNOWN_COVARIANCE)
     if keyframe.is_dead_reckoned:
         return keyframe._replace(
-            covariance=unplaced(keyframe.covariance, keyframe.state.motion.velocity_mps)
+            covariance=with_unknown_origin(keyframe.covariance, keyframe.state.motion.velocity_mps)
         )
     if not keyframe.is_heading_unknown:
         return keyframe

@@ -45,10 +45,10 @@ class Mounting:
     def knows_forward(self) -> bool:
         return self.imu_is_placed or self.q_found is None or self._has_found_yaw
 
-    def assume(self, q_base_imu: Quaternion, *, knows_forward: bool) -> None:
+    def assume(self, q_base_imu: Quaternion | None, *, knows_forward: bool) -> None:
         self.q_found, self._has_found_yaw = q_base_imu, knows_forward
         self.place_imu(self.imu_frame)
-        if knows_forward:
+        if q_base_imu and knows_forward:
             rpy_rad = [round(angle_rad, 4) + 0.0 for angle_rad in rot.to_rpy(q_base_imu)]
             self._reporter.cures["imu_mounting_found"] = {"imu.rpy": rpy_rad}
             self._reporter.clear("imu_mounting")

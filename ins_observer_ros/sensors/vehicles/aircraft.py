@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...estimator.gate import FRESH_S
+from ...estimator.gate import MAX_AGE_S
 from ...estimator.interval import Interval, TimedAid
 from ...estimator.measurements import Aid, Conditions
 from ...estimator.settings import FilterView, VehicleModel
@@ -19,7 +19,7 @@ from ...geometry.rotation import Array, Vector
 from ...geometry.strapdown import Step, averaged
 
 # The wind has an east and a north part. Its mean changes by about 1 m/s in two minutes.
-WIND = Block("wind_mps", 2, sd=5.0, walk_per_rts=0.1, nominal=0.0, is_of_the_day=True)
+WIND = Block("wind_mps", 2, sd=5.0, walk_per_rts=0.1, nominal=0.0, is_environmental=True)
 GUST_LIFE_S = 2.0  # An eddy of some tens of metres passes in this time.
 
 PERIOD_S = 0.15  # Empirical: this averages out vibration, and is shorter than a manoeuvre.
@@ -133,7 +133,7 @@ class Aircraft(VehicleModel):
 
 
 def has_fixes(kalman: FilterView) -> bool:
-    return kalman.since_used_fix_s < FRESH_S
+    return kalman.since_used_fix_s < MAX_AGE_S
 
 
 def is_fast(state: State) -> bool:
