@@ -60,6 +60,8 @@ class Conditions(NamedTuple):
     """The wheels stand while the fixes move, as on a ferry."""
     moves_sideways: bool
     """The base is holonomic, or it slips."""
+    position_resets: int
+    """How often the position has started again. Positions from before that are not comparable."""
 
 
 class Measurement(Snapshot):

@@ -56,7 +56,8 @@ class _History(NamedTuple):
     smooth_m: float
     offset_m: float
     """The pressure height minus the observer's altitude."""
-    age_s: float = 0.0
+    age_s: float
+    position_resets: int
 
 
 @dataclass
@@ -78,9 +79,10 @@ class PressureHeight(Aid):
     ) -> tuple[Aid, _History]:
         height_m, position_m = self.height_m, conditions.motion.position_m
         seen_m = height_m - _altitude_m(position_m)
-        noise, smooth_m, offset_m, age_s = history or _History(
-            WhiteNoise(FIRST_SD_M**2), height_m, seen_m
-        )
+        resets = conditions.position_resets
+        if history is None or history.position_resets != resets:
+            history = _History(WhiteNoise(FIRST_SD_M**2), height_m, seen_m, 0.0, resets)
+        noise, smooth_m, offset_m, age_s, _ = history
         is_new = age_s < ERROR_LIFE_S  # One sample would give a noisy offset.
         if is_new or (conditions.fixes_have_altitude and conditions.fix_sd_m < math.inf):
             age_s = min(age_s + h_s, OBSERVER_MEMORY_S)
@@ -91,7 +93,7 @@ class PressureHeight(Aid):
             up_m = position_m[2] + seen_m - offset_m
             aid.observation = Height(up_m, max(noise.variance, FIRST_SD_M**2))
         smooth_m += (height_m - smooth_m) * h_s / ERROR_LIFE_S
-        return aid, _History(noise.after(height_m, MIN_SD_M**2), smooth_m, offset_m, age_s)
+        return aid, _History(noise.after(height_m, MIN_SD_M**2), smooth_m, offset_m, age_s, resets)
 
     def anchors(self, state: State) -> Sequence[Assignment]:
         (residual_m,), jacobian, *_ = self.linearise(state, ERROR_LIFE_S)

@@ -154,7 +154,8 @@ def test_dead_reckoning_goes_on_from_where_it_was_after_the_gyro_clipped():
 
     navigator, errors = navigate(run, WHEELED, altered(run, ImuSample, clipped, 20.0, 24.0))
     assert "gyro_clipped" in codes(navigator)
-    assert np.hypot(*errors.position_m.T[:2]).max() < 2.0
+    # The false turns do move it, but it does not return to the origin, which is 20 m away.
+    assert np.hypot(*np.diff(errors.position_m, axis=0).T[:2]).max() < 2.0
 
 
 def test_a_delay_can_be_set_during_dead_reckoning():

@@ -40,6 +40,7 @@ class Timer(IntEnum):
     ODOMETRY = auto()
     COURSE = auto()
     JUMP = auto()  # The fixes have jumped.
+    TURN_RATE = auto()  # The last sensor that measured the turn rate has stopped.
     CARRIED = auto()  # The wheels stood while the fixes moved.
 
 
@@ -93,8 +94,9 @@ class FrontEndState(Snapshot):
 
     @property
     def has_reference(self) -> bool:
-        """Whether the unaided observer has recent fixes, and has not just absorbed a jump."""
-        return self.observers.unaided.has_recent_fix and self.timers.since_s(Timer.JUMP) > MEMORY_S
+        """Whether the unaided observer has fixes and a turn rate, and has had no recent jump."""
+        has_inputs = self.observers.unaided.has_recent_fix and not self.missing.turn_rate
+        return has_inputs and self.timers.since_s(Timer.JUMP) > MEMORY_S
 
     def has_received(self, source: str) -> bool:
         return self.timers.since_s(source) < math.inf
@@ -167,6 +169,7 @@ class FrontEndState(Snapshot):
             self.is_resting,
             self._is_carried,
             self._is_holonomic or self.is_slipping,
+            self.position_resets,
         )
 
     def _set_heading_variance_floor(self) -> None:
@@ -191,4 +194,4 @@ class FrontEndState(Snapshot):
         self.has_position, self.is_dead_reckoning = True, False
         self.position_resets += 1
         self.track, self.checks = TrackHeading(), CrossChecks()
-        self._histories, self._kalman = {}, None
+        self._kalman = None

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from ...geometry.strapdown import Motion, Step, averaged, integrate
 from ..filter.kalman import KalmanFilter
+from ..filter.process_model import USUAL_TURN_RADPS
 from ..integrity.frozen import FrozenCheck
 from ..integrity.monitor import AIRCRAFT, NO_SIDE_SLIP, SAME_DISTANCE, SIDE_SLIP
 from ..interval import FusionStep, Interval, TimedAid
@@ -146,11 +147,12 @@ class FrontEnd(FixScreening):
         elif isinstance(measurement, PoseReset):
             self._reset_pose(measurement)
         elif isinstance(measurement, CovarianceInflation):
-            for observer in observers.both:
-                observer.inflate(measurement.attitude_rad, measurement.velocity_mps)
-            if measurement.attitude_rad > SMALL_TURN_RAD:
-                self.forget_track()
+            self._inflate(measurement.attitude_rad, measurement.velocity_mps)
         elif isinstance(measurement, ImuChange):
+            if self.missing.turn_rate and not measurement.missing.turn_rate:
+                self._inflate(USUAL_TURN_RADPS * self.timers.since_s(Timer.TURN_RATE), 0.0)
+            elif not self.missing.turn_rate:
+                self.timers.restart(Timer.TURN_RATE)
             self.missing = measurement.missing
         is_behind = observers.unaided.knows_heading and not observers.aided.knows_heading
         if is_behind or self.monitor.excluded - excluded:
@@ -158,6 +160,12 @@ class FrontEnd(FixScreening):
         if self.track.source in self.monitor.excluded - excluded:
             self.track.forget()
         return outcome, None if isinstance(measurement, Aid) else measurement
+
+    def _inflate(self, attitude_rad: float, velocity_mps: float) -> None:
+        for observer in self.observers.both:
+            observer.inflate(attitude_rad, velocity_mps)
+        if attitude_rad > SMALL_TURN_RAD:
+            self.forget_track()
 
     def _update_frozen_check(self, measurement: Measurement) -> bool:
         """Returns whether the measurement's position is frozen."""
