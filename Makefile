@@ -9,6 +9,8 @@ SETUP = $(PYTHON) scripts/environment.py $(VENV) --ros $(ROS)
 RUN = $(VENV)/bin/python
 
 export OPENBLAS_NUM_THREADS = 1
+# The tests start hundreds of processes, each of which would compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: setup demo test lint bench docs
 

@@ -12,7 +12,9 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -23,6 +25,8 @@ DEPENDENCIES = {
     "robot_localization": "geometry_msgs;geographic_msgs",
     "px4_msgs": "builtin_interfaces",
 }
+CHAINS = (("tf2_msgs",), ("px4_msgs",), ("geographic_msgs", "robot_localization"))
+"""The packages of one chain are built in order, and the chains are built at the same time."""
 HAS_WHEELS = (
     (sys.platform, platform.machine(), sys.implementation.name) == ("linux", "x86_64", "cpython")
     and sys.version_info < (3, 15)
@@ -64,7 +68,8 @@ class Environment:
 
             # ROS's messages are compiled against this NumPy.
             arguments = (*arguments, f"numpy=={numpy.__version__}")
-        self.run(self.python, "-m", "pip", "install", *arguments)
+        # Most modules are never imported, and Python compiles the others on first use.
+        self.run(self.python, "-m", "pip", "install", "--no-compile", *arguments)
 
     def create(self) -> None:
         options = ["--system-site-packages"] if self.sourced else []
@@ -75,13 +80,12 @@ class Environment:
         requirements = ROOT / "requirements" / f"{name}.txt"
         self.once(name, [requirements], lambda: self.pip("-r", requirements))
 
-    def generate(self, package: str) -> None:
-        definitions = sorted((INTERFACES / package).glob("*/*"))
-        self.once(package, definitions, lambda: self._build(package))
+    def generate(self, packages: Sequence[str]) -> None:
+        for package in packages:
+            definitions = sorted((INTERFACES / package).glob("*/*"))
+            self.once(package, definitions, partial(self._build, package))
 
     def _build(self, package: str) -> None:
-        if not shutil.which("cmake"):
-            self.pip("cmake")
         with tempfile.TemporaryDirectory() as scratch:
             source, build = Path(scratch, package), Path(scratch, "build")
             shutil.copytree(INTERFACES / package, source)
@@ -131,8 +135,10 @@ def main() -> None:
     else:
         environment.require(options.ros)
         environment.point_ament_here()
-        for package in DEPENDENCIES if options.extra == "test" else ["tf2_msgs"]:
-            environment.generate(package)
+        if not shutil.which("cmake"):
+            environment.once("cmake", [], lambda: environment.pip("cmake"))
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(environment.generate, CHAINS if options.extra == "test" else CHAINS[:1]))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """What every test folder shares: the recordings, loopback DDS, and CI's rule on skips."""
 
+import gc
 import importlib.util
 import os
 import re
@@ -21,6 +22,12 @@ from scripts import loopback  # noqa: E402
 FROM_PIP_ONLY = "evo|geojson|lz4|mcap|mcap_ros2|pymavlink|pyulog|rosbags|tqdm|zstandard"
 
 loopback.confine()
+
+
+def pytest_collection_finish():
+    """A simulated run is a long list of tuples, which the collector would scan again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")
