@@ -4,5 +4,5 @@ from benchmarks.monte_carlo import one_run, summarise, table
 
 
 def test_cold_starts_converge_to_an_accurate_and_honest_estimate():
-    summary = summarise([one_run(seed) for seed in range(12)])
+    summary = summarise([one_run(seed) for seed in range(24)])
     assert summary.passes, table({"all": summary})
