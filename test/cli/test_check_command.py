@@ -158,7 +158,10 @@ def test_rate_and_gaps_of_a_driver_that_sends_in_pairs():
     assert meter.timing() == pytest.approx((172, 170 / 16.802, 1, 2.999, 5.001, 0.03))
 
 
-@pytest.mark.parametrize("name", ["car_rtk", "copter_ardupilot", "plane_ardupilot", "husky"])
+LONG = [pytest.param(n, marks=pytest.mark.long) for n in ("car_rtk", "plane_ardupilot", "husky")]
+
+
+@pytest.mark.parametrize("name", ["copter_ardupilot", *LONG])
 def test_position_delay_of_real_recordings(data_dir, name):
     folder = data_dir / "recordings" / name
     config = Config({"estimator": "paper"})  # the quickest: only its input stage matters here

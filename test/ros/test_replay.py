@@ -43,7 +43,11 @@ def test_a_simulation_waits_for_its_subscribers_and_has_the_errors_asked_for(pro
 
 
 def test_a_minute_of_a_real_drive_gives_the_offline_result(probe, data_dir, tmp_path):
-    recording, params_file = data_dir / "recordings" / "car_rtk", tmp_path / "car.yaml"
+    recording, params_file = tmp_path / "car_rtk", tmp_path / "car.yaml"
+    recording.mkdir()
+    for name, rate_hz in (("imu.csv", 100), ("gnss.csv", 4)):
+        lines = (data_dir / "recordings" / "car_rtk" / name).read_text().splitlines(keepends=True)
+        (recording / name).write_text("".join(lines[: 70 * rate_hz]))
     params_file.write_text("/**:\n  ros__parameters:\n    gnss.delay: 0.05\n")
     run = ["run", recording, "--config", params_file, "--out", tmp_path / "out", "--no-report"]
     assert command_line(list(map(str, run))) == 0
