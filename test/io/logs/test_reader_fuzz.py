@@ -34,7 +34,7 @@ from ins_observer_ros.io.messages.cdr_input import decode_imu
 from ins_observer_ros.sensors import SENSORS, Sample
 
 MESSAGE_TYPES = {sensor.name: sensor.messages for sensor in SENSORS}
-ROUNDS = 50
+ROUNDS = 100
 TOKENS = [
     *(bytes([byte]) for byte in b'\0\xff\n\r\t ,;."#-:e[]{}&*!'),
     *(b"nan", b"1e999", b"1e-999", b"9" * 30, b"\xff" * 8, bytes(8), b"\xa3\x95", b"<<: "),
