@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry import rotation as rot
-from ..geometry.rotation import Vector
+from ..geometry.rotation import Quaternion, Vector
 from .states import ATTITUDE, Block, Linearisation, State
 
 # A direction steeper than this cotangent (84 degrees) has no usable bearing.
@@ -37,6 +37,11 @@ class Bearing(NamedTuple):
     direction_imu: Vector
     yaw_rad: float
     variance_rad2: float
+
+    def error_rad(self, q: Quaternion) -> float:
+        """The measured yaw minus the one that the attitude ``q`` gives. It is not wrapped."""
+        x, y, _ = rot.rotate(q, self.direction_imu)
+        return self.yaw_rad - math.atan2(y, x)
 
     def linearise(self, state: State, offset: Block | None = None) -> Linearisation | None:
         """``offset`` is a state by which the measured yaw is too large."""

@@ -87,5 +87,4 @@ class FixScreening(AidScreening):
             q = unaided.motion.q
         elif not (self._has_direction and guide.heading_variance_rad2 < NONLINEAR_HEADING_RAD2):
             return False
-        x, y, _ = rot.rotate(q, course.direction_imu)
-        return math.cos(course.yaw_rad - math.atan2(y, x)) < 0.0
+        return math.cos(course.error_rad(q)) < 0.0

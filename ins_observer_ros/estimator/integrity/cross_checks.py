@@ -99,8 +99,7 @@ class CrossChecks(Snapshot):
         is_excluded: bool,
     ) -> float:
         """A large error fails at once, and a small one if it lasts."""
-        x, y, _ = rot.rotate(reference.q, bearing.direction_imu)
-        error_rad = reference.wrapped_rad(bearing.yaw_rad - math.atan2(y, x))
+        error_rad = reference.wrapped_rad(bearing.error_rad(reference.q))
         mean_rad = self._mean_errors_rad.get(source, 0.0)
         mean_rad += (error_rad - mean_rad) * h_s / BEARING_MEMORY_S
         self._mean_errors_rad = {**self._mean_errors_rad, source: mean_rad}

@@ -362,10 +362,6 @@ class Observer(Snapshot):
         """The fixes' horizontal deviation: the reported one, or the estimated one if larger."""
         return math.sqrt(max(self.fix_variance_m2[:2]) * self._fix_noise.inflation)
 
-    def yaw_of(self, direction_imu: Vector) -> float:
-        x, y, _ = rot.rotate(self.motion.q, direction_imu)
-        return math.atan2(y, x)
-
     def in_gyro_frame(self, vector_imu: Vector) -> complex:
         """The vector's horizontal part, in level axes whose heading follows the gyro alone."""
         x, y, _ = rot.rotate(self.motion.q, vector_imu)

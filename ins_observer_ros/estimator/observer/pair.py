@@ -121,7 +121,7 @@ class ObserverPair(Snapshot):
         return innovations[0], innovations[-1]
 
     def observe_bearing(self, source: str, bearing: Bearing, h_s: float) -> None:
-        error_rad = bearing.yaw_rad - self.aided.yaw_of(bearing.direction_imu)
+        error_rad = bearing.error_rad(self.aided.motion.q)
         self.split().observe_bearing(source, error_rad, bearing.variance_rad2, h_s)
 
     def observe_body_velocity(self, velocity_imu_mps: Vector, sd_mps: float, h_s: float) -> None:
