@@ -144,6 +144,14 @@ class Cascade(Snapshot):
         """Whether filters fail repeatedly, because the IMU and the fixes disagree."""
         return IMU in self.front_end.monitor.excluded
 
+    @property
+    def heading_is_contested(self) -> bool:
+        """Whether a source that shows the heading or the turns disagrees with the estimate."""
+        front = self.front_end
+        if front.monitor.excluded & front.checks.bearing_errors_rad.keys():
+            return True
+        return bool(self.filters) and not front.is_dead_reckoning and self.filters[0].rejects_turns
+
     def covariance(self) -> Array:
         front = self.front_end
         if self.filters:
@@ -152,7 +160,8 @@ class Cascade(Snapshot):
             covariance = front.observers.aided.covariance()
         if front.missing.accelerometer:
             covariance[:HEADING, :HEADING] += SLOPE_RAD**2 * np.eye(HEADING)
-        if self._direction_is_ambiguous or self.keeps_failing or self._drifts_from_fixes:
+        is_refuted = self._drifts_from_fixes or (self.filters and self._supervisor.is_far)
+        if self._direction_is_ambiguous or self.keeps_failing or is_refuted:
             covariance[HEADING, HEADING] = UNKNOWN_HEADING_RAD2
         return covariance
 

@@ -57,7 +57,7 @@ class InputDiagnosis:
         self._travel: TravelDirection | None = TravelDirection()
         self._start_ns: int | None = None
         self._copied_until_ns, self._updated_s = 0, 0.0
-        self._has_wheels = self._has_likely_fault = self.heading_is_unreliable = False
+        self._has_wheels = self._has_likely_fault = False
         self._conflict_s = 0.0
         self._restarts, self._mounting_due_s = 0, 0.0
 
@@ -70,7 +70,7 @@ class InputDiagnosis:
         if self.window_test.fault:
             self._reporter.clear(self.window_test.fault.code)
         self.window_test = WindowTest(self.config)
-        self._has_likely_fault = self.heading_is_unreliable = False
+        self._has_likely_fault = False
         self._updated_s = self._mounting_due_s = 0.0
 
     def add_measurement(self, time_ns: int, measurement: Measurement) -> None:
@@ -122,6 +122,7 @@ class InputDiagnosis:
             has_exclusion
             or estimator.restarts != self._restarts
             or estimator.best.gate.rejected > 1
+            or estimator.heading_is_contested
         ):
             test.has_seen_failure |= estimator.restarts > self._restarts
             self._restarts = estimator.restarts
@@ -130,9 +131,7 @@ class InputDiagnosis:
             data, before = test.window.read(), test.fault
             is_local = self._earth.world_frame is None
             sd_m = math.sqrt(front_end.observers.unaided.fix_variance_m2[0])
-            may_have_fault = estimator.has_failed or test.has_likely_fault(after_failure=True)
-            has_lag = self.config["estimate_delays"]
-            lag_s = delay.in_use_s(estimator, may_have_fault) if has_lag else None
+            lag_s = delay.in_use_s(estimator) if self.config["estimate_delays"] else None
             better_s = test.add_window(data, is_local, sd_m, self._mounting.chassis, lag_s)
             if better_s is not None:
                 delay.move_to(better_s)
@@ -153,13 +152,7 @@ class InputDiagnosis:
         self._deferred_warnings.update(
             waited_s, is_plausible=is_plausible, imu_fits_fixes=test.imu_fits_fixes
         )
-        # If a heading sensor contradicts the motion, the IMU may be the cause. Until the IMU has
-        # been checked, neither heading is known to be right.
-        in_conflict = front_end.monitor.excluded & front_end.checks.bearing_errors_rad.keys()
-        self._conflict_s = self._conflict_s + h_s if in_conflict else 0.0
-        self.heading_is_unreliable = self._has_likely_fault or (
-            0.0 < self._conflict_s < MAX_DEFERRAL_S and not test.imu_fits_fixes
-        )
+        self._conflict_s = self._conflict_s + h_s if estimator.heading_is_contested else 0.0
         if force_mps2 and (fault := test.fault):
             self._reporter.warn(fault.code, fault.message)
             self._reporter.cures.setdefault(fault.code, fault.cure)
@@ -170,6 +163,15 @@ class InputDiagnosis:
             q, velocity_mps, _ = estimator.best.motion
             if is_on_wheels and estimator.filters and math.hypot(*velocity_mps) > MIN_DRIVING_MPS:
                 self.tilt.add_attitude(rot.multiply(q, self._mounting.chassis.q_imu_base), h_s)
+
+    def distrusts_heading(self, estimator: Cascade) -> bool:
+        """Whether the heading may be wrong because of a fault that has not been named yet.
+
+        If an aid contests the heading, the IMU may be the cause. Until the IMU has been checked,
+        neither heading is known to be right.
+        """
+        is_unchecked = self._conflict_s < MAX_DEFERRAL_S and not self.window_test.imu_fits_fixes
+        return self._has_likely_fault or (is_unchecked and estimator.heading_is_contested)
 
     @property
     def _seeks_yaw(self) -> bool:

@@ -186,7 +186,7 @@ class Navigator:
                 self._output,
                 self._config["max_position_sd"],
                 mounting_correction(timeline.estimator, diagnosis.tilt),
-                diagnosis.heading_is_unreliable and imu.own_steps is None,
+                diagnosis.distrusts_heading(timeline.estimator) and imu.own_steps is None,
             )
         except (ArithmeticError, ValueError):
             self._reporter.warn(

@@ -346,3 +346,20 @@ def test_wheels_that_stand_on_a_ferry_do_not_make_it_face_the_way_it_goes():
     _, errors = navigate(run, NAV2)
     assert misled_s(errors, 25.0) == 0.0
     assert heading_deg(errors.between(45)) < 10.0
+
+
+@pytest.mark.parametrize(
+    ("seed", "code", "most_s"),
+    [
+        (12002, "position_axes", 2.0),  # The fault biases the filter's estimate of the delay.
+        (12007, "gyro_axes", 1.0),  # The odometry shows the first turn, with the right sign.
+        (12152, "gyro_axes", 3.0),  # The first window fits as it is, but far better if corrected.
+        (10157, "wheel_contradicted", 1.0),  # The wheels' sign flips, and then the robot stops.
+        (10183, "odometry_contradicted", 3.0),  # Its scale is 2, and it must stay excluded.
+    ],
+)
+def test_a_fault_misleads_only_briefly_before_it_is_named(seed, code, most_s):
+    *_, run, samples = faults.draw(seed)
+    misled, raised = faults.navigate(run, samples)
+    assert code in raised
+    assert misled * faults.DURATION_S < most_s

@@ -77,6 +77,16 @@ class AidFusion(InertialFilter):
     def rejects(self, source: str) -> bool:
         return source in self.last_aids and not self.last_aids[source].innovation.is_fused
 
+    @property
+    def rejects_turns(self) -> bool:
+        """Whether it keeps rejecting an aid that would show a wrong heading or a wrong turn."""
+        return any(
+            (aid.is_absolute or aid.is_relative_pose)
+            and rejected_for_s > period_s  # A single sample may be an outlier or a jump.
+            and self.age_s < rejected_at_s + rejected_for_s + MAX_AGE_S
+            for (aid, period_s, *_), rejected_for_s, rejected_at_s in self.last_aids.values()
+        )
+
     def _fuse_aids(self, aids: Sequence[TimedAid], interval: Interval) -> None:
         stack: list[_Rows] = []
         for aid, h_s, age_s in aids:
@@ -144,7 +154,7 @@ class AidFusion(InertialFilter):
         if aid.measured_block is GYRO_BIAS and self._would_jump_position(rows):
             bias_variances = self._covariance.total.diagonal()[_GYRO_BIAS].tolist()
             self._inflate({GYRO_BIAS: bias_variances}, reset=True)
-        if aid.is_body_velocity and aid.measured_block is None:
+        if aid.is_relative_pose:
             self._odometry_s = self.age_s
         if linearised.repeats > 1.0:
             rows = rows._replace(variances=linearised.repeats * variances)

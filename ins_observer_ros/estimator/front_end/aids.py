@@ -9,6 +9,7 @@ from ..integrity.monitor import SAME_DISTANCE
 from ..measurements import AID_PERIOD_S, Aid, PoseReset
 from ..observations import Bearing, BodyVelocity, Height, WorldVelocity
 from ..observer.gain_laws import HEADING_FLOOR_RAD
+from ..standstill import MOVING_SD
 from .state import RECENT_S, FrontEndState, Timer
 
 
@@ -97,11 +98,12 @@ class AidScreening(FrontEndState):
         velocity_mps = rot.subtract(point_mps, rot.cross(self._rate_radps, lever_m))
         kalman, unaided, now_s = self._kalman, self.observers.unaided, self.timers.now_s
         if self.has_reference:
-            is_confirmed = self._filter_predicts_well and not (kalman and kalman.rejects(source))
+            is_fused = not (source in self.monitor.excluded or (kalman and kalman.rejects(source)))
+            is_confirmed = is_fused and self._filter_predicts_well
             ratio, has_power = self.checks.test_body_velocity(
                 unaided, source, velocity_mps, sd_mps, now_s, h_s,
                 is_confirmed=is_confirmed, is_standing=self.is_resting or self._is_carried,
-                is_reversing=rot.dot(point_mps, self.settings.forward_imu) < 0.0,
+                drives_forward=rot.dot(point_mps, self.settings.forward_imu) > MOVING_SD * sd_mps,
             )  # fmt: skip
             is_accepted = self.monitor.record_test(source, ratio, h_s, has_power=has_power)
         else:

@@ -119,7 +119,7 @@ class CrossChecks(Snapshot):
         *,
         is_confirmed: bool,
         is_standing: bool,
-        is_reversing: bool,
+        drives_forward: bool,
     ) -> tuple[float, bool]:
         """The test ratio, and whether the test had the power to show a fault.
 
@@ -148,19 +148,19 @@ class CrossChecks(Snapshot):
         noise_m = DISTANCE_SD * reference.fix_sd_m + LEVER_ARM_M
         since_fix_m = abs(reference_mps) * reference.since_used_fix_s
         tolerance_m = factor * noise_m + since_fix_m + SCALE_SHARE * long_m
-        ratio, has_power = max(speed_ratio, (long_m - short_m) / tolerance_m), short_m > noise_m
-
-        if has_power and ratio < 1.0:
-            may_flip = is_reversing and not reference.knows_heading
-            return max(ratio, self._test_sign(reference_m / measured_m, now_s, h_s, may_flip)), True
-        return ratio, has_power
+        ratio = max(speed_ratio, (long_m - short_m) / tolerance_m)
+        if short_m > noise_m and ratio < 1.0:
+            may_flip = not (drives_forward or reference.knows_heading)
+            ratio = max(ratio, self._test_sign(reference_m / measured_m, now_s, h_s, may_flip))
+        # The test has power if a scale of two, or of a half, would have failed it.
+        return ratio, (1.0 - 2.0 * SCALE_SHARE) * short_m > noise_m
 
     def _test_sign(self, rotation: complex, now_s: float, h_s: float, may_flip: bool) -> float:
         """Without a heading, the sign of a speed can be tested only against its own past.
 
         The rotation from the measured path to that of the fixes is constant, apart from the gyro's
         drift. If it flips, either the gyro or the sign is wrong. Most driving is forward, so the
-        source fails only if it reports reversing.
+        source passes if it reports that.
         """
         turn = rotation / abs(rotation)
         is_flipped = (turn * self._turn.conjugate()).real < 0.0

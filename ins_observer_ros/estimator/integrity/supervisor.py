@@ -20,9 +20,11 @@ class Supervisor(Snapshot):
 
     def __init__(self) -> None:
         self._observer_miss_m = self._filter_miss_m = self._disagreed_s = 0.0
+        self.is_far = False
+        """Whether the filter's attitude was far from the reference at the last test."""
 
     def record_fix(self, unaided: Innovation, filtered: Innovation, h_s: float) -> None:
-        share = min(1.0, h_s / MISS_MEMORY_S)
+        share, self.is_far = min(1.0, h_s / MISS_MEMORY_S), False
         observer_m, filter_m = (math.hypot(*each.residual_m[:2]) for each in (unaided, filtered))
         self._observer_miss_m += (observer_m - self._observer_miss_m) * share
         self._filter_miss_m += (filter_m - self._filter_miss_m) * share
@@ -41,7 +43,8 @@ class Supervisor(Snapshot):
         """
         observer_m, filter_m = self._observer_miss_m, self._filter_miss_m
         far_rad = TRACK_FAR_RAD if reference.is_from_track else FAR_RAD
-        is_far, rate = miss_rad > far_rad + FAR_SD * reference.sd_rad, -RECOVERY_PER_S
+        self.is_far = is_far = miss_rad > far_rad + FAR_SD * reference.sd_rad
+        rate = -RECOVERY_PER_S
         if is_far and (reference.is_from_track or not has_track):
             rate = RESTART_AFTER_S / FAR_RESTART_AFTER_S
         elif miss_rad > reference.sd_rad and filter_m > WORSE * observer_m:

@@ -10,6 +10,7 @@ LAGS_S = np.arange(-0.4, 1.25, 0.05)  # Receivers are late by up to a second, an
 MIN_LAG_ERROR_S = 0.15  # The filter finds a smaller error by itself.
 # These are logarithms of misfit ratios. With them, a change takes at least two windows.
 MAX_EVIDENCE, EVIDENCE_TO_MOVE = 2.0, 3.0
+EVIDENCE_TO_ADOPT = 0.7  # The other lag then has twice the misfit.
 FORGETTING_FACTOR = 0.8  # Empirical: old evidence fades, so that a changing delay is followed.
 
 
@@ -17,6 +18,8 @@ class LagSearch:
     def __init__(self) -> None:
         self._evidence = np.zeros(len(LAGS_S))
         self.prefers_other_lag = False
+        self.best_s = 0.0
+        """The lag that the windows show. Unlike the filter's, it is not biased by a fault."""
 
     def add_window(self, path: ImuPath, fixes: Series, in_use_s: float) -> float | None:
         """Returns a lag that fits much better than the one in use, if there is one.
@@ -33,6 +36,10 @@ class LagSearch:
         costs = np.minimum(np.log(misfit / misfit.min()), MAX_EVIDENCE)
         self._evidence = FORGETTING_FACTOR * self._evidence - costs
         best = int(self._evidence.argmax())
-        lead = self._evidence[best] - np.interp(in_use_s, LAGS_S, self._evidence)
+        lead, own_lead = self._evidence[best] - np.interp(
+            (in_use_s, self.best_s), LAGS_S, self._evidence
+        )
+        if own_lead > EVIDENCE_TO_ADOPT:
+            self.best_s = float(LAGS_S[best])
         is_far = self.prefers_other_lag = bool(abs(LAGS_S[best] - in_use_s) > MIN_LAG_ERROR_S)
         return float(LAGS_S[best]) if is_far and lead > EVIDENCE_TO_MOVE else None

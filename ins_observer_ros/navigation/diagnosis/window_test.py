@@ -64,8 +64,9 @@ class WindowTest:
 
         One window is enough if it is the last one, or after a failure in the estimator.
         """
-        threshold = BETTER if self._last_window_shows_fault or after_failure else MAX_EVIDENCE
-        return bool(self._evidence.max(initial=0.0) > threshold)
+        if self._last_window_shows_fault and not self.imu_fits_fixes:
+            return True
+        return bool(self._evidence.max(initial=0.0) > (BETTER if after_failure else MAX_EVIDENCE))
 
     def add_window(
         self,
@@ -91,7 +92,7 @@ class WindowTest:
         if path and lag_s is not None and not self.fault:
             better_s = self._lags.add_window(path, short.fixes, lag_s)
         t_s, places_m = data.fixes
-        data = data._replace(fixes=Series(t_s - (better_s or lag_s or 0.0), places_m))
+        data = data._replace(fixes=Series(t_s - self._lags.best_s, places_m))
         if len((short := data.last(span_s)).fixes.t_s) >= MIN_POINTS:
             self._test_hypotheses(
                 data, short, is_local, fix_sd_m, rotate(chassis.q_imu_base, UP), bool(path)
@@ -143,20 +144,22 @@ class WindowTest:
 
     def _add_evidence(self, found: list[fit.Evidence], hypotheses: list[Hypothesis]) -> bool:
         """Updates the evidence. Returns whether the data fit without any correction."""
+        best_gain = 0.0
         for misfit_m2, explains in found:
             gains = np.log(misfit_m2[0] / misfit_m2)
             self._ranking = self._ranking + gains * explains.any()
             gains = np.clip(gains, -MAX_EVIDENCE, MAX_EVIDENCE)
             supports = explains & (gains > (FAR_BETTER if explains[0] else BETTER))
-            self._last_window_shows_fault |= bool(supports.any())
+            best_gain = max(best_gain, (explains * gains).max())
             gains *= supports | (explains[0] & (gains < -WORSE))
             self._evidence = np.clip(
                 self._evidence + gains, -EVIDENCE_TO_DETECT, 3.0 * EVIDENCE_TO_DETECT
             )
+        self._last_window_shows_fault = best_gain > BETTER
         is_explained = any(each.explains[0] for each in found)
         refuted = {s.code for s, e in zip(hypotheses, self._evidence, strict=True) if e < -TIE}
         self.has_confirmed_gyro |= "gyro_unit" in refuted
-        self.imu_fits_fixes |= bool(is_explained and self._evidence[1] < -TIE)
+        self.imu_fits_fixes |= bool(is_explained and self._evidence[1] < -TIE and best_gain < TIE)
         self.imu_fits_fixes &= bool(self._evidence.max() < TIE)
         if is_explained and self.imu_fits_fixes and not self._lags.prefers_other_lag:
             self._period_s = min(3.0 * self._period_s, MAX_PERIOD_S)

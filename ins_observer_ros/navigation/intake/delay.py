@@ -41,12 +41,9 @@ class DelayCorrection:
         blocks = self.sensor.delay_blocks
         return sum(map(kalman.value, blocks)), math.sqrt(sum(map(kalman.variance, blocks)))
 
-    def in_use_s(self, estimator: Cascade, may_have_fault: bool) -> float:
-        """The best value of the delay beyond the configured one.
-
-        Any fault biases the filter's estimate, so that is not used if there may be a fault.
-        """
-        is_learning = estimator.filters and not (self.is_moving or may_have_fault)
+    def in_use_s(self, estimator: Cascade) -> float:
+        """The best value of the delay beyond the configured one."""
+        is_learning = estimator.filters and not self.is_moving
         return self.estimate(estimator.filters[0])[0] if is_learning else self._goal_s
 
     def learn(self, kalman: KalmanFilter) -> None:
