@@ -20,7 +20,7 @@ from .filter.noise import NoiseLevels
 from .front_end.step import FrontEnd
 from .interval import Interval
 from .measurements import Position
-from .observer.observer import DRIFT_RADPS
+from .observer.attitude import DRIFT_RADPS
 from .states import LEVER, Priors
 
 GYRO_BIAS_SD_RADPS = 0.03  # An uncalibrated MEMS gyro has a bias of about 2 deg/s.

@@ -16,12 +16,12 @@ import numpy as np
 from ..estimator.measurements import Aid, Conditions
 from ..estimator.observations import Height
 from ..estimator.states import POSITION, Assignment, Block, Linearisation, State, column
+from ..estimator.white_noise import WhiteNoise
 from ..geometry.geodesy import EQUATOR_RADIUS_M
 from ..geometry.rotation import Vector
 from ..parameter import Parameter
 from .common import columns, fields
 from .common.sensor import Context, ReadRow, Sensor, range_drop_reason
-from .common.white_noise import WhiteNoise
 
 # A weather front changes the pressure height by 10 m in an hour, and airflow by decimetres in
 # seconds.

@@ -21,12 +21,12 @@ import numpy as np
 from ..estimator.measurements import EYE, Aid, Conditions
 from ..estimator.observations import BodyVelocity
 from ..estimator.states import ATTITUDE, VELOCITY, Assignment, Block, Linearisation, State, column
+from ..estimator.white_noise import WhiteNoise
 from ..geometry import rotation as rot
 from ..geometry.rotation import IDENTITY, UP, ZERO, Array, Quaternion, Vector
 from ..parameter import DELAY_S, Parameter
 from .common import columns, fields
 from .common.sensor import FROZEN_REASON, BodyMotion, Context, ReadRow, Sensor, range_drop_reason
-from .common.white_noise import WhiteNoise
 
 # Together with the scale error, these give a drift of about 1% of the distance.
 DRIFT_M_RTM, DRIFT_M_RTS = 0.02, 0.002

@@ -18,12 +18,12 @@ from ..estimator.filter.process_model import SKID_RADPM, SKID_SHARE
 from ..estimator.measurements import Aid, Conditions
 from ..estimator.observations import BodyVelocity, WheelMotion
 from ..estimator.states import GYRO_BIAS, TURN_SCALE, VELOCITY, Block, Linearisation, State, column
+from ..estimator.white_noise import WhiteNoise
 from ..geometry import rotation as rot
 from ..geometry.rotation import FORWARD, UP, Vector
 from ..parameter import Parameter
 from .common import columns, fields
 from .common.sensor import MAX_SPEED_MPS, BodyMotion, Context, ReadRow, Sensor, range_drop_reason
-from .common.white_noise import WhiteNoise
 from .imu import MAX_RATE_RADPS
 from .vehicles.wheeled import NonHolonomic, is_upright
 

@@ -7,8 +7,8 @@ from ..gate import Innovation, Verdict
 from ..integrity.monitor import TRACK
 from ..measurements import Position
 from ..observations import Bearing
+from ..observer.attitude import KNOWN_HEADING_RAD2
 from ..observer.gain_laws import NONLINEAR_HEADING_RAD2
-from ..observer.observer import KNOWN_HEADING_RAD2
 from .aids import AidScreening
 from .state import RECENT_S, Timer
 

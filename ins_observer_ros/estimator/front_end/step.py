@@ -19,7 +19,8 @@ from ..measurements import (
     Position,
 )
 from ..observations import WheelMotion
-from ..observer.observer import LONGEST_INTERVAL_S, SMALL_TURN_RAD
+from ..observer.attitude import SMALL_TURN_RAD
+from ..observer.observer import LONGEST_INTERVAL_S
 from ..settings import Settings
 from ..standstill import MOVING_SD
 from ..states import GYRO_BIAS, INERTIAL, VELOCITY

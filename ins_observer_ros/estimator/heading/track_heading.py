@@ -9,8 +9,9 @@ from ..gate import MAX_AGE_S
 from ..integrity.cross_checks import ReferenceAttitude
 from ..measurements import Position
 from ..observations import Bearing
+from ..observer.attitude import KNOWN_HEADING_RAD2
 from ..observer.gain_laws import HEADING_FLOOR_RAD, NONLINEAR_HEADING_RAD2
-from ..observer.observer import KNOWN_HEADING_RAD2, Observer
+from ..observer.observer import Observer
 from ..settings import Settings
 from ..snapshot import Snapshot
 from .fix_variance import FixVarianceScale

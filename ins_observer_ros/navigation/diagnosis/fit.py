@@ -149,8 +149,7 @@ def speeds_of_fixes(fixes: Series, fix_sd_m: float) -> Series | None:
 def has_manoeuvre(fixes: Series, trend_terms: int) -> bool:
     """Whether the fixes differ from a polynomial by more than their noise. It is a cheap test."""
     t_s, places_m = fixes
-    # A third difference of white noise has 20 times its variance.
-    noise_m2 = np.square(np.diff(places_m, 3, axis=0)).mean(axis=0) / 20.0 + MIN_NOISE_M**2
+    noise_m2 = _white_variance(places_m) + MIN_NOISE_M**2
     left_m2 = np.square(detrended(t_s, places_m, trend_terms)).mean(axis=0)
     return bool((left_m2 > 2.0 * noise_m2).any())
 
@@ -170,6 +169,11 @@ def median(values: Array) -> Array:
     """The median along the first axis. NumPy's own needs 20 ms at first, to import a module."""
     found: Array = np.partition(values, len(values) // 2, axis=0)[len(values) // 2]
     return found
+
+
+def _white_variance(values: Array) -> Array:
+    """The median of a third difference's square is 9.1 times the variance of white noise."""
+    return median(np.square(np.diff(values, 3, axis=0))) / 9.1
 
 
 def _apply_each(matrices: Array, vectors: Array) -> Array:
@@ -200,8 +204,7 @@ def _fit_force(t_s: Array, y: Array, terms: Array, gravity_terms: int) -> Fit:
     to_force = degree * factors[degree] * basis[:, degree]
     y_axes = axes_about(np.einsum("t,tsi->si", to_force, y) + _UP_MPS2)
     own_axes = axes_about(np.einsum("t,tsi->si", to_force, terms[..., 0]))
-    # The median of a third difference's square is 9.1 times the variance of white noise.
-    noise_m2 = median(np.square(np.diff(y, 3, axis=0))).sum(axis=1) / 9.1
+    noise_m2 = _white_variance(y).sum(axis=1)
     y, terms = np.einsum("sij,tsj->tsi", y_axes, _without(basis, y)), _without(basis, terms)
     error = len(t_s) * (noise_m2 + 3.0 * MIN_NOISE_M**2) + MODEL_ERROR * np.square(y).sum((0, 2))
     misfit, signal = _fit_about_z(np.broadcast_to(y, terms.shape[:3]), own_axes @ terms, error)

@@ -5,7 +5,7 @@ import math
 from ...config.values import Config
 from ...estimator.cascade import Cascade
 from ...estimator.measurements import Measurement, PoseReset, Position
-from ...estimator.observer.observer import MAX_GYRO_BIAS_RADPS
+from ...estimator.observer.attitude import MAX_GYRO_BIAS_RADPS
 from ...estimator.states import INERTIAL, VELOCITY, Priors
 from ...geometry.earth import Earth
 from ...geometry.geodesy import to_ecef
