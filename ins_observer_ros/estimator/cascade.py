@@ -121,6 +121,11 @@ class Cascade(Snapshot):
         return self.filters[0] if self.filters else self.front_end.observers.aided
 
     @property
+    def starts_at_fix(self) -> bool:
+        """Whether a filter runs, and its last step ended at a fix."""
+        return bool(self.filters) and not self.filters[0].since_fix_s
+
+    @property
     def is_settled(self) -> bool:
         """Whether a filter has run for a while, and the fixes and the motion confirm it."""
         if not self.filters or self.filters[0].age_s < SETTLED_S or self.filters[0].gate.rejected:

@@ -123,6 +123,10 @@ class Aid(Measurement):
         """For an aid with an arbitrary origin: the states with which this sample fits exactly."""
         return ()
 
+    @property
+    def has_anchors(self) -> bool:
+        return self.patience_s < math.inf
+
     def carried(self, state: State, previous: Any) -> Sequence[Assignment] | None:
         """How its states have moved since the previous sample; None if the two are not linked."""
         return ()

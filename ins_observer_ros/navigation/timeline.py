@@ -1,7 +1,8 @@
 """Divides time into fusion steps, and applies each measurement at its own time, even if late.
 
-A step ends at a fix, or at the first aid after the fusion period, or else after a fixed time (a
-tick). A snapshot of the estimator is kept after each step. For a late measurement, the timeline
+A step ends at a fix. Unless the next fix is due soon, it also ends at the first aid after the
+fusion period, or else after a fixed time (a tick). A snapshot is kept after each step.
+For a late measurement, the timeline
 returns to the snapshot before it and repeats the later steps. So the result does not depend on the
 order of arrival.
 """
@@ -23,6 +24,8 @@ FUSION_PERIOD_NS = 150_000_000  # The aids then end a step at about 5 Hz, despit
 TICK_NS = 300_000_000  # This is the longest step, which bounds the age of the covariance.
 # With a vehicle model or ZUPTs to apply, the longest step is just over the aids' period.
 MODEL_TICK_NS = 230_000_000
+# Fixes at 2 Hz or more set the cadence alone. The second number allows for the jitter of a period.
+SLOWEST_CADENCE_S, PERIOD_MARGIN = 0.51, 1.15
 MAX_EVENTS = 4000  # This only limits the memory. It holds about 30 s of every sensor.
 
 
@@ -140,10 +143,16 @@ class Timeline:
     def _next_step(self) -> tuple[int, list[Event]]:
         """The end of the next step, and its events. At most one of them is not an aid."""
         start_ns, applied, estimator = self._snapshots[-1]
+        front = estimator.front_end
         # Until there is a position, each aid may be the one that starts dead reckoning.
-        earliest_end_ns = start_ns + FUSION_PERIOD_NS * estimator.front_end.has_position
+        shortest_ns = FUSION_PERIOD_NS * front.has_position
         has_model = self.settings.vehicle or self.settings.detects_standstill
-        end_ns, events, has_other = start_ns + (MODEL_TICK_NS if has_model else TICK_NS), [], False
+        longest_ns = MODEL_TICK_NS if has_model else TICK_NS
+        if estimator.starts_at_fix and front.fix_period_s < SLOWEST_CADENCE_S:
+            shortest_ns = max(round(1e9 * PERIOD_MARGIN * front.fix_period_s), shortest_ns)
+            longest_ns = max(shortest_ns, longest_ns)
+        earliest_end_ns, end_ns = start_ns + shortest_ns, start_ns + longest_ns
+        events, has_other = [], False
         for index in range(applied - self._forgotten_events, len(self._events)):
             event = self._events[index]
             is_other = not isinstance(event.measurement, Aid)

@@ -90,7 +90,7 @@ class AidFusion(InertialFilter):
     def _fuse_aids(self, aids: Sequence[TimedAid], interval: Interval) -> None:
         stack: list[_Rows] = []
         for aid, h_s, age_s in aids:
-            if any(rows.source == aid.source for rows in stack):
+            if aid.has_anchors and any(rows.source == aid.source for rows in stack):
                 self._fuse(stack)  # The second sample may move the states of the first.
                 stack = []
             if aid.is_body_velocity:
@@ -139,6 +139,10 @@ class AidFusion(InertialFilter):
         self._add_blocks(jacobian)
         residual, variances = np.array(linearised.residual), np.array(linearised.variances)
         H = self._matrix(jacobian, len(residual), age_s, aid.measured_block is VELOCITY)
+        if age_s and self._transition:
+            # The process noise since the sample's time is an error in its prediction.
+            F, _, added, step_s = self._transition
+            variances += age_s / step_s * np.square(H[:, : len(F)]).dot(np.add.reduce(added))
         rows = _Rows(aid.source, H, residual, variances)
         nis, S = self._nis(rows)
         self.log_likelihood -= 0.5 * (min(nis, MAX_NIS) + math.log(determinant(S)))
@@ -189,15 +193,13 @@ class AidFusion(InertialFilter):
             if (left_s := left_s - step[0]) < 0.0:
                 break
         q, velocity_mps, position_m = integrate(self.motion, back, *biases, interval.gravity_mps2)
-        assert self._last_change is not None
-        _, change, h_s = self._last_change
+        assert self._transition is not None
+        _, change, _, h_s = self._transition
         values = self._values.copy()
         values[: len(change)] -= age_s / h_s * change
         motion = Motion(q, velocity_mps, rot.add(position_m, values[_POSITION].tolist()))
         rate_radps = rot.subtract(back[-1][1:4], biases[0])
-        return self.state._replace(
-            motion=motion, nominal=motion, rate_imu_radps=rate_radps, values=values.tolist()
-        )
+        return self._state_with(motion, rate_radps, values.tolist())
 
     def _matrix(
         self,
@@ -212,12 +214,13 @@ class AidFusion(InertialFilter):
         interval's end, and are not changed.
         """
         H = self.layout.matrix(jacobian, rows)
-        if age_s and self._last_change:
-            F, _, h_s = self._last_change
+        if age_s and self._transition:
+            F, _, _, h_s = self._transition
             known = H[:, : len(F)]  # The state may have grown since.
             change = known.dot(F) - known
             if is_constrained:
-                change[:, [i for i in (HEADING, *self.layout.scales) if i < len(F)]] = 0.0
+                for i in (HEADING, *self.layout.scales):
+                    change[:, i : i + 1] = 0.0
             known -= age_s / h_s * change
         return H
 

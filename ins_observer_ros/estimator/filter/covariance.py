@@ -159,8 +159,13 @@ def _add_to_diagonals(parts: Array, values: Array) -> None:
 
 def _sum(parts: Array) -> Array:
     """Sums over the sources. This is faster than ``parts.sum(axis=0)``."""
-    total: Array = np.add.reduce(parts)
+    total: Array = _ones(len(parts)).dot(parts.reshape(len(parts), -1)).reshape(parts.shape[1:])
     return total
+
+
+@cache
+def _ones(n: int) -> Array:
+    return np.ones(n)
 
 
 @cache

@@ -8,6 +8,7 @@ This is the error-state filter of Sola, "Quaternion kinematics for the error-sta
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,6 +56,16 @@ _ATTITUDE, _VELOCITY, _POSITION, _GYRO_BIAS, _LEVER = (
 _FIX_DELAY = INERTIAL.at[FIX_DELAY].start
 
 
+class Transition(NamedTuple):
+    """A propagation, as it is needed to predict a measurement from within its interval."""
+
+    F: Array
+    change: Array
+    """The change that it made to the values of the states."""
+    process_noise: Array
+    h_s: float
+
+
 class InertialFilter(ErrorState):
     is_dead_reckoning = False
     bias_may_drift = True
@@ -80,8 +91,7 @@ class InertialFilter(ErrorState):
         self._trend, self._since_correction_s = gyro_bias.CorrectionTrend(), 0.0
         self._spin_radps = self._rate_radps = self.acceleration_mps2 = ZERO
         self._uncorrected_mps, self._since_body_velocity_s = motion.velocity_mps, math.inf
-        self._last_change: tuple[Array, Array, float] | None = None
-        """The last transition matrix, the change that it made to ``_values``, and its duration."""
+        self._transition: Transition | None = None
         self.ahead: list[PlainMotion] = []
         """The motion after each of the next IMU steps, where the output has already integrated it.
         """
@@ -126,16 +136,19 @@ class InertialFilter(ErrorState):
 
     @property
     def state(self) -> State:
+        return self._state_with(self.motion, self._rate_radps, self._values.tolist())
+
+    def _state_with(self, motion: Motion, rate_radps: Vector, values: list[float]) -> State:
         return State(
-            self.motion,
+            motion,
             self.gyro_bias_radps,
-            self._rate_radps,
+            rate_radps,
             self.acceleration_mps2,
             self._settings.chassis,
             self.layout,
-            self._values.tolist(),
+            values,
             self.fix_shift_s,
-            self.motion,
+            motion,
             self.is_dead_reckoning,
         )
 
@@ -181,7 +194,7 @@ class InertialFilter(ErrorState):
         if is_aided and self.layout.scales:
             model.couple_velocity_to_scale(F, self.layout.scales[0], self._values, moved)
         self._covariance = self._covariance.propagated(F, added, model.shared_noise(self.layout))
-        self.motion, self._last_change = after, (F, self._values - values, h_s)
+        self.motion, self._transition = after, Transition(F, self._values - values, added, h_s)
         self._correct_motion(self._values[MOTION].tolist())
         self._values[MOTION] = 0.0
 

@@ -65,7 +65,7 @@ class AidScreening(FrontEndState):
         if is_excluded and self._kalman and not (reference and reference.is_signed):
             # The filter has run without this source, and it knows forward from backward.
             sd_rad = HEADING_FLOOR_RAD + math.sqrt(self._kalman.heading_variance_rad2)
-            reference = ReferenceAttitude(self._motion.q, sd_rad)
+            reference = ReferenceAttitude(self._best_motion.q, sd_rad)
         if reference is None:
             is_accepted = not is_excluded
         else:

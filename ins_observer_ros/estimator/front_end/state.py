@@ -1,13 +1,14 @@
 """What the front end knows: the observers, the track, the monitor and the recent events."""
 
 import math
+from collections.abc import Sequence
 from enum import IntEnum, auto
 from typing import Any, TypeVar
 
 from ...geometry import rotation as rot
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
 from ...geometry.rotation import ZERO, Vector
-from ...geometry.strapdown import Motion
+from ...geometry.strapdown import Motion, Step, integrate
 from ..filter.kalman import KalmanFilter
 from ..gate import Innovation
 from ..heading.track_heading import TrackHeading
@@ -69,6 +70,7 @@ class FrontEndState(Snapshot):
         # These are valid only during one call of `advance`.
         self._kalman: KalmanFilter | None = None
         self._motion, self._filter_predicts_well = self.observers.aided.motion, False
+        self._unintegrated: Sequence[Step] = ()
         self._accepted: list[tuple[Aid, float]] = []
 
     def copy(self: _Self) -> _Self:
@@ -152,7 +154,14 @@ class FrontEndState(Snapshot):
 
     @property
     def _best_motion(self) -> Motion:
-        return self._motion if self._kalman else self.observers.aided.motion
+        """The filter's motion at the present segment. It is integrated only when it is needed."""
+        if (kalman := self._kalman) is None:
+            return self.observers.aided.motion
+        if steps := self._unintegrated:
+            biases = kalman.gyro_bias_radps, kalman.accel_bias_mps2
+            self._motion = Motion(*integrate(self._motion, steps, *biases, self.gravity_mps2))
+            self._unintegrated = ()
+        return self._motion
 
     def _conditions(self) -> Conditions:
         unaided = self.observers.unaided

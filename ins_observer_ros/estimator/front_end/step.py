@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ...geometry.strapdown import Motion, Step, averaged, integrate
+from ...geometry.strapdown import Step, averaged
 from ..filter.kalman import KalmanFilter
 from ..filter.process_model import USUAL_TURN_RADPS
 from ..integrity.frozen import FrozenCheck
@@ -45,7 +45,7 @@ class FrontEnd(FixScreening):
         self._filter_predicts_well = filter_predicts_well
         self.observers.unaided.is_background = kalman is not None
         if kalman:
-            self._motion = kalman.motion
+            self._motion, self._unintegrated = kalman.motion, ()
         gravity_mps2, missing, is_resting = self.gravity_mps2, self.missing, bool(step.steps)
         outcomes, aids = list[Outcome](), list[tuple[Aid, float, float]]()
         event: Measurement | None = None
@@ -77,7 +77,7 @@ class FrontEnd(FixScreening):
 
     def review(self, kalman: KalmanFilter) -> None:
         """Updates the front end from the filter, after the filter has processed an interval."""
-        self._kalman, self._motion = kalman, kalman.motion
+        self._kalman, self._motion, self._unintegrated = kalman, kalman.motion, ()
         if self.is_dead_reckoning:
             observer = self.observers.unaided
             observer.motion, observer.gyro_bias_radps = kalman.motion, kalman.gyro_bias_radps
@@ -128,8 +128,7 @@ class FrontEnd(FixScreening):
                 steps, h_s, gravity_mps2, is_resting=self.is_resting, has_position=self.has_position
             )
             return
-        biases = kalman.gyro_bias_radps, kalman.accel_bias_mps2
-        self._motion = Motion(*integrate(self._motion, steps, *biases, gravity_mps2))
+        self._unintegrated = (*self._unintegrated, *steps)
         if not self.is_dead_reckoning:
             observers.unaided.propagate(steps, h_s, gravity_mps2)
 

@@ -121,8 +121,9 @@ class AttitudeObserver(TwoStepObserver):
         if self.is_background and self._since_turn_s < BACKGROUND_TURN_S:
             return
         h_s, self._since_turn_s = min(self._since_turn_s, BACKGROUND_TURN_S), 0.0
+        may_guess = not self.steady_force_mps2 or self.pairs.has_bearing
         q, tilt_rad2, heading_rad2, self.drift_radps = laws.best_fit_turn(
-            self.pairs, self.heading_variance_rad2, self.min_heading_variance_rad2
+            self.pairs, self.heading_variance_rad2, self.min_heading_variance_rad2, may_guess
         )
         if self.steady_force_mps2:
             q, heading_rad2 = self._levelling_turn(

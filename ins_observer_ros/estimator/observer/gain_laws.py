@@ -67,7 +67,7 @@ class AttitudeCorrection(NamedTuple):
 
 
 def best_fit_turn(
-    pairs: VectorPairs, heading_variance_rad2: float, min_variance_rad2: float
+    pairs: VectorPairs, heading_variance_rad2: float, min_variance_rad2: float, may_guess: bool
 ) -> AttitudeCorrection:
     """Returns the turn to the best fit. Without evidence for a heading, only the tilt changes."""
     fit = pairs.solve()
@@ -80,7 +80,8 @@ def best_fit_turn(
     ):
         q, heading_variance_rad2 = fit.turn, min(variance_rad2, UNKNOWN_HEADING_RAD2)
     elif (
-        heading_variance_rad2 > NONLINEAR_HEADING_RAD2
+        may_guess
+        and heading_variance_rad2 > NONLINEAR_HEADING_RAD2
         and (guess := pairs.solve(allow_drift=False)).heading_evidence > EVIDENCE_TO_GUESS
     ):
         q = guess.turn  # This may be due to the gyro's drift, so the variance is not reduced.

@@ -126,15 +126,19 @@ def evidence_from_wheels(
     return Evidence((misfit + allowed) / hypotheses.scales**2, misfit < by_chance * allowed)
 
 
+def distance_sigmas(fixes: Series, fix_sd_m: float) -> float:
+    """The horizontal extent of the fixes, in their deviations."""
+    return float(np.hypot(*np.ptp(fixes.values[:, :2], axis=0)) + 1e-9) / (fix_sd_m + 1e-9)
+
+
 def speeds_of_fixes(fixes: Series, fix_sd_m: float) -> Series | None:
     """The speeds of a wheeled vehicle from its fixes, or None if it may have reversed."""
     t_s, places_m = fixes
-    distance_sigmas = np.hypot(*np.ptp(places_m[:, :2], axis=0)) / (fix_sd_m + 1e-9)
-    if distance_sigmas < 0.5 * MIN_DISTANCE_SIGMAS:
+    if (sigmas := distance_sigmas(fixes, fix_sd_m)) < 0.5 * MIN_DISTANCE_SIGMAS:
         return None
     degree = min(
         len(t_s) // FIXES_PER_TERM,
-        round(min(TERMS_PER_S * np.ptp(t_s), distance_sigmas / SIGMAS_PER_TERM)),
+        round(min(TERMS_PER_S * np.ptp(t_s), sigmas / SIGMAS_PER_TERM)),
     )
     curves = (
         np.polynomial.Legendre.fit(t_s, axis_m, max(degree, CUBIC)) for axis_m in places_m.T[:2]

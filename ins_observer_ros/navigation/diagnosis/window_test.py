@@ -88,7 +88,7 @@ class WindowTest:
         span_s = WIDE_SPAN_S if self.has_seen_failure or fix_sd_m > COARSE_FIX_M else SPAN_S
         span_s = max(span_s, 1.2 * (data.fixes.t_s[-1] - data.fixes.t_s[-MIN_POINTS]))
         short, better_s = data.last(span_s), None
-        path = _informative_path(short, is_local)
+        path = None if _is_slow_on_wheels(short, fix_sd_m) else _informative_path(short, is_local)
         if path and lag_s is not None and not self.fault:
             better_s = self._lags.add_window(path, short.fixes, lag_s)
         t_s, places_m = data.fixes
@@ -131,8 +131,8 @@ class WindowTest:
         has_speeds = len(short.speeds.t_s) >= MIN_POINTS
         if not (has_speeds or self._config["vehicle"] == "wheeled"):
             return None
-        distance_m = np.hypot(*np.ptp(short.fixes.values[:, :2], axis=0)) + 1e-9
-        span_s = np.ptp(short.t_s) * max(fit.MIN_DISTANCE_SIGMAS * fix_sd_m / distance_m, 1.0)
+        too_short = fit.MIN_DISTANCE_SIGMAS / fit.distance_sigmas(short.fixes, fix_sd_m)
+        span_s = np.ptp(short.t_s) * max(too_short, 1.0)
         first_s = data.speeds.t_s[0] if has_speeds else data.t_s[0]
         data = data.last(max(min(span_s, data.t_s[-1] - first_s), np.ptp(short.t_s)))
         has_turned = np.ptp(data.turns_rad.cumsum(axis=0), axis=0).max() > MIN_TURN_RAD
@@ -217,6 +217,13 @@ class WindowTest:
             "the IMU."
         )
         return Hypothesis("imu_dead_axis", message, {})
+
+
+def _is_slow_on_wheels(data: WindowData, fix_sd_m: float) -> bool:
+    """Whether only the wheel fit can show a fault, as the fixes' error hides the accelerations."""
+    if fix_sd_m < COARSE_FIX_M or min(len(data.speeds.t_s), len(data.fixes.t_s)) < MIN_POINTS:
+        return False
+    return fit.distance_sigmas(data.fixes, fix_sd_m) < fit.MIN_DISTANCE_SIGMAS
 
 
 def _informative_path(data: WindowData, is_local: bool) -> ImuPath | None:
