@@ -21,7 +21,7 @@ from .front_end.step import FrontEnd
 from .interval import Interval
 from .measurements import Position
 from .observer.attitude import DRIFT_RADPS
-from .states import LEVER, Priors
+from .states import GYRO_BIAS, LEVER, Priors
 
 GYRO_BIAS_SD_RADPS = 0.03  # An uncalibrated MEMS gyro has a bias of about 2 deg/s.
 RESTED_GYRO_BIAS_SD_RADPS = 0.003  # This much of it remains after a few seconds at rest.
@@ -87,6 +87,9 @@ def start_filters(
             LEVER.name: (front.observers.antenna_shift_m, [LEVER_SD_M] * LEVER.size),
             **priors,
         }
+    if front.has_rested and not is_restart:
+        measured = (observer.gyro_bias_radps, [RESTED_GYRO_BIAS_SD_RADPS] * GYRO_BIAS.size)
+        priors = {GYRO_BIAS.name: measured, **priors}
     for kalman in filters:
         kalman.set_priors(priors)
         if front.is_dead_reckoning:
@@ -118,8 +121,6 @@ def _levelled(
 
 def _bias_sd_radps(front: FrontEnd) -> float:
     """The bias about the vertical is of the same order as that about the level axes."""
-    if front.has_rested:
-        return RESTED_GYRO_BIAS_SD_RADPS
     unaided = front.observers.unaided
     level_radps = LEVEL_BIASES * math.hypot(*unaided.gyro_bias_radps)
     unlearnt_radps = min(LEVEL_BIASES * unaided.unlearnt_share, 1.0) * GYRO_BIAS_SD_RADPS

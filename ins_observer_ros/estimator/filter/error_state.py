@@ -30,6 +30,7 @@ from ..states import (
 )
 from . import noise
 from .covariance import SplitCovariance, Update
+from .gyro_bias import BiasPrior
 
 # This allows for the correlations that are lost when states become priors.
 HANDOVER_SD_FACTOR = 2.0
@@ -42,7 +43,7 @@ _ATTITUDE, _VELOCITY, _POSITION, _GYRO_BIAS, _ACCEL_BIAS = (
 class ErrorState(Snapshot):
     def __init__(self, motion: Motion, gyro_bias_radps: Vector, gyro_bias_sd_radps: float) -> None:
         self.motion, self.gyro_bias_radps, self.accel_bias_mps2 = motion, gyro_bias_radps, ZERO
-        self.layout, self._gyro_bias_prior_radps = INERTIAL, gyro_bias_sd_radps
+        self.layout, self._gyro_bias_prior = INERTIAL, BiasPrior(gyro_bias_sd_radps)
         self._priors: Priors = {}
         self._values: Array = np.zeros(INERTIAL.size)
         """The values of all blocks but the motion and the biases, which have their own attributes.
@@ -102,7 +103,7 @@ class ErrorState(Snapshot):
                 self._inflate({block: [sd * sd for sd in deviations]}, reset=True)
                 if block is GYRO_BIAS:
                     self.gyro_bias_radps = add(ZERO, values)
-                    self._gyro_bias_prior_radps = max(deviations)
+                    self._gyro_bias_prior = BiasPrior(max(deviations), self.gyro_bias_radps)
                 elif block is ACCEL_BIAS:
                     self.accel_bias_mps2 = add(ZERO, values)
                 else:

@@ -13,6 +13,7 @@ from ..states import GYRO_BIAS, UP, Linearisation
 MIN_BIAS_SD_RADPS = 0.0003  # A calibrated MEMS gyro drifts by a degree a minute.
 LEVEL_BIASES = 2.0  # The vertical axis may be the worst, so it gets twice the others' deviation.
 WORTH_NARROWING = 0.7  # The prior is narrowed only if that at least halves its variance.
+CONTRADICTION_SD = 3.0  # Nor is it narrowed if the vertical bias is known to be larger.
 TREND_MEMORY_S = 8.0  # In this time, a bias step of 1 deg/s turns the heading by over 0.1 rad.
 TREND_SD = 4.0  # Chance gives such a trend only once in hours.
 # These limit the inflation. A larger error soon causes another trend.
@@ -23,24 +24,34 @@ MAX_ERROR_RAD, MAX_ERROR_SD = 0.15, 4.0
 MAX_WANDER_RAD = 0.03
 
 
-def narrowed_prior(
-    q: Quaternion, bias_radps: Vector, covariance: Array, prior_radps: float
-) -> tuple[float, Linearisation] | None:
-    """Narrows the prior of the vertical bias to the size of the level ones, which gravity shows.
+class BiasPrior(NamedTuple):
+    """What was assumed of the bias at the start. A deviation of zero is never narrowed."""
 
-    Without this, the wander of the fixes would turn the heading even with a calibrated gyro.
-    Returns the new prior's deviation, and the pseudo-measurement that narrows the old prior to it.
-    """
-    east, north, up = rot.rotate(q, bias_radps)
-    if MIN_BIAS_SD_RADPS + LEVEL_BIASES * math.hypot(east, north) > WORTH_NARROWING * prior_radps:
-        return None
-    R = rot.to_matrix(q)
-    level_2 = east**2 + north**2 + (R[:UP] @ covariance @ R[:UP].T).trace()
-    sd_radps = MIN_BIAS_SD_RADPS + LEVEL_BIASES * math.sqrt(0.5 * level_2)
-    if sd_radps > WORTH_NARROWING * prior_radps:
-        return None
-    variance = 1.0 / (sd_radps**-2 - prior_radps**-2)
-    return sd_radps, Linearisation((-up,), {GYRO_BIAS: R[UP:]}, (variance,))
+    sd_radps: float
+    mean_radps: Vector = ZERO
+    """It is zero, unless the bias had been measured."""
+
+    def narrowed(
+        self, q: Quaternion, bias_radps: Vector, covariance: Array
+    ) -> "tuple[BiasPrior, Linearisation] | None":
+        """Narrows the vertical prior to its error about the level axes, which gravity shows.
+
+        Without this, the wander of the fixes would turn the heading even with a calibrated gyro.
+        Returns the new prior, and the pseudo-measurement that narrows the old prior to it.
+        """
+        east, north, up = rot.rotate(q, rot.subtract(bias_radps, self.mean_radps))
+        worth_radps = WORTH_NARROWING * self.sd_radps
+        if MIN_BIAS_SD_RADPS + LEVEL_BIASES * math.hypot(east, north) > worth_radps:
+            return None
+        R = rot.to_matrix(q)
+        east_2, north_2, up_2 = (R @ covariance @ R.T).diagonal().tolist()
+        level_2 = east**2 + north**2 + east_2 + north_2
+        sd_radps = MIN_BIAS_SD_RADPS + LEVEL_BIASES * math.sqrt(0.5 * level_2)
+        if sd_radps > worth_radps or up**2 > CONTRADICTION_SD**2 * (sd_radps**2 + up_2):
+            return None
+        variance = 1.0 / (sd_radps**-2 - self.sd_radps**-2)
+        update = Linearisation((-up,), {GYRO_BIAS: R[UP:]}, (variance,))
+        return self._replace(sd_radps=sd_radps), update
 
 
 class CorrectionTrend(NamedTuple):

@@ -215,11 +215,10 @@ class InertialFilter(ErrorState):
 
     def _narrow_gyro_bias(self) -> None:
         covariance = self._covariance.total[_GYRO_BIAS, _GYRO_BIAS]
-        if narrowed := gyro_bias.narrowed_prior(
-            self.motion.q, self.gyro_bias_radps, covariance, self._gyro_bias_prior_radps
-        ):
-            self._gyro_bias_prior_radps = narrowed[0]
-            self._correct(self._prepare_update(narrowed[1]))
+        prior = self._gyro_bias_prior
+        if narrowed := prior.narrowed(self.motion.q, self.gyro_bias_radps, covariance):
+            self._gyro_bias_prior, update = narrowed
+            self._correct(self._prepare_update(update))
 
     def _correct_and_detect_bias_step(self, update: Update) -> None:
         """Attitude corrections in a constant direction mean that the gyro's bias has changed."""
@@ -242,7 +241,8 @@ class InertialFilter(ErrorState):
             squares = np.square(error_rad)
             in_imu = squares.dot(rot.to_matrix(self.motion.q) ** 2) / gyro_bias.TREND_MEMORY_S**2
             self._inflate({ATTITUDE: squares.tolist(), GYRO_BIAS: in_imu.tolist()})
-            self._trend, self._gyro_bias_prior_radps = gyro_bias.CorrectionTrend(), 0.0
+            self._trend = gyro_bias.CorrectionTrend()
+            self._gyro_bias_prior = gyro_bias.BiasPrior(0.0)
 
     def base_attitude_variance_rad2(self) -> Vector:
         """The base's heading is known better than the IMU's, whose mounting is uncertain."""
