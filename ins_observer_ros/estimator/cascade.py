@@ -187,13 +187,14 @@ class Cascade(Snapshot):
 
     def _wait_for_filter(self, interval: Interval, *, has_new_origin: bool) -> None:
         front, now_s = self.front_end, self.front_end.timers.now_s
+        fix = self.fix_innovation if isinstance(interval.measurement, Position) else None
         # Dead reckoning counts from switch-on, even if its first sample comes a little later.
         is_levelling = now_s <= LEVELLING_S and (front.is_dead_reckoning or not front.has_position)
-        if is_levelling or (front.has_position and not has_new_origin):
+        if (has_new_origin and not is_levelling) or (fix and fix.verdict is Verdict.RESET):
+            self._recent = ()  # The earlier positions disagree with the present estimate.
+        elif is_levelling or front.has_position:
             recent = self._recent[-MAX_WARM_UP_INTERVALS:]
             self._recent = (*(p for p in recent if p[0] > now_s - WARM_UP_S), (now_s, interval))
-        elif has_new_origin:
-            self._recent = ()
         if front.is_dead_reckoning:
             can_start = sum(interval.duration_s for _, interval in self._recent) >= LEVELLING_S
         else:

@@ -33,8 +33,7 @@ LATE_START_MPS = 0.1  # A vehicle gains this speed before the end of its standst
 # then get more weight, down to an empirical share. With less, the observer follows their wander.
 SMOOTH_SHARE, MIN_FIX_SHARE = 0.25, 0.1
 FIRST_FIX_NOISE = WhiteNoise(SMOOTH_SHARE, weight=0.3)  # The guess counts less than one fix.
-# A fix's noise is hardly ever twice its innovation. This keeps a manoeuvre from counting as noise.
-MAX_NOISE_PER_INNOVATION = 2.0
+MAX_NOISE_PER_INNOVATION = 2.0  # A fix's noise is hardly ever twice its innovation.
 MIN_CORRELATED_FIX_SHARE = 0.1  # No receiver's error is completely white.
 
 
@@ -108,13 +107,15 @@ class Observer(AttitudeObserver):
         self._correct(VELOCITY_COLUMN, measured_mps, predicted_mps, variance)
 
     def _estimate_fix_noise(self, fix_m: Vector, residual_m: Vector, variance_m2: float) -> None:
+        """A manoeuvre bends the fixes too, so only an innovation can show more than is reported."""
         noise, h_s = self._fix_noise, self.since_used_fix_s
+        excess_m2 = math.hypot(*residual_m[:2]) ** 2 - 2.0 * self.axis_covariance.pp
         self._fix_noise = (noise if 0.0 < h_s < math.inf else noise.after_gap()).after(
             complex(*fix_m[:2]),
             MIN_FIX_SHARE * SMOOTH_SHARE,
             period=h_s,
             unit_variance=2.0 * variance_m2,
-            max_square=(MAX_NOISE_PER_INNOVATION * math.hypot(*residual_m[:2])) ** 2,
+            max_square=2.0 * variance_m2 + MAX_NOISE_PER_INNOVATION**2 * max(excess_m2, 0.0),
         )
 
     def _correct(self, column: int, measured: Vector, predicted: Vector, variance: float) -> None:
