@@ -46,8 +46,8 @@ class Conditions(NamedTuple):
     motion: Motion
     gyro_radps: Vector | None
     """The gyro's reading, or None while other sensors stand in for it."""
-    rate_imu_radps: Vector
-    """The angular rate, without the gyro's bias."""
+    gyro_integral_rad: Vector
+    """The integral of the gyro's reading since the estimator started."""
     tilt_variance_rad2: float
     fix_sd_m: float
     """The horizontal deviation of the fixes. It is infinite while none is being used."""

@@ -89,8 +89,8 @@ class _History(NamedTuple):
     """Whether the samples have ever given a velocity."""
     velocity_mps: Vector | None = None
     """The velocity over the last step, in the odometry's frame."""
-    turn_error_rad: float = 0.0
-    """The sum of the odometry's turns minus the gyro's, about one axis."""
+    turns_rad: Vector = ZERO
+    """The sum of the odometry's turns, in the IMU's axes."""
 
     def restarted_at(self, pose: "RelativePose", noise: WhiteNoise) -> "_History":
         return _History(pose, noise.after_gap(), self.turn_noise.after_gap(), self.has_moved)
@@ -116,7 +116,7 @@ class RelativePose(Aid):
     ) -> tuple[Aid | str, _History]:
         """Detects jumps and estimates the noise. A velocity needs two steps without a jump."""
         track = history or _History(self, WhiteNoise(FIRST_SD_M**2), WhiteNoise(FIRST_SD_RAD**2))
-        last, noise, turn_noise, has_moved, last_mps, turn_error_rad = track
+        last, noise, turn_noise, has_moved, last_mps, turns_rad = track
         unlinked = "jump" if has_moved else self
         if not 0.0 < self.time_s - last.time_s < MAX_STEP_S:
             return unlinked, track.restarted_at(self, noise)
@@ -126,12 +126,12 @@ class RelativePose(Aid):
         if error_m > JUMP_SIGMAS * math.sqrt(6.0 * noise.variance) + JUMP_MPS2 * step_s**2:
             return unlinked, track.restarted_at(self, noise._replace(variance=1.2 * noise.variance))
         turned_rad = rot.log(rot.multiply(rot.inverse(last.q_odometry_imu), self.q_odometry_imu))
-        error_rad = rot.add(turned_rad, conditions.rate_imu_radps, -step_s)
-        turn_error_rad += sum(error_rad) / math.sqrt(3.0)
+        turns_rad = rot.add(turns_rad, turned_rad)
+        turn_error_rad = sum(rot.subtract(turns_rad, conditions.gyro_integral_rad)) / math.sqrt(3.0)
         noise = noise.after(sum(self.position_m) / math.sqrt(3.0), MIN_SD_M**2)
         turn_noise = turn_noise.after(turn_error_rad, MIN_SD_RAD**2)
         track = _History(
-            self, noise, turn_noise, has_moved or bool(last_mps), velocity_mps, turn_error_rad
+            self, noise, turn_noise, has_moved or bool(last_mps), velocity_mps, turns_rad
         )
         if not last_mps:
             return unlinked, track

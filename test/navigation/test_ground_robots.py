@@ -44,6 +44,13 @@ def test_noisy_wheels_that_slip_are_used_and_do_not_shrink_their_scale():
     assert wheel.used > 0.97 * (wheel.received - wheel.dropped["thinned"])
 
 
+def test_a_bias_that_was_measured_at_rest_is_kept_though_the_level_axes_have_none():
+    errors = SensorErrors(fix_sd_m=1.0, gyro_bias_radps=(0.0, 0.0, 0.01))
+    run = simulate("slow_robot", duration_s=28.0, rig=RIG, errors=errors)
+    health = navigate(run, WHEELED)[0].health()
+    assert health.gyro_bias_radps[2] == pytest.approx(0.01, abs=0.002)
+
+
 def test_the_yaw_rate_of_a_skid_steer_base_tells_the_gyros_bias_from_a_turn():
     errors = SensorErrors(
         gyro_bias_radps=(0.002, -0.003, 0.01),

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from driving import altered, codes, heading_deg, navigate, seconds
 
-from ins_observer_ros import OdometryPose, SecondOdometryPose
+from benchmarks.faults import indoors
+from ins_observer_ros import ImuSample, OdometryPose, SecondOdometryPose
 from ins_observer_ros.geometry import rotation as rot
 from ins_observer_ros.sim import Rig, SensorErrors, crabbing, simulate, steady
 from ins_observer_ros.sim.trajectories import slow_robot
@@ -55,6 +56,20 @@ def test_it_gives_a_heading_with_no_acceleration_whichever_way_the_vehicle_faces
     _, errors = navigate(run)
     assert set(errors.between(15).status) == {"navigating"}
     assert heading_deg(errors.between(15)) < 10.0
+
+
+def test_the_gyros_vibration_is_not_taken_for_noise_of_its_orientation():
+    errors = SensorErrors(fix_sd_m=0.02, odometry_sd_rad=0.004)
+    run = simulate(indoors, duration_s=20.0, rig=RIG, errors=errors)
+
+    def shaken(s):
+        return s._replace(
+            gyro_radps=rot.add(s[1], (1, 1, 1), 0.1 * math.sin(75.0 * seconds(run, s)))
+        )
+
+    kalman = navigate(run, None, altered(run, ImuSample, shaken))[0]._timeline.estimator.filters[0]
+    variance_rad2 = kalman.last_aids["odometry"].innovation.aid.variance_rad2
+    assert math.sqrt(variance_rad2) == pytest.approx(0.004, rel=0.4)
 
 
 def test_its_scale_is_learnt():

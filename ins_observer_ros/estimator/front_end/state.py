@@ -65,6 +65,7 @@ class FrontEndState(Snapshot):
         self.fix_period_s = 0.0
         self._wheels, self._is_holonomic, self._has_direction = "", False, False
         self._fixes_have_altitude, self._gyro_radps = True, ZERO
+        self._gyro_integral_rad = ZERO
         self._height, self._speed = Height(0.0, 0.0), (0.0, 0.0)
         self._histories: dict[str, Any] = {}
         # These are valid only during one call of `advance`.
@@ -169,7 +170,7 @@ class FrontEndState(Snapshot):
             self.timers.now_s,
             self._best_motion,
             None if self.missing.gyro else self._gyro_radps,
-            self._rate_radps,
+            self._gyro_integral_rad,
             unaided.tilt_variance_rad2,
             unaided.fix_sd_m if unaided.has_recent_fix else math.inf,
             self._fixes_have_altitude,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from ...geometry.rotation import add
 from ...geometry.strapdown import Step, averaged
 from ..filter.kalman import KalmanFilter
 from ..filter.process_model import USUAL_TURN_RADPS
@@ -121,6 +122,8 @@ class FrontEnd(FixScreening):
                 observer.gyro_bias_radps = self.standstill.bias_radps
         if kalman:
             steps = averaged(steps, BACKGROUND_STEP_S)
+        for step in steps:
+            self._gyro_integral_rad = add(self._gyro_integral_rad, step[1:4], step[0])
         if self.is_resting:
             steps = [(step[0], *observers.aided.gyro_bias_radps, *step[4:]) for step in steps]
         if kalman is None:
