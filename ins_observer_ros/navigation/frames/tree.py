@@ -55,6 +55,7 @@ class FrameTree:
         self._integrated = IntegratedOdom()
         self._external = ExternalOdom()
         self._awaits_tf = self._mode == "map_to_odom" and not config["odom.topic"]
+        self._source = "/tf" if self._awaits_tf else "odom.topic"
         self._odometry_ns: int | None = None
         """The stamp of the first estimate since the last odometry pose was received."""
         self._in_both: tuple[Estimate, Pose] | None = None
@@ -113,14 +114,14 @@ class FrameTree:
         if pose is None:
             self._raise_notice(
                 "odom_invalid",
-                "ignoring a pose on odom.topic that is not finite or has no orientation: check "
-                "the node that publishes it",
+                f"ignoring a pose on {self._source} that is not finite or has no orientation: "
+                "check the node that publishes it",
             )
             return []
         if parent not in (self.odom, ""):
             self._raise_notice(
                 "odom_frame",
-                f"the poses on odom.topic are in the frame {parent}, but odom_frame is "
+                f"the poses on {self._source} are in the frame {parent}, but odom_frame is "
                 f"{self.odom}: set odom_frame to {parent}",
             )
         if child not in (self.base, ""):
@@ -129,8 +130,8 @@ class FrameTree:
             else:
                 self._raise_notice(
                     "odom_child",
-                    f"the poses on odom.topic are of the frame {child}, and /tf_static does not "
-                    f"connect it to {self.base}, so the two are treated as one frame: set "
+                    f"the poses on {self._source} are of the frame {child}, and /tf_static does "
+                    f"not connect it to {self.base}, so the two are treated as one frame: set "
                     "base_frame, or publish that transform",
                 )
         return self._map_to_odom(self._external.add_odometry(stamp_ns, pose))
@@ -163,8 +164,8 @@ class FrameTree:
         if not pair.same_clock:
             self._raise_notice(
                 "odom_clock",
-                "the stamps on odom.topic differ from the IMU's by seconds, so poses are paired "
-                "in their order of arrival: make both drivers use the same clock, and check "
+                f"the stamps on {self._source} differ from the IMU's by seconds, so poses are "
+                "paired in their order of arrival: make both drivers use the same clock, and check "
                 "use_sim_time",
             )
         map_odom = self.as_published(pair.map_base).then(
