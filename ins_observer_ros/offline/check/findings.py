@@ -196,7 +196,7 @@ def _fixes(check: CheckResult) -> Iterator[Finding]:
             sizes.append(
                 f"{verb} {horizontal_m:.2g} m horizontally and {vertical_m:.2g} m vertically"
             )
-    level = PROBLEM if check.has_notice("fix_scatter") and not check.corrected else OK
+    level = PROBLEM if check.has_notice("fix_scatter") else OK
     yield Finding(level, "fix_quality", f"The fixes {', and '.join(sizes)} (median values).")
 
 
