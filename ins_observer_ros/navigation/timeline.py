@@ -83,7 +83,8 @@ class Timeline:
         """Schedules a measurement. Returns the reason if it has to be dropped."""
         if time_ns < self._earliest_ns:
             return "too_late"
-        if len(self._events) >= MAX_EVENTS:
+        # A flood of samples must not keep out a pose from the user, or a change of the IMU.
+        if len(self._events) >= (MAX_EVENTS if source else 2 * MAX_EVENTS):
             return "flood"
         self._serial += 1
         event = Event(time_ns, source, self._serial, measurement)

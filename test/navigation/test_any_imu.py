@@ -123,6 +123,16 @@ def test_a_silence_in_a_turn_is_bridged(silent_s, aid):
         assert local_sd(estimates[-1], 5) > 1.5 * local_sd(follow(run, run.samples)[1][-1], 5)
 
 
+def test_a_frozen_imu_does_not_go_on_with_the_last_turn_of_silent_wheels():
+    run = simulated()
+    held = next(s for s in run.samples if isinstance(s, ImuSample) and seconds(run, s) > 12.0)
+    samples = altered(run, ImuSample, lambda s: held._replace(stamp_ns=s[0], arrival_ns=s[0]), 12.0)
+    samples = [s for s in samples if not (isinstance(s, WheelSpeed) and seconds(run, s) > 12.0)]
+    last = follow(run, samples)[1][-1]
+    assert abs(last.rate_base_radps[2]) < 0.05
+    assert local_sd(last, 5) > abs(run.truth.errors([last]).attitude_rad[0, 2]) / 3.0
+
+
 def test_a_silence_uses_the_turn_scale_that_a_skid_steer_base_has_shown():
     run = simulated(wheel_turn_scale=1.5)
     assert_right(run, follow(run, without_imu(run, 12.2, 13.0))[1], 0.2, 3.0)

@@ -158,6 +158,22 @@ def test_dead_reckoning_goes_on_from_where_it_was_after_the_gyro_clipped():
     assert np.hypot(*np.diff(errors.position_m, axis=0).T[:2]).max() < 2.0
 
 
+def test_a_real_spin_at_switch_on_is_not_taken_for_degrees_for_ever():
+    navigator, is_excluded = Navigator(), []
+    for k, noise in enumerate(np.random.default_rng(0).normal(0.0, 1e-3, 2000).tolist()):
+        rate_radps = (0.0, 0.0, (7.0 if k < 100 else 0.03) + noise)  # The bias is 0.03 rad/s.
+        navigator.add(ImuSample(10**9 + k * 50_000_000, rate_radps, (0.0, 0.0, 9.81 + noise)))
+        if k in (600, 1999):
+            is_excluded.append(navigator.health().sources["imu"].is_excluded)
+    assert is_excluded == [True, False]
+
+
+def test_slow_precise_fixes_in_a_manoeuvre_are_not_taken_for_noise():
+    run = simulate("figure_eight", duration_s=40.0, rig=Rig(25.0, 0.5), errors=RTK)
+    observer = navigate(run)[0]._timeline.estimator.front_end.observers.unaided
+    assert observer.fix_sd_m == pytest.approx(RTK.fix_sd_m, rel=0.6)
+
+
 def test_a_delay_can_be_set_during_dead_reckoning():
     run, navigator, estimates = indoors("odometry", duration_s=12.0), Navigator(), []
     for sample in run.samples:

@@ -22,6 +22,7 @@ SAMPLES_PER_CHECK = 12  # This only limits the cost. It is enough for a median.
 NOISY_AFTER_S, NOISY_REVERSALS = 3, 2
 DETECTION_S = 5  # A free fall or a flip is shorter than this.
 RECOVERY_S = 8  # Empirical: a vehicle pauses for less than this between manoeuvres.
+UNIT_RECOVERY_S = 60  # A wrong unit shows at each turn. The fault monitor also waits this long.
 SPIN_RADPS = 6.0  # This is about one turn per second.
 REST_RADPS = 0.02  # If the unit were deg/s, this would be below the noise of any MEMS gyro.
 NOISELESS_RADPS = 1e-6  # Below this, the gyro is simulated or rounds to zero.
@@ -70,7 +71,7 @@ class SignalCheck:
         """The typical specific force of the last second."""
         self._reporter, self._on_recovery = reporter, on_recovery
         self._good_s = self._bad_s = self._recovery_left_s = self._noisy_s = self._false_roll_s = 0
-        self._is_in_radians = False
+        self._is_in_radians, self._since_spin_s = False, 0
         self.has_gyro_fault = False
         """Whether the last symptoms were the gyro's too."""
 
@@ -146,9 +147,12 @@ class SignalCheck:
 
     def _rate_symptoms(self, medians: _Medians) -> list[str]:
         spins = medians.rate_radps > SPIN_RADPS and not (self._is_in_radians or medians.tumbles)
-        # A wrong unit does not go away, so driving straight must not clear the fault.
+        self._since_spin_s = 0 if spins or self._false_roll_s else self._since_spin_s + 1
+        # A wrong unit does not go away, so a short straight drive must not clear the fault.
         may_be_degrees = self._false_roll_s or (
-            medians.rate_radps > REST_RADPS and not self._is_in_radians
+            medians.rate_radps > REST_RADPS
+            and not self._is_in_radians
+            and self._since_spin_s < UNIT_RECOVERY_S
         )
         persists = may_be_degrees and self._recovery_left_s and "gyro_unit" in self._reporter.active
         return ["gyro_unit"] if spins or persists or self._false_roll_s >= DETECTION_S else []

@@ -148,6 +148,8 @@ class StandIn:
             return rate, force
         entry = sample if isinstance(sample, BodySample) else self._best(time_ns)
         body = self._motion = (entry and entry.motion) or self._motion
+        if body and entry and abs(time_ns - entry.time_ns) > BODY_SILENCE_NS:
+            body = body._replace(rate_radps=None)  # The last turn of a silent source has ended.
         gyro_bias, accel_bias, turn_scale = self.estimated
         has_turn_rate = bool(rate or (body and body.rate_radps))
         is_wheels = entry is not None and entry.sensor.stands_in == "by wheels"

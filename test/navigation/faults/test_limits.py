@@ -69,6 +69,16 @@ def test_a_flood_does_not_grow_memory(name):
     assert sizes[1] < 5_000_000
 
 
+def test_a_pose_gets_through_a_flood():
+    navigator = Navigator()
+    navigator.add(imu(0))
+    for k in range(5000):
+        navigator.add(fix(k + 10**5, 10**5))
+    navigator.set_pose((3.0, 4.0, 0.0), (0.0, 0.0, 0.0, 1.0), 0.1, 0.1)
+    assert navigator.health().inputs["fix"].dropped["flood"] > 0
+    assert navigator.add(imu(1)).position_map_m == pytest.approx((3.0, 4.0, 0.0), abs=0.01)
+
+
 def test_fixes_without_an_imu_are_named():
     outcome = navigate([fix(k, 10**8) for k in range(100)])
     assert [notice.code for notice in outcome.notices] == ["fix_no_imu"]
