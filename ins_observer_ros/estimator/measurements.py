@@ -95,8 +95,8 @@ class Aid(Measurement):
     """It is measured along east and north, so it cannot be used before the first fix."""
     is_body_velocity: ClassVar[bool] = False
     """It turns with the vehicle, so it allows dead reckoning and does not show the heading."""
-    is_relative_pose: ClassVar[bool] = False
-    """It measures the steps and the turns, in a frame of its own."""
+    measures_turns: ClassVar[bool] = False
+    """It measures the turns, so it would contradict a gyro that has a wrong sign."""
     patience_s: ClassVar[float] = math.inf
     """After the filter has rejected it for this long, its ``anchors`` are set again."""
     measured_block: ClassVar[Block | None] = None

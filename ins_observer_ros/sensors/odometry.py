@@ -98,7 +98,7 @@ class _History(NamedTuple):
 
 @dataclass
 class RelativePose(Aid):
-    is_body_velocity = is_relative_pose = True
+    is_body_velocity = measures_turns = True
     patience_s = 0.0
 
     source: str = field()

@@ -74,7 +74,7 @@ class WheelSpeed(NamedTuple):
 class YawRate(Aid):
     """The mean yaw rates of the wheels and of the gyro."""
 
-    source = "wheel_yaw_rate"
+    source, measures_turns = "wheel_yaw_rate", True
 
     wheel_radps: float
     gyro_radps: float

@@ -81,7 +81,7 @@ class AidFusion(InertialFilter):
     def rejects_turns(self) -> bool:
         """Whether it keeps rejecting an aid that would show a wrong heading or a wrong turn."""
         return any(
-            (aid.is_absolute or aid.is_relative_pose)
+            (aid.is_absolute or aid.measures_turns)
             and rejected_for_s > period_s  # A single sample may be an outlier or a jump.
             and self.age_s < rejected_at_s + rejected_for_s + MAX_AGE_S
             for (aid, period_s, *_), rejected_for_s, rejected_at_s in self.last_aids.values()
@@ -158,7 +158,7 @@ class AidFusion(InertialFilter):
         if aid.measured_block is GYRO_BIAS and self._would_jump_position(rows):
             bias_variances = self._covariance.total.diagonal()[_GYRO_BIAS].tolist()
             self._inflate({GYRO_BIAS: bias_variances}, reset=True)
-        if aid.is_relative_pose:
+        if aid.is_body_velocity and aid.measures_turns:
             self._odometry_s = self.age_s
         if linearised.repeats > 1.0:
             rows = rows._replace(variances=linearised.repeats * variances)

@@ -35,6 +35,9 @@ MAX_STEP = 0.5  # Newton's quadratic model holds only for this change of a log-v
 STEP_SHARE_OF_AGE, LONGEST_STEP_S = 0.03, 1.9  # These only limit the cost.
 WHITE_ENOUGH = 0.6  # For white fixes, the noisy estimate of the white share stays above this.
 HIDDEN_SHARE = 0.05  # A smaller correlated share cannot be told from the noise of that estimate.
+# If fixes scatter by twice their reported deviation, that is no bound on their slow error either.
+# The slow error is then taken to be as large as the scatter.
+UNDERSTATED = 2.0**2
 MAX_PLAUSIBLE_ACCEL_DYNAMIC = 0.25  # This is three times what an aircraft in 5 g turns needs.
 
 _START, _MIN, _MAX = 2.0 * np.log(LEVELS).T
@@ -70,7 +73,7 @@ class NoiseLevels(NamedTuple):
     def published_correlated_share(self) -> float:
         """A more cautious value of that share, for the covariance that is published."""
         white = self.variances[WHITE]
-        return max(1.0 - white, HIDDEN_SHARE * white)
+        return max(1.0 - white, HIDDEN_SHARE * white, white - UNDERSTATED)
 
     @property
     def ignores_accelerometer(self) -> bool:

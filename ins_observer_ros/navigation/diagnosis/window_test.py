@@ -43,7 +43,8 @@ class WindowTest:
         """Whether the data have shown that the gyro's unit is correct."""
         self.imu_fits_fixes = False
         """Whether the uncorrected data have fitted during a turn."""
-        self.has_seen_failure = self._last_window_shows_fault = False
+        self.has_seen_failure = self._is_suspicious = False
+        """A window has fitted far better with a correction, and none has fitted without since."""
         self.due_s = PERIOD_S
         self._config, self._period_s = config, PERIOD_S
         self._hypotheses: Hypotheses | None = None
@@ -62,9 +63,9 @@ class WindowTest:
     def has_likely_fault(self, after_failure: bool) -> bool:
         """Whether there is evidence of a fault, even if it is not enough for a detection.
 
-        One window is enough if it is the last one, or after a failure in the estimator.
+        One window is enough until the data have fitted, or after a failure in the estimator.
         """
-        if self._last_window_shows_fault and not self.imu_fits_fixes:
+        if self._is_suspicious and not self.imu_fits_fixes:
             return True
         return bool(self._evidence.max(initial=0.0) > (BETTER if after_failure else MAX_EVIDENCE))
 
@@ -82,8 +83,9 @@ class WindowTest:
         """
         if data is None:
             return None  # The test stays due, so that the first window is not late.
-        self.due_s, self._last_window_shows_fault = self.window.now_s + self._period_s, False
+        self.due_s = self.window.now_s + self._period_s
         if len(data.fixes.t_s) < MIN_POINTS:
+            self._is_suspicious = False
             return None
         span_s = WIDE_SPAN_S if self.has_seen_failure or fix_sd_m > COARSE_FIX_M else SPAN_S
         span_s = max(span_s, 1.2 * (data.fixes.t_s[-1] - data.fixes.t_s[-MIN_POINTS]))
@@ -155,8 +157,9 @@ class WindowTest:
             self._evidence = np.clip(
                 self._evidence + gains, -EVIDENCE_TO_DETECT, 3.0 * EVIDENCE_TO_DETECT
             )
-        self._last_window_shows_fault = best_gain > BETTER
         is_explained = any(each.explains[0] for each in found)
+        is_unexplained = bool(found) and not is_explained
+        self._is_suspicious = best_gain > BETTER or (self._is_suspicious and is_unexplained)
         refuted = {s.code for s, e in zip(hypotheses, self._evidence, strict=True) if e < -TIE}
         self.has_confirmed_gyro |= "gyro_unit" in refuted
         self.imu_fits_fixes |= bool(is_explained and self._evidence[1] < -TIE and best_gain < TIE)
