@@ -155,7 +155,7 @@ class Cascade(Snapshot):
         front = self.front_end
         if front.monitor.excluded & front.checks.bearing_errors_rad.keys():
             return True
-        return bool(self.filters) and not front.is_dead_reckoning and self.filters[0].rejects_turns
+        return not front.is_dead_reckoning and any(f.heading_is_contested for f in self.filters[:1])
 
     def covariance(self) -> Array:
         front = self.front_end

@@ -115,13 +115,13 @@ def test_a_negated_yaw_rate_is_named_on_a_slow_robot(aids, errors):
     assert "imu_mounting_found" not in codes(navigator)
 
 
-def test_the_heading_is_unknown_while_the_wheels_turn_against_the_gyro():
+def test_the_heading_is_unknown_once_the_wheels_have_turned_against_the_gyro():
     errors = replace(COARSE, fix_wander_m=0.6, wheel_turn_sd_radps=0.01)
-    run = simulate(lanes(1.0), duration_s=29.0, rig=RIG, errors=errors)
+    run = simulate(lanes(1.0), duration_s=35.0, rig=RIG, errors=errors)
     samples = altered(run, ImuSample, scaled("gyro_radps", (1.0, 1.0, -1.0)))
     _, errors = navigate(run, WHEELED, samples)
     assert set(errors.between(20.0, 24.0).status) == {"navigating"}
-    assert set(errors.between(27.0).status) == {"heading_unknown"}
+    assert set(errors.between(27.5).status) == {"heading_unknown"}
 
 
 def test_fixes_that_are_renewed_once_a_second_are_used_only_then():

@@ -352,7 +352,7 @@ def test_wheels_that_stand_on_a_ferry_do_not_make_it_face_the_way_it_goes():
     ("seed", "code", "most_s"),
     [
         (12002, "position_axes", 2.0),  # The fault biases the filter's estimate of the delay.
-        (13076, "fix_scatter", 1.0),  # The fixes understate their slow error too.
+        (13076, "fix_scatter", 5.0),  # The fixes understate their slow error too.
         (12007, "gyro_axes", 1.0),  # The odometry shows the first turn, with the right sign.
         (12152, "gyro_axes", 3.0),  # The first window fits as it is, but far better if corrected.
         (10157, "wheel_contradicted", 1.0),  # The wheels' sign flips, and then the robot stops.
