@@ -82,10 +82,8 @@ class Measurement(Snapshot):
     """Set if the delay has just changed by too much for the running filter to follow."""
     companion: "Aid | None" = None
     """A second measurement from the same sample, which is used if the first is accepted."""
-
-    @property
-    def wheels(self) -> WheelMotion | None:
-        return None
+    wheels: WheelMotion | None = None
+    """If it comes from wheels, this is what they measured."""
 
 
 class Aid(Measurement):

@@ -18,8 +18,8 @@ class Timers(Snapshot):
 
     def restart(self, event: object) -> float:
         """Records that the event happens now. Returns the time since its last, within limits."""
-        elapsed_s = self.since_s(event)
-        self._started_s = {**self._started_s, event: self.now_s}
+        elapsed_s, self._started_s = self.since_s(event), self._started_s.copy()
+        self._started_s[event] = self.now_s
         return min(max(elapsed_s, SHORTEST_PERIOD_S), LONGEST_PERIOD_S)
 
     def forget(self, event: object) -> None:

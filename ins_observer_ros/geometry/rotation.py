@@ -47,7 +47,7 @@ def cross(a: Vector, b: Vector) -> Vector:
 def skew(a: Vector) -> Array:
     """The matrix for which skew(a) @ b is the cross product of a and b."""
     x, y, z = a
-    return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+    return np.array((0.0, -z, y, z, 0.0, -x, -y, x, 0.0)).reshape(3, 3)
 
 
 def wrap(angle_rad: float) -> float:

@@ -9,7 +9,7 @@ non-holonomic constraint.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,68 +125,61 @@ class BaseVelocity(NonHolonomic):
     """The mean of the wheel samples since the last measurement."""
 
     is_declared: bool = False
-    speed_mps: float = 0.0
-    left_mps: float | None = None
-    yaw_rate_radps: float | None = None
-    is_still: bool = False
+    wheels: WheelMotion = field(kw_only=True)
     age_s: float = 0.0
     """How much older the mean is than the newest sample."""
     variance_m2ps2: float = 0.0
     noise_mps_rthz: float = NOISE_MPS_RTHZ
 
-    @property
-    def wheels(self) -> WheelMotion:
-        return WheelMotion(self.speed_mps, self.left_mps, self.yaw_rate_radps, self.is_still)
-
     def prepared(
         self, history: tuple[WhiteNoise, _Turning] | None, conditions: Conditions, h_s: float
     ) -> tuple[Aid | str, tuple[WhiteNoise, _Turning]]:
         noise, turning = history or (WhiteNoise(FIRST_SD_MPS**2), _Turning())
-        aid = self.copy()
+        aid, (speed_mps, left_mps, yaw_rate_radps, is_still) = self.copy(), self.wheels
         if conditions.fix_sd_m < PRECISE_FIX_M:
             aid.noise_mps_rthz = LAGGING_MPS_RTHZ
         # An encoder's zero is exact, unless it is so coarse that it also reads zero in motion.
-        if noise.last and self.is_still and max(map(abs, noise.last)) < STILL_MPS:
+        if noise.last and is_still and max(map(abs, noise.last)) < STILL_MPS:
             aid.variance_m2ps2 = MIN_SD_MPS**2
         else:
-            aid.variance_m2ps2, noise = noise.variance, noise.after(self.speed_mps, MIN_SD_MPS**2)
+            aid.variance_m2ps2, noise = noise.variance, noise.after(speed_mps, MIN_SD_MPS**2)
         if not is_upright(conditions):
             is_known = conditions.knows_forward and conditions.time_s > MOUNTING_WAIT_S
             return "not_upright" if is_known else "mounting_unknown", (noise, turning)
         q_imu_base, lever_m = conditions.chassis
-        velocity_mps = rot.rotate(q_imu_base, (self.speed_mps, self.left_mps or 0.0, 0.0))
+        velocity_mps = rot.rotate(q_imu_base, (speed_mps, left_mps or 0.0, 0.0))
         aid.observation = BodyVelocity(velocity_mps, lever_m, math.sqrt(aid.variance_m2ps2))
-        if self.yaw_rate_radps is not None and conditions.gyro_radps:
+        if yaw_rate_radps is not None and conditions.gyro_radps:
             gyro_radps = rot.dot(conditions.gyro_radps, rot.rotate(q_imu_base, UP))
-            turning, aid.companion = turning.after(
-                self.yaw_rate_radps, gyro_radps, self.speed_mps, h_s
-            )
+            turning, aid.companion = turning.after(yaw_rate_radps, gyro_radps, speed_mps, h_s)
         return aid, (noise, turning)
 
     def shows_side_slip(self, residual: Sequence[float], variances: Sequence[float]) -> bool:
         """Slip increases the speed. A wrong heading only rotates the velocity."""
-        forward_mps, left_mps = self.speed_mps - residual[0], -residual[1]
-        excess_mps = math.hypot(forward_mps, left_mps) - abs(self.speed_mps)
+        speed_mps = self.wheels.forward_mps
+        forward_mps, left_mps = speed_mps - residual[0], -residual[1]
+        excess_mps = math.hypot(forward_mps, left_mps) - abs(speed_mps)
         is_sideways = left_mps**2 > SLIP_SIGMAS**2 * variances[1] and abs(residual[0]) < excess_mps
-        return is_sideways and self.left_mps is None
+        return is_sideways and self.wheels.left_mps is None
 
     def linearise(self, state: State, h_s: float) -> Linearisation:
         scale = 1.0 + state.scalar(SCALE)
         minus_mps, jacobian, (_, *variances), _ = self.in_base(
             state, h_s, SIDE_NOISE_MPS_RTHZ, scale
         )
-        by_velocity, left_mps = np.asarray(jacobian[VELOCITY]), self.left_mps or 0.0
+        forward_mps, left_mps = self.wheels.forward_mps, self.wheels.left_mps or 0.0
+        by_velocity = np.asarray(jacobian[VELOCITY])
         by_scale = by_velocity.dot(column(*state.motion.velocity_mps)) / -scale
         # Correct for the acceleration since the time of the mean, without its centripetal part.
         q, velocity_mps, _ = state.nominal
         turning_mps2 = rot.cross(rot.rotate(q, state.rate_imu_radps), velocity_mps)
         q_base_world = rot.inverse(rot.multiply(q, state.chassis.q_imu_base))
         x, y, _ = rot.rotate(q_base_world, rot.subtract(state.acceleration_mps2, turning_mps2))
-        measured_mps = (self.speed_mps + self.age_s * x, left_mps + self.age_s * y, 0.0)
-        speed_mps = math.hypot(self.speed_mps, left_mps)
+        measured_mps = (forward_mps + self.age_s * x, left_mps + self.age_s * y, 0.0)
+        speed_mps = math.hypot(forward_mps, left_mps)
         variance = (self.noise_mps_rthz**2 + (NOISE_PER_MPS * speed_mps) ** 2) / h_s
         variance += self.variance_m2ps2
-        if self.left_mps is not None:
+        if self.wheels.left_mps is not None:
             variances[0] = variance + (ROLLER_SLIP_RTHZ * left_mps) ** 2 / h_s
         residual = [a + b for a, b in zip(measured_mps, minus_mps, strict=True)]
         return Linearisation(residual, {**jacobian, SCALE: by_scale}, (variance, *variances))
@@ -285,13 +278,13 @@ class Wheel(Sensor):
         self._has_turned |= abs(rate_radps) > STILL_RADPS
         self._has_gone_sideways |= abs(left_mps) > STILL_MPS
         is_still = math.hypot(forward_mps, left_mps) < STILL_MPS and abs(rate_radps) < STILL_RADPS
-        return BaseVelocity(
-            speed_mps=forward_mps,
-            left_mps=left_mps if self._has_gone_sideways else None,
-            yaw_rate_radps=rate_radps if self._has_turned else None,
-            is_still=is_still,
-            age_s=1e-9 * (count * time_ns - sum(times_ns)) / count,
+        wheels = WheelMotion(
+            forward_mps,
+            left_mps if self._has_gone_sideways else None,
+            rate_radps if self._has_turned else None,
+            is_still,
         )
+        return BaseVelocity(wheels=wheels, age_s=1e-9 * (count * time_ns - sum(times_ns)) / count)
 
     def _in_base(self, sample: WheelSpeed) -> Vector:
         """The forward speed, the speed to the left and the yaw rate."""

@@ -68,7 +68,7 @@ class SplitCovariance:
         half = 0.5 * added_variances
         parts = self.parts.copy()
         _add_to_diagonals(parts, half)
-        parts = F @ parts @ F.T.copy()
+        parts = _times_transposed(F @ parts, F)
         _add_to_diagonals(parts, half)
         for source, i, j in shared:
             parts[source, i, j] += added_variances[source, i]
@@ -78,7 +78,7 @@ class SplitCovariance:
     def assigned(self, states: slice, rows: Array, variance: float) -> "SplitCovariance":
         """The errors of some states become ``rows`` times the errors so far, plus noise."""
         parts, sensitivities = self.parts.copy(), self.sensitivities.copy()
-        parts[:, :, states] = parts @ rows.T
+        parts[:, :, states] = _times_transposed(parts, rows)
         parts[:, states] = rows @ parts
         parts[-1, states, states] += variance * _identity(len(rows))
         sensitivities[:, states] = sensitivities.dot(rows.T)
@@ -106,11 +106,9 @@ class Update:
     def __init__(
         self, covariance: SplitCovariance, H: Array, residual: Array, variances: Array
     ) -> None:
-        sources, rows = variances.shape
-        n = H.shape[1]
         self._covariance, self._H = covariance, H
         self._variances, self._residual = variances, residual
-        self._PHt = covariance.parts.reshape(-1, n).dot(H.T).reshape(sources, n, rows)
+        self._PHt = _times_transposed(covariance.parts, H)
         self._S_parts = H @ self._PHt
         _add_to_diagonals(self._S_parts, variances)
         self.S: Array = _sum(self._S_parts)
@@ -140,15 +138,22 @@ class Update:
         parts, sensitivities = self._covariance.parts, self._covariance.sensitivities
         n, rows = self._PHt.shape[1:]
         K = _sum(self._PHt).dot(self._S_inverse)
-        Kt = K.T.copy()
-        # (I - K H) P (I - K H)^T + K R K^T, without forming I - K H.
-        right = parts - self._PHt.reshape(-1, rows).dot(Kt).reshape(-1, n, n)
-        right -= K @ (self._H @ right - self._variances[:, :, None] * Kt)
+        # Joseph's form is P + D + D^T, with D = (K S / 2 - P H^T) K^T. That is exactly symmetric.
+        half = _times_transposed(K @ (0.5 * self._S_parts) - self._PHt, K)
+        half += 0.5 * parts
+        parts = half + half.transpose(0, 2, 1)
         by_source = self._PHt.reshape(-1, rows).dot(self._weighted).reshape(-1, n)
         sensitivities = sensitivities + by_source
-        sensitivities -= (self._H_sensitivities + self._S_weighted).dot(Kt)
+        sensitivities -= (self._H_sensitivities + self._S_weighted).dot(K.T)
         operation = ("updated", self._H, K, self._S_inverse, self._weighted)
-        return K.dot(self._residual), self._covariance._after(right, sensitivities, *operation)
+        return K.dot(self._residual), self._covariance._after(parts, sensitivities, *operation)
+
+
+def _times_transposed(parts: Array, matrix: Array) -> Array:
+    """``parts @ matrix.T``, as one product instead of one for each source."""
+    sources, rows, columns = parts.shape
+    product: Array = parts.reshape(-1, columns).dot(matrix.T)
+    return product.reshape(sources, rows, -1)
 
 
 def _add_to_diagonals(parts: Array, values: Array) -> None:

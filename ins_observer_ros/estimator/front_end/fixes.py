@@ -57,6 +57,8 @@ class FixScreening(AidScreening):
         return innovation
 
     def _assume_travel_along_x(self) -> None:
+        if self.track.is_signed and self.track.is_active(self.timers.now_s):
+            return  # A measured velocity is better than an assumed direction.
         if self._vehicle and self._vehicle.moves_along_x(self._conditions()):
             unaided, forward = self.observers.unaided, self.settings.forward_imu
             self.track.dead_reckon(unaided, self.timers.now_s, self._vehicle.name, forward, False)

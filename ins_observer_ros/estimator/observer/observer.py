@@ -49,7 +49,10 @@ class Observer(AttitudeObserver):
         self.gate, self._fix_noise, self._mean_square_accel_m2ps4 = Gate(), FIRST_FIX_NOISE, 0.0
         self.fix_variance_m2, self.has_had_fix = (1.0, 1.0, 1.0), False
         self.since_fix_s = self.since_used_fix_s = math.inf
-        self._periods_s = (math.inf, math.inf)
+        self._periods_s, self.usual_fix_period_s = (math.inf, math.inf), 1.0
+        """The fixes' period in seconds, but at least 1. One outage does not lengthen it."""
+        self.fix_sd_m = 1.0
+        """The fixes' horizontal deviation: the reported one, or the estimated one if larger."""
 
     def propagate(
         self, steps: Sequence[Step], h_s: float, gravity_mps2: Vector, is_resting: bool = False
@@ -86,6 +89,8 @@ class Observer(AttitudeObserver):
             gate_nis = nis_per_axis(residual_m, expected_m2)
             verdict, self.gate = self.gate.judge(residual_m, gate_nis, self.since_fix_s)
         self._periods_s, self.since_fix_s = (self._periods_s[-1], self.since_fix_s), 0.0
+        period_s = min(self._periods_s)
+        self.usual_fix_period_s = max(period_s, 1.0) if period_s < LONGEST_INTERVAL_S else 1.0
         if verdict is not Verdict.REJECT:
             variance_m2 = 0.5 * (east + north)
             self._estimate_fix_noise(measured_m, residual_m, variance_m2)
@@ -96,7 +101,7 @@ class Observer(AttitudeObserver):
                 imu_m = add(self.motion.position_m, residual_m)
                 self._reset_translation(imu_m, measured_m, variance_m2)
             self.fix_variance_m2, self.since_used_fix_s = (east, north, up), 0.0
-            self.has_had_fix = True
+            self.fix_sd_m, self.has_had_fix = math.sqrt(max(east, north) * self.fix_inflation), True
         return Innovation(residual_m, expected_m2, verdict)
 
     def observe_velocity(self, measured_mps: Vector, lever_mps: Vector, variance: float) -> None:
@@ -160,12 +165,6 @@ class Observer(AttitudeObserver):
         )
 
     @property
-    def usual_fix_period_s(self) -> float:
-        """The fixes' period in seconds, but at least 1. One outage does not lengthen it."""
-        period_s = min(self._periods_s)
-        return max(period_s, 1.0) if period_s < LONGEST_INTERVAL_S else 1.0
-
-    @property
     def has_recent_fix(self) -> bool:
         return (
             self.since_used_fix_s < MAX_AGE_S * self.usual_fix_period_s and not self.gate.rejected
@@ -201,11 +200,6 @@ class Observer(AttitudeObserver):
     def _fix_share(self) -> float:
         """The variance with which a fix is weighted, divided by the reported one."""
         return max(self.fix_scatter, min(self.fix_scatter / SMOOTH_SHARE, 1.0))
-
-    @property
-    def fix_sd_m(self) -> float:
-        """The fixes' horizontal deviation: the reported one, or the estimated one if larger."""
-        return math.sqrt(max(self.fix_variance_m2[:2]) * self.fix_inflation)
 
     def covariance(self) -> Array:
         """The 9 x 9 covariance of attitude, velocity and position."""

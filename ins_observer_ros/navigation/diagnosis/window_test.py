@@ -199,9 +199,13 @@ class WindowTest:
         A simulator may also leave an axis at zero. But then it has no noise, or the data fit.
         """
         signals = np.hstack([data.turns_rad, data.changes_mps])
+        is_flat = np.ptp(signals, axis=0) < ROUNDING
+        if not is_flat.any():
+            self._dead_axis_evidence = 0.0
+            return None
         fourth, third = (fit.median(np.abs(np.diff(signals, n, 0))) for n in (4, 3))
         has_noise = (fourth > third) & (fourth > ROUNDING)
-        is_flat = (np.ptp(signals, axis=0) < ROUNDING) & has_noise.any()
+        is_flat &= has_noise.any()
         others_have_noise = has_noise[:3][~is_flat[:3]].all()
         if is_flat[:3].sum() == 1 and others_have_noise:
             self._dead_axis_evidence = 2.0 * EVIDENCE_TO_DETECT

@@ -56,6 +56,7 @@ class Intake:
         self._context.config = config
         for delay in self.delays.values():
             delay.configure()
+        self._enabled = {kind for kind, s in self._sensors.items() if config[f"{s.name}.enabled"]}
         self._lateness_ns = round(config["max_lateness"] * 1e9)
         self._update_reach()
 
@@ -107,7 +108,7 @@ class Intake:
         sensor, arrival_ns = self._sensors[type(sample)], sample.arrival_ns
         source = sensor.input
         self._reporter.receive(source, sample.stamp_ns if arrival_ns is None else arrival_ns)
-        is_on = self._context.config[f"{sensor.name}.enabled"]
+        is_on = type(sample) in self._enabled
         result = (
             (sensor.check_values(sample) or self._to_measurement(sensor, sample))
             if is_on
