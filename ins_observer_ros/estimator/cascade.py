@@ -149,14 +149,6 @@ class Cascade(Snapshot):
         """Whether filters fail repeatedly, because the IMU and the fixes disagree."""
         return IMU in self.front_end.monitor.excluded
 
-    @property
-    def heading_is_contested(self) -> bool:
-        """Whether a source that shows the heading or the turns disagrees with the estimate."""
-        front = self.front_end
-        if front.monitor.excluded & front.checks.bearing_errors_rad.keys():
-            return True
-        return not front.is_dead_reckoning and any(f.heading_is_contested for f in self.filters[:1])
-
     def covariance(self) -> Array:
         front = self.front_end
         if self.filters:

@@ -122,7 +122,7 @@ class InputDiagnosis:
             has_exclusion
             or estimator.restarts != self._restarts
             or estimator.best.gate.rejected > 1
-            or estimator.heading_is_contested
+            or front_end.heading_is_contested
         ):
             test.has_seen_failure |= estimator.restarts > self._restarts
             self._restarts = estimator.restarts
@@ -152,7 +152,7 @@ class InputDiagnosis:
         self._deferred_warnings.update(
             waited_s, is_plausible=is_plausible, imu_fits_fixes=test.imu_fits_fixes
         )
-        self._conflict_s = self._conflict_s + h_s if estimator.heading_is_contested else 0.0
+        self._conflict_s = self._conflict_s + h_s if front_end.heading_is_contested else 0.0
         if force_mps2 and (fault := test.fault):
             self._reporter.warn(fault.code, fault.message)
             self._reporter.cures.setdefault(fault.code, fault.cure)
@@ -171,7 +171,7 @@ class InputDiagnosis:
         neither heading is known to be right.
         """
         is_unchecked = self._conflict_s < MAX_DEFERRAL_S and not self.window_test.imu_fits_fixes
-        return self._has_likely_fault or (is_unchecked and estimator.heading_is_contested)
+        return self._has_likely_fault or (is_unchecked and estimator.front_end.heading_is_contested)
 
     @property
     def _seeks_yaw(self) -> bool:

@@ -1,10 +1,9 @@
 """Divides time into fusion steps, and applies each measurement at its own time, even if late.
 
 A step ends at a fix. Unless the next fix is due soon, it also ends at the first aid after the
-fusion period, or else after a fixed time (a tick). A snapshot is kept after each step.
-For a late measurement, the timeline
-returns to the snapshot before it and repeats the later steps. So the result does not depend on the
-order of arrival.
+fusion period, or else after a fixed time (a tick). A snapshot of the estimator is kept after each
+step. For a late measurement, the timeline returns to the snapshot before it and repeats the later
+steps. So the result does not depend on the order of arrival.
 """
 
 from bisect import bisect_left, bisect_right, insort

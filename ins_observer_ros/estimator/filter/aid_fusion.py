@@ -45,8 +45,6 @@ MISSED_MPS = 1.0  # An IMU at 100 Hz misses this much of a shock of 10 g between
 SLIP_S = 1.0  # Wheels that disagree with the IMU by more, and for longer, are taken to be right.
 # With these, a tilt error passes the gate after two jumps in a row.
 TILT_SHARE, MAX_TILT_RAD = 0.25, 0.05
-# A wrong turn still spoils the heading after it has ended. The fixes show that within this time.
-CONTESTED_TURN_S = 8.0
 # A robot steers by its dead-reckoned pose, which must not jump by the robot's width.
 MAX_POSITION_JUMP_M = 0.5
 
@@ -73,17 +71,11 @@ class AidFusion(InertialFilter):
     innovations: tuple[AidInnovation, ...] = ()
     """The innovations of the last interval's aids."""
     last_aids: Mapping[str, LastAid] = {}
-    _contested_until_s = -math.inf
     _odometry_s = -math.inf
     """The filter's age when odometry last confirmed its velocity."""
 
     def rejects(self, source: str) -> bool:
         return source in self.last_aids and not self.last_aids[source].innovation.is_fused
-
-    @property
-    def heading_is_contested(self) -> bool:
-        """Whether it has just rejected an aid that would show a wrong heading or a wrong turn."""
-        return self.age_s < self._contested_until_s
 
     def _fuse_aids(self, aids: Sequence[TimedAid], interval: Interval) -> None:
         stack: list[_Rows] = []
@@ -122,10 +114,6 @@ class AidFusion(InertialFilter):
             last = LastAid(innovation)
         else:
             last = LastAid(innovation, rejected_for_s + h_s, min(rejected_at_s, self.age_s))
-            # A single rejection may be an outlier or a jump.
-            if rejected_for_s and (aid.is_absolute or aid.measures_turns):
-                until_s = self.age_s + (CONTESTED_TURN_S if aid.measures_turns else MAX_AGE_S)
-                self._contested_until_s = max(self._contested_until_s, until_s)
             if last.rejected_for_s > aid.patience_s:
                 self._assign_at(aid.anchors(state), age_s)
         self.last_aids = {**self.last_aids, aid.source: last}

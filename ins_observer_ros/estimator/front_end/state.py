@@ -42,6 +42,8 @@ class Timer(IntEnum):
     COURSE = auto()
     JUMP = auto()  # The fixes have jumped.
     TURN_RATE = auto()  # The last sensor that measured the turn rate has stopped.
+    REJECTED_ABSOLUTE = auto()  # The filter keeps rejecting an aid along east and north.
+    REJECTED_TURN = auto()  # The filter keeps rejecting an aid that measures the turns.
     CARRIED = auto()  # The wheels stood while the fixes moved.
 
 
@@ -89,6 +91,18 @@ class FrontEndState(Snapshot):
             self.timers.since_s(Timer.UNSIGNED) < RECENT_S <= self.timers.since_s(Timer.SIGNED)
         )
         return is_unsigned and not self.observers.unaided.knows_heading
+
+    @property
+    def heading_is_contested(self) -> bool:
+        """Whether a source that shows the heading or the turns disagrees with the estimate.
+
+        A wrong turn still spoils the heading after it has ended, until the fixes can show that.
+        """
+        return (
+            self.timers.since_s(Timer.REJECTED_ABSOLUTE) < RECENT_S
+            or self.timers.since_s(Timer.REJECTED_TURN) < MEMORY_S
+            or not self.monitor.excluded.isdisjoint(self.checks.bearing_errors_rad)
+        )
 
     @property
     def is_slipping(self) -> bool:

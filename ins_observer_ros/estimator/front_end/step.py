@@ -82,7 +82,10 @@ class FrontEnd(FixScreening):
         if self.is_dead_reckoning:
             observer = self.observers.unaided
             observer.motion, observer.gyro_bias_radps = kalman.motion, kalman.gyro_bias_radps
-        for aid, period_s, _, residual, variances, _ in kalman.innovations:
+        for aid, period_s, is_fused, residual, variances, _ in kalman.innovations:
+            # A single rejection may be an outlier or a jump.
+            if not is_fused and kalman.last_aids[aid.source].rejected_for_s > period_s:
+                self._record_rejections(aid)
             if residual and aid.wheels:
                 ratio = float(aid.shows_side_slip(residual, variances))
                 self.timers.restart(NO_SIDE_SLIP)
@@ -97,6 +100,12 @@ class FrontEnd(FixScreening):
             if test := vehicle.review(kalman, self._conditions(), is_excluded):
                 self.monitor.record_test(vehicle.name, *test, AIRCRAFT, has_power=False)
         self._kalman = None
+
+    def _record_rejections(self, aid: Aid) -> None:
+        if aid.is_absolute:
+            self.timers.restart(Timer.REJECTED_ABSOLUTE)
+        elif aid.measures_turns and not self.is_dead_reckoning:
+            self.timers.restart(Timer.REJECTED_TURN)
 
     def _record_wheels(self, source: str, wheels: WheelMotion) -> None:
         self._wheels, self._is_holonomic = source, wheels.left_mps is not None

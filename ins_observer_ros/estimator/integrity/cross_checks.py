@@ -160,7 +160,7 @@ class CrossChecks(Snapshot):
 
         The rotation from the measured path to that of the fixes is constant, apart from the gyro's
         drift. If it flips, either the gyro or the sign is wrong. Most driving is forward, so the
-        source passes if it reports that.
+        source passes only if it reports driving forward.
         """
         turn = rotation / abs(rotation)
         is_flipped = (turn * self._turn.conjugate()).real < 0.0
