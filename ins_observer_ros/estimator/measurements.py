@@ -123,7 +123,7 @@ class Aid(Measurement):
 
     @property
     def has_anchors(self) -> bool:
-        return self.patience_s < math.inf
+        return type(self).anchors is not Aid.anchors
 
     def carried(self, state: State, previous: Any) -> Sequence[Assignment] | None:
         """How its states have moved since the previous sample; None if the two are not linked."""
