@@ -17,7 +17,7 @@ from . import fit
 from .hypotheses import Hypotheses, Hypothesis
 from .imu_path import ImuPath, attitudes
 from .lag import LagSearch
-from .window import MIN_POINTS, Series, Window, WindowData
+from .window import MAX_SPAN_S, MIN_POINTS, Series, Window, WindowData
 
 PERIOD_S = 3.0  # Empirical. It is shorter than a window, so the windows overlap.
 MAX_PERIOD_S = 300.0  # This only limits the cost, once the data are known to fit.
@@ -43,8 +43,7 @@ class WindowTest:
         """Whether the data have shown that the gyro's unit is correct."""
         self.imu_fits_fixes = False
         """Whether the uncorrected data have fitted during a turn."""
-        self.has_seen_failure = self._is_suspicious = False
-        """A window has fitted far better with a correction, and none has fitted without since."""
+        self.has_seen_failure, self._suspicious_until_s = False, 0.0
         self.due_s = PERIOD_S
         self._config, self._period_s = config, PERIOD_S
         self._hypotheses: Hypotheses | None = None
@@ -63,9 +62,9 @@ class WindowTest:
     def has_likely_fault(self, after_failure: bool) -> bool:
         """Whether there is evidence of a fault, even if it is not enough for a detection.
 
-        One window is enough until the data have fitted, or after a failure in the estimator.
+        One window is enough while its data are stored, or after a failure in the estimator.
         """
-        if self._is_suspicious and not self.imu_fits_fixes:
+        if self.window.now_s < self._suspicious_until_s and not self.imu_fits_fixes:
             return True
         return bool(self._evidence.max(initial=0.0) > (BETTER if after_failure else MAX_EVIDENCE))
 
@@ -85,7 +84,6 @@ class WindowTest:
             return None  # The test stays due, so that the first window is not late.
         self.due_s = self.window.now_s + self._period_s
         if len(data.fixes.t_s) < MIN_POINTS:
-            self._is_suspicious = False
             return None
         span_s = WIDE_SPAN_S if self.has_seen_failure or fix_sd_m > COARSE_FIX_M else SPAN_S
         span_s = max(span_s, 1.2 * (data.fixes.t_s[-1] - data.fixes.t_s[-MIN_POINTS]))
@@ -157,14 +155,16 @@ class WindowTest:
             self._evidence = np.clip(
                 self._evidence + gains, -EVIDENCE_TO_DETECT, 3.0 * EVIDENCE_TO_DETECT
             )
+        if best_gain > BETTER:
+            self._suspicious_until_s = self.window.now_s + MAX_SPAN_S
         is_explained = any(each.explains[0] for each in found)
-        is_unexplained = bool(found) and not is_explained
-        self._is_suspicious = best_gain > BETTER or (self._is_suspicious and is_unexplained)
+        # The wheel fit does not test the accelerometer, so every fit has to succeed.
+        is_sound = is_explained and all(each.explains[0] for each in found) and best_gain < TIE
         refuted = {s.code for s, e in zip(hypotheses, self._evidence, strict=True) if e < -TIE}
         self.has_confirmed_gyro |= "gyro_unit" in refuted
-        self.imu_fits_fixes |= bool(is_explained and self._evidence[1] < -TIE and best_gain < TIE)
+        self.imu_fits_fixes |= bool(is_sound and self._evidence[1] < -TIE)
         self.imu_fits_fixes &= bool(self._evidence.max() < TIE)
-        if is_explained and self.imu_fits_fixes and not self._lags.prefers_other_lag:
+        if is_sound and self.imu_fits_fixes and not self._lags.prefers_other_lag:
             self._period_s = min(3.0 * self._period_s, MAX_PERIOD_S)
         return is_explained
 
