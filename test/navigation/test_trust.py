@@ -355,6 +355,8 @@ def test_wheels_that_stand_on_a_ferry_do_not_make_it_face_the_way_it_goes():
         (13076, "fix_scatter", 5.0),  # The fixes understate their slow error too.
         (12007, "gyro_axes", 1.0),  # The odometry shows the first turn, with the right sign.
         (12152, "gyro_axes", 3.0),  # The first window fits as it is, but far better if corrected.
+        (14241, "imu_disagrees", 7.0),  # The wheel fit alone must not prove the accelerometer.
+        (14142, "wheel_contradicted", 2.0),  # The filter rejects wheels that still pass their test.
         (10157, "wheel_contradicted", 1.0),  # The wheels' sign flips, and then the robot stops.
         (10183, "odometry_contradicted", 3.0),  # Its scale is 2, and it must stay excluded.
     ],

@@ -77,6 +77,11 @@ class AidFusion(InertialFilter):
     def rejects(self, source: str) -> bool:
         return source in self.last_aids and not self.last_aids[source].innovation.is_fused
 
+    def keeps_rejecting(self, source: str) -> bool:
+        """Whether it rejected the last two samples. A single one may be an outlier or a jump."""
+        last = self.last_aids.get(source)
+        return last is not None and last.rejected_for_s > last.innovation.period_s
+
     def _fuse_aids(self, aids: Sequence[TimedAid], interval: Interval) -> None:
         stack: list[_Rows] = []
         for aid, h_s, age_s in aids:

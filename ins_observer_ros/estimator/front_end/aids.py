@@ -106,6 +106,8 @@ class AidScreening(FrontEndState):
                 drives_forward=rot.dot(point_mps, self.settings.forward_imu) > MOVING_SD * sd_mps,
             )  # fmt: skip
             is_accepted = self.monitor.record_test(source, ratio, h_s, has_power=has_power)
+            if is_accepted and has_power and kalman and kalman.keeps_rejecting(source):
+                self.timers.restart(Timer.REJECTED)
         else:
             is_accepted = self.monitor.record_no_test(source, h_s)
             self._compare_with_wheels(source, velocity_mps, h_s)

@@ -42,7 +42,7 @@ class Timer(IntEnum):
     COURSE = auto()
     JUMP = auto()  # The fixes have jumped.
     TURN_RATE = auto()  # The last sensor that measured the turn rate has stopped.
-    REJECTED_ABSOLUTE = auto()  # The filter keeps rejecting an aid along east and north.
+    REJECTED = auto()  # The filter keeps rejecting an absolute aid, or a speed that the fixes show.
     REJECTED_TURN = auto()  # The filter keeps rejecting an aid that measures the turns.
     CARRIED = auto()  # The wheels stood while the fixes moved.
 
@@ -94,12 +94,12 @@ class FrontEndState(Snapshot):
 
     @property
     def heading_is_contested(self) -> bool:
-        """Whether a source that shows the heading or the turns disagrees with the estimate.
+        """Whether an aid disagrees with the estimate as it would if the IMU were faulty.
 
         A wrong turn still spoils the heading after it has ended, until the fixes can show that.
         """
         return (
-            self.timers.since_s(Timer.REJECTED_ABSOLUTE) < RECENT_S
+            self.timers.since_s(Timer.REJECTED) < RECENT_S
             or self.timers.since_s(Timer.REJECTED_TURN) < MEMORY_S
             or not self.monitor.excluded.isdisjoint(self.checks.bearing_errors_rad)
         )

@@ -83,8 +83,7 @@ class FrontEnd(FixScreening):
             observer = self.observers.unaided
             observer.motion, observer.gyro_bias_radps = kalman.motion, kalman.gyro_bias_radps
         for aid, period_s, is_fused, residual, variances, _ in kalman.innovations:
-            # A single rejection may be an outlier or a jump.
-            if not is_fused and kalman.last_aids[aid.source].rejected_for_s > period_s:
+            if not is_fused and kalman.keeps_rejecting(aid.source):
                 self._record_rejections(aid)
             if residual and aid.wheels:
                 ratio = float(aid.shows_side_slip(residual, variances))
@@ -103,7 +102,7 @@ class FrontEnd(FixScreening):
 
     def _record_rejections(self, aid: Aid) -> None:
         if aid.is_absolute:
-            self.timers.restart(Timer.REJECTED_ABSOLUTE)
+            self.timers.restart(Timer.REJECTED)
         elif aid.measures_turns and not self.is_dead_reckoning:
             self.timers.restart(Timer.REJECTED_TURN)
 

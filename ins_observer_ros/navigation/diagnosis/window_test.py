@@ -17,7 +17,7 @@ from . import fit
 from .hypotheses import Hypotheses, Hypothesis
 from .imu_path import ImuPath, attitudes
 from .lag import LagSearch
-from .window import MAX_SPAN_S, MIN_POINTS, Series, Window, WindowData
+from .window import MIN_POINTS, Series, Window, WindowData
 
 PERIOD_S = 3.0  # Empirical. It is shorter than a window, so the windows overlap.
 MAX_PERIOD_S = 300.0  # This only limits the cost, once the data are known to fit.
@@ -62,7 +62,7 @@ class WindowTest:
     def has_likely_fault(self, after_failure: bool) -> bool:
         """Whether there is evidence of a fault, even if it is not enough for a detection.
 
-        One window is enough while its data are stored, or after a failure in the estimator.
+        One window is enough while later ones overlap it, or after a failure in the estimator.
         """
         if self.window.now_s < self._suspicious_until_s and not self.imu_fits_fixes:
             return True
@@ -116,7 +116,7 @@ class WindowTest:
         has_large_misfit = by_force and found[0].misfit_m2[0] > len(short.fixes.t_s) * fix_sd_m**2
         if on_wheels := self._wheel_fit_data(data, short, is_local, fix_sd_m):
             found.append(fit.evidence_from_wheels(on_wheels, self._hypotheses, fix_sd_m, up_imu))
-        is_explained = self._add_evidence(found, self._hypotheses.all)
+        is_explained = self._add_evidence(found, self._hypotheses.all, has_large_misfit)
         if found or fit.has_manoeuvre(short.fixes, fit.LINE):
             best = self._best_hypothesis(short, up_imu)
             self.fault = best or self._test_dead_axis(short, is_explained, has_large_misfit)
@@ -142,7 +142,9 @@ class WindowTest:
         speeds = data.speeds if has_speeds else fit.speeds_of_fixes(data.fixes, fix_sd_m)
         return data._replace(speeds=speeds) if speeds else None
 
-    def _add_evidence(self, found: list[fit.Evidence], hypotheses: list[Hypothesis]) -> bool:
+    def _add_evidence(
+        self, found: list[fit.Evidence], hypotheses: list[Hypothesis], has_large_misfit: bool
+    ) -> bool:
         """Updates the evidence. Returns whether the data fit without any correction."""
         best_gain = 0.0
         for misfit_m2, explains in found:
@@ -156,10 +158,11 @@ class WindowTest:
                 self._evidence + gains, -EVIDENCE_TO_DETECT, 3.0 * EVIDENCE_TO_DETECT
             )
         if best_gain > BETTER:
-            self._suspicious_until_s = self.window.now_s + MAX_SPAN_S
+            self._suspicious_until_s = self.window.now_s + SPAN_S
         is_explained = any(each.explains[0] for each in found)
-        # The wheel fit does not test the accelerometer, so every fit has to succeed.
-        is_sound = is_explained and all(each.explains[0] for each in found) and best_gain < TIE
+        # The wheel fit does not test the accelerometer, so the force fit must not have failed.
+        force_has_failed = has_large_misfit and not found[0].explains[0]
+        is_sound = is_explained and not force_has_failed and best_gain < TIE
         refuted = {s.code for s, e in zip(hypotheses, self._evidence, strict=True) if e < -TIE}
         self.has_confirmed_gyro |= "gyro_unit" in refuted
         self.imu_fits_fixes |= bool(is_sound and self._evidence[1] < -TIE)
