@@ -117,6 +117,8 @@ class InputDiagnosis:
         self._updated_s, h_s = test.window.now_s, min(h_s, MAX_UPDATE_PERIOD_S)
         is_on_wheels = self._has_wheels or self.config["vehicle"] == "wheeled"
         seeks_yaw = is_on_wheels and self._seeks_yaw
+        if front_end.is_resting and not front_end.missing.gyro:
+            test.window.gyro_bias_radps = front_end.standstill.bias_radps
         has_exclusion = bool(front_end.monitor.excluded - {NO_SIDE_SLIP})
         if (
             has_exclusion

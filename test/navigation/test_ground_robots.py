@@ -51,6 +51,15 @@ def test_a_bias_that_was_measured_at_rest_is_kept_though_the_level_axes_have_non
     assert health.gyro_bias_radps[2] == pytest.approx(0.01, abs=0.002)
 
 
+def test_a_large_gyro_bias_on_a_slow_robot_is_not_taken_for_a_wrong_unit():
+    errors = SensorErrors(fix_sd_m=0.015, gyro_bias_radps=(0.06, -0.05, 0.01))
+    motion = drive([(5, 0, 0), *6 * [(1, 0.3, 0), (4, 0.3, 0), (1, 0, 0), (2, 0, 0)]])
+    run = simulate(motion, duration_s=50.0, rig=replace(RIG, fix_rate_hz=5.0), errors=errors)
+    navigator, errors = navigate(run, WHEELED)
+    assert not navigator.health().notices
+    assert set(errors.between(20.0).status) == {"navigating"}
+
+
 def test_the_yaw_rate_of_a_skid_steer_base_tells_the_gyros_bias_from_a_turn():
     errors = SensorErrors(
         gyro_bias_radps=(0.002, -0.003, 0.01),

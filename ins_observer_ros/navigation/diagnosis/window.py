@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.geodesy import STANDARD_GRAVITY_MPS2
-from ...geometry.rotation import Array, Vector
+from ...geometry.rotation import ZERO, Array, Vector
 from ...geometry.strapdown import Step
 
 MIN_SPAN_S = 4.5  # Empirical: this is enough for a first test.
@@ -51,6 +51,8 @@ class Window:
         length = round(MAX_SPAN_S / SPACING_S)
         self._fixes: deque[_Point] = deque(maxlen=length)
         self._speeds: deque[_Point] = deque(maxlen=length)
+        self.gyro_bias_radps = ZERO
+        """The gyro's reading at the last rest. The fits allow only for a small bias."""
         self.skip_to(0.0)
 
     def skip_to(self, now_s: float) -> None:
@@ -83,8 +85,9 @@ class Window:
         t_s, changes = self._sums[:-1, 0], np.diff(self._sums[:-1, 1:], axis=0)
         if len(t_s) * GRID_S < MIN_SPAN_S:
             return None
+        turns_rad = changes[:, :3] - np.multiply(GRID_S, self.gyro_bias_radps)
         data = WindowData(
-            t_s, changes[:, :3], changes[:, 3:], _series(self._fixes), _series(self._speeds)
+            t_s, turns_rad, changes[:, 3:], _series(self._fixes), _series(self._speeds)
         )
         return data.last(MAX_SPAN_S)
 
